@@ -1,0 +1,103 @@
+import { DocumentError, OpenApiDocument } from '../document/openapi-document.js';
+import { operationsOf, type Operation } from '../document/operations.js';
+import { count, type Report } from '../report.js';
+import { UsageError } from '../usage-error.js';
+import { compareOperation } from './compare-operation.js';
+import { breaking, type Difference, type Versions } from './schema-comparison.js';
+
+interface Finding {
+  readonly contract: string | null;
+  readonly method: string | null;
+  readonly route: string;
+  readonly at: string;
+  readonly message: string;
+}
+
+export async function checkCommand(oldFile: string, newFile: string): Promise<Report> {
+  const documents = {
+    before: await OpenApiDocument.read(oldFile),
+    after: await OpenApiDocument.read(newFile),
+  };
+  const before = allOperations(documents.before, oldFile);
+  const after = allOperations(documents.after, newFile);
+  const byRoute = new Map(after.map((operation) => [operation.route, operation]));
+  const byPattern = new Map(after.map((operation) => [patternOf(operation), operation]));
+
+  const findings = { breaking: new Map<string, Finding>(), warnings: new Map<string, Finding>() };
+  for (const old of before) {
+    const current = byRoute.get(old.route) ?? byPattern.get(patternOf(old));
+    const differences = current
+      ? compare(documents, { before: old, after: current })
+      : [routeGone(old, after)];
+    for (const { at, change } of differences) {
+      const finding = { ...ownerOf(old), route: old.route, at, message: change.message };
+      findings[change.isBreaking ? 'breaking' : 'warnings'].set(JSON.stringify(finding), finding);
+    }
+  }
+
+  const data = {
+    operations: before.length,
+    breaking: [...findings.breaking.values()],
+    warnings: [...findings.warnings.values()],
+  };
+  const total = `${count(data.breaking.length, 'breaking change')} and ${count(data.warnings.length, 'warning')} in ${count(before.length, 'operation')}.`;
+  return {
+    data,
+    text: [
+      ...section('Breaking changes', data.breaking),
+      ...section('Warnings', data.warnings),
+      total,
+    ].join('\n'),
+    hasFindings: data.breaking.length > 0,
+  };
+}
+
+const allOperations = (document: OpenApiDocument, file: string): Operation[] =>
+  operationsOf(document, (path, error) => {
+    throw new UsageError(`${file}, ${path}: ${error.message}.`);
+  });
+
+const patternOf = ({ route }: Operation): string => route.replace(/\{[^{}]+\}/g, '{}');
+
+/** An operation that cannot be read must not pass as compatible. */
+function compare(
+  documents: Versions<OpenApiDocument>,
+  operations: Versions<Operation>,
+): Difference[] {
+  try {
+    return compareOperation(documents, operations);
+  } catch (error) {
+    if (!(error instanceof DocumentError)) throw error;
+    throw new UsageError(`Cannot compare ${operations.before.route}: ${error.message}.`);
+  }
+}
+
+function routeGone({ definition: { operationId } }: Operation, after: Operation[]): Difference {
+  const moved =
+    operationId && after.find(({ definition }) => definition.operationId === operationId);
+  return breaking(moved ? `moved to ${moved.route}` : 'was removed', 'route');
+}
+
+/** Nest's operation ids read `Contract_method`. Others read `group/method`, or leave it to a tag. */
+function ownerOf({
+  definition: { operationId, tags },
+}: Operation): Pick<Finding, 'contract' | 'method'> {
+  const [, contract, method] =
+    /^([A-Z][\w$]*?)_(.+)$/.exec(operationId ?? '') ??
+    /^(.+?)\/(.+)$/.exec(operationId ?? '') ??
+    [];
+  return { contract: contract ?? tags?.[0] ?? null, method: method ?? operationId ?? null };
+}
+
+function section(title: string, findings: Finding[]): string[] {
+  if (findings.length === 0) return [];
+  const lines = findings.flatMap(({ contract, method, route, at, message }, index) => {
+    const heading =
+      method === null ? route : `${contract === null ? '' : `${contract}.`}${method} (${route})`;
+    return [
+      ...(findings[index - 1]?.route === route ? [] : [`  ${heading}`]),
+      `    ${at} ${message}`,
+    ];
+  });
+  return [`${title}:`, ...lines, ''];
+}

@@ -1,0 +1,184 @@
+import type { OpenApiDocument } from '../document/openapi-document.js';
+import type { Content, Parameter, Response, Security } from '../document/openapi-types.js';
+import {
+  essenceOf,
+  parameterKey,
+  parametersOf,
+  pathParameterNames,
+  schemaOf,
+  styleOf,
+  successesOf,
+  type Operation,
+} from '../document/operations.js';
+import { shapesOf } from '../document/shape.js';
+import {
+  breaking,
+  SchemaComparison,
+  under,
+  warning,
+  type Difference,
+  type Versions,
+} from './schema-comparison.js';
+
+type Documents = Versions<OpenApiDocument>;
+
+/** What a caller written for the old operation would notice about the new one. */
+export const compareOperation = (
+  documents: Documents,
+  operations: Versions<Operation>,
+): Difference[] =>
+  [compareSecurity, compareParameters, compareBodies, compareResults].flatMap((compare) =>
+    compare(documents, operations),
+  );
+
+const both = <T>(read: (version: keyof Versions<T>) => T): Versions<T> => ({
+  before: read('before'),
+  after: read('after'),
+});
+
+function compareSecurity(documents: Documents, operations: Versions<Operation>): Difference[] {
+  const { before, after } = both((version): Security => {
+    const security = operations[version].definition.security ?? documents[version].root.security;
+    return security?.length ? security : [{}];
+  });
+  const suffices = (held: Security[number]): boolean =>
+    after.some((needed) =>
+      Object.entries(needed).every(
+        ([scheme, scopes]) =>
+          Object.hasOwn(held, scheme) && scopes.every((scope) => held[scheme]?.includes(scope)),
+      ),
+    );
+  if (before.every(suffices)) return [];
+  const needs = after.map((needed) =>
+    Object.entries(needed)
+      .map(([scheme, scopes]) => (scopes.length > 0 ? `${scheme} (${scopes.join(', ')})` : scheme))
+      .join(' and '),
+  );
+  return [breaking(`now needs ${needs.join(' or ')}`, 'security')];
+}
+
+function compareParameters(documents: Documents, operations: Versions<Operation>): Difference[] {
+  const { before, after } = both((version) => {
+    // A path parameter's name never reaches the wire: its position does.
+    const positions = pathParameterNames(operations[version].path);
+    const keyOf = (parameter: Parameter): string =>
+      parameter.in === 'path'
+        ? `path ${positions.indexOf(parameter.name)}`
+        : parameterKey(parameter);
+    return new Map(
+      parametersOf(documents[version], operations[version]).map((parameter) => [
+        keyOf(parameter),
+        parameter,
+      ]),
+    );
+  });
+  return [...new Map([...after, ...before])].flatMap(([key, { name, in: place }]) => {
+    const old = before.get(key);
+    const current = after.get(key);
+    const found: Difference[] = [];
+    if (place !== 'path') {
+      if (!current) found.push(warning('is no longer read'));
+      else if (current.required && !old?.required) found.push(breaking('is now required'));
+    }
+    if (old && current) {
+      found.push(
+        ...new SchemaComparison(documents, 'request', true).compare(
+          schemaOf(old),
+          schemaOf(current),
+        ),
+      );
+      const [was, is] = [old, current].map(describeStyle);
+      const isCompound = shapesOf(documents.before, [schemaOf(old)]).some(
+        ({ type }) => type === 'array' || type === 'object',
+      );
+      if (was !== is && (isCompound || place === 'path' || old.content || current.content)) {
+        found.push(breaking(`was written as ${was}, is now read as ${is}`));
+      }
+    }
+    return under(`${place} ${name}`, found);
+  });
+}
+
+function describeStyle(parameter: Parameter): string {
+  const { style, explode } = styleOf(parameter);
+  return (
+    Object.keys(parameter.content ?? {})[0] ??
+    (explode && style !== 'deepObject' ? `exploded ${style}` : style)
+  );
+}
+
+function compareBodies(documents: Documents, operations: Versions<Operation>): Difference[] {
+  const { before, after } = both((version) => {
+    const body = operations[version].definition.requestBody;
+    return body && documents[version].resolve(body);
+  });
+  const found = after?.required && !before?.required ? [breaking('is now required')] : [];
+  if (before && !after) found.push(warning('is no longer read'));
+  if (before && after) {
+    const comparison = new SchemaComparison(documents, 'request');
+    found.push(
+      ...compareContent(comparison, before.content ?? {}, after.content ?? {}, 'accepted'),
+    );
+  }
+  return under('body', found);
+}
+
+function compareResults(documents: Documents, operations: Versions<Operation>): Difference[] {
+  const { before, after } = both((version) => successesOf(documents[version], operations[version]));
+  const comparison = new SchemaComparison(documents, 'response');
+  const compare = (old: Response, current: Response): Difference[] => [
+    ...under(
+      'result',
+      compareContent(comparison, old.content ?? {}, current.content ?? {}, 'returned'),
+    ),
+    ...compareHeaders(documents, { before: old, after: current }),
+  ];
+  if (after.size === 0) return [...before.values()].flatMap((old) => compare(old, {}));
+  // A client takes any 2xx as the result, so a new status has to fit one that callers know.
+  const found = [...after].flatMap(([status, current]) => {
+    const known = before.get(status);
+    const attempts = (known ? [known] : [...before.values()]).map((old) => compare(old, current));
+    return attempts.sort((a, b) => a.length - b.length)[0] ?? [];
+  });
+  const gone = [...before.keys()].filter((status) => !after.has(status));
+  return [...found, ...gone.map((status) => warning(`is no longer ${status}`, 'status'))];
+}
+
+function compareHeaders(documents: Documents, responses: Versions<Response>): Difference[] {
+  const { before, after } = both(
+    (version) =>
+      new Map(
+        Object.entries(responses[version].headers ?? {}).map(([name, header]) => [
+          name.toLowerCase(),
+          documents[version].resolve(header),
+        ]),
+      ),
+  );
+  return [...before].flatMap(([name, old]) => {
+    const current = after.get(name);
+    const found = current
+      ? new SchemaComparison(documents, 'response', true).compare(schemaOf(old), schemaOf(current))
+      : [breaking('was removed')];
+    const weakened =
+      current && old.required && !current.required ? [breaking('may now be missing')] : [];
+    return under(`response header ${name}`, [...weakened, ...found]);
+  });
+}
+
+function compareContent(
+  comparison: SchemaComparison,
+  before: Content,
+  after: Content,
+  verb: string,
+): Difference[] {
+  const offered = new Map(Object.entries(after).map(([type, media]) => [essenceOf(type), media]));
+  return Object.entries(before).flatMap(([type, old]) => {
+    const essence = essenceOf(type);
+    const key =
+      [essence, essence.replace(/\/.*/, '/*'), '*/*'].find((candidate) => offered.has(candidate)) ??
+      // Spring documents say */* for what is JSON in fact.
+      (essence === '*/*' ? [...offered.keys()][0] : undefined);
+    if (key === undefined) return [breaking(`is no longer ${verb} as ${essence}`)];
+    return comparison.compare(old?.schema ?? true, offered.get(key)?.schema ?? true);
+  });
+}

@@ -1,0 +1,294 @@
+import type { OpenApiDocument } from '../document/openapi-document.js';
+import { isRecord, type Schema } from '../document/openapi-types.js';
+import {
+  includesValue,
+  isSubtype,
+  keywordOf,
+  propertiesOf,
+  requiredOf,
+  shapesOf,
+  travels,
+  type Direction,
+  type Shape,
+} from '../document/shape.js';
+import { undecidedKeywords, unmetFormat, unmetLimits } from './limits.js';
+
+export interface Versions<T> {
+  readonly before: T;
+  readonly after: T;
+}
+
+export interface Change {
+  readonly isBreaking: boolean;
+  readonly message: string;
+}
+
+/** The same change keeps its identity wherever a shared schema brings it up. */
+export interface Difference {
+  readonly at: string;
+  readonly change: Change;
+}
+
+export const breaking = (message: string, at = ''): Difference => ({
+  at,
+  change: { isBreaking: true, message },
+});
+export const warning = (message: string, at = ''): Difference => ({
+  at,
+  change: { isBreaking: false, message },
+});
+export const under = (prefix: string, differences: readonly Difference[]): Difference[] =>
+  differences.map(({ at, change }) => ({ at: prefix + at, change }));
+
+/**
+ * Decides whether all that one side may write is something the other side can read. An old caller
+ * writes requests for the new service, which writes responses for the old caller.
+ */
+export class SchemaComparison {
+  private readonly writerDocument: OpenApiDocument;
+  private readonly readerDocument: OpenApiDocument;
+  private readonly isRequest: boolean;
+  private readonly ids = new Map<Schema, number>();
+  private readonly results = new Map<string, Difference[]>();
+  /** Pairs found compatible, in order. Each rests on the pairs that were open at the time. */
+  private readonly compatible: string[] = [];
+
+  constructor(
+    documents: Versions<OpenApiDocument>,
+    private readonly direction: Direction,
+    /** In a URL or a header every value is text, and one value is also a list of one. */
+    private readonly isText = false,
+  ) {
+    this.isRequest = direction === 'request';
+    [this.writerDocument, this.readerDocument] = this.inOrder(documents.before, documents.after);
+  }
+
+  compare(before: Schema, after: Schema): Difference[] {
+    return this.schemas(...this.inOrder([before], [after]));
+  }
+
+  /** Turns (before, after) into (writer, reader), and back. */
+  private inOrder<T>(first: T, second: T): [T, T] {
+    return this.isRequest ? [first, second] : [second, first];
+  }
+
+  private schemas(writer: readonly Schema[], reader: readonly Schema[]): Difference[] {
+    const key = `${this.identify(this.writerDocument, writer)}>${this.identify(this.readerDocument, reader)}`;
+    const known = this.results.get(key);
+    if (known) return known;
+    // A recursive schema meets this pair again, and is compatible unless something else differs.
+    this.results.set(key, []);
+    const assumedFrom = this.compatible.length;
+    const found = this.alternatives(
+      shapesOf(this.writerDocument, writer),
+      shapesOf(this.readerDocument, reader),
+    );
+    const differences = found.filter(
+      ({ change }, index) => found.findIndex((other) => other.change === change) === index,
+    );
+    this.results.set(key, differences);
+    if (!differences.some(({ change }) => change.isBreaking)) this.compatible.push(key);
+    else
+      for (const unfounded of this.compatible.splice(assumedFrom)) this.results.delete(unfounded);
+    return differences;
+  }
+
+  private identify(document: OpenApiDocument, schemas: readonly Schema[]): string {
+    const ids = schemas.map((schema) => {
+      const isAlias =
+        isRecord(schema) && typeof schema.$ref === 'string' && Object.keys(schema).length === 1;
+      const target = isAlias ? document.target<Schema>(schema) : schema;
+      if (!this.ids.has(target)) this.ids.set(target, this.ids.size);
+      return this.ids.get(target);
+    });
+    return [...new Set(ids)].sort().join();
+  }
+
+  private alternatives(written: Shape[], readers: Shape[]): Difference[] {
+    // Text has no null: the parameter is left out.
+    const writers = written.filter(({ type }) => !this.isText || type !== 'null');
+    const candidatesFor = (writer: Shape): Shape[] =>
+      readers.filter((reader) => this.canRead(writer, reader));
+    const unreadable = writers.filter((writer) => candidatesFor(writer).length === 0);
+    const differences = writers
+      .filter((writer) => !unreadable.includes(writer))
+      .flatMap((writer) => this.closest(writer, candidatesFor(writer)));
+    if (unreadable.length === 0) return differences;
+    const [before, after] = this.inOrder(writers, readers).map(describeTypes);
+    return [breaking(`was ${before}, is now ${after}`), ...differences];
+  }
+
+  private canRead(writer: Shape, reader: Shape): boolean {
+    if (isSubtype(writer.type, reader.type)) return true;
+    return (
+      this.isText &&
+      !['object', 'array'].includes(writer.type) &&
+      ['string', 'array'].includes(reader.type)
+    );
+  }
+
+  /** The differences from whichever of the reader's alternatives comes nearest. */
+  private closest(writer: Shape, readers: Shape[]): Difference[] {
+    const values =
+      writer.values ??
+      (writer.type === 'boolean' ? [true, false] : writer.type === 'null' ? [null] : undefined);
+    const listed = readers.flatMap((reader) => reader.values ?? []);
+    const open = readers.filter((reader) => !reader.values);
+    const unlisted = values?.filter((value) => !includesValue(listed, value));
+    if (unlisted?.length === 0) return [];
+    if (open.length === 0) {
+      if (unlisted)
+        return [
+          breaking(
+            `${this.isRequest ? 'no longer accepts' : 'may now be'} ${describeValues(unlisted)}`,
+          ),
+        ];
+      return [
+        breaking(
+          `${this.isRequest ? 'now accepts only' : 'is no longer limited to'} ${describeValues(listed)}`,
+        ),
+      ];
+    }
+    let nearest: Difference[] | undefined;
+    for (const reader of this.sameVariantFirst(writer, open)) {
+      const differences = this.shapes({ ...writer, values: unlisted }, reader);
+      if (differences.length === 0) return [];
+      if (!nearest || distance(differences) < distance(nearest)) nearest = differences;
+    }
+    return nearest ?? [];
+  }
+
+  /** In a tagged union, the variant with the same tag is the one the reader will take it for. */
+  private sameVariantFirst(writer: Shape, readers: Shape[]): Shape[] {
+    if (readers.length === 1) return readers;
+    const tags = tagsOf(this.writerDocument, writer);
+    const same = readers.filter((reader) =>
+      [...tagsOf(this.readerDocument, reader)].every(
+        ([name, tag]) => !tags.has(name) || tags.get(name) === tag,
+      ),
+    );
+    return same.length > 0 ? same : readers;
+  }
+
+  private shapes(writer: Shape, reader: Shape): Difference[] {
+    if (reader.type === 'array' && writer.type !== 'array') {
+      return this.alternatives([writer], shapesOf(this.readerDocument, keywordOf(reader, 'items')));
+    }
+    const format = unmetFormat(writer, reader);
+    const asRead =
+      reader.type === 'string' && !writer.values ? { ...writer, type: 'string' } : writer;
+    return [
+      ...(format
+        ? [breaking(`${this.isRequest ? 'must now have' : 'no longer has'} format ${format}`)]
+        : []),
+      ...unmetLimits(asRead, reader).map((limit) =>
+        this.isRequest
+          ? breaking(`must now satisfy ${limit}`)
+          : warning(`no longer promises ${limit}`),
+      ),
+      ...undecidedKeywords(writer, reader).map((keyword) =>
+        warning(`"${keyword}" changed; check its effect yourself`),
+      ),
+      ...(writer.type === 'array' ? this.items(writer, reader) : []),
+      ...(writer.type === 'object' ? this.properties(writer, reader) : []),
+    ];
+  }
+
+  private items(writer: Shape, reader: Shape): Difference[] {
+    const fixed = Math.max(
+      0,
+      ...[writer, reader]
+        .flatMap((shape) => keywordOf(shape, 'prefixItems'))
+        .map(({ length }) => length),
+    );
+    const itemAt = ({ parts }: Shape, index: number): Schema[] =>
+      parts.map((part) => part.prefixItems?.[index] ?? part.items ?? true);
+    return Array.from({ length: fixed + 1 }, (_, index) =>
+      under(
+        index < fixed ? `[${index}]` : '[]',
+        this.schemas(itemAt(writer, index), itemAt(reader, index)),
+      ),
+    ).flat();
+  }
+
+  private properties(writer: Shape, reader: Shape): Difference[] {
+    const written = this.fieldsOf(this.writerDocument, writer);
+    const read = this.fieldsOf(this.readerDocument, reader);
+    const names = new Set([...written.declared.keys(), ...read.declared.keys(), ...read.required]);
+    const differences = [...names].flatMap((name): Difference[] => {
+      const given = written.declared.get(name);
+      const wanted = read.declared.get(name);
+      const found: Difference[] = [];
+      if (!this.isRequest && wanted && !given) found.push(breaking('was removed'));
+      else if (read.required.has(name) && !written.required.has(name)) {
+        found.push(breaking(this.isRequest ? 'is now required' : 'may now be missing'));
+      }
+      if (given && wanted) found.push(...this.schemas(given, wanted));
+      else if (given && read.others.length > 0) found.push(...this.schemas(given, read.others));
+      else if (given && this.isRequest) {
+        found.push(
+          read.isClosed ? breaking('is no longer accepted') : warning('is no longer read'),
+        );
+      } else if (wanted && this.isRequest && written.others.length > 0) {
+        found.push(...this.schemas(written.others, wanted));
+      }
+      return under(/^[\w$-]+$/.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`, found);
+    });
+    if (written.others.length > 0 && read.isClosed && this.isRequest) {
+      differences.push(breaking('no longer accepts other properties'));
+    } else if (read.others.length > 0 && !written.isClosed) {
+      differences.push(...under('.*', this.schemas(written.others, read.others)));
+    }
+    return differences;
+  }
+
+  private fieldsOf(document: OpenApiDocument, shape: Shape): Fields {
+    const declared = propertiesOf(shape);
+    const required = new Set(shape.parts.flatMap(requiredOf));
+    for (const [name, schemas] of declared) {
+      if (travels(document, schemas, this.direction)) continue;
+      declared.delete(name);
+      required.delete(name);
+    }
+    const additional = keywordOf(shape, 'additionalProperties');
+    const patterned = keywordOf(shape, 'patternProperties').flatMap((patterns) =>
+      Object.values(patterns),
+    );
+    return {
+      declared,
+      required,
+      others: [...additional.filter((schema) => schema !== false), ...patterned],
+      isClosed: additional.includes(false) && patterned.length === 0,
+    };
+  }
+}
+
+interface Fields {
+  readonly declared: Map<string, Schema[]>;
+  readonly required: Set<string>;
+  /** The schemas of the values, where the object is a dictionary. */
+  readonly others: Schema[];
+  readonly isClosed: boolean;
+}
+
+/** The properties that can hold one value only. */
+function tagsOf(document: OpenApiDocument, shape: Shape): Map<string, string> {
+  const tags = new Map<string, string>();
+  for (const [name, schemas] of propertiesOf(shape)) {
+    const [only, ...others] = shapesOf(document, schemas);
+    if (only?.values?.length === 1 && others.length === 0)
+      tags.set(name, JSON.stringify(only.values));
+  }
+  return tags;
+}
+
+/** Any number of warnings is nearer than one breaking change. */
+const distance = (differences: Difference[]): number =>
+  differences.reduce((sum, { change }) => sum + (change.isBreaking ? 1e6 : 1), 0);
+
+const describeTypes = (shapes: Shape[]): string =>
+  [...new Set(shapes.map(({ type }) => (type === 'any' ? 'anything' : type)))].join(' or ') ||
+  'nothing';
+
+const describeValues = (values: readonly unknown[]): string =>
+  values.map((value) => JSON.stringify(value)).join(', ');

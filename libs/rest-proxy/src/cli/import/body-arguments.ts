@@ -1,0 +1,92 @@
+import type { Schema } from '../document/openapi-types.js';
+import { keywordOf, propertiesOf, requiredOf, type Shape } from '../document/shape.js';
+import { isFile, mediaOf, readableShapes, type Medium } from './media-types.js';
+import type { MethodDraft } from './method-draft.js';
+import { camelCase } from './names.js';
+import { literal } from './source-text.js';
+
+export function addBodyArguments(draft: MethodDraft): void {
+  const { requestBody } = draft.operation.definition;
+  if (!requestBody) return;
+  const { content, required = false } = draft.document.resolve(requestBody);
+  const [medium, ...others] = mediaOf(draft.document, content);
+  if (!medium) return;
+  if (others.length > 0) {
+    draft.notes.push(
+      `sends ${medium.type}; the service also takes ${others.map(({ type }) => type).join(', ')}`,
+    );
+  }
+  const contentType = medium.type.includes('*') ? WILDCARD_TYPES[medium.kind] : medium.type;
+  if (contentType !== 'application/json') draft.options.contentType = contentType;
+
+  if (medium.kind === 'multipart') return addParts(draft, medium, required);
+  if (medium.kind === 'form') reportFormStyles(draft, medium);
+  if (medium.kind === 'json' || medium.kind === 'form') {
+    return addBody(draft, draft.type(medium.schema, 'request', 'Body'), required);
+  }
+  const type = medium.kind === 'bytes' ? 'Buffer' : 'string';
+  if (
+    readableShapes(draft.document, medium.schema).some(
+      (shape) => shape.type === 'object' || shape.type === 'array',
+    )
+  ) {
+    draft.approximate(`the ${medium.type} body is typed as a ${type}: write it out yourself`);
+  }
+  addBody(draft, type, required);
+}
+
+const WILDCARD_TYPES: Partial<Record<Medium['kind'], string>> = {
+  json: 'application/json',
+  text: 'text/plain',
+  bytes: 'application/octet-stream',
+};
+
+function addBody(draft: MethodDraft, type: string, isRequired: boolean): void {
+  draft.arguments.push({
+    decorator: `@${draft.nest('Body')}()`,
+    name: draft.argumentName('body'),
+    type,
+    isRequired,
+  });
+}
+
+function addParts(draft: MethodDraft, medium: Medium, isRequired: boolean): void {
+  const shapes = readableShapes(draft.document, medium.schema);
+  const fields: [string, Schema][] = [];
+  const isNeeded = (name: string): boolean =>
+    shapes.every(({ parts }) => parts.flatMap(requiredOf).includes(name));
+  const declared = new Map(shapes.flatMap((shape) => [...propertiesOf(shape)]));
+  for (const [name, schemas] of declared) {
+    const alternatives = readableShapes(draft.document, ...schemas);
+    const isList = alternatives.some((shape) => itemsOf(draft, shape).some(isFile));
+    if (!isList && !alternatives.some(isFile)) {
+      fields.push([name, schemas.length > 1 ? { allOf: schemas } : (schemas[0] ?? true)]);
+      continue;
+    }
+    draft.arguments.push({
+      decorator: `@${draft.nest('UploadedFile')}(${literal(name)})`,
+      name: draft.argumentName(camelCase(name)),
+      type: isList ? 'File[]' : 'File',
+      isRequired: isRequired && isNeeded(name),
+    });
+  }
+  reportFormStyles(draft, medium);
+  if (fields.length === declared.size)
+    return addBody(draft, draft.type(medium.schema, 'request', 'Body'), isRequired);
+  if (shapes.length > 1)
+    draft.approximate('the alternatives of the multipart body are merged into one');
+  if (fields.length === 0) return;
+  const required = fields.map(([name]) => name).filter(isNeeded);
+  const schema = { type: 'object', properties: Object.fromEntries(fields), required };
+  addBody(draft, draft.type(schema, 'request', 'Body'), isRequired && required.length > 0);
+}
+
+const itemsOf = (draft: MethodDraft, shape: Shape): Shape[] =>
+  shape.type === 'array' ? readableShapes(draft.document, ...keywordOf(shape, 'items')) : [];
+
+function reportFormStyles(draft: MethodDraft, { encoding = {} }: Medium): void {
+  for (const [name, { style = 'form', explode = style === 'form' }] of Object.entries(encoding)) {
+    if (style !== 'form' || !explode)
+      draft.approximate(`the encoding of form field "${name}" (style ${style}) is not applied`);
+  }
+}

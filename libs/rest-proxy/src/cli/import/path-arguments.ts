@@ -1,0 +1,66 @@
+import { DocumentError } from '../document/openapi-document.js';
+import type { Parameter } from '../document/openapi-types.js';
+import { pathParameterNames, schemaOf, styleOf } from '../document/operations.js';
+import { shapesOf } from '../document/shape.js';
+import type { MethodDraft } from './method-draft.js';
+import { camelCase } from './names.js';
+import { literal } from './source-text.js';
+
+/** Adds an argument for each `{name}` in the path, and returns the path as a Nest route. */
+export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): string {
+  // A fragment is never sent; some documents use one to list a path twice.
+  const path = draft.operation.path.replace(/#.*/s, '');
+  if (path.includes('?'))
+    throw new DocumentError('the path holds a query string; declare it as query parameters');
+  if (path.includes('}{')) throw new DocumentError('two path parameters have nothing between them');
+  const names = pathParameterNames(path);
+  for (const { name } of parameters.filter((parameter) => !names.includes(parameter.name))) {
+    draft.approximate(`path parameter "${name}" is not in the path, and is left out`);
+  }
+
+  const tokens = new Map<string, { prefix: string; key: string }>();
+  for (const name of new Set(names)) {
+    const parameter = parameters.find((candidate) => candidate.name === name) ?? {
+      name,
+      in: 'path',
+      schema: { type: 'string' },
+    };
+    const key = draft.argumentName(camelCase(name));
+    const decorator = `@${draft.nest('Param')}(${literal(key)})`;
+    draft.arguments.push({
+      decorator,
+      name: key,
+      type: typeOf(draft, parameter),
+      isRequired: true,
+    });
+    const { style } = styleOf(parameter);
+    tokens.set(name, {
+      key,
+      prefix: style === 'label' ? '.' : style === 'matrix' ? `;${name}=` : '',
+    });
+  }
+
+  const pieces = path.replace(/^\//, '').split(/\{([^{}]+)\}/);
+  return pieces
+    .map((piece, index) => {
+      const token = index % 2 === 1 ? tokens.get(piece) : undefined;
+      if (!token) return escaped(piece);
+      const runsOn = /^[$\p{ID_Continue}]/u.test(pieces[index + 1] ?? '');
+      return `${escaped(token.prefix)}:${runsOn ? `"${token.key}"` : token.key}`;
+    })
+    .join('');
+}
+
+const escaped = (text: string): string => text.replace(/[{}()[\]+?!:*\\]/g, '\\$&');
+
+function typeOf(draft: MethodDraft, parameter: Parameter): string {
+  const schema = schemaOf(parameter);
+  const types = shapesOf(draft.document, [schema]).map(({ type }) => type);
+  if (parameter.content || types.includes('array') || types.includes('object')) {
+    draft.approximate(
+      `path parameter "${parameter.name}" is not a single value, and is typed as a string`,
+    );
+    return 'string';
+  }
+  return types.includes('any') ? 'string' : draft.type(schema, 'request', parameter.name);
+}

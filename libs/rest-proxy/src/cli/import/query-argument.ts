@@ -1,0 +1,137 @@
+import type { Parameter, Schema } from '../document/openapi-types.js';
+import { schemaOf, styleOf } from '../document/operations.js';
+import { propertiesOf, shapesOf, type Shape } from '../document/shape.js';
+import type { MethodDraft } from './method-draft.js';
+
+/** How a parameter has to be written: a `queryFormat`, or a way that needs or has none. */
+type Writing = 'repeat' | 'brackets' | 'comma' | 'single' | 'spread' | 'text';
+
+const TEXT: Schema = { type: 'string' };
+
+/** Adds one `@Query()` object for all query parameters. */
+export function addQueryArgument(draft: MethodDraft, parameters: Parameter[]): void {
+  const writings = new Map(parameters.map((parameter) => [parameter, writingOf(draft, parameter)]));
+  // A method has one format. Only a repeated key cannot be had in another way, so it comes first.
+  const format = (['repeat', 'brackets', 'comma'] as const).find((candidate) =>
+    [...writings.values()].includes(candidate),
+  );
+  if (format && format !== 'repeat') draft.options.queryFormat = format;
+
+  const fields: Parameter[] = [];
+  const spread: Parameter[] = [];
+  for (const [parameter, writing] of writings) {
+    if (writing === 'single' || writing === format) fields.push(parameter);
+    else if (writing === 'spread') spread.push(parameter);
+    else if (writing === 'brackets') fields.push(...bracketedFields(draft, parameter));
+    else fields.push(asText(draft, parameter));
+  }
+  addObjectArgument(draft, 'Query', fields, spread);
+}
+
+/** Adds one `@Headers()` object for all header and cookie parameters. */
+export function addHeadersArgument(
+  draft: MethodDraft,
+  headers: Parameter[],
+  cookies: Parameter[],
+): void {
+  const fields = headers
+    // OpenAPI says to ignore these: the media types decide them.
+    .filter(({ name }) => !/^(accept|content-type)$/i.test(name))
+    .filter(({ name }) => {
+      const isAutomatic = /^(content-length|host|connection|transfer-encoding)$/i.test(name);
+      if (isAutomatic) draft.notes.push(`header "${name}" is set by the transport`);
+      return !isAutomatic;
+    })
+    .map((header) => (writingOf(draft, header) === 'single' ? header : asText(draft, header)));
+  if (cookies.length > 0) {
+    const description = cookies.map(({ name }) => `${name}=...`).join('; ');
+    draft.approximate(`cookies are typed as one "cookie" header: ${description}`);
+    fields.push({
+      name: 'cookie',
+      in: 'header',
+      schema: TEXT,
+      description,
+      required: cookies.some(({ required }) => required),
+    });
+  }
+  addObjectArgument(draft, 'Headers', fields, []);
+}
+
+function addObjectArgument(
+  draft: MethodDraft,
+  role: 'Query' | 'Headers',
+  fields: Parameter[],
+  spread: Parameter[],
+): void {
+  if (fields.length + spread.length === 0) return;
+  const object: Schema = {
+    type: 'object',
+    required: fields.filter(({ required }) => required).map(({ name }) => name),
+    properties: Object.fromEntries(
+      fields.map((field) => [
+        field.name,
+        { allOf: [schemaOf(field)], description: field.description, deprecated: field.deprecated },
+      ]),
+    ),
+  };
+  const optional = (schema: Schema): Schema => ({
+    anyOf: [schema, { type: 'object', additionalProperties: false }],
+  });
+  const allOf = [
+    ...(fields.length > 0 ? [object] : []),
+    ...spread.map((part) => (part.required ? schemaOf(part) : optional(schemaOf(part)))),
+  ];
+  draft.arguments.push({
+    decorator: `@${draft.nest(role)}()`,
+    name: draft.argumentName(role.toLowerCase()),
+    type: draft.type({ allOf }, 'request', role),
+    isRequired: [...fields, ...spread].some(({ required }) => required),
+  });
+}
+
+function writingOf(draft: MethodDraft, parameter: Parameter): Writing {
+  if (parameter.content) return 'text';
+  const { style, explode } = styleOf(parameter);
+  const shapes = shapesOf(draft.document, [schemaOf(parameter)]).filter(
+    ({ type }) => type !== 'null',
+  );
+  const has = (wanted: string): boolean => shapes.some(({ type }) => type === wanted);
+  if (!has('object') && !has('array')) return 'single';
+  if (style === 'deepObject') return 'brackets';
+  if (style === 'simple') return 'text';
+  if (has('object'))
+    return style === 'form' && explode && shapes.every(({ type }) => type === 'object')
+      ? 'spread'
+      : 'text';
+  if (shapes.some((shape) => holdsCompounds(draft, shape))) return 'text';
+  return explode ? 'repeat' : style === 'form' ? 'comma' : 'text';
+}
+
+const holdsCompounds = (draft: MethodDraft, { parts }: Shape): boolean =>
+  shapesOf(
+    draft.document,
+    parts.map(({ items }) => items ?? true),
+  ).some(({ type }) => type === 'object' || type === 'array');
+
+function asText(draft: MethodDraft, parameter: Parameter): Parameter {
+  const { style, explode } = styleOf(parameter);
+  const how =
+    Object.keys(parameter.content ?? {})[0] ?? `style ${style}${explode ? ', exploded' : ''}`;
+  draft.approximate(
+    `${parameter.in} parameter "${parameter.name}" is typed as a string: write it out yourself (${how})`,
+  );
+  return { ...parameter, schema: TEXT, content: undefined };
+}
+
+/** Spells `filter[name]` out as a key of its own, which works in any format. */
+function bracketedFields(draft: MethodDraft, parameter: Parameter): Parameter[] {
+  draft.approximate(
+    `query parameter "${parameter.name}" is typed as its declared keys, "${parameter.name}[key]", because other parameters need another format`,
+  );
+  return shapesOf(draft.document, [schemaOf(parameter)]).flatMap((shape) =>
+    [...propertiesOf(shape)].map(([key, allOf]) => {
+      const field = { name: `${parameter.name}[${key}]`, in: 'query', schema: { allOf } };
+      return ['single', 'repeat'].includes(writingOf(draft, field)) ? field : asText(draft, field);
+    }),
+  );
+}

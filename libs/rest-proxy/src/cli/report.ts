@@ -1,0 +1,18 @@
+/** What a command found, for programs (`--json`) and for people. */
+export interface Report {
+  readonly data: unknown;
+  readonly text: string;
+  /** Goes to standard error, so that standard output can be piped. */
+  readonly warnings?: readonly string[];
+  readonly hasFindings: boolean;
+}
+
+export const count = (amount: number, noun: string): string =>
+  `${amount} ${noun}${amount === 1 ? '' : 's'}`;
+
+/** Keeps a document's text from moving the cursor or recolouring the terminal it is shown in. */
+export const printable = (text: string): string =>
+  text.replace(
+    /[^\P{Cc}\n]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
