@@ -7,7 +7,7 @@ const root = import.meta.dirname;
 const alias = [
   { find: /^nestjs-rest-proxy$/, replacement: join(root, 'libs/rest-proxy/src/index.ts') },
   { find: /^nestjs-rest-proxy\/(\w+)$/, replacement: join(root, 'libs/rest-proxy/src/$1/index.ts') },
-  { find: /^@app\/contracts$/, replacement: join(root, 'libs/contracts/src/index.ts') },
+  { find: /^@app\/(\w+)$/, replacement: join(root, 'libs/$1/src/index.ts') },
 ];
 
 // Nest needs decorator metadata, which Vite's own transform does not emit as tsc does.
