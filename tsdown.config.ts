@@ -1,22 +1,28 @@
 import { existsSync } from 'node:fs';
-import { defineConfig } from 'tsdown';
+import { defineConfig, type UserConfig } from 'tsdown';
 
 const source = 'libs/rest-proxy/src';
 const entries = (files: Record<string, string>): Record<string, string> =>
   Object.fromEntries(Object.entries(files).filter(([, file]) => existsSync(file)));
 
-export default defineConfig({
-  entry: entries({
-    index: `${source}/index.ts`,
-    testing: `${source}/testing/index.ts`,
-    undici: `${source}/undici/index.ts`,
-    otel: `${source}/otel/index.ts`,
-    terminus: `${source}/terminus/index.ts`,
-    cli: `${source}/cli/main.ts`,
-  }),
-  format: ['esm', 'cjs'],
+const library = entries({
+  index: `${source}/index.ts`,
+  testing: `${source}/testing/index.ts`,
+  undici: `${source}/undici/index.ts`,
+  otel: `${source}/otel/index.ts`,
+  terminus: `${source}/terminus/index.ts`,
+});
+
+const common: UserConfig = {
   platform: 'node',
   target: 'node20',
+  tsconfig: 'libs/rest-proxy/tsconfig.lib.json',
   dts: true,
   logLevel: 'warn',
-});
+};
+
+export default defineConfig([
+  { ...common, format: 'esm', entry: { ...library, ...entries({ cli: `${source}/cli/main.ts` }) } },
+  // Jest cannot run import() in CommonJS, so optional peers are required there.
+  { ...common, format: 'cjs', entry: library, outputOptions: { dynamicImportInCjs: false } },
+]);

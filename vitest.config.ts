@@ -6,7 +6,10 @@ import { defineConfig, type Plugin } from 'vitest/config';
 const root = import.meta.dirname;
 const alias = [
   { find: /^nestjs-rest-proxy$/, replacement: join(root, 'libs/rest-proxy/src/index.ts') },
-  { find: /^nestjs-rest-proxy\/(\w+)$/, replacement: join(root, 'libs/rest-proxy/src/$1/index.ts') },
+  {
+    find: /^nestjs-rest-proxy\/(\w+)$/,
+    replacement: join(root, 'libs/rest-proxy/src/$1/index.ts'),
+  },
   { find: /^@app\/(\w+)$/, replacement: join(root, 'libs/$1/src/index.ts') },
 ];
 

@@ -1,0 +1,80 @@
+import type { HeadersOption, MergedOptions } from '../options/client-options.js';
+import { invalidArgument } from '../wire/exceptions.js';
+import type { Call, Interceptor } from '../wire/exchange.js';
+import { headerProblem, type HeaderValues } from '../wire/headers.js';
+
+const TRACE_CONTEXT = ['traceparent', 'tracestate'];
+
+type Headers = Record<string, string>;
+
+/** From weakest to strongest: the method's defaults, propagated headers, the options, arguments. */
+export interface CallHeaders {
+  /** A new object for the arguments to be written into. */
+  start(call: Call): Headers;
+  /** Completes a request when some level of `headers` is a function. */
+  readonly complete?: Interceptor;
+}
+
+function apply(headers: Headers, level: HeaderValues): void {
+  for (const [name, value] of Object.entries(level)) {
+    if (value === null) delete headers[name.toLowerCase()];
+    else if (value !== undefined) headers[name.toLowerCase()] = String(value);
+  }
+}
+
+function propagate(headers: Headers, names: readonly string[], { inbound }: Call): Headers {
+  if (inbound === undefined) return headers;
+  const { connection } = inbound.headers;
+  for (const name of names) {
+    const value = inbound.headers[name];
+    if (value === undefined) continue;
+    // A header that `connection` lists is meant for one hop only.
+    if (
+      connection &&
+      String(connection)
+        .toLowerCase()
+        .split(/\s*,\s*/)
+        .includes(name)
+    )
+      continue;
+    headers[name] = Array.isArray(value) ? value.join(', ') : String(value);
+  }
+  return headers;
+}
+
+async function evaluate(level: HeadersOption, call: Call): Promise<HeaderValues> {
+  if (typeof level !== 'function') return level;
+  const values = (await level(call)) ?? {};
+  for (const [name, value] of Object.entries(values)) {
+    const problem = value === null || value === undefined ? undefined : headerProblem(name, value);
+    const what = `header ${JSON.stringify(name)} from the "headers" function`;
+    if (problem) throw invalidArgument(call.descriptor, what, problem);
+  }
+  return values;
+}
+
+export function callHeaders(defaults: Readonly<Headers>, options: MergedOptions): CallHeaders {
+  const { headers: levels, propagate: listed = [] } = options;
+  const names = listed ? [...TRACE_CONTEXT, ...listed.map((name) => name.toLowerCase())] : [];
+
+  if (levels.every((level) => typeof level !== 'function')) {
+    const fixed = { ...defaults };
+    for (const level of levels) apply(fixed, level);
+    const configured = levels.flatMap((level) =>
+      Object.keys(level)
+        .filter((name) => level[name] !== undefined)
+        .map((name) => name.toLowerCase()),
+    );
+    const open = names.filter((name) => !configured.includes(name));
+    return { start: (call) => propagate({ ...fixed }, open, call) };
+  }
+
+  return {
+    start: () => ({}),
+    async complete(request, next) {
+      const headers = propagate({ ...defaults }, names, request.call);
+      for (const level of levels) apply(headers, await evaluate(level, request.call));
+      return next({ ...request, headers: { ...headers, ...request.headers } });
+    },
+  };
+}

@@ -1,0 +1,20 @@
+import { timeoutStep } from '../resilience/timeout.js';
+import type { Interceptor, Next } from '../wire/exchange.js';
+import type { Binding } from './binding.js';
+import { sender } from './send.js';
+import { userInterceptors } from './user-interceptors.js';
+
+/** Everything that a request passes through, outermost first. What is off is not in the chain. */
+export function createChain(binding: Binding, headers: Interceptor | undefined): Next {
+  const interceptors = [
+    headers,
+    ...userInterceptors(binding),
+    // From here on, once for each attempt.
+    binding.destination.balance,
+    timeoutStep(binding),
+  ];
+  return interceptors.reduceRight<Next>(
+    (next, intercept) => (intercept ? (request) => intercept(request, next) : next),
+    sender(binding),
+  );
+}

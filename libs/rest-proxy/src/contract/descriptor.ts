@@ -1,0 +1,63 @@
+import type { ClientOptions } from '../options/client-options.js';
+import type { Method } from './metadata.js';
+import type { PathTemplate } from './path-template.js';
+
+/** A class whose methods carry Nest's route decorators. It may be abstract. */
+export type Contract<T extends object = object> = abstract new (...args: never[]) => T;
+
+export type ErrorClass = abstract new (...args: never[]) => Error;
+
+/** The part of the Standard Schema interface (zod, valibot, ArkType, ...) that is used here. */
+export interface StandardSchema {
+  readonly '~standard': { readonly validate: (value: unknown) => unknown };
+}
+
+/** What `@Returns` takes. */
+export type ResultType = Contract | readonly [Contract] | StandardSchema | BigIntConstructor;
+
+/** Where an argument travels. A `server` parameter is filled in by the callee and never sent. */
+export type Role = 'param' | 'query' | 'headers' | 'body' | 'file' | 'files' | 'server';
+
+export interface ParameterDescriptor {
+  readonly index: number;
+  readonly role: Role;
+  readonly key: string | undefined;
+  /** The declared type as the compiler recorded it: `Object` for interfaces and unions. */
+  readonly type: unknown;
+  /** How messages name it, e.g. `path parameter "id"`. */
+  readonly label: string;
+}
+
+export interface MethodDescriptor {
+  readonly contract: string;
+  readonly name: string;
+  /** `ProjectApi.findOne` */
+  readonly label: string;
+  readonly verb: string;
+  /** Every form of the route, controller path included; optional parts make several. */
+  readonly paths: readonly PathTemplate[];
+  /** Routes of the same contract and verb that a path value could hit by accident. */
+  readonly rivals: readonly { readonly label: string; readonly path: PathTemplate }[];
+  /** The version to ask for. `null` is version-neutral; `undefined` leaves it to the default. */
+  readonly version: string | null | undefined;
+  readonly parameters: readonly ParameterDescriptor[];
+  /** `other` is a declared type that is neither: an async iterable, or a synchronous result. */
+  readonly shape: 'promise' | 'observable' | 'other';
+  readonly sse: boolean;
+  readonly returns: ResultType | undefined;
+  readonly throws: readonly ErrorClass[];
+  readonly options: ClientOptions | undefined;
+  /** The function that carries the decorators. */
+  readonly declaration: Method;
+}
+
+export interface ContractDescriptor {
+  readonly type: Contract;
+  readonly name: string;
+  readonly service: string;
+  readonly options: ClientOptions | undefined;
+  readonly methods: readonly MethodDescriptor[];
+  /** Mistakes in the declaration. They stop the boot of an app that uses the contract. */
+  readonly problems: readonly string[];
+  readonly warnings: readonly string[];
+}

@@ -1,0 +1,93 @@
+import 'reflect-metadata';
+
+/** Where Nest's decorators keep what they declare. The same on Nest 11 and 12. */
+export const NEST = {
+  path: 'path',
+  verb: 'method',
+  host: 'host',
+  version: '__version__',
+  scope: 'scope:options',
+  controller: '__controller__',
+  arguments: '__routeArguments__',
+  passthrough: '__responsePassthrough__',
+  guards: '__guards__',
+  interceptors: '__interceptors__',
+  pipes: '__pipes__',
+  filters: '__exceptionFilters__',
+  headers: '__headers__',
+  sse: '__sse__',
+  render: '__renderTemplate__',
+  redirect: '__redirect__',
+  parameterTypes: 'design:paramtypes',
+  returnType: 'design:returntype',
+  propertyType: 'design:type',
+} as const;
+
+export const ENHANCER_KEYS = [NEST.guards, NEST.interceptors, NEST.pipes, NEST.filters] as const;
+
+/** Nest's numbers for its parameter decorators. A custom decorator has a random id instead. */
+export const NEST_ARGUMENT = {
+  request: '0',
+  response: '1',
+  next: '2',
+  body: '3',
+  query: '4',
+  param: '5',
+  headers: '6',
+  session: '7',
+  file: '8',
+  files: '9',
+  rawBody: '12',
+} as const;
+
+/** Our own keys are strings, so that two copies of the package read each other's. */
+export const OURS = {
+  contract: 'rest-proxy:contract',
+  implements: 'rest-proxy:implements',
+  options: 'rest-proxy:options',
+  returns: 'rest-proxy:returns',
+  throws: 'rest-proxy:throws',
+  served: 'rest-proxy:served',
+} as const;
+
+/** One decorated parameter, stored by Nest under the key `<decorator>:<index>`. */
+export interface RouteArgument {
+  readonly index: number;
+  readonly data?: unknown;
+  readonly pipes?: readonly unknown[];
+  readonly schema?: unknown;
+  /** Added by us, not declared by the user. */
+  readonly hidden?: true;
+}
+
+export type RouteArguments = Readonly<Record<string, RouteArgument>>;
+
+export const decoratorOf = (argumentKey: string): string => argumentKey.split(':')[0]!;
+
+export function read<T>(key: string, target: object, property?: string): T | undefined {
+  return Reflect.getMetadata(key, target, property as string) as T | undefined;
+}
+
+export function readOwn<T>(key: string, target: object): T | undefined {
+  return Reflect.getOwnMetadata(key, target) as T | undefined;
+}
+
+/** The decorated parameters of a method, as the user declared them. */
+export const argumentsOf = (type: object, method: string): [string, RouteArgument][] =>
+  Object.entries(read<RouteArguments>(NEST.arguments, type, method) ?? {}).filter(
+    ([, { hidden }]) => !hidden,
+  );
+
+export type Method = (...args: unknown[]) => unknown;
+
+/** Each method's definitions along the prototype chain, the most derived first. */
+export function methodsOf(prototype: object): Map<string, Method[]> {
+  const methods = new Map<string, Method[]>();
+  for (let own = prototype; own && own !== Object.prototype; own = Object.getPrototypeOf(own)) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(own))) {
+      if (name === 'constructor' || typeof value !== 'function') continue;
+      methods.set(name, [...(methods.get(name) ?? []), value as Method]);
+    }
+  }
+  return methods;
+}

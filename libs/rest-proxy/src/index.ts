@@ -1,0 +1,36 @@
+export { CallOptions, Implements, Proxyable, Returns, Throws } from './contract/decorators.js';
+export type { ProxyableOptions } from './contract/decorators.js';
+export type { Contract } from './contract/descriptor.js';
+export { remote } from './contract/remote.js';
+
+export { RestProxyModule } from './module/rest-proxy.module.js';
+export type { RestProxyAsyncOptions, RestProxyModuleOptions } from './module/rest-proxy.module.js';
+export type { RestProxyOptions, ServiceOptions } from './module/module-options.js';
+export { RestProxyFactory } from './module/rest-proxy.factory.js';
+export { createClient } from './module/create-client.js';
+export { ServiceMap } from './module/service-map.js';
+export type { MethodRoute, ServiceMapEntry } from './module/service-map.js';
+
+export type { ClientOptions } from './options/client-options.js';
+export { runWithHeaders } from './client/call-context.js';
+export { withOptions, withResponse } from './client/with-options.js';
+export type { FullResponse } from './client/with-options.js';
+export type {
+  Call,
+  ClientInterceptor,
+  Interceptor,
+  Next,
+  ProxyRequest,
+  ProxyResponse,
+  Transport,
+} from './wire/exchange.js';
+
+export { callInfo } from './client/call-info.js';
+export type { CallInfo } from './client/call-info.js';
+export { RestProxyConfigError } from './contract/config.error.js';
+export {
+  InvalidArgumentError,
+  InvalidResponseException,
+  ServiceTimeoutException,
+  ServiceUnreachableException,
+} from './wire/exceptions.js';

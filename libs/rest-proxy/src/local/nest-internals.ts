@@ -1,0 +1,316 @@
+// The only file that reaches past Nest's public API. It borrows Nest's own router, so a local call
+// runs exactly the code that a request does. `test/versions` runs it on each supported Nest.
+import { RequestMethod, Scope, type HttpServer } from '@nestjs/common';
+import {
+  ContextIdFactory,
+  NestApplication,
+  type ApplicationConfig,
+  type ModuleRef,
+  type NestContainer,
+} from '@nestjs/core';
+import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
+import type { Injector } from '@nestjs/core/injector/injector.js';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { Module } from '@nestjs/core/injector/module.js';
+import { NoopGraphInspector } from '@nestjs/core/inspector/noop-graph-inspector.js';
+import type { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
+import { RoutesResolver } from '@nestjs/core/router/routes-resolver.js';
+import { RestProxyConfigError } from '../contract/config.error.js';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { ENHANCER_KEYS, NEST, read, type Method } from '../contract/metadata.js';
+import { methodEnhancersOf } from '../contract/serving/contract.guard.js';
+
+export type { InstanceWrapper, Module };
+
+/** A class that implements a contract in this app. */
+export interface Implementation {
+  readonly type: Contract;
+  readonly wrapper: InstanceWrapper;
+  readonly module: Module;
+  /** Listed in `controllers`, so the app's server has its routes. */
+  readonly served: boolean;
+}
+
+export type RouteHandler = (
+  request: object,
+  response: object,
+  next: (error?: unknown) => void,
+) => unknown;
+
+/** The private members of `RoutesResolver` that are used here. */
+interface Router {
+  logger: unknown;
+  routePathFactory: RoutePathFactory;
+  getModulePathMetadata(type: unknown): string | undefined;
+  routerExplorer: { logger: unknown; applyPathsToRouterProxy(...args: unknown[]): void };
+}
+
+const SILENT = { log(): void {} };
+
+/** The same object with some members replaced. */
+function view<T extends object>(original: T, changes: Record<string, unknown>): T {
+  const members = Object.entries(changes).map(([key, value]) => [key, { value, writable: true }]);
+  return Object.create(original, Object.fromEntries(members));
+}
+
+function silence(router: Router): Router {
+  router.logger = router.routerExplorer.logger = SILENT;
+  return router;
+}
+
+export class NestInternals {
+  readonly config: ApplicationConfig;
+  readonly #container: NestContainer;
+  readonly #injector: Injector;
+  readonly #added = new Map<Implementation, Promise<InstanceWrapper[]>>();
+  readonly #router: Router;
+
+  constructor(moduleRef: ModuleRef) {
+    const { container, injector } = moduleRef as unknown as {
+      container: NestContainer;
+      injector: Injector;
+    };
+    this.#container = container;
+    this.#injector = injector;
+    this.config = container?.applicationConfig as ApplicationConfig;
+    this.#router = this.config && this.#routerFor(container);
+    const expected = [
+      injector?.loadPerContext,
+      injector?.loadInjectable,
+      this.config?.getGlobalRequestGuards,
+      this.#router?.getModulePathMetadata,
+      this.#router?.routePathFactory?.create,
+      this.#router?.routerExplorer?.applyPathsToRouterProxy,
+    ];
+    if (expected.some((member) => typeof member !== 'function')) {
+      throw new RestProxyConfigError([
+        'This version of Nest is not one that nestjs-rest-proxy can make local calls on; ' +
+          'upgrade nestjs-rest-proxy, or use Nest 11 or 12',
+      ]);
+    }
+  }
+
+  #routerFor(container: NestContainer): Router {
+    return new RoutesResolver(
+      container,
+      this.config,
+      this.#injector,
+      NoopGraphInspector,
+    ) as unknown as Router;
+  }
+
+  get modules(): Module[] {
+    return [...this.#container.getModules().values()];
+  }
+
+  /** What the app puts before the method's route: global prefix, URI version and module path. */
+  prefixOf(
+    { module }: Implementation,
+    method: MethodDescriptor,
+    version: string | undefined,
+  ): string {
+    const route = method.paths[0]!.source;
+    const [path] = this.#router.routePathFactory.create(
+      {
+        methodPath: route,
+        modulePath: this.#router.getModulePathMetadata(module.metatype),
+        globalPrefix: this.config.getGlobalPrefix(),
+        versioningOptions: this.config.getVersioning(),
+        methodVersion: version,
+      },
+      read(NEST.verb, method.declaration),
+    );
+    return path === '/' ? '' : path!.slice(0, path!.length - route.length);
+  }
+
+  /** False while Nest is still creating providers: `APP_GUARD` and its kin are not in force yet. */
+  isReady({ wrapper, module }: Implementation): boolean {
+    const expectsGlobals = this.modules.some(({ providers, injectables }) =>
+      [...providers.keys(), ...injectables.keys()].some((token) =>
+        /^APP_(GUARD|PIPE|INTERCEPTOR|FILTER) /.test(typeof token === 'string' ? token : ''),
+      ),
+    );
+    if (expectsGlobals) {
+      const { config } = this;
+      const applied = [
+        config.getGlobalGuards(),
+        config.getGlobalPipes(),
+        config.getGlobalInterceptors(),
+        config.getGlobalFilters(),
+      ];
+      return [...applied, this.#scopedGlobals()].some((list) => list.length > 0);
+    }
+    return [wrapper, ...module.injectables.values()].every(
+      (each) =>
+        (each.scope ?? Scope.DEFAULT) !== Scope.DEFAULT ||
+        each.getInstanceByContextId(STATIC_CONTEXT).isResolved,
+    );
+  }
+
+  #scopedGlobals(): InstanceWrapper[] {
+    const { config } = this;
+    return [
+      ...config.getGlobalRequestGuards(),
+      ...config.getGlobalRequestPipes(),
+      ...config.getGlobalRequestInterceptors(),
+      ...config.getGlobalRequestFilters(),
+    ];
+  }
+
+  /** Nest does not look for the enhancers of a `useClass` provider, and would skip them. */
+  async #addEnhancers({ type, module }: Implementation): Promise<InstanceWrapper[]> {
+    const named = [
+      ...ENHANCER_KEYS.flatMap((key) => read<unknown[]>(key, type) ?? []),
+      ...methodEnhancersOf(type),
+    ];
+    const wrappers: InstanceWrapper[] = [];
+    for (const enhancer of new Set(named)) {
+      if (typeof enhancer !== 'function') continue;
+      if (!module.injectables.has(enhancer)) {
+        module.addInjectable(enhancer as never, 'guard');
+        const added = module.injectables.get(enhancer)!;
+        this.#injector.loadPrototype(added, module.injectables);
+        await this.#injector.loadInjectable(added, module);
+      }
+      wrappers.push(module.injectables.get(enhancer)!);
+    }
+    return wrappers;
+  }
+
+  /**
+   * The implementation as Nest's router expects a controller to be. A provider has to be dressed
+   * up: only controllers are told about request-scoped global enhancers.
+   */
+  async #asController(
+    implementation: Implementation,
+  ): Promise<{ routed: InstanceWrapper; loaded: InstanceWrapper }> {
+    const { type, wrapper, served } = implementation;
+    if (served) return { routed: wrapper, loaded: wrapper };
+    if (!this.#added.has(implementation))
+      this.#added.set(implementation, this.#addEnhancers(implementation));
+    const enhancers = [...(await this.#added.get(implementation)!), ...this.#scopedGlobals()];
+    const isStatic = [wrapper, ...enhancers].every(
+      (each) => each.isDependencyTreeStatic() && !each.isTransient,
+    );
+    return {
+      routed: view(wrapper, { metatype: type, isDependencyTreeStatic: () => isStatic }),
+      loaded: view(wrapper, { getEnhancersMetadata: () => enhancers }),
+    };
+  }
+
+  /** A module whose only controllers are these implementations. */
+  async #moduleView(
+    module: Module,
+    implementations: readonly Implementation[],
+  ): Promise<{ module: Module; routed: InstanceWrapper[] }> {
+    const controllers = new Map<unknown, InstanceWrapper>();
+    const routed: InstanceWrapper[] = [];
+    for (const implementation of implementations) {
+      const dressed = await this.#asController(implementation);
+      controllers
+        .set(implementation.type, dressed.loaded)
+        .set(dressed.loaded.token, dressed.loaded);
+      routed.push(dressed.routed);
+    }
+    // The router walks the collection, and the injector looks wrappers up in it.
+    controllers.forEach = (visit): void =>
+      routed.forEach((each) => visit(each, each.token, controllers));
+    return { module: view(module, { controllers, middlewares: new Map() }), routed };
+  }
+
+  /** The function that Nest would mount for the route: guards, pipes, interceptors, filters. */
+  async routeHandler(
+    implementation: Implementation,
+    name: string,
+    adapter: HttpServer,
+  ): Promise<RouteHandler> {
+    const { module, routed } = await this.#moduleView(implementation.module, [implementation]);
+    const container = view(this.#container, {
+      getHttpAdapterRef: () => adapter,
+      getModuleByKey: () => module,
+    });
+    const targetCallback = (implementation.type.prototype as Record<string, Method>)[name]!;
+    const requestMethod = read<RequestMethod>(NEST.verb, targetCallback)!;
+    let handler: RouteHandler | undefined;
+    const capture = (_path: string, mounted: RouteHandler): void => void (handler = mounted);
+    silence(this.#routerFor(container)).routerExplorer.applyPathsToRouterProxy(
+      { [RequestMethod[requestMethod].toLowerCase()]: capture, use: capture },
+      [{ path: ['/'], requestMethod, targetCallback, methodName: name }],
+      routed[0],
+      module.token,
+      {},
+    );
+    return handler!;
+  }
+
+  /** The instance for one direct call: the only one, or a new one with `request` as `REQUEST`. */
+  instanceOf({
+    wrapper,
+    module,
+    served,
+  }: Implementation): object | ((request: object) => Promise<object>) {
+    if (wrapper.isDependencyTreeStatic() && !wrapper.isTransient) return wrapper.instance as object;
+    return (request: object) => {
+      const context = ContextIdFactory.create();
+      this.#container.registerRequestProvider(request, context);
+      return this.#injector.loadPerContext(
+        wrapper.instance,
+        module,
+        served ? module.controllers : module.providers,
+        context,
+        wrapper,
+      );
+    };
+  }
+
+  /** Modules that may bind middleware with `MiddlewareConsumer`. */
+  modulesWithMiddleware(except: unknown): Module[] {
+    return this.modules.filter(
+      ({ metatype }) => metatype !== except && typeof metatype.prototype?.configure === 'function',
+    );
+  }
+
+  /** Mounts the implementations and the app's Nest middleware on another adapter. No hook runs. */
+  async mountOn(
+    adapter: HttpServer,
+    implementations: readonly Implementation[],
+    except: unknown,
+    beforeRoutes: () => void,
+  ): Promise<void> {
+    const real = this.#container.getModules();
+    const modules = Object.assign(new Map<string, Module>(), { applicationId: real.applicationId });
+    for (const [token, module] of real) {
+      const own = implementations.filter((implementation) => implementation.module === module);
+      const dressed = (await this.#moduleView(module, own)).module;
+      modules.set(token, module.metatype === except ? view(dressed, { instance: {} }) : dressed);
+    }
+    const container = view(this.#container, {
+      getHttpAdapterRef: () => adapter,
+      getModules: () => modules,
+      getModuleByKey: (token: string) => modules.get(token),
+    });
+    const app = new NestApplication(container, adapter, this.config, NoopGraphInspector, {
+      rawBody: true,
+    });
+    const { routesResolver, middlewareModule, middlewareContainer } = app as unknown as {
+      routesResolver: Router;
+      middlewareModule: { register(...args: unknown[]): Promise<void> };
+      middlewareContainer: unknown;
+    };
+    silence(routesResolver);
+    await adapter.init?.();
+    app.registerParserMiddleware();
+    beforeRoutes();
+    await middlewareModule.register(
+      middlewareContainer,
+      container,
+      this.config,
+      this.#injector,
+      adapter,
+      NoopGraphInspector,
+      {},
+    );
+    await app.registerRouter();
+    await app.registerRouterHooks();
+  }
+}

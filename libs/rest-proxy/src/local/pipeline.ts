@@ -1,0 +1,181 @@
+import { Readable } from 'node:stream';
+import { Logger } from '@nestjs/common';
+import { match } from 'path-to-regexp';
+import { inboundStorage } from '../client/call-context.js';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { ProxyRequest, ProxyResponse } from '../wire/exchange.js';
+import type { Mount } from '../wire/mount.js';
+import { collect, sizeLimitOf, tooLarge } from '../wire/receive-body.js';
+import { isolate } from './isolate.js';
+import type { Middleware } from './middleware.js';
+import type { RouteHandler } from './nest-internals.js';
+import type { Platform } from './platform.js';
+import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
+import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
+
+/** Runs a request through the route without a server, or declines: then the server must judge it. */
+export type Pipeline = (
+  request: ProxyRequest,
+  target: string,
+) => Promise<ProxyResponse> | undefined;
+
+/** Node refuses a request line and headers of 16 kB together. */
+const SAFE_HEAD_SIZE = 15_000;
+
+/** Headers that the platform itself acts on. */
+const SERVER_HEADERS = new Set([
+  'if-none-match',
+  'if-modified-since',
+  'content-encoding',
+  'origin',
+  'sec-fetch-site',
+  'x-forwarded-for',
+  'x-forwarded-host',
+  'x-forwarded-proto',
+]);
+
+/** Fastify refuses these keys, however they are spelt. */
+const POISON = /"__proto__"|"constructor"|\\u00[4-7]/;
+
+const classes = new WeakMap<Platform, [typeof StandInRequest, typeof StandInResponse]>();
+
+function classesFor(platform: Platform): [typeof StandInRequest, typeof StandInResponse] {
+  if (!classes.has(platform)) {
+    class LocalRequest extends StandInRequest {}
+    class LocalResponse extends StandInResponse {}
+    // Express's `query` is a getter without a setter, and ours is a field.
+    const { query: _query, ...members } = platform.requestMembers;
+    withMembers(LocalRequest.prototype, { ...REQUEST_DEFAULTS, ...members });
+    withMembers(LocalResponse.prototype, { ...RESPONSE_DEFAULTS, ...platform.responseMembers });
+    classes.set(platform, [LocalRequest, LocalResponse]);
+  }
+  return classes.get(platform)!;
+}
+
+function isPlainJson(
+  body: unknown,
+  contentType: string | undefined,
+  platform: Platform,
+): body is string {
+  if (typeof body !== 'string' || contentType !== 'application/json') return false;
+  if (body[0] !== '{' && body[0] !== '[') return false;
+  if (body.length * 3 > platform.bodyLimit && Buffer.byteLength(body) > platform.bodyLimit)
+    return false;
+  return platform.kind !== 'fastify' || !POISON.test(body);
+}
+
+/** The headers as a server would see them, unless one of them is for the server to act on. */
+function receiveHeaders(
+  sent: ProxyRequest['headers'],
+  target: string,
+): Record<string, string> | undefined {
+  let size = target.length;
+  for (const name in sent) {
+    if (SERVER_HEADERS.has(name)) return undefined;
+    size += name.length + sent[name]!.length + 4;
+  }
+  return size > SAFE_HEAD_SIZE ? undefined : { host: 'localhost', ...sent };
+}
+
+function deliver(
+  response: ProxyResponse,
+  { call }: ProxyRequest,
+): ProxyResponse | Promise<ProxyResponse> {
+  const { body } = response;
+  if (call.streaming || body === undefined) return response;
+  if (body instanceof Readable)
+    return collect(body, call).then((bytes) => ({ ...response, body: bytes }));
+  const limit = sizeLimitOf(call);
+  return body.length * 3 > limit && Buffer.byteLength(body) > limit
+    ? Promise.reject(tooLarge(call))
+    : response;
+}
+
+export function createPipeline(
+  handler: RouteHandler,
+  method: MethodDescriptor,
+  mount: Mount,
+  platform: Platform,
+  middleware: readonly Middleware[],
+): Pipeline {
+  const [Request, Response] = classesFor(platform);
+  const routes = method.paths.map(({ source }) => ({
+    template: mount.prefix + source || '/',
+    matches: match(source || '/', { sensitive: true, trailing: false }),
+  }));
+  const versionHeaders = Object.entries(mount.headers);
+
+  function receive(sent: ProxyRequest, target: string): StandInRequest | undefined {
+    const mark = target.indexOf('?');
+    const path = mark < 0 ? target : target.slice(0, mark);
+    if (sent.method !== method.verb || !path.startsWith(mount.prefix)) return undefined;
+    for (const { covers } of middleware) if (covers(sent.method, path)) return undefined;
+    for (const [name, value] of versionHeaders) if (sent.headers[name] !== value) return undefined;
+    if (path.length > platform.maxParamLength) {
+      if (path.split('/').some(({ length }) => length > platform.maxParamLength)) return undefined;
+    }
+    const headers = receiveHeaders(sent.headers, target);
+    if (!headers) return undefined;
+    let text: string | undefined;
+    if (isPlainJson(sent.body, headers['content-type'], platform)) {
+      text = sent.body;
+      headers['content-length'] = String(Buffer.byteLength(text));
+    } else if (sent.body !== undefined || headers['content-type'] !== undefined) {
+      return undefined;
+    }
+    for (const { template, matches } of routes) {
+      const found = matches(path.slice(mount.prefix.length) || '/');
+      if (!found) continue;
+      const query = platform.parseQuery(mark < 0 ? '' : target.slice(mark + 1));
+      return new Request(
+        sent.method,
+        target,
+        headers,
+        found.params,
+        query,
+        text && JSON.parse(text),
+        template,
+        text,
+      );
+    }
+    return undefined;
+  }
+
+  /** What escapes the route's own filters ends as it does on a server. */
+  function escape(response: StandInResponse, error: unknown): void {
+    if (error) new Logger('ExceptionsHandler').error(error);
+    const [statusCode, message] = error ? [500, 'Internal server error'] : [404, 'Not Found'];
+    if (response.headersSent) response.destroy();
+    else response.status(statusCode).json({ statusCode, message });
+  }
+
+  return (sent, target) => {
+    let request: StandInRequest | undefined;
+    try {
+      request = receive(sent, target);
+    } catch {
+      // An interceptor has left a malformed path or body; the server has the right words for it.
+    }
+    if (!request) return undefined;
+    return new Promise((resolve, reject) => {
+      const response = new Response(
+        request,
+        platform,
+        (answer) => resolve(deliver(answer, sent)),
+        reject,
+      );
+      request.res = response;
+      const { cancellation } = sent;
+      cancellation?.on(() => response.destroy());
+      const next = (error?: unknown): void => escape(response, error);
+      const inbound = {
+        headers: request.headers,
+        arrivedAt: performance.now(),
+        cancellation,
+        local: true,
+      };
+      const handled = isolate(() => inboundStorage.run(inbound, handler, request, response, next));
+      (handled as Promise<unknown>).catch(next);
+    });
+  };
+}

@@ -1,0 +1,128 @@
+import { Logger } from '@nestjs/common';
+import { describe } from '../contract/compile.js';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import type { Contract } from '../contract/descriptor.js';
+import { loadedContracts, markOf } from '../contract/registry.js';
+import { isRecord, nearest } from '../options/checks.js';
+import { checkReviver } from '../wire/revive.js';
+import type { Directory } from './directory.js';
+import { strayVariables, variableOf } from './environment.js';
+import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';
+
+const logger = new Logger('RestProxy');
+
+const serviceOf = (contract: Contract): string =>
+  String(markOf(contract)?.service ?? contract.name);
+
+/**
+ * A name in `services` may belong to a contract that is loaded later or made with the factory, so
+ * only one that is close to a known name is an error.
+ */
+function checkServiceNames({ options }: Directory): string[] {
+  const byService = new Map<string, Contract[]>();
+  for (const contract of loadedContracts()) {
+    byService.set(serviceOf(contract), [...(byService.get(serviceOf(contract)) ?? []), contract]);
+  }
+  const configured = Object.keys(isRecord(options.services) ? options.services : {});
+  const { stray, known } = strayVariables([...byService.keys(), ...configured]);
+  for (const name of stray) {
+    const meant = nearest(
+      name.slice('REST_PROXY_'.length),
+      known.map((each) => each.slice('REST_PROXY_'.length)),
+    );
+    if (meant)
+      logger.warn(`${name} is set but names no service; did you mean REST_PROXY_${meant}?`);
+  }
+  const unconfigured = [...byService.keys()].filter((service) => !configured.includes(service));
+  return configured.flatMap((service) => {
+    const contracts = byService.get(service);
+    const where = `services['${service}']`;
+    if (contracts)
+      return checkMethodNames(
+        serviceOptionsOf(options, service),
+        contracts.map(describe),
+        `${where}.`,
+      );
+    const meant = nearest(service, unconfigured);
+    if (meant) return [`${where}: no contract belongs to this service; did you mean "${meant}"?`];
+    logger.warn(`${where}: no contract that is loaded so far belongs to this service`);
+    return [];
+  });
+}
+
+function checkVariableClashes(contracts: readonly Contract[]): string[] {
+  const owners = new Map<string, string>();
+  return contracts.map(serviceOf).flatMap((service) => {
+    const variable = variableOf(service, 'URL');
+    const owner = owners.get(variable) ?? service;
+    owners.set(variable, owner);
+    return owner === service
+      ? []
+      : [`The services "${owner}" and "${service}" would both read ${variable}; rename one`];
+  });
+}
+
+async function checkContract(
+  directory: Directory,
+  contract: Contract,
+  required: boolean,
+): Promise<string[]> {
+  const { service, methods } = describe(contract);
+  const plan = directory.planOf(contract);
+  const problems = plan.declarationProblems();
+  if (problems.length > 0 || !required) return problems;
+  let asked = false;
+  for (const method of methods) {
+    let decision = plan.decide(method);
+    if (decision.placement === 'remote' && decision.address.url === undefined && !asked) {
+      asked = true;
+      await directory.settle(service, decision.address).catch((error: unknown) => {
+        if (error instanceof RestProxyConfigError) problems.push(...error.problems);
+        // A registry that is down for a moment must not stop the boot.
+        else logger.warn(`resolveUrl('${service}') failed; it is asked again on the first call`);
+      });
+      decision = plan.decide(method);
+    }
+    if (decision.placement === 'unresolved') problems.push(decision.problem);
+    problems.push(...(await checkReviver(method)));
+  }
+  return problems;
+}
+
+/** Checks the contracts that something injects, and the `listed` ones' declarations. */
+export async function checkContracts(
+  directory: Directory,
+  listed: readonly Contract[],
+): Promise<string[]> {
+  const problems = directory.rescan();
+  const inUse = directory.inUse();
+  const required = new Map<Contract, boolean>([
+    ...listed.map((contract) => [contract, false] as const),
+    ...inUse.map(
+      ([contract, callers]) => [contract, callers.some(({ optional }) => !optional)] as const,
+    ),
+  ]);
+  const found = await Promise.all(
+    [...required].map(([contract, needed]) => checkContract(directory, contract, needed)),
+  );
+  return [
+    ...problems,
+    ...found.flat(),
+    ...checkVariableClashes(inUse.map(([contract]) => contract)),
+  ];
+}
+
+/** Throws one error with every mistake in the app's contracts and configuration. */
+export async function checkAtBoot(
+  directory: Directory,
+  listed: readonly Contract[],
+): Promise<void> {
+  const options = checkModuleOptions(directory.options, '').map(
+    (problem) => `RestProxyModule: ${problem}`,
+  );
+  throwIfAny([
+    ...options,
+    ...checkServiceNames(directory),
+    ...(await checkContracts(directory, listed)),
+  ]);
+}

@@ -1,0 +1,70 @@
+import { Logger } from '@nestjs/common';
+import { describe } from '../contract/compile.js';
+import type { Directory } from './directory.js';
+import type { MethodRoute, ServiceMapEntry } from './service-map.js';
+
+function where(route: MethodRoute): string {
+  if (route.placement === 'unresolved') return 'unresolved';
+  if (route.placement === 'remote')
+    return `remote ${route.urls.join(', ') || 'URL pending'} (from ${route.source})`;
+  const why = route.reason ? `, because ${route.reason}` : '';
+  return `local (${route.implementation}, ${route.way}${why})`;
+}
+
+/** One line for the contract, and one for each group of methods that go elsewhere. */
+function linesOf({ contract, methods }: ServiceMapEntry): string[] {
+  const groups = new Map<string, string[]>();
+  for (const route of methods)
+    groups.set(where(route), [...(groups.get(where(route)) ?? []), route.method]);
+  const usual = where(methods.find((route) => !('reason' in route)) ?? methods[0]!);
+  const named = groups.size > 1 || methods.some((route) => 'reason' in route);
+  return [...groups].map(([place, names]) => {
+    const whole = place === usual && !(named && place.includes(', because '));
+    return `${whole ? contract : names.map((name) => `${contract}.${name}`).join(', ')} -> ${place}`;
+  });
+}
+
+async function warningsOf(directory: Directory): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const [contract, callers] of directory.callers) {
+    const implementation = directory.implementationOf(contract);
+    const bypassing = callers.filter(({ bypasses }) => bypasses).map(({ name }) => name);
+    if (implementation && bypassing.length > 0) {
+      warnings.push(
+        `${bypassing.join(', ')} gets ${implementation.type.name} itself for ${contract.name}, so no ` +
+          `guard, pipe or interceptor runs; mark the class @Implements(${contract.name}) and list ` +
+          'it as a plain provider or controller',
+      );
+    }
+  }
+  for (const [contract] of directory.inUse()) {
+    const descriptor = describe(contract);
+    warnings.push(...descriptor.warnings);
+    if (directory.implementationOf(contract)?.served !== false) continue;
+    for (const method of descriptor.methods) {
+      const { placement, options } = directory.planOf(contract).decide(method);
+      if (placement !== 'local') continue;
+      for (const { name } of (
+        await directory.local.judge(directory.localRoute(contract, method, options))
+      ).skipped) {
+        warnings.push(
+          `${contract.name}: its implementation is a provider and has no route, so the server's ` +
+            `middleware "${name}" does not run for it; list it in "controllers", or add the name to ignoreMiddleware`,
+        );
+      }
+    }
+  }
+  return warnings;
+}
+
+/** Says where each contract's calls go. Asked again, it says only what has changed. */
+export class BootLog {
+  readonly #logger = new Logger('RestProxy');
+  readonly #said = new Set<string>();
+
+  async write(entries: readonly ServiceMapEntry[], directory: Directory): Promise<void> {
+    const isNew = (line: string): boolean => !this.#said.has(line) && Boolean(this.#said.add(line));
+    for (const line of entries.flatMap(linesOf).filter(isNew)) this.#logger.log(line);
+    for (const line of (await warningsOf(directory)).filter(isNew)) this.#logger.warn(line);
+  }
+}

@@ -1,0 +1,224 @@
+import type { Type } from '@nestjs/common';
+import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
+import type { Binding, DirectBinding } from '../client/binding.js';
+import { newClient } from '../client/client.js';
+import { ClientRuntime } from '../client/runtime.js';
+import { NEEDS_RESPONSE } from '../client/with-options.js';
+import { describe } from '../contract/compile.js';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { adopt } from '../contract/serving/adopt.js';
+import { prepareAdapterOf } from '../contract/serving/prepare-adapter.js';
+import { directCall } from '../local/direct.js';
+import { LOCAL_BASE, LocalApp, type LocalRoute } from '../local/local-app.js';
+import { NestInternals, type Implementation } from '../local/nest-internals.js';
+import type { ClientOptions, MergedOptions } from '../options/client-options.js';
+import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
+import type { Address } from '../remote/destination.js';
+import { bindRemote } from './bind-remote.js';
+import type { RestProxyOptions, ServiceOptions } from './module-options.js';
+import { Plan } from './plan.js';
+import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
+
+/** Knows where each contract of one app is, and makes the clients that go there. */
+export class Directory {
+  readonly runtime = new ClientRuntime((type) => this.#instantiate(type));
+  readonly local: LocalApp;
+  #scan: Scan = { implementations: new Map(), callers: new Map() };
+  #scannedModules = 0;
+  readonly #unmarked = new Map<Contract, Implementation>();
+  readonly #plans = new Map<Contract, Plan>();
+  readonly #resolved = new Map<string, Address | undefined>();
+  readonly #instances = new Map<Type, Promise<unknown>>();
+
+  constructor(
+    readonly options: RestProxyOptions,
+    private readonly moduleRef: ModuleRef,
+    host: HttpAdapterHost,
+    ownModule: unknown,
+  ) {
+    prepareAdapterOf(host);
+    this.local = new LocalApp(new NestInternals(moduleRef), host, {
+      implementations: () =>
+        [...this.#scan.implementations.values(), ...this.#unmarked.values()].flat(),
+      ignoreMiddleware: options.ignoreMiddleware,
+      ownModule,
+      onChange: () => void this.runtime.generation++,
+    });
+  }
+
+  /** Looks at the app's modules again if more have been loaded, and says what is wrong in them. */
+  rescan(always = false): string[] {
+    const { modules } = this.local.nest;
+    if (!always && modules.length === this.#scannedModules) return [];
+    this.#scannedModules = modules.length;
+    const { implementations, callers } = scan(modules);
+    // A lazily loaded module's controllers get no routes, so they count as providers.
+    const late = (found: Implementation): Implementation =>
+      this.local.booted ? { ...found, served: false } : found;
+    const known = this.#scan.implementations;
+    this.#scan = {
+      callers,
+      implementations: new Map(
+        [...implementations].map(([contract, found]) => [
+          contract,
+          found.map(
+            (each) =>
+              known.get(contract)?.find(({ wrapper }) => wrapper === each.wrapper) ?? late(each),
+          ),
+        ]),
+      ),
+    };
+    return [...implementations].flatMap(([contract, found]) => {
+      const names = found.map(({ type, module }) => `${type.name} in ${module.name}`);
+      const twice = `${contract.name}: it has ${found.length} implementations, ${names.join(' and ')}; keep one`;
+      return [
+        ...found.flatMap(({ type }) => adopt(type, contract)),
+        ...(found.length > 1 ? [twice] : []),
+      ];
+    });
+  }
+
+  /** A controller with no mark of ours is its own implementation, once the factory is given it. */
+  consider(type: Contract): void {
+    const module = this.local.nest.modules.find(({ controllers }) => controllers.has(type));
+    if (!module || this.implementationOf(type)) return;
+    this.#unmarked.set(type, {
+      type,
+      wrapper: module.controllers.get(type)!,
+      module,
+      served: true,
+    });
+  }
+
+  implementationOf(contract: Contract): Implementation | undefined {
+    return this.#scan.implementations.get(contract)?.[0] ?? this.#unmarked.get(contract);
+  }
+
+  get callers(): Scan['callers'] {
+    return this.#scan.callers;
+  }
+
+  /** The contracts whose client something injects, with who does. */
+  inUse(): [Contract, Caller[]][] {
+    const provided = new Set(
+      this.local.nest.modules.flatMap(({ providers }) =>
+        [...providers.values()].filter(isClientProvider).map(({ token }) => token),
+      ),
+    );
+    return [...this.#scan.callers]
+      .map(([contract, callers]): [Contract, Caller[]] => [
+        contract,
+        callers.filter(({ bypasses }) => !bypasses),
+      ])
+      .filter(([contract, callers]) => callers.length > 0 && provided.has(contract));
+  }
+
+  planOf(contract: Contract, own?: ServiceOptions): Plan {
+    let plan = own ? undefined : this.#plans.get(contract);
+    if (plan) return plan;
+    const descriptor = describe(contract);
+    plan = new Plan({
+      descriptor,
+      module: this.options,
+      own,
+      implemented: () => this.implementationOf(contract) !== undefined,
+      resolved: () => this.#addressFromRegistry(descriptor.service),
+    });
+    if (!own) this.#plans.set(contract, plan);
+    return plan;
+  }
+
+  #addressFromRegistry(service: string): Address | undefined {
+    const { resolveUrl, baseUrl, url } = this.options;
+    if (!resolveUrl || this.#resolved.has(service)) return this.#resolved.get(service);
+    const lookUp = async (): Promise<ServiceUrl | undefined> => {
+      const found = (await resolveUrl(service)) ?? baseUrl ?? url;
+      if (found !== undefined)
+        throwIfAny(checkUrl(found, `the result of resolveUrl('${service}')`));
+      return found;
+    };
+    const address = { url: undefined, source: 'resolveUrl', lookUp };
+    this.#resolved.set(service, address);
+    return address;
+  }
+
+  /** Asks `resolveUrl` once at boot, so that a service that it does not know stops the boot. */
+  async settle(service: string, address: Address): Promise<void> {
+    const url = await address.lookUp!();
+    const { baseUrl, url: defaultUrl } = this.options;
+    const source = url === (baseUrl ?? defaultUrl) ? 'baseUrl' : address.source;
+    this.#resolved.set(service, url === undefined ? undefined : { ...address, url, source });
+  }
+
+  localRoute(contract: Contract, method: MethodDescriptor, options: MergedOptions): LocalRoute {
+    const implementation = this.implementationOf(contract)!;
+    const mount = this.local.mountOf(implementation, method, options.versioning);
+    return { implementation, method, mount, way: options.local ?? 'pipeline' };
+  }
+
+  #bind(
+    contract: Contract,
+    plan: Plan,
+    method: MethodDescriptor,
+    levels: readonly ClientOptions[],
+  ): Binding | DirectBinding {
+    const { service } = describe(contract);
+    const { runtime, local } = this;
+    const decision = plan.decide(method, levels);
+    if (decision.placement === 'unresolved') throw new RestProxyConfigError([decision.problem]);
+    if (decision.placement === 'remote') return bindRemote(service, method, decision, runtime);
+
+    const { options } = decision;
+    const route = this.localRoute(contract, method, options);
+    if (route.way === 'direct' && !levels.includes(NEEDS_RESPONSE)) {
+      return { direct: directCall(local, route.implementation, method) };
+    }
+    const way = route.way === 'direct' ? 'pipeline' : route.way;
+    return {
+      service,
+      method,
+      options,
+      placement: 'local',
+      mount: route.mount,
+      destination: { base: LOCAL_BASE },
+      transport: local.transportFor({ ...route, way }, () => runtime.transport(options.transport)),
+      runtime,
+    };
+  }
+
+  /** Nothing is decided until the first call, so a contract that nobody uses costs nothing. */
+  client<T extends object>(contract: Contract<T>, own?: ServiceOptions): T {
+    let plan: Plan | undefined;
+    return newClient({
+      descriptor: describe(contract),
+      runtime: this.runtime,
+      bind: (method, levels) => {
+        if (!plan) {
+          const fresh = this.planOf(contract, own);
+          throwIfAny([...this.rescan(), ...fresh.declarationProblems()]);
+          plan = fresh;
+        }
+        return this.#bind(contract, plan, method, levels);
+      },
+    });
+  }
+
+  /** The app's own instance if it is a provider anywhere; else a new one, given global providers. */
+  #instantiate<T>(type: Type<T>): Promise<T> {
+    if (!this.#instances.has(type)) {
+      const provided = this.local.nest.modules.some(({ providers }) => providers.has(type));
+      const find = async (): Promise<T> =>
+        provided ? this.moduleRef.get(type, { strict: false }) : this.moduleRef.create(type);
+      const instance = find().catch((cause: Error) => {
+        this.#instances.delete(type);
+        throw new RestProxyConfigError([
+          `${type.name} cannot be created (${cause.message.split('. ')[0]}); list it in the ` +
+            '"providers" of a module that has its dependencies, with the default scope',
+        ]);
+      });
+      this.#instances.set(type, instance);
+    }
+    return this.#instances.get(type) as Promise<T>;
+  }
+}

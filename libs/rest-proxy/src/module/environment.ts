@@ -1,0 +1,53 @@
+import { oneOf } from '../options/checks.js';
+import type { Placement } from '../options/client-options.js';
+import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
+
+/** `project-service` and `ProjectService` both give `REST_PROXY_PROJECT_SERVICE_URL`. */
+export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): string {
+  const words = service
+    .replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, '$1$3_$2$4')
+    .split(/[^a-z\d]+/i)
+    .filter(Boolean);
+  return ['REST_PROXY', ...words, setting].join('_').toUpperCase();
+}
+
+/** Some env-file readers leave quotes and spaces in, and Compose turns "unset" into "empty". */
+function readVariable(name: string): string | undefined {
+  const value = process.env[name]
+    ?.trim()
+    .replace(/^(["'])(.*)\1$/s, '$2')
+    .trim();
+  return value || undefined;
+}
+
+export interface Overrides {
+  readonly url: ServiceUrl | undefined;
+  readonly placement: Placement | undefined;
+  readonly problems: readonly string[];
+}
+
+/** What the environment says about a service. It outranks the code. */
+export function overridesOf(service: string): Overrides {
+  const [urlName, placementName] = [variableOf(service, 'URL'), variableOf(service, 'PLACEMENT')];
+  const urls = readVariable(urlName)
+    ?.split(',')
+    .map((url) => url.trim())
+    .filter(Boolean);
+  const url = urls?.length === 1 ? urls[0] : urls;
+  const placement = readVariable(placementName)?.toLowerCase();
+  const problems = [
+    ...(url === undefined ? [] : checkUrl(url, urlName)),
+    ...(placement === undefined ? [] : oneOf('auto', 'local', 'remote')(placement, placementName)),
+  ];
+  return { url, placement: placement as Placement | undefined, problems };
+}
+
+/** Variables that look like ours and belong to none of these services. */
+export function strayVariables(services: readonly string[]): { stray: string[]; known: string[] } {
+  const known = services.flatMap((service) => [
+    variableOf(service, 'URL'),
+    variableOf(service, 'PLACEMENT'),
+  ]);
+  const ours = Object.keys(process.env).filter((name) => name.startsWith('REST_PROXY_'));
+  return { stray: ours.filter((name) => !known.includes(name)), known };
+}

@@ -1,0 +1,82 @@
+import type { Contract, ContractDescriptor } from '../contract/descriptor.js';
+import {
+  aFunction,
+  aString,
+  isRecord,
+  listOf,
+  shape,
+  suggest,
+  type Check,
+} from '../options/checks.js';
+import {
+  checkClientOptions,
+  CLIENT_CHECKS,
+  type ClientOptions,
+} from '../options/client-options.js';
+import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
+
+export interface ServiceOptions extends ClientOptions {
+  /** Options for single methods, by `'Contract.method'`. */
+  methods?: Readonly<Record<string, ClientOptions>>;
+}
+
+/** Contract classes, or whole modules of them (`import * as contracts`). */
+export type Contracts = readonly (Contract | object)[] | Readonly<Record<string, unknown>>;
+
+/** Any client option here is the default for all services. */
+export interface RestProxyOptions extends ClientOptions {
+  /** Each service's URL, or its options. */
+  services?: Readonly<Record<string, ServiceUrl | ServiceOptions | undefined>>;
+  /** For services with no URL of their own, such as a gateway's. */
+  baseUrl?: ServiceUrl;
+  /** Looks a service up in a registry of your own. `undefined` leaves it to `baseUrl`. */
+  resolveUrl?: (service: string) => ServiceUrl | undefined | Promise<ServiceUrl | undefined>;
+  /**
+   * `app.use()` middleware and Fastify hooks that local calls may skip, by function name; `true`
+   * for all. Any other makes the routes it covers go the `'http'` way.
+   */
+  ignoreMiddleware?: readonly string[] | boolean;
+}
+
+const each =
+  (check: Check): Check =>
+  (value, name) =>
+    isRecord(value)
+      ? Object.entries(value).flatMap(([key, item]) =>
+          item === undefined ? [] : check(item, `${name}['${key}']`),
+        )
+      : [`${name} must be an object`];
+
+export const checkServiceOptions: Check = shape({
+  ...CLIENT_CHECKS,
+  methods: each(checkClientOptions),
+});
+
+export const checkModuleOptions: Check = shape({
+  ...CLIENT_CHECKS,
+  services: each((value, name) => (isRecord(value) ? checkServiceOptions : checkUrl)(value, name)),
+  baseUrl: checkUrl,
+  resolveUrl: aFunction,
+  ignoreMiddleware: (value, name) =>
+    typeof value === 'boolean' ? [] : listOf(aString)(value, name),
+  contracts: (_value, name) => [
+    `${name} is needed before any factory runs; give it to forRootAsync beside useFactory`,
+  ],
+});
+
+export function serviceOptionsOf({ services }: RestProxyOptions, service: string): ServiceOptions {
+  const given = services && Object.hasOwn(services, service) ? services[service] : undefined;
+  return isRecord(given) ? given : { url: given as ServiceUrl | undefined };
+}
+
+/** Keys of `methods` that name no method of these contracts. */
+export function checkMethodNames(
+  { methods }: ServiceOptions,
+  contracts: readonly ContractDescriptor[],
+  where: string,
+): string[] {
+  const known = contracts.flatMap((contract) => contract.methods.map(({ label }) => label));
+  return Object.keys(methods ?? {})
+    .filter((label) => !known.includes(label))
+    .map((label) => `${where}methods: there is no method "${label}"; ${suggest(label, known)}`);
+}

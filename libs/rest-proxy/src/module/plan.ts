@@ -1,0 +1,127 @@
+import { VersioningType } from '@nestjs/common';
+import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
+import {
+  checkClientOptions,
+  mergeOptions,
+  type ClientOptions,
+  type MergedOptions,
+} from '../options/client-options.js';
+import type { Address } from '../remote/destination.js';
+import { versionOf } from '../wire/mount.js';
+import { overridesOf, variableOf, type Overrides } from './environment.js';
+import { serviceOptionsOf, type RestProxyOptions, type ServiceOptions } from './module-options.js';
+
+/** Where one method's calls go, and with which options. */
+export type Decision = { readonly options: MergedOptions } & (
+  | { readonly placement: 'local' }
+  | { readonly placement: 'remote'; readonly address: Address }
+  | { readonly placement: 'unresolved'; readonly problem: string }
+);
+
+/** What a client is told beyond the module's options: by `RestProxyFactory` or `createClient`. */
+export interface PlanInput {
+  readonly descriptor: ContractDescriptor;
+  readonly module: RestProxyOptions;
+  readonly own?: ServiceOptions | undefined;
+  readonly implemented: () => boolean;
+  /** The address that `resolveUrl` gives the service, unless it is known to give none. */
+  readonly resolved: () => Address | undefined;
+}
+
+/** Turns configuration into decisions. It connects to nothing. */
+export class Plan {
+  readonly #environment: Overrides;
+  readonly #service: ServiceOptions;
+
+  constructor(private readonly input: PlanInput) {
+    this.#environment = overridesOf(input.descriptor.service);
+    this.#service = serviceOptionsOf(input.module, input.descriptor.service);
+  }
+
+  /** Mistakes in the contract, its decorators' options and its environment variables. */
+  declarationProblems(): string[] {
+    const { name, options, methods, problems } = this.input.descriptor;
+    const check = (given: ClientOptions | undefined, where: string): string[] =>
+      given === undefined
+        ? []
+        : checkClientOptions(given, '').map((problem) => `${where}: ${problem}`);
+    return [
+      ...problems,
+      ...check(options, `${name}: @Proxyable`),
+      ...methods.flatMap((method) => check(method.options, `${method.label}: @CallOptions`)),
+      ...this.#environment.problems,
+    ];
+  }
+
+  decide(method: MethodDescriptor, perCall: readonly ClientOptions[] = []): Decision {
+    const { descriptor, module, own, implemented } = this.input;
+    const { service, name } = descriptor;
+    const {
+      services: _services,
+      baseUrl,
+      resolveUrl: _resolveUrl,
+      url: defaultUrl,
+      ...defaults
+    } = module;
+    const { url, placement } = this.#environment;
+    const configured = `services['${service}']`;
+    const levels: [source: string, options: ClientOptions | undefined][] = [
+      ['forRoot', defaults],
+      [configured, this.#service],
+      ['@Proxyable', descriptor.options],
+      ['@CallOptions', method.options],
+      [`${configured}.methods`, this.#service.methods?.[method.label]],
+      [variableOf(service, 'URL'), { url, placement }],
+      ["the client's options", own],
+      ["the client's options", own?.methods?.[method.label]],
+      ...perCall.map((level): [string, ClientOptions] => ['withOptions', level]),
+    ];
+    const options = mergeOptions(levels.map(([, level]) => level));
+    const unresolved = (problem: string): Decision => ({
+      placement: 'unresolved',
+      problem,
+      options,
+    });
+
+    // A URL given for this very client means "that server", even if the app has an implementation.
+    const aimed = [own, ...perCall].some((level) => level?.url !== undefined);
+    const wanted = options.placement ?? 'auto';
+    if (wanted === 'local' || (wanted === 'auto' && !aimed)) {
+      if (implemented()) return { placement: 'local', options };
+      if (wanted === 'local') {
+        return unresolved(
+          `${name}: its placement is 'local', but this app has no implementation; import the ` +
+            `module that lists the @Implements(${name}) class, or change the placement`,
+        );
+      }
+    }
+
+    const fallback = baseUrl ?? defaultUrl;
+    const transportUrl = options.transport?.defaultUrl;
+    const address =
+      options.url !== undefined
+        ? { url: options.url, source: levels.findLast(([, level]) => level?.url !== undefined)![0] }
+        : (this.input.resolved() ??
+          (fallback === undefined ? undefined : { url: fallback, source: 'baseUrl' }) ??
+          (transportUrl === undefined ? undefined : { url: transportUrl, source: 'transport' }));
+    if (!address) {
+      const why =
+        wanted === 'remote'
+          ? "its placement is 'remote' and it has"
+          : 'it has no implementation in this app and';
+      return unresolved(
+        `${name}: ${why} no URL; set services: { '${service}': 'http://host:port' } in ` +
+          `RestProxyModule.forRoot(), or the environment variable ${variableOf(service, 'URL')}`,
+      );
+    }
+    const { versioning, headers, interceptors } = options;
+    const mute = versioning?.type === VersioningType.CUSTOM && !versioning.injector;
+    if (mute && versionOf(method, versioning) && headers.length + interceptors.length === 0) {
+      return unresolved(
+        `${method.label}: a custom extractor picks its version, and nothing states one; add ` +
+          "versioning.injector, such as (version) => ({ headers: { 'x-version': version } })",
+      );
+    }
+    return { placement: 'remote', address, options };
+  }
+}

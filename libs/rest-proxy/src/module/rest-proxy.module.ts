@@ -1,0 +1,197 @@
+import {
+  ConfigurableModuleBuilder,
+  Inject,
+  Module,
+  type ConfigurableModuleAsyncOptions,
+  type DynamicModule,
+  type NestModule,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+  type Provider,
+} from '@nestjs/common';
+import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
+import { isInterceptorClass } from '../client/user-interceptors.js';
+import { describe } from '../contract/compile.js';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import type { Contract } from '../contract/descriptor.js';
+import { isContract, loadedContracts } from '../contract/registry.js';
+import { MODULE_OPTIONS } from '../contract/serving/contract.guard.js';
+import { checkAtBoot, checkContracts } from './boot-check.js';
+import { BootLog } from './boot-log.js';
+import { Directory } from './directory.js';
+import type { Contracts, RestProxyOptions } from './module-options.js';
+import { RestProxyFactory } from './rest-proxy.factory.js';
+import { CLIENT_FACTORY } from './scan.js';
+import { ServiceMap } from './service-map.js';
+
+export interface RestProxyModuleOptions extends RestProxyOptions {
+  /** The contracts to provide. Default: every `@Proxyable` class that has been imported. */
+  contracts?: Contracts;
+}
+
+export interface RestProxyAsyncOptions extends ConfigurableModuleAsyncOptions<RestProxyOptions> {
+  contracts?: Contracts;
+}
+
+const { ConfigurableModuleClass: Options } = new ConfigurableModuleBuilder<RestProxyOptions>({
+  optionsInjectionToken: MODULE_OPTIONS,
+}).build();
+
+function listContracts(given: Contracts): Contract[] {
+  if (!Array.isArray(given))
+    return typeof given === 'function'
+      ? listContracts([given])
+      : Object.values(given ?? {}).filter(isContract);
+  return given.flatMap((item: unknown) => {
+    if (isContract(item)) return [item];
+    if (typeof item === 'object' && item !== null) return listContracts(item as Contracts);
+    throw new RestProxyConfigError([
+      typeof item === 'function'
+        ? `${item.name} is listed in "contracts" but is not one; add @Proxyable() to it`
+        : `"contracts" holds ${String(item)}; look for a circular import`,
+    ]);
+  });
+}
+
+function clientProvider(contract: Contract, directory: unknown): Provider {
+  const useFactory = (found: Directory): object => found.client(contract);
+  return {
+    provide: contract,
+    inject: [directory as symbol],
+    useFactory: Object.assign(useFactory, { [CLIENT_FACTORY]: true }),
+  };
+}
+
+/** Holds what `forFeature` provides. */
+@Module({})
+class RestProxyFeatureModule {}
+
+/** Provides a client for each contract: local if the app implements it, else remote. */
+@Module({})
+export class RestProxyModule implements NestModule, OnModuleInit, OnApplicationShutdown {
+  readonly #directory: Directory;
+  readonly #map: ServiceMap;
+  readonly #log = new BootLog();
+
+  /** @internal */
+  constructor(@Inject(Directory) directory: Directory, @Inject(ServiceMap) map: ServiceMap) {
+    this.#directory = directory;
+    this.#map = map;
+  }
+
+  /** Import it once, in the root module. It is global. */
+  static forRoot({ contracts, ...options }: RestProxyModuleOptions = {}): DynamicModule {
+    return root(Options.register(options), contracts);
+  }
+
+  static forRootAsync({ contracts, ...options }: RestProxyAsyncOptions): DynamicModule {
+    return root(Options.registerAsync(options), contracts);
+  }
+
+  /** Provides contracts that `forRoot` cannot know of, such as those of a lazily loaded module. */
+  static forFeature(contracts: Contracts): DynamicModule {
+    const listed = listContracts(contracts);
+    const checked = Symbol('RestProxy feature');
+    const check = async (directory: Directory | undefined): Promise<Directory> => {
+      if (!directory) {
+        throw new RestProxyConfigError([
+          'RestProxyModule.forFeature() needs RestProxyModule.forRoot() in the root module',
+        ]);
+      }
+      throwIfAny(await checkContracts(directory, listed));
+      return directory;
+    };
+    return {
+      module: RestProxyFeatureModule,
+      providers: [
+        { provide: checked, inject: [{ token: Directory, optional: true }], useFactory: check },
+        ...listed.map((contract) => clientProvider(contract, checked)),
+      ],
+      exports: listed,
+    };
+  }
+
+  /** @internal Nest calls it when the server has everything but Nest's own middleware and routes. */
+  async configure(): Promise<void> {
+    const { local, runtime } = this.#directory;
+    await local.attach();
+    // Fastify takes hooks until it starts.
+    local.server!.fastify?.addHook('onReady', async () => {
+      runtime.generation++;
+      await this.#log.write(await this.#map.entries(), this.#directory);
+    });
+  }
+
+  /** @internal */
+  async onModuleInit(): Promise<void> {
+    const directory = this.#directory;
+    directory.local.booted = true;
+    directory.runtime.generation++;
+    // Middleware is known only now, and may inject contracts too.
+    directory.rescan(true);
+    throwIfAny(await checkContracts(directory, []));
+    for (const [contract] of directory.inUse()) {
+      for (const method of describe(contract).methods) {
+        const { interceptors } = directory.planOf(contract).decide(method).options;
+        for (const type of interceptors.filter(isInterceptorClass))
+          await directory.runtime.instantiate(type);
+      }
+    }
+    await this.#log.write(await this.#map.entries(), directory);
+  }
+
+  /** @internal */
+  async onApplicationShutdown(): Promise<void> {
+    await this.#directory.runtime.close();
+    await this.#directory.local.close();
+  }
+}
+
+for (const module of [RestProxyModule, RestProxyFeatureModule])
+  Reflect.set(module, CLIENT_FACTORY, true);
+
+function root(
+  { imports, providers = [] }: DynamicModule,
+  contracts: Contracts | undefined,
+): DynamicModule {
+  const listed = contracts === undefined ? undefined : listContracts(contracts);
+  const boot = async (
+    options: RestProxyOptions | undefined,
+    moduleRef: ModuleRef,
+    host: HttpAdapterHost,
+  ): Promise<Directory> => {
+    const directory = new Directory(options ?? {}, moduleRef, host, RestProxyModule);
+    if (
+      directory.local.nest.modules.filter(({ metatype }) => metatype === RestProxyModule).length > 1
+    ) {
+      throw new RestProxyConfigError([
+        'RestProxyModule.forRoot() is imported twice; keep the one in the root module, and use forFeature() elsewhere',
+      ]);
+    }
+    await checkAtBoot(directory, listed ?? []);
+    return directory;
+  };
+  const own = [Directory, ServiceMap, RestProxyFactory];
+  return {
+    module: RestProxyModule,
+    global: true,
+    imports: imports ?? [],
+    // Nest reads these when it scans the app, by which time every import has been loaded.
+    get providers() {
+      return [
+        ...providers,
+        {
+          provide: Directory,
+          inject: [MODULE_OPTIONS, ModuleRef, HttpAdapterHost],
+          useFactory: boot,
+        },
+        ServiceMap,
+        RestProxyFactory,
+        ...(listed ?? loadedContracts()).map((contract) => clientProvider(contract, Directory)),
+      ];
+    },
+    get exports() {
+      return [...own, ...(listed ?? loadedContracts())];
+    },
+  };
+}

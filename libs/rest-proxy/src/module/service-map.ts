@@ -1,0 +1,80 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { describe } from '../contract/compile.js';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import type { LocalWay } from '../options/client-options.js';
+import { safeUrl } from '../wire/exchange.js';
+import { Directory } from './directory.js';
+
+/** Where one method's calls go. */
+export type MethodRoute = { readonly method: string } & (
+  | {
+      readonly placement: 'local';
+      readonly implementation: string;
+      readonly way: LocalWay;
+      /** Why it goes the `'http'` way without having been asked to. */
+      readonly reason?: string;
+    }
+  | {
+      readonly placement: 'remote';
+      /** Without credentials. Empty while `resolveUrl` has not answered. */
+      readonly urls: readonly string[];
+      /** The setting that decided the URL. */
+      readonly source: string;
+    }
+  | { readonly placement: 'unresolved'; readonly problem: string }
+);
+
+export interface ServiceMapEntry {
+  readonly contract: string;
+  readonly service: string;
+  /** The classes that inject it. */
+  readonly callers: readonly string[];
+  readonly methods: readonly MethodRoute[];
+}
+
+/** Who calls which contract in this app, and where each call goes. */
+@Injectable()
+export class ServiceMap {
+  readonly #directory: Directory;
+
+  /** @internal */
+  constructor(@Inject(Directory) directory: Directory) {
+    this.#directory = directory;
+  }
+
+  /** One entry for each contract that something injects. It connects to nothing. */
+  async entries(): Promise<ServiceMapEntry[]> {
+    this.#directory.rescan();
+    const entries = this.#directory.inUse().map(async ([contract, callers]) => {
+      const { name, service, methods } = describe(contract);
+      return {
+        contract: name,
+        service,
+        callers: [...new Set(callers.map((caller) => caller.name))],
+        methods: await Promise.all(methods.map((method) => this.#routeOf(contract, method))),
+      };
+    });
+    return Promise.all(entries);
+  }
+
+  async #routeOf(contract: Contract, descriptor: MethodDescriptor): Promise<MethodRoute> {
+    const directory = this.#directory;
+    const method = descriptor.name;
+    const decision = directory.planOf(contract).decide(descriptor);
+    if (decision.placement === 'unresolved')
+      return { method, placement: 'unresolved', problem: decision.problem };
+    if (decision.placement === 'remote') {
+      const { url = [], source } = decision.address;
+      return { method, placement: 'remote', urls: [url].flat().map(safeUrl), source };
+    }
+    const route = directory.localRoute(contract, descriptor, decision.options);
+    const { way, reason } = await directory.local.judge(route);
+    return {
+      method,
+      placement: 'local',
+      implementation: route.implementation.type.name,
+      way,
+      ...(reason && { reason }),
+    };
+  }
+}

@@ -1,0 +1,29 @@
+type Listener = (reason: unknown) => void;
+
+/** Tells whoever works on a request to stop. It does an `AbortSignal`'s job at a fraction of the cost. */
+export class Cancellation {
+  cancelled = false;
+  reason: unknown = undefined;
+  #listeners: Listener[] | undefined;
+
+  cancel(reason: unknown): void {
+    if (this.cancelled) return;
+    this.cancelled = true;
+    this.reason = reason;
+    const listeners = this.#listeners;
+    this.#listeners = undefined;
+    listeners?.forEach((listener) => listener(reason));
+  }
+
+  /** Calls the listener once on cancellation: at once, if that has already happened. */
+  on(listener: Listener): void {
+    if (this.cancelled) listener(this.reason);
+    else if (this.#listeners) this.#listeners.push(listener);
+    else this.#listeners = [listener];
+  }
+
+  off(listener: Listener): void {
+    const index = this.#listeners?.indexOf(listener) ?? -1;
+    if (index >= 0) this.#listeners!.splice(index, 1);
+  }
+}

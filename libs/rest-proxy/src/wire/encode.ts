@@ -1,0 +1,63 @@
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import { ERROR_HEADER } from '../contract/serving/declared-errors.js';
+import { TYPES_HEADER } from '../contract/serving/type-hints.js';
+import type { MergedOptions } from '../options/client-options.js';
+import type { Call, ProxyRequest } from './exchange.js';
+import type { Mount } from './mount.js';
+import type { RequestDraft, Writer } from './request-draft.js';
+import { bodyWriter } from './write-body.js';
+import { headersWriter } from './write-headers.js';
+import { pathWriter } from './write-path.js';
+import { queryWriter } from './write-query.js';
+
+export interface Encoder {
+  /** What the method asks for unless the `headers` option says otherwise. */
+  readonly defaultHeaders: Readonly<Record<string, string>>;
+  /** Adds the arguments to `headers`, and throws `InvalidArgumentError` for one it cannot send. */
+  encode(
+    call: Call,
+    base: string,
+    headers: Record<string, string>,
+    cancellation: ProxyRequest['cancellation'],
+  ): ProxyRequest;
+}
+
+export function createEncoder(
+  method: MethodDescriptor,
+  options: MergedOptions,
+  mount: Mount,
+): Encoder {
+  const writers: Writer[] = [pathWriter(method)];
+  // An argument with a key of its own is more specific than a field of an object, so it goes last.
+  for (const parameter of method.parameters.toSorted((a, b) => +!!a.key - +!!b.key)) {
+    if (parameter.role === 'headers') writers.push(headersWriter(method, parameter));
+    if (parameter.role === 'query') {
+      writers.push(queryWriter(method, parameter, options.queryFormat ?? 'repeat'));
+    }
+  }
+  const body = bodyWriter(method);
+  if (body) writers.push(body);
+
+  return {
+    defaultHeaders: {
+      accept: 'application/json, */*;q=0.8',
+      'user-agent': 'nestjs-rest-proxy',
+      ...(method.throws.length > 0 && { [ERROR_HEADER]: '1' }),
+      ...mount.headers,
+    },
+    encode(call, base, headers, cancellation) {
+      const draft: RequestDraft = {
+        path: '',
+        query: mount.query,
+        hints: '',
+        headers,
+        body: undefined,
+      };
+      for (const write of writers) write(call.args, draft);
+      if (draft.hints) headers[TYPES_HEADER] = draft.hints;
+      const path = mount.prefix + draft.path || (base.includes('/', 8) ? '' : '/');
+      const url = draft.query ? `${base}${path}?${draft.query}` : base + path;
+      return { method: method.verb, url, headers, body: draft.body, call, cancellation };
+    },
+  };
+}

@@ -1,0 +1,112 @@
+import type { Contract, MethodDescriptor, StandardSchema } from '../contract/descriptor.js';
+import { NEST, read } from '../contract/metadata.js';
+import { SCALARS, scalarOfType, type Scalar } from '../contract/serving/scalars.js';
+import { isRecord } from '../options/checks.js';
+import { hasFields, kindOf } from './request-draft.js';
+
+/** Gives a parsed result its declared type, or says what is wrong with it, field by field. */
+export type Reviver = (value: unknown) => Promise<{ value: unknown } | { faults: string[] }>;
+
+interface SchemaOutcome {
+  value?: unknown;
+  issues?: readonly { message: string; path?: readonly (PropertyKey | { key: PropertyKey })[] }[];
+}
+
+interface ValidationFault {
+  property: string;
+  constraints?: Record<string, string>;
+  children?: ValidationFault[];
+}
+
+// Both are optional peers, loaded when a DTO class first needs them.
+let transformer: Promise<typeof import('class-transformer') | undefined> | undefined;
+let validator: Promise<typeof import('class-validator') | undefined> | undefined;
+const loadTransformer = (): NonNullable<typeof transformer> =>
+  (transformer ??= import('class-transformer').catch(() => undefined));
+const loadValidator = (): NonNullable<typeof validator> =>
+  (validator ??= import('class-validator').catch(() => undefined));
+
+const isSchema = (type: object): type is StandardSchema => '~standard' in type;
+
+const NO_TRANSFORMER =
+  '@Returns with a class needs class-transformer; run "npm install class-transformer"';
+
+const fromSchema =
+  (schema: StandardSchema): Reviver =>
+  async (given) => {
+    const { value, issues } = (await schema['~standard'].validate(given)) as SchemaOutcome;
+    if (!issues) return { value };
+    const faults = issues.map(({ message, path = [] }) => {
+      const keys = path.map((step) => String(typeof step === 'object' ? step.key : step));
+      return keys.length > 0 ? `${keys.join('.')}: ${message}` : message;
+    });
+    return { faults };
+  };
+
+const fromScalar =
+  (scalar: Scalar): Reviver =>
+  async (given) => {
+    if (given === null || given === undefined || scalar.is(given)) return { value: given };
+    const exact = typeof given === 'string' || (scalar.code === 'i' && Number.isSafeInteger(given));
+    const value = exact ? scalar.parse(String(given).trim()) : undefined;
+    return value === undefined ? { faults: [`it must be ${scalar.expected}`] } : { value };
+  };
+
+const describeFaults = (faults: ValidationFault[], parent: string): string[] =>
+  faults.flatMap(({ property, constraints = {}, children = [] }) => [
+    ...Object.values(constraints).map((message) => `${parent}${property}: ${message}`),
+    ...describeFaults(children, `${parent}${property}.`),
+  ]);
+
+/** Revives fields declared `Date` that have no `@Type`, and finds the dates that are none. */
+function reviveDates(value: unknown, parent: string): string[] {
+  if (!hasFields(value) && !Array.isArray(value)) return [];
+  const owner = value as Record<string, unknown>;
+  return Object.entries(owner).flatMap(([key, field]) => {
+    if (typeof field === 'string' && read(NEST.propertyType, owner, key) === Date) {
+      field = owner[key] = new Date(field);
+    }
+    if (!(field instanceof Date)) return reviveDates(field, `${parent}${key}.`);
+    return SCALARS.d.is(field) ? [] : [`${parent}${key}: it must be a date`];
+  });
+}
+
+const fromClass =
+  (type: Contract): Reviver =>
+  async (given) => {
+    if (given === null || given === undefined) return { value: given };
+    if (!isRecord(given)) return { faults: [`it must be an object, not ${kindOf(given)}`] };
+    const [transform, validate] = await Promise.all([loadTransformer(), loadValidator()]);
+    if (!transform) throw new Error(NO_TRANSFORMER);
+    const value = transform.plainToInstance(type as new () => object, given);
+    const faults = reviveDates(value, '');
+    const invalid = await validate?.validate(value, { forbidUnknownValues: false });
+    faults.push(...describeFaults(invalid ?? [], ''));
+    return faults.length > 0 ? { faults } : { value };
+  };
+
+const fromList =
+  (item: Reviver): Reviver =>
+  async (given) => {
+    if (!Array.isArray(given)) return { faults: [`it must be a list, not ${kindOf(given)}`] };
+    const outcomes = await Promise.all(given.map((value) => item(value)));
+    const faults = outcomes.flatMap((outcome, index) =>
+      'faults' in outcome ? outcome.faults.map((fault) => `[${index}] ${fault}`) : [],
+    );
+    if (faults.length > 0) return { faults };
+    return { value: outcomes.map((outcome) => (outcome as { value: unknown }).value) };
+  };
+
+export function createReviver(type: object): Reviver {
+  if (Array.isArray(type)) return fromList(createReviver(type[0]));
+  if (isSchema(type)) return fromSchema(type);
+  const scalar = scalarOfType(type);
+  return scalar ? fromScalar(scalar) : fromClass(type as Contract);
+}
+
+/** At boot: a DTO class that cannot be revived, because the library for it is not installed. */
+export async function checkReviver({ returns, label }: MethodDescriptor): Promise<string[]> {
+  const [type] = [returns].flat();
+  if (!type || isSchema(type) || scalarOfType(type)) return [];
+  return (await loadTransformer()) ? [] : [`${label}: ${NO_TRANSFORMER}`];
+}
