@@ -1,0 +1,22 @@
+-- Sample data. As a migration it runs once, so a deleted row stays deleted.
+INSERT INTO "projects" ("name", "description", "user_id") VALUES
+	('Seed library', 'Lend and return heirloom seeds', 1),
+	('Rain gauge', 'Daily readings from back gardens', 1),
+	('Bike repair rota', 'Who is at the workshop, and when', 2),
+	('Bread timer', 'Proofing times by room temperature', 3),
+	('Star log', 'Notes from clear nights', 3),
+	('Choir scores', 'Parts for every voice', 3),
+	('Ferry times', 'Departures and delays', 5),
+	('Tool shed', 'Borrow a drill from a neighbour', 6),
+	('Bird count', 'The spring survey', 7),
+	('Kiln schedule', 'Firings and shelf space', 8),
+	('Trail map', 'Paths, gates and water taps', 8),
+	('Book swap', 'Shelves around town', 9),
+	('Allotment planner', 'What to sow in which bed', 10),
+	('Chess ladder', 'Club rankings', 11),
+	('River level', 'Flood warnings for the towpath', 12),
+	('Recipe box', 'Family dishes, scaled to any table', 13),
+	('Language pairs', 'Find a conversation partner', 14),
+	('Hive monitor', 'Weight and warmth of each beehive', 15),
+	('Repair cafe', 'Bookings and spare parts', 18),
+	('Night market', 'Stalls and pitches', 20);

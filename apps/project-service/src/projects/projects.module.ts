@@ -1,0 +1,13 @@
+import { DatabaseModule } from '@app/platform';
+import { Module } from '@nestjs/common';
+import { ProjectController } from './project.controller.js';
+import { ProjectsRepository } from './projects.repository.js';
+
+@Module({
+  imports: [
+    DatabaseModule.withMigrations('projects_migrations', new URL('migrations', import.meta.url)),
+  ],
+  controllers: [ProjectController],
+  providers: [ProjectsRepository],
+})
+export class ProjectsModule {}

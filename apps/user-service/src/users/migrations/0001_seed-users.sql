@@ -1,0 +1,22 @@
+-- Sample data. As a migration it runs once, so a deleted row stays deleted.
+INSERT INTO "users" ("name", "email") VALUES
+	('Amara Okafor', 'amara@example.com'),
+	('Bruno Silva', 'bruno@example.com'),
+	('Chloé Martin', 'chloe@example.com'),
+	('Dmitri Volkov', 'dmitri@example.com'),
+	('Elif Kaya', 'elif@example.com'),
+	('Farid Rahimi', 'farid@example.com'),
+	('Greta Lind', 'greta@example.com'),
+	('Hiro Tanaka', 'hiro@example.com'),
+	('Inés Ortega', 'ines@example.com'),
+	('Jonas Weber', 'jonas@example.com'),
+	('Kavya Rao', 'kavya@example.com'),
+	('Liam Byrne', 'liam@example.com'),
+	('Mei Chen', 'mei@example.com'),
+	('Noor Haddad', 'noor@example.com'),
+	('Olga Nowak', 'olga@example.com'),
+	('Pita Tuala', 'pita@example.com'),
+	('Quinn Harper', 'quinn@example.com'),
+	('Rosa Conti', 'rosa@example.com'),
+	('Sipho Dlamini', 'sipho@example.com'),
+	('Thuy Pham', 'thuy@example.com');

@@ -1,0 +1,12 @@
+export { DEFAULT_PAGE_SIZE, Page, PageQuery } from './page.dto.js';
+export { ProjectApi } from './project.api.js';
+export {
+  MAX_PROJECTS_PER_PAGE,
+  NewProject,
+  Project,
+  ProjectChanges,
+  ProjectPage,
+  ProjectQuery,
+} from './project.dto.js';
+export { UserApi } from './user.api.js';
+export { Existence, NewUser, User, UserPage } from './user.dto.js';

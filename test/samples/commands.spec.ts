@@ -1,0 +1,53 @@
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { AppProcess } from '../../scripts/samples/app-process.mjs';
+import { root } from '../../scripts/samples/paths.mjs';
+import { send } from '../../scripts/samples/send.mjs';
+import { neutralEnvironment } from '../../scripts/samples/system.mjs';
+import { useScratch } from './scratch.js';
+
+const { folder, track } = useScratch();
+
+const run = (script: string, cwd: string, env: object) =>
+  track(
+    new AppProcess(script, [join(root, 'scripts', `${script}.mjs`)], {
+      cwd,
+      env: { ...neutralEnvironment(), ...env },
+    }),
+  );
+
+describe('npm start', () => {
+  it('prints a working URL for each app, and stops them all on Ctrl-C', async () => {
+    const start = run('start', folder(), { PORT: '0' });
+    await start.waitFor('Ctrl-C stops');
+    const urls = start.output.split('Ready.')[1].match(/http:\S+/g);
+    const [split, projects, whole] = await Promise.all(urls.map((url) => send(url, 'GET', '')));
+    expect(split.body.projects).toEqual(projects.body.items.slice(0, 2));
+    expect(whole.body).toEqual(split.body);
+
+    expect(await start.stop('SIGINT')).toBe(0);
+    for (const url of urls) await expect(fetch(url)).rejects.toThrow();
+  });
+
+  it('names a wrong setting before it starts anything', async () => {
+    const cwd = folder();
+    const start = run('start', cwd, { PORT: 'http' });
+    expect(await start.exited).toBe(1);
+    expect(start.lines.at(-1)).toBe('PORT must be a number from 0 to 65535.');
+    expect(readdirSync(cwd)).toEqual([]);
+  });
+});
+
+describe('npm run demo', () => {
+  it("shows matching answers and the degraded one, and leaves the user's settings and data alone", async () => {
+    const cwd = folder();
+    writeFileSync(join(cwd, '.env'), 'API_TOKEN=mine');
+    const demo = run('demo', cwd, { DATA_DIR: cwd, DATABASE_URL: 'not to be used', TMPDIR: cwd });
+    expect(await demo.exited, demo.output).toBe(0);
+    expect(demo.output).toContain('user-service -> HTTP -> project-service: GET /projects');
+    expect(demo.output).toContain('in-process: GET /users/21/exists');
+    expect(demo.output).toMatch(/degraded +200 .*"projects":null/);
+    expect(readdirSync(cwd)).toEqual(['.env']);
+  });
+});
