@@ -12,6 +12,7 @@ import { prepareAdapterOf } from '../contract/serving/prepare-adapter.js';
 import { directCall } from '../local/direct.js';
 import { LOCAL_BASE, LocalApp, type LocalRoute } from '../local/local-app.js';
 import { NestInternals, type Implementation } from '../local/nest-internals.js';
+import { suggest } from '../options/checks.js';
 import type { ClientOptions, MergedOptions } from '../options/client-options.js';
 import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
 import type { Address } from '../remote/destination.js';
@@ -29,6 +30,9 @@ export class Directory {
   readonly #unmarked = new Map<Contract, Implementation>();
   readonly #plans = new Map<Contract, Plan>();
   readonly #resolved = new Map<string, Address | undefined>();
+  readonly #moved = new Map<string, ServiceUrl | undefined>();
+  /** The contracts that a client has been made for, by service. */
+  readonly #services = new Map<string, Set<Contract>>();
   readonly #instances = new Map<Type, Promise<unknown>>();
 
   constructor(
@@ -124,6 +128,7 @@ export class Directory {
       own,
       implemented: () => this.implementationOf(contract) !== undefined,
       resolved: () => this.#addressFromRegistry(descriptor.service),
+      moved: () => this.#moved.get(descriptor.service),
     });
     if (!own) this.#plans.set(contract, plan);
     return plan;
@@ -149,6 +154,21 @@ export class Directory {
     const { baseUrl, url: defaultUrl } = this.options;
     const source = url === (baseUrl ?? defaultUrl) ? 'baseUrl' : address.source;
     this.#resolved.set(service, url === undefined ? undefined : { ...address, url, source });
+  }
+
+  /** The service's contracts. Throws if there is no such service. */
+  contractsOf(service: string, caller: string): Contract[] {
+    const contracts = this.#services.get(service);
+    if (contracts) return [...contracts];
+    const hint = suggest(String(service), [...this.#services.keys()]);
+    throw new RestProxyConfigError([`${caller}: there is no service "${service}"; ${hint}`]);
+  }
+
+  move(service: string, url: ServiceUrl | undefined): void {
+    this.contractsOf(service, 'setUrl');
+    if (url !== undefined) throwIfAny(checkUrl(url, `setUrl('${service}'): the URL`));
+    this.#moved.set(service, url);
+    this.runtime.generation++;
   }
 
   localRoute(contract: Contract, method: MethodDescriptor, options: MergedOptions): LocalRoute {
@@ -189,9 +209,12 @@ export class Directory {
 
   /** Nothing is decided until the first call, so a contract that nobody uses costs nothing. */
   client<T extends object>(contract: Contract<T>, own?: ServiceOptions): T {
+    const descriptor = describe(contract);
+    const siblings = this.#services.get(descriptor.service) ?? new Set();
+    this.#services.set(descriptor.service, siblings.add(contract));
     let plan: Plan | undefined;
     return newClient({
-      descriptor: describe(contract),
+      descriptor,
       runtime: this.runtime,
       bind: (method, levels) => {
         if (!plan) {

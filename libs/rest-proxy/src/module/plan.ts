@@ -6,6 +6,7 @@ import {
   type ClientOptions,
   type MergedOptions,
 } from '../options/client-options.js';
+import type { ServiceUrl } from '../remote/address-options.js';
 import type { Address } from '../remote/destination.js';
 import { versionOf } from '../wire/mount.js';
 import { overridesOf, variableOf, type Overrides } from './environment.js';
@@ -26,6 +27,8 @@ export interface PlanInput {
   readonly implemented: () => boolean;
   /** The address that `resolveUrl` gives the service, unless it is known to give none. */
   readonly resolved: () => Address | undefined;
+  /** The URL that `ServiceMap.setUrl` has given the service. */
+  readonly moved?: () => ServiceUrl | undefined;
 }
 
 /** Turns configuration into decisions. It connects to nothing. */
@@ -72,6 +75,7 @@ export class Plan {
       ['@CallOptions', method.options],
       [`${configured}.methods`, this.#service.methods?.[method.label]],
       [variableOf(service, 'URL'), { url, placement }],
+      ['setUrl', { url: this.input.moved?.() }],
       ["the client's options", own],
       ["the client's options", own?.methods?.[method.label]],
       ...perCall.map((level): [string, ClientOptions] => ['withOptions', level]),

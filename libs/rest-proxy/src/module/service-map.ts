@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { describe } from '../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import type { LocalWay } from '../options/client-options.js';
+import type { ServiceUrl } from '../remote/address-options.js';
 import { safeUrl } from '../wire/exchange.js';
 import { Directory } from './directory.js';
 
@@ -55,6 +56,14 @@ export class ServiceMap {
       };
     });
     return Promise.all(entries);
+  }
+
+  /**
+   * Sends the service's next remote calls to another URL, whatever the code and the environment
+   * say. Calls in flight finish where they are. `undefined` goes back to the configured URL.
+   */
+  setUrl(service: string, url: ServiceUrl | undefined): void {
+    this.#directory.move(service, url);
   }
 
   async #routeOf(contract: Contract, descriptor: MethodDescriptor): Promise<MethodRoute> {

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { HEADER_NAME } from '../contract/compile-parameters.js';
+import { OBSERVE_CHECKS, type ObserveOptions } from '../observe/observe-options.js';
 import { ADDRESS_CHECKS, type AddressOptions } from '../remote/address-options.js';
 import { NETWORK_CHECKS, type NetworkOptions } from '../remote/network-options.js';
 import { RESILIENCE_CHECKS, type ResilienceOptions } from '../resilience/resilience-options.js';
@@ -38,7 +39,13 @@ interface CallingOptions {
 
 /** How calls are made. Each can be set for the module, a service, a contract, a method or a call. */
 export interface ClientOptions
-  extends CallingOptions, AddressOptions, WireOptions, ResilienceOptions, NetworkOptions {}
+  extends
+    CallingOptions,
+    AddressOptions,
+    WireOptions,
+    ResilienceOptions,
+    NetworkOptions,
+    ObserveOptions {}
 
 const checkHeaders: Check = (value, name) => {
   if (typeof value === 'function') return [];
@@ -81,6 +88,7 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
   ...WIRE_CHECKS,
   ...RESILIENCE_CHECKS,
   ...NETWORK_CHECKS,
+  ...OBSERVE_CHECKS,
 };
 
 export const checkClientOptions: Check = shape(CLIENT_CHECKS);
