@@ -18,7 +18,7 @@ import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
 import type { Address } from '../remote/destination.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
-import { Plan } from './plan.js';
+import { Plan, type Reroute } from './plan.js';
 import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
 
 /** Knows where each contract of one app is, and makes the clients that go there. */
@@ -26,7 +26,7 @@ export class Directory {
   readonly runtime = new ClientRuntime((type) => this.#instantiate(type));
   readonly local: LocalApp;
   #scan: Scan = { implementations: new Map(), callers: new Map() };
-  #scannedModules = 0;
+  #newestModule: unknown;
   readonly #unmarked = new Map<Contract, Implementation>();
   readonly #plans = new Map<Contract, Plan>();
   readonly #resolved = new Map<string, Address | undefined>();
@@ -40,6 +40,7 @@ export class Directory {
     private readonly moduleRef: ModuleRef,
     host: HttpAdapterHost,
     ownModule: unknown,
+    private readonly reroute?: Reroute | null,
   ) {
     prepareAdapterOf(host);
     this.local = new LocalApp(new NestInternals(moduleRef), host, {
@@ -54,8 +55,8 @@ export class Directory {
   /** Looks at the app's modules again if more have been loaded, and says what is wrong in them. */
   rescan(always = false): string[] {
     const { modules } = this.local.nest;
-    if (!always && modules.length === this.#scannedModules) return [];
-    this.#scannedModules = modules.length;
+    if (!always && modules.at(-1) === this.#newestModule) return [];
+    this.#newestModule = modules.at(-1);
     const { implementations, callers } = scan(modules);
     // A lazily loaded module's controllers get no routes, so they count as providers.
     const late = (found: Implementation): Implementation =>
@@ -126,6 +127,7 @@ export class Directory {
       descriptor,
       module: this.options,
       own,
+      reroute: this.reroute,
       implemented: () => this.implementationOf(contract) !== undefined,
       resolved: () => this.#addressFromRegistry(descriptor.service),
       moved: () => this.#moved.get(descriptor.service),

@@ -19,12 +19,26 @@ export type Decision = { readonly options: MergedOptions } & (
   | { readonly placement: 'unresolved'; readonly problem: string }
 );
 
+/** The provider that the test kit overrides. In any other app it holds `null`. */
+export const REROUTE: unique symbol = Symbol.for('nestjs-rest-proxy.reroute');
+
+/** Has the last word on a method's options, after every level of configuration. */
+export type Reroute = (
+  options: MergedOptions,
+  about: {
+    readonly descriptor: ContractDescriptor;
+    readonly implemented: boolean;
+    readonly baseUrl: ServiceUrl | undefined;
+  },
+) => MergedOptions;
+
 /** What a client is told beyond the module's options: by `RestProxyFactory` or `createClient`. */
 export interface PlanInput {
   readonly descriptor: ContractDescriptor;
   readonly module: RestProxyOptions;
   readonly own?: ServiceOptions | undefined;
   readonly implemented: () => boolean;
+  readonly reroute?: Reroute | null | undefined;
   /** The address that `resolveUrl` gives the service, unless it is known to give none. */
   readonly resolved: () => Address | undefined;
   /** The URL that `ServiceMap.setUrl` has given the service. */
@@ -57,7 +71,7 @@ export class Plan {
   }
 
   decide(method: MethodDescriptor, perCall: readonly ClientOptions[] = []): Decision {
-    const { descriptor, module, own, implemented } = this.input;
+    const { descriptor, module, own, implemented, reroute } = this.input;
     const { service, name } = descriptor;
     const {
       services: _services,
@@ -80,7 +94,10 @@ export class Plan {
       ["the client's options", own?.methods?.[method.label]],
       ...perCall.map((level): [string, ClientOptions] => ['withOptions', level]),
     ];
-    const options = mergeOptions(levels.map(([, level]) => level));
+    const fallback = baseUrl ?? defaultUrl;
+    const merged = mergeOptions(levels.map(([, level]) => level));
+    const options =
+      reroute?.(merged, { descriptor, implemented: implemented(), baseUrl: fallback }) ?? merged;
     const unresolved = (problem: string): Decision => ({
       placement: 'unresolved',
       problem,
@@ -100,11 +117,11 @@ export class Plan {
       }
     }
 
-    const fallback = baseUrl ?? defaultUrl;
+    const source = levels.findLast(([, level]) => level?.url !== undefined)?.[0] ?? 'a test';
     const transportUrl = options.transport?.defaultUrl;
     const address =
       options.url !== undefined
-        ? { url: options.url, source: levels.findLast(([, level]) => level?.url !== undefined)![0] }
+        ? { url: options.url, source }
         : (this.input.resolved() ??
           (fallback === undefined ? undefined : { url: fallback, source: 'baseUrl' }) ??
           (transportUrl === undefined ? undefined : { url: transportUrl, source: 'transport' }));

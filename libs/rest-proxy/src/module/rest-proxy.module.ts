@@ -20,6 +20,7 @@ import { checkAtBoot, checkContracts } from './boot-check.js';
 import { BootLog } from './boot-log.js';
 import { Directory } from './directory.js';
 import type { Contracts, RestProxyOptions } from './module-options.js';
+import { REROUTE, type Reroute } from './plan.js';
 import { RestProxyFactory } from './rest-proxy.factory.js';
 import { CLIENT_FACTORY } from './scan.js';
 import { ServiceMap } from './service-map.js';
@@ -159,8 +160,9 @@ function root(
     options: RestProxyOptions | undefined,
     moduleRef: ModuleRef,
     host: HttpAdapterHost,
+    reroute: Reroute | null,
   ): Promise<Directory> => {
-    const directory = new Directory(options ?? {}, moduleRef, host, RestProxyModule);
+    const directory = new Directory(options ?? {}, moduleRef, host, RestProxyModule, reroute);
     if (
       directory.local.nest.modules.filter(({ metatype }) => metatype === RestProxyModule).length > 1
     ) {
@@ -180,9 +182,10 @@ function root(
     get providers() {
       return [
         ...providers,
+        { provide: REROUTE, useValue: null },
         {
           provide: Directory,
-          inject: [MODULE_OPTIONS, ModuleRef, HttpAdapterHost],
+          inject: [MODULE_OPTIONS, ModuleRef, HttpAdapterHost, REROUTE],
           useFactory: boot,
         },
         ServiceMap,
