@@ -203,6 +203,12 @@ Warnings:
 `);
   });
 
+  it('fails on a warning with --strict', async () => {
+    const [before, after] = [api(takes(object({ note: string }))), api(takes(object({})))];
+    expect((await check(before, after, '--strict')).code).toBe(1);
+    expect((await check(after, before, '--strict')).code).toBe(0);
+  });
+
   it("keeps a document's control characters off the terminal", async () => {
     const { stdout } = await check(openApi({ '/a\u001b[2J': { get: {} } }), openApi({}));
     expect(stdout).toContain('GET /a\\u001b[2J');

@@ -51,3 +51,20 @@ export async function check(before: unknown, after: unknown, ...flags: string[])
   const folder = folderWith({ 'old.json': before, 'new.json': after });
   return restProxy('check', join(folder, 'old.json'), join(folder, 'new.json'), ...flags);
 }
+
+/** Imports a document, or the file at a path, into a new folder. */
+export async function importSpec(spec: object | string, ...flags: string[]) {
+  const folder = folderWith(typeof spec === 'string' ? {} : { 'spec.json': spec });
+  const out = join(folder, 'out');
+  const file = typeof spec === 'string' ? spec : join(folder, 'spec.json');
+  const { code, stdout, stderr } = await restProxy(
+    'import',
+    file,
+    '--out',
+    out,
+    '--json',
+    ...flags,
+  );
+  if (code === 2) throw new Error(stderr);
+  return { code, out, file, report: JSON.parse(stdout) };
+}

@@ -1,6 +1,9 @@
-import { Command, CommanderError } from 'commander';
-import { checkCommand } from './check/check-command.js';
+import { Command, CommanderError, Option } from 'commander';
+import { checkCommand, type CheckOptions } from './check/check-command.js';
 import { importCommand, type ImportOptions } from './import/import-command.js';
+import type { MapOptions } from './map/map-command.js';
+import type { OpenApiOptions } from './openapi/openapi-command.js';
+import { requirePeers } from './optional-peer.js';
 import { printable, type Report } from './report.js';
 import { UsageError } from './usage-error.js';
 
@@ -47,13 +50,36 @@ function defineProgram(
     .exitOverride();
 
   program
+    .command('openapi')
+    .description('write the OpenAPI document of the contracts that a module exports')
+    .argument('<module>', 'a compiled file, or a package')
+    .option('-o, --out <file>', 'where to write (default: standard output)')
+    .option(
+      '-s, --service <name>',
+      "only this service's contracts; repeatable",
+      (name, names: string[] = []) => [...names, name],
+    )
+    .option('--base <file>', 'JSON or YAML with the rest of the document: info, servers, security')
+    .option('--global-prefix <path>', "the app's setGlobalPrefix")
+    .option('--uri-versioning', 'the app has versions in its paths')
+    .option('--default-version <version>', 'the default for those versions')
+    .option('--json', 'with --out, print what was written as JSON')
+    .action(async (module: string, flags: OpenApiOptions & JsonFlag) => {
+      requirePeers('rest-proxy openapi', '@nestjs/swagger');
+      // Loaded late, like map: check and import do without Nest.
+      const { openApiCommand } = await import('./openapi/openapi-command.js');
+      show(await openApiCommand(module, flags), flags);
+    });
+
+  program
     .command('check')
     .description('list the changes between two OpenAPI documents that break existing callers')
     .argument('<old>', 'the document that callers were built against')
     .argument('<new>', 'the document about to be deployed')
+    .option('--strict', 'exit 1 on warnings too')
     .option('--json', 'print the findings as JSON')
-    .action(async (before: string, after: string, flags: JsonFlag) =>
-      show(await checkCommand(before, after), flags),
+    .action(async (before: string, after: string, flags: CheckOptions & JsonFlag) =>
+      show(await checkCommand(before, after, flags), flags),
     );
 
   program
@@ -67,6 +93,18 @@ function defineProgram(
     .action(async (spec: string, flags: ImportOptions & JsonFlag) =>
       show(await importCommand(spec, flags), flags),
     );
+
+  program
+    .command('map')
+    .description('show who calls which contract in an app, and where each call goes')
+    .argument('<module>', "the compiled file of the app's root module")
+    .option('--export <name>', 'which module in the file (default: the only one, or AppModule)')
+    .addOption(new Option('--mermaid', 'print a Mermaid diagram').conflicts('json'))
+    .option('--json', 'print the map as JSON')
+    .action(async (module: string, flags: MapOptions & JsonFlag) => {
+      const { mapCommand } = await import('./map/map-command.js');
+      show(await mapCommand(module, flags), flags);
+    });
 
   return program;
 }

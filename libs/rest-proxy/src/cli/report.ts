@@ -10,9 +10,8 @@ export interface Report {
 export const count = (amount: number, noun: string): string =>
   `${amount} ${noun}${amount === 1 ? '' : 's'}`;
 
+export const unicodeEscape = (character: string): string =>
+  `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+
 /** Keeps a document's text from moving the cursor or recolouring the terminal it is shown in. */
-export const printable = (text: string): string =>
-  text.replace(
-    /[^\P{Cc}\n]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, unicodeEscape);

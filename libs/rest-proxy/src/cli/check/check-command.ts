@@ -5,6 +5,10 @@ import { UsageError } from '../usage-error.js';
 import { compareOperation } from './compare-operation.js';
 import { breaking, type Difference, type Versions } from './schema-comparison.js';
 
+export interface CheckOptions {
+  readonly strict?: boolean;
+}
+
 interface Finding {
   readonly contract: string | null;
   readonly method: string | null;
@@ -13,7 +17,11 @@ interface Finding {
   readonly message: string;
 }
 
-export async function checkCommand(oldFile: string, newFile: string): Promise<Report> {
+export async function checkCommand(
+  oldFile: string,
+  newFile: string,
+  options: CheckOptions,
+): Promise<Report> {
   const documents = {
     before: await OpenApiDocument.read(oldFile),
     after: await OpenApiDocument.read(newFile),
@@ -48,7 +56,7 @@ export async function checkCommand(oldFile: string, newFile: string): Promise<Re
       ...section('Warnings', data.warnings),
       total,
     ].join('\n'),
-    hasFindings: data.breaking.length > 0,
+    hasFindings: data.breaking.length + (options.strict ? data.warnings.length : 0) > 0,
   };
 }
 

@@ -1,5 +1,11 @@
-import type { OpenApiDocument } from '../document/openapi-document.js';
-import type { Content, Parameter, Response, Security } from '../document/openapi-types.js';
+import { DocumentError, type OpenApiDocument } from '../document/openapi-document.js';
+import {
+  isRecord,
+  type Content,
+  type Parameter,
+  type Response,
+  type Security,
+} from '../document/openapi-types.js';
 import {
   essenceOf,
   parameterKey,
@@ -39,7 +45,12 @@ const both = <T>(read: (version: keyof Versions<T>) => T): Versions<T> => ({
 function compareSecurity(documents: Documents, operations: Versions<Operation>): Difference[] {
   const { before, after } = both((version): Security => {
     const security = operations[version].definition.security ?? documents[version].root.security;
-    return security?.length ? security : [{}];
+    if (!security) return [{}];
+    const isValid =
+      Array.isArray(security) &&
+      security.every((needed) => isRecord(needed) && Object.values(needed).every(Array.isArray));
+    if (!isValid) throw new DocumentError('"security" must be a list such as [{ "bearer": [] }]');
+    return security.length > 0 ? security : [{}];
   });
   const suffices = (held: Security[number]): boolean =>
     after.some((needed) =>

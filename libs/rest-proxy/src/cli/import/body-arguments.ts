@@ -1,3 +1,4 @@
+import { DocumentError } from '../document/openapi-document.js';
 import type { Schema } from '../document/openapi-types.js';
 import { keywordOf, propertiesOf, requiredOf, type Shape } from '../document/shape.js';
 import { isFile, mediaOf, readableShapes, type Medium } from './media-types.js';
@@ -11,6 +12,13 @@ export function addBodyArguments(draft: MethodDraft): void {
   const { content, required = false } = draft.document.resolve(requestBody);
   const [medium, ...others] = mediaOf(draft.document, content);
   if (!medium) return;
+  const { verb } = draft.operation;
+  if (verb === 'GET' || verb === 'HEAD') {
+    if (required) throw new DocumentError(`a body cannot travel in a ${verb} request`);
+    return draft.approximate(
+      `the optional body is left out: it cannot travel in a ${verb} request`,
+    );
+  }
   if (others.length > 0) {
     draft.notes.push(
       `sends ${medium.type}; the service also takes ${others.map(({ type }) => type).join(', ')}`,
@@ -84,8 +92,9 @@ function addParts(draft: MethodDraft, medium: Medium, isRequired: boolean): void
 const itemsOf = (draft: MethodDraft, shape: Shape): Shape[] =>
   shape.type === 'array' ? readableShapes(draft.document, ...keywordOf(shape, 'items')) : [];
 
-function reportFormStyles(draft: MethodDraft, { encoding = {} }: Medium): void {
-  for (const [name, { style = 'form', explode = style === 'form' }] of Object.entries(encoding)) {
+function reportFormStyles(draft: MethodDraft, { encoding }: Medium): void {
+  for (const [name, field] of Object.entries(encoding ?? {})) {
+    const { style = 'form', explode = style === 'form' } = field ?? {};
     if (style !== 'form' || !explode)
       draft.approximate(`the encoding of form field "${name}" (style ${style}) is not applied`);
   }

@@ -26,6 +26,7 @@ export function planContracts(
   const services = new Map([[mainUrl, service]]);
   const serviceNames = new NamePool([service]);
   const files = new NamePool();
+  const uses = new Map<string, number>();
   const plans = new Map<string, ContractPlan & { methodNames: NamePool }>();
 
   for (const operation of operations) {
@@ -37,13 +38,20 @@ export function planContracts(
     // Spring tags read "user-controller".
     const subject =
       pascalCase((tag ?? service).replace(/[-_ ]?(controller|api)$/i, '')) || 'Default';
-    const key = JSON.stringify([subject, url]);
+    // A contract can hold a route only once; a second use of it starts another contract.
+    const route = JSON.stringify([
+      subject,
+      url,
+      operation.route.replace(/\{[^{}]+\}/g, '{}').replace(/\/?(#.*)?$/s, ''),
+    ]);
+    uses.set(route, (uses.get(route) ?? 0) + 1);
+    const key = JSON.stringify([subject, url, uses.get(route)]);
     const plan = plans.get(key) ?? {
       name: names.claim(`${subject}${pascalCase(host)}Api`),
       file: `${files.claim(kebabCase(`${subject} ${host}`).slice(0, 60))}.api`,
       service: services.get(url) ?? service,
       url,
-      description: document.root.tags?.find(({ name }) => name === tag)?.description,
+      description: [document.root.tags].flat().find((entry) => entry?.name === tag)?.description,
       methods: new Map(),
       methodNames: new NamePool(RESERVED_METHODS),
     };
@@ -57,13 +65,16 @@ export function planContracts(
   return [...plans.values()];
 }
 
-const urlOf = (servers: Server[] | undefined): string | undefined =>
-  servers?.[0]?.url
-    ?.replace(
+function urlOf(servers: Server[] | undefined): string | undefined {
+  const { url, variables } = servers?.[0] ?? {};
+  if (typeof url !== 'string') return undefined;
+  return url
+    .replace(
       /\{([^{}]+)\}/g,
-      (placeholder, name: string) => servers[0]?.variables?.[name]?.default ?? placeholder,
+      (placeholder, name: string) => variables?.[name]?.default ?? placeholder,
     )
     .replace(/(?<=.)\/$/, '');
+}
 
 /** `repos/list-tags` and `RepoController_listTags` repeat the contract's name: both are `listTags`. */
 function methodNameOf({ definition, verb, path }: Operation, subject: string): string {

@@ -7,7 +7,7 @@ import { UsageError } from '../usage-error.js';
 import { writeFiles } from '../write-files.js';
 import { generate, type Generated, type Remark } from './generate.js';
 import { kebabCase } from './names.js';
-import { literal } from './source-text.js';
+import { escapeInvisible, literal } from './source-text.js';
 
 export interface ImportOptions {
   readonly out?: string;
@@ -26,9 +26,14 @@ export async function importCommand(spec: string, options: ImportOptions): Promi
     ...(/\.ya?ml$/i.test(spec) ? ['yaml'] : []),
   );
   const document = await OpenApiDocument.read(spec);
-  const service = options.service ?? kebabCase(String(document.root.info?.title ?? ''));
-  if (service.trim() === '')
-    throw new UsageError('The service needs a name. Give one with --service.');
+  // The name becomes part of an environment variable, so the default keeps to ASCII.
+  const title = String(document.root.info?.title ?? '')
+    .normalize('NFKD')
+    .replace(/[^ -~]/g, '');
+  const service = options.service ?? kebabCase(title);
+  if (!/[a-z\d]/i.test(service)) {
+    throw new UsageError('The service needs a name in Latin letters. Give one with --service.');
+  }
   const folder = options.out ?? join('src', kebabCase(service));
 
   const generated = await generate(document, service);
@@ -71,7 +76,7 @@ async function formatted(
   for (const [name, source] of sources) {
     files.set(
       join(folder, name),
-      await format(`${BANNER}\n${source}`, { ...style, parser: 'typescript' }),
+      await format(`${BANNER}\n${escapeInvisible(source)}`, { ...style, parser: 'typescript' }),
     );
   }
   return files;

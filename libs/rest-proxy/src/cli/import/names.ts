@@ -1,6 +1,7 @@
 const wordsOf = (text: string): string[] =>
   text
     .normalize('NFC')
+    .replace(/[\p{Cf}\p{Variation_Selector}]/gu, '')
     .replace(/(\p{Ll}|\d)(\p{Lu})/gu, '$1 $2')
     .replace(/(\p{Lu})(\p{Lu}\p{Ll}{2})/gu, '$1 $2')
     .match(/\p{ID_Continue}+/gu)

@@ -13,6 +13,8 @@ export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): s
   if (path.includes('?'))
     throw new DocumentError('the path holds a query string; declare it as query parameters');
   if (path.includes('}{')) throw new DocumentError('two path parameters have nothing between them');
+  if (/.\/$/.test(path))
+    draft.approximate('the final slash of the path is not sent; an interceptor can add it');
   const names = pathParameterNames(path);
   for (const { name } of parameters.filter((parameter) => !names.includes(parameter.name))) {
     draft.approximate(`path parameter "${name}" is not in the path, and is left out`);

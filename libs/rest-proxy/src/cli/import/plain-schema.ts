@@ -111,14 +111,18 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
 
   function object(schema: SchemaObject, hasMembers: boolean): JSONSchema {
     const declared = Object.entries(schema.properties ?? {});
-    // A name that is only required here may be declared, and kept from travelling, by a member.
     const undeclared = requiredOf(schema).filter(
       (name) => !Object.hasOwn(schema.properties ?? {}, name),
     );
     const fields = [
-      ...declared,
-      ...undeclared.map((name): [string, Schema] => [name, true]),
-    ].filter(([name]) => isPresent(schema, name));
+      ...declared
+        .filter(([name]) => isPresent(schema, name))
+        .map(([name, field]) => [name, documented(field)]),
+      // Anything but undefined: intersected with an optional declaration, this makes it required.
+      ...undeclared
+        .filter((name) => isPresent(schema, name))
+        .map((name) => [name, { tsType: '{} | null' }]),
+    ];
     const others = [
       ...Object.values(schema.patternProperties ?? {}),
       ...(schema.additionalProperties ? [schema.additionalProperties] : []),
@@ -130,7 +134,7 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
       (undeclared.length === 0 || schema.type !== undefined);
     return {
       type: 'object',
-      properties: Object.fromEntries(fields.map(([name, field]) => [name, documented(field)])),
+      properties: Object.fromEntries(fields),
       required: requiredOf(schema),
       additionalProperties:
         others.length > 0 ? anyOf(others.map((other) => convert(other))) : isFreeForm,
@@ -139,9 +143,8 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
 
   function isPresent(schema: SchemaObject, name: string): boolean {
     try {
-      const declarations = [...reachable(document, schema, ['allOf'])].flatMap(
-        ({ properties = {} }) =>
-          Object.hasOwn(properties, name) ? [properties[name] ?? true] : [],
+      const declarations = [...reachable(document, schema, ['allOf'])].flatMap(({ properties }) =>
+        properties && Object.hasOwn(properties, name) ? [properties[name] ?? true] : [],
       );
       return travels(document, declarations, direction);
     } catch (error) {

@@ -98,12 +98,13 @@ function writingOf(draft: MethodDraft, parameter: Parameter): Writing {
   const has = (wanted: string): boolean => shapes.some(({ type }) => type === wanted);
   if (!has('object') && !has('array')) return 'single';
   if (style === 'deepObject') return 'brackets';
-  if (style === 'simple') return 'text';
   if (has('object'))
     return style === 'form' && explode && shapes.every(({ type }) => type === 'object')
       ? 'spread'
       : 'text';
   if (shapes.some((shape) => holdsCompounds(draft, shape))) return 'text';
+  // A list in a header is always joined with commas.
+  if (style === 'simple') return 'single';
   return explode ? 'repeat' : style === 'form' ? 'comma' : 'text';
 }
 

@@ -19,7 +19,7 @@ export function resultOf(draft: MethodDraft): Result {
     !statuses.some((status) => status.startsWith('2')) &&
     statuses.some((status) => /^30[1-378]$/.test(status))
   ) {
-    draft.approximate('answers only with a redirect, so the result is typed as unknown');
+    draft.approximate('answers only with a redirect, which a client does not follow by default');
     return { type: 'Promise<unknown>' };
   }
   const chosen = successes.find(({ media }) => media.length > 0)?.media[0];
@@ -32,7 +32,7 @@ export function resultOf(draft: MethodDraft): Result {
   if (chosen.kind === 'events' && operation.verb === 'GET') {
     draft.approximate('the data of each event is not typed');
     return {
-      type: `${draft.use('type Observable', 'rxjs')}<${draft.nest('type MessageEvent')}>`,
+      type: `${draft.use('Observable', 'rxjs')}<${draft.nest('type MessageEvent')}>`,
       isEventStream: true,
     };
   }

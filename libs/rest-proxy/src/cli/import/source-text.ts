@@ -1,10 +1,12 @@
-/** Every piece of a document's text passes through here on its way into generated code. */
+import { unicodeEscape } from '../report.js';
 
-export const literal = (value: unknown): string =>
-  JSON.stringify(value).replace(
-    /[\u2028\u2029\p{Bidi_Control}]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+// A document's text reaches generated code only as a literal or as a comment.
+
+export const literal = (value: unknown): string => JSON.stringify(value);
+
+/** For finished source, where these can only be in strings. They could make it read as other code. */
+export const escapeInvisible = (source: string): string =>
+  source.replace(/[\u2028\u2029\p{Bidi_Control}]/gu, unicodeEscape);
 
 export const commentText = (text: unknown): string =>
   String(text ?? '')

@@ -1,0 +1,77 @@
+import type { Type } from '@nestjs/common';
+import { HttpAdapterHost, ModuleRef, ModulesContainer, NestFactory } from '@nestjs/core';
+import { RestProxyConfigError } from '../../contract/config.error.js';
+import { MODULE_OPTIONS } from '../../contract/serving/contract.guard.js';
+import type { Module } from '../../local/nest-internals.js';
+import { checkAtBoot } from '../../module/boot-check.js';
+import { Directory } from '../../module/directory.js';
+import type { RestProxyOptions } from '../../module/module-options.js';
+import { ServiceMap, type ServiceMapEntry } from '../../module/service-map.js';
+import { messageOf, UsageError } from '../usage-error.js';
+import { createProvider } from './create-provider.js';
+import { previewMiddleware } from './preview-middleware.js';
+
+export interface Preview {
+  readonly contracts: readonly ServiceMapEntry[];
+  /** What would stop the app's boot. */
+  readonly problems: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+/** Works the service map out as the app would, in Nest's preview mode: with no provider created. */
+export async function previewApp(root: Type): Promise<Preview> {
+  const app = await NestFactory.createApplicationContext(root, {
+    preview: true,
+    logger: false,
+    abortOnError: false,
+  }).catch((error: unknown) => {
+    throw new UsageError(`Nest cannot resolve ${root.name}: ${messageOf(error)}`);
+  });
+  const modules = [...app.get(ModulesContainer).values()];
+  const [own, ...others] = modules.filter(({ providers }) => providers.has(MODULE_OPTIONS));
+  if (!own || others.length > 0) {
+    throw new UsageError(
+      `${root.name} must import RestProxyModule.forRoot() once; it does ${own ? 'more often' : 'not'}.`,
+    );
+  }
+  const warnings: string[] = [];
+  for (const module of modules) {
+    if (module === own || (await previewMiddleware(module))) continue;
+    warnings.push(
+      `${module.name}.configure() needs a running app; local calls to routes that it binds middleware to go the http way`,
+    );
+  }
+
+  // This copy of the library does the work: the app's own may be the other build of it.
+  const directory = new Directory(
+    await optionsOf(own, modules),
+    app.get(ModuleRef),
+    app.get(HttpAdapterHost),
+    own.metatype,
+  );
+  const problems = await checkAtBoot(directory, []).then(
+    () => [],
+    (error: unknown) => {
+      if (error instanceof RestProxyConfigError) return error.problems;
+      throw error;
+    },
+  );
+  const contracts = await new ServiceMap(directory).entries().catch((error: unknown) => {
+    // Malformed options may leave nothing to decide by; the problems say why.
+    if (problems.length > 0) return [];
+    throw error;
+  });
+  return { contracts, problems, warnings };
+}
+
+async function optionsOf(own: Module, modules: readonly Module[]): Promise<RestProxyOptions> {
+  const given = await createProvider(own.providers.get(MODULE_OPTIONS)!, modules).catch(
+    (error: unknown) => {
+      throw new UsageError(`The options of RestProxyModule cannot be created: ${messageOf(error)}`);
+    },
+  );
+  const options = (given ?? {}) as RestProxyOptions;
+  if (typeof options.resolveUrl !== 'function') return options;
+  // Asking a registry would be a connection. The library takes this for one that is down.
+  return { ...options, resolveUrl: () => Promise.reject(new Error('not asked')) };
+}

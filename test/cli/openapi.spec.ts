@@ -1,0 +1,96 @@
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { compiled, spawnRestProxy } from './built-command.js';
+import { folderWith } from './command.js';
+
+const IMPORTS = `
+  import { Body, Controller, Get, Inject, Injectable, Param, Post, UseGuards, Version } from '@nestjs/common';
+  import { ApiBearerAuth, ApiOkResponse, ApiProperty } from '@nestjs/swagger';
+  import { Proxyable, remote } from 'nestjs-rest-proxy';`;
+
+const CONTRACTS = `${IMPORTS}
+  console.log('a module may log');
+  setInterval(() => {}, 1000);
+
+  class Order { @ApiProperty() total: number; }
+  @Injectable()
+  class Guard { constructor(@Inject('a database') database: unknown) { throw new Error('constructed'); } }
+
+  @Proxyable('orders') @Controller('orders') @UseGuards(Guard)
+  export abstract class OrderApi {
+    @Get(':id') @Version('2') @ApiOkResponse({ type: Order })
+    find(@Param('id') id: number): Promise<Order> { return remote(); }
+  }
+
+  @Proxyable('mail') @Controller('mail')
+  export abstract class MailApi {
+    @Post() @ApiBearerAuth()
+    send(@Body() mail: { to: string }): Promise<{ id: string }> { return remote(); }
+  }`;
+
+describe('openapi', () => {
+  it.each(['mjs', 'cjs'] as const)(
+    'describes the contracts of a .%s module, and says what Swagger cannot see',
+    async (extension) => {
+      const { code, stdout, stderr } = await spawnRestProxy([
+        'openapi',
+        compiled(CONTRACTS, extension),
+      ]);
+      expect(code, stderr).toBe(0);
+      const { paths, components } = JSON.parse(stdout);
+      expect(Object.keys(paths).sort()).toEqual(['/mail', '/orders/{id}']);
+      expect(paths['/orders/{id}'].get).toMatchObject({
+        operationId: 'OrderApi_find',
+        parameters: [{ name: 'id', in: 'path', schema: { type: 'number' } }],
+      });
+      expect(components.schemas.Order.properties).toEqual({ total: { type: 'number' } });
+      expect(stderr.match(/^warning: [^;]*/gm)).toEqual([
+        'warning: MailApi.send: its result is not described',
+        'warning: MailApi.send: its body is not described',
+        'warning: the security scheme "bearer" is not defined',
+      ]);
+    },
+  );
+
+  it("takes the app's own settings, and nothing stale from --base", async () => {
+    const cwd = folderWith({
+      'base.yaml': 'info: { title: Shop, version: "7" }\npaths: { /gone: {} }',
+    });
+    const flags = '--service orders --base base.yaml --global-prefix api --uri-versioning'.split(
+      ' ',
+    );
+    const { stdout } = await spawnRestProxy(['openapi', compiled(CONTRACTS), ...flags], { cwd });
+    const { info, paths } = JSON.parse(stdout);
+    expect(info).toEqual({ title: 'Shop', version: '7' });
+    expect(Object.keys(paths)).toEqual(['/api/v2/orders/{id}']);
+  });
+
+  const wrong = `${IMPORTS} @Proxyable() export class BadApi { @Get() find(id: number): Promise<void> { return remote(); } }`;
+  it.each([
+    ['TypeScript', () => ['src/contracts.ts'], 'give the compiled file, such as dist/contracts.js'],
+    ['a missing file', () => ['dist/contracts.js'], 'Has the project been built?'],
+    [
+      'an entry point',
+      () => [join(folderWith({ 'main.js': '' }), 'main.js')],
+      'would start the app',
+    ],
+    ['a module that throws', () => [compiled('throw new Error("no settings")')], 'no settings'],
+    [
+      'a module without contracts',
+      () => [compiled('export const a = 1')],
+      'exports no @Proxyable class',
+    ],
+    ['a wrong contract', () => [compiled(wrong)], 'BadApi.find: parameter 1'],
+    [
+      'an unknown service',
+      () => [compiled(CONTRACTS), '--service', 'order'],
+      'There are: mail, orders',
+    ],
+  ])('exits 2 on %s', async (_, args, message) => {
+    expect(await spawnRestProxy(['openapi', ...args()])).toEqual({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining(message),
+    });
+  });
+});

@@ -1,0 +1,98 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ProjectApi, UserApi } from '@app/contracts';
+import { createClient } from 'nestjs-rest-proxy';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { useScratch } from '../samples/scratch.js';
+import { spawnRestProxy } from './built-command.js';
+import { folderWith, hasTools, NEEDS_TOOLS, root } from './command.js';
+import { startPrism } from './prism.js';
+
+const CONTRACTS = join(root, 'build/libs/contracts/src/index.js');
+/** What callers of the samples rely on. To accept a change, write it anew as docs/cli.md shows. */
+const RELEASED = join(import.meta.dirname, 'samples.openapi.json');
+
+const { launch } = useScratch();
+const current = join(folderWith(), 'current.json');
+const read = (file: string) => JSON.parse(readFileSync(file, 'utf8'));
+
+beforeAll(async () => {
+  const written = await spawnRestProxy([
+    'openapi',
+    CONTRACTS,
+    '--base',
+    RELEASED,
+    '--out',
+    current,
+  ]);
+  expect(written).toMatchObject({ code: 0, stderr: '' });
+});
+
+describe("the samples' contracts", () => {
+  it('give the document that the running app publishes', async () => {
+    const { url } = await launch('monolith').listening();
+    expect(read(current)).toEqual(await (await fetch(`${url}/docs-json`)).json());
+  });
+
+  it('break no caller of the released document', async () => {
+    const { code, stdout } = await spawnRestProxy(['check', RELEASED, current, '--strict']);
+    expect(code, stdout).toBe(0);
+  });
+
+  it('are named when they do', async () => {
+    const earlier = read(RELEASED);
+    earlier.components.schemas.Project.properties.budget = { type: 'number' };
+    const { code, stdout } = await spawnRestProxy([
+      'check',
+      join(folderWith({ 'old.json': earlier }), 'old.json'),
+      current,
+    ]);
+    expect(code).toBe(1);
+    expect(stdout).toContain(
+      'ProjectApi.findOne (GET /projects/{id})\n    result.budget was removed',
+    );
+  });
+
+  it.skipIf(!hasTools)(`make clients whose requests Prism accepts ${NEEDS_TOOLS}`, async () => {
+    const options = {
+      url: await startPrism(current),
+      headers: { authorization: 'Bearer test' },
+      timeout: '2m',
+    } as const;
+    const clients: Record<string, any> = {
+      ProjectApi: createClient(ProjectApi, options),
+      UserApi: createClient(UserApi, options),
+    };
+    const calls: Record<string, unknown[]> = {
+      ProjectApi_list: [{ offset: 0, pageSize: 5, userId: [1, 2], afterId: 3 }],
+      ProjectApi_findOne: [1],
+      ProjectApi_create: [{ name: 'Tide tables', userId: 1 }],
+      ProjectApi_update: [1, { description: 'For every harbour' }],
+      ProjectApi_remove: [1],
+      UserApi_list: [{ offset: 10, pageSize: 5 }],
+      UserApi_findOne: [1],
+      UserApi_exists: [1],
+      UserApi_create: [{ name: 'Zoe Adler', email: 'zoe@example.com' }],
+    };
+    const operations = Object.values<object>(read(current).paths).flatMap(Object.values);
+    expect(Object.keys(calls).sort()).toEqual(
+      operations.map(({ operationId }) => operationId).sort(),
+    );
+    for (const [id, args] of Object.entries(calls)) {
+      const [contract, method] = id.split('_');
+      await clients[contract!][method!](...args);
+    }
+    await expect(clients.ProjectApi.create({ name: 7 })).rejects.toMatchObject({ status: 422 });
+  });
+});
+
+describe("the samples' map", () => {
+  it.each(['user-service', 'monolith'])('of %s is the one in the manual', async (app) => {
+    const { code, stdout, stderr } = await spawnRestProxy([
+      'map',
+      join(root, 'build/apps', app, 'src/app.module.js'),
+    ]);
+    expect([code, stderr]).toEqual([0, '']);
+    expect(readFileSync(join(root, 'docs/cli.md'), 'utf8')).toContain(stdout);
+  });
+});
