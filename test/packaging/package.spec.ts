@@ -1,0 +1,139 @@
+import { execFile } from 'node:child_process';
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+
+const root = join(import.meta.dirname, '../..');
+const MINUTES = 60_000;
+
+// npm's own variables would point a nested npm back at this checkout.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^(npm_(package|lifecycle|config_(local_)?prefix)|NODE_ENV$|INIT_CWD$)/.test(name),
+  ),
+);
+
+async function run(cwd, command, ...args) {
+  try {
+    return (await promisify(execFile)(command, args, { cwd, env, maxBuffer: 1 << 26 })).stdout;
+  } catch (error: any) {
+    throw new Error(`${command} ${args.join(' ')}\n${error.stdout}\n${error.stderr}`);
+  }
+}
+const tool = (name) => join(root, 'node_modules/.bin', name);
+
+let scratch, copy, tarball;
+
+// From a copy, because packing rebuilds dist/, which other tests are using.
+beforeAll(async () => {
+  scratch = mkdtempSync(join(tmpdir(), 'rest-proxy-package-'));
+  copy = join(scratch, 'repository');
+  const files = (
+    await run(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')
+  ).split('\0');
+  for (const file of files.filter((name) => name && existsSync(join(root, name))))
+    cpSync(join(root, file), join(copy, file));
+  await run(copy, 'git', 'init', '-q');
+  await run(copy, 'git', 'add', '-A');
+  await run(
+    copy,
+    'git',
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@example.com',
+    'commit',
+    '-qm',
+    'Copy',
+  );
+  symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'));
+  tarball = join(
+    scratch,
+    (await run(copy, 'npm', 'pack', '--pack-destination', scratch)).trim().split('\n').at(-1),
+  );
+}, 5 * MINUTES);
+
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+describe('the tarball', { timeout: 3 * MINUTES }, () => {
+  it('holds the library only', async () => {
+    const files = (await run(scratch, 'tar', '-tzf', tarball)).trim().split('\n');
+    expect(files.filter((file) => !/^package\/dist\/[\w.-]+$/.test(file)).sort()).toEqual([
+      'package/LICENSE',
+      'package/README.md',
+      'package/package.json',
+    ]);
+  });
+
+  it('satisfies publint', async () => {
+    expect(
+      await run(scratch, tool('publint'), '--strict', '--level', 'warning', tarball),
+    ).toContain('All good');
+  });
+
+  it('has the right types for every kind of import', async () => {
+    expect(await run(scratch, tool('attw'), '--no-definitely-typed', tarball)).toContain(
+      'No problems found',
+    );
+  });
+});
+
+describe.skipIf(!process.env.CI)('a fresh app (installs from the registry; set CI=true)', () => {
+  const apps = [
+    { nest: 11, axios: 4, type: 'commonjs' },
+    { nest: 12, axios: 12, type: 'module' },
+  ];
+
+  it.each(apps.flatMap((app) => ['tarball', 'git URL'].map((source) => ({ ...app, source }))))(
+    'on Nest $nest ($type) installs the $source, and calls locally and remotely',
+    async ({ nest, axios, type, source }) => {
+      const app = mkdtempSync(join(scratch, 'app-'));
+      cpSync(join(import.meta.dirname, 'app'), app, { recursive: true });
+      writeFileSync(join(app, 'package.json'), JSON.stringify({ private: true, type }));
+      const compilerOptions = {
+        module: 'nodenext',
+        target: 'es2023',
+        types: ['node'],
+        strict: true,
+        skipLibCheck: true,
+        experimentalDecorators: true,
+        emitDecoratorMetadata: true,
+      };
+      writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
+      const framework = ['common', 'core', 'platform-express', 'platform-fastify'].map(
+        (name) => `@nestjs/${name}@${nest}`,
+      );
+      const ours = source === 'tarball' ? tarball : `git+${pathToFileURL(copy)}`;
+      await run(
+        app,
+        'npm',
+        'install',
+        '--prefer-offline',
+        ours,
+        ...framework,
+        `@nestjs/axios@${axios}`,
+        '@types/node@20',
+      );
+      await run(app, tool('tsc'));
+
+      const expected = [['local', 'number hihi', true], ['remote', 'number hihi', true], true];
+      expect(JSON.parse(await run(app, process.execPath, 'main.js'))).toEqual({
+        express: expected,
+        fastify: expected,
+      });
+      const help = await run(app, join(app, 'node_modules/.bin/rest-proxy'), '--help');
+      expect(help).toContain('Usage: rest-proxy');
+    },
+    10 * MINUTES,
+  );
+});
