@@ -29,7 +29,7 @@ export class NewUser {
 
   @ApiProperty({ example: 'zoe@example.com' })
   @IsEmail()
-  @IsText(254)
+  @IsText(254) // Runs first: IsEmail throws on half a surrogate pair.
   email!: string;
 }
 

@@ -17,6 +17,7 @@ import { settings } from './settings/settings.js';
         transform: true,
         whitelist: true,
         forbidNonWhitelisted: true,
+        stopAtFirstError: true,
       }),
     },
   ],
