@@ -85,18 +85,22 @@ describe.skipIf(noPostgres)("on a PostgreSQL server (skipped without Debian's po
     await app.stop();
   });
 
-  it('finishes a request under way before it shuts down', async () => {
-    const { app, DATABASE_URL } = await startMonolith('graceful');
-    const gate = await block(DATABASE_URL, 'lock table users');
-    const answer = send(app.url, 'GET', '/users/1');
-    await gate.untilWaiting(1);
-    const stopped = app.stop();
-    await vi.waitFor(() => expect(fetch(`${app.url}/health`)).rejects.toThrow(), {
-      timeout: 15_000,
-    });
-    await gate.release();
-    expect((await answer).body.projects).toHaveLength(2);
-    expect(await stopped).toBe(0);
+  it('finishes a request under way, and the call it still has to make, before it shuts down', async () => {
+    const { app: monolith, DATABASE_URL } = await startMonolith('graceful');
+    // The monolith serves /projects too, so it can stand in for project-service.
+    const env = { DATABASE_URL, PROJECT_SERVICE_URL: monolith.url };
+    for (const app of [await launch('user-service', env).listening(), monolith]) {
+      const gate = await block(DATABASE_URL, 'lock table users');
+      const answer = send(app.url, 'GET', '/users/1');
+      await gate.untilWaiting(1);
+      const stopped = app.stop();
+      await vi.waitFor(() => expect(fetch(`${app.url}/health`)).rejects.toThrow(), {
+        timeout: 15_000,
+      });
+      await gate.release();
+      expect((await answer).body.projects).toHaveLength(2);
+      expect(await stopped).toBe(0);
+    }
   });
 
   it('outlives a restart of the database, and is unhealthy meanwhile', async () => {
