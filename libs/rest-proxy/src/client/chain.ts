@@ -1,3 +1,8 @@
+import { bulkheadStep } from '../resilience/bulkhead.js';
+import { circuitBreakerStep } from '../resilience/circuit-breaker.js';
+import { deadlineStep } from '../resilience/deadline.js';
+import { fallbackStep } from '../resilience/fallback.js';
+import { retryStep } from '../resilience/retry.js';
 import { timeoutStep } from '../resilience/timeout.js';
 import type { Interceptor, Next } from '../wire/exchange.js';
 import type { Binding } from './binding.js';
@@ -7,8 +12,13 @@ import { userInterceptors } from './user-interceptors.js';
 /** Everything that a request passes through, outermost first. What is off is not in the chain. */
 export function createChain(binding: Binding, headers: Interceptor | undefined): Next {
   const interceptors = [
+    fallbackStep(binding),
+    deadlineStep(binding),
     headers,
     ...userInterceptors(binding),
+    circuitBreakerStep(binding),
+    bulkheadStep(binding),
+    retryStep(binding),
     // From here on, once for each attempt.
     binding.destination.balance,
     timeoutStep(binding),

@@ -1,10 +1,15 @@
 import type { Type } from '@nestjs/common';
 import { AxiosTransport } from '../remote/axios.transport.js';
+import { logger, RestProxyEvents } from '../resilience/events.js';
+import { wait } from '../resilience/wait.js';
 import type { Transport } from '../wire/exchange.js';
 
 interface Closable {
   close?(): void | Promise<void>;
 }
+
+/** Just under the 30 seconds that Kubernetes gives a pod. */
+const DEFAULT_GRACE = 25_000;
 
 /** What the clients of one app share, and what has to be closed with it. */
 export class ClientRuntime {
@@ -14,7 +19,12 @@ export class ClientRuntime {
   inFlight = 0;
   /** Called when the last call in flight settles. */
   onIdle: (() => void) | undefined;
+  /** The app has stopped waiting for its calls, so they make no further attempts. */
+  abandoned = false;
+  readonly events = new RestProxyEvents();
   readonly #shared = new Map<unknown, object>();
+  readonly #sleepers = new Set<() => void>();
+  #closing: Promise<void> | undefined;
 
   /** @param instantiate Finds or creates an injectable class, such as an interceptor. */
   constructor(readonly instantiate: <T>(type: Type<T>) => Promise<T>) {}
@@ -29,10 +39,35 @@ export class ClientRuntime {
     return this.shared(chosen ?? AxiosTransport, () => chosen ?? new AxiosTransport());
   }
 
-  async close(): Promise<void> {
-    if (this.inFlight > 0) await new Promise<void>((resolve) => (this.onIdle = resolve));
+  /** Calls `wake` if the app stops waiting for its calls, until the returned function is called. */
+  onAbandon(wake: () => void): () => void {
+    this.#sleepers.add(wake);
+    return () => this.#sleepers.delete(wake);
+  }
+
+  /** Gives calls in flight `grace` milliseconds to finish, then closes every socket and timer. */
+  close(grace = DEFAULT_GRACE): Promise<void> {
+    return (this.#closing ??= this.#close(grace).finally(() => (this.#closing = undefined)));
+  }
+
+  async #close(grace: number): Promise<void> {
+    const end = performance.now() + grace;
+    while (this.inFlight > 0 && !this.abandoned) {
+      const left = Math.max(0, end - performance.now());
+      const idle = await wait(left, undefined, (wake) => void (this.onIdle = wake));
+      this.onIdle = undefined;
+      // Whoever awaited the last call may be about to make the next.
+      if (idle) await new Promise(setImmediate);
+      if (this.inFlight > 0 && (!idle || performance.now() >= end)) this.#abandon(grace);
+    }
     await Promise.all(
       [...this.#shared.values()].map((resource) => (resource as Closable).close?.()),
     );
+  }
+
+  #abandon(grace: number): void {
+    logger.warn(`Shutting down: ${this.inFlight} calls did not finish within ${grace} ms`);
+    this.abandoned = true;
+    for (const wake of this.#sleepers) wake();
   }
 }

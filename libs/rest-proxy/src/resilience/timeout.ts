@@ -1,14 +1,24 @@
 import type { Step } from '../client/binding.js';
 import { milliseconds } from '../options/duration.js';
 import { Cancellation } from '../wire/cancellation.js';
-import { ServiceTimeoutException } from '../wire/exceptions.js';
+import { ServiceTimeoutException, ServiceUnreachableException } from '../wire/exceptions.js';
+import { timeLeft } from './call-limit.js';
+import { DEADLINE_HEADER } from './inbound.js';
+import { discard } from './outcome.js';
+import type { ResilienceOptions } from './resilience-options.js';
 
-const DEFAULT_TIMEOUT = '10s';
+const DEFAULT_TIMEOUT = 10_000;
 
-/** Ends an attempt on time, or on cancellation, whether or not the transport has noticed yet. */
-export const timeoutStep: Step = ({ method, options }) => {
-  const timeout = options.timeout ?? DEFAULT_TIMEOUT;
-  const limit = timeout === false ? undefined : milliseconds(timeout);
+/** In milliseconds; `Infinity` if it is off. */
+export const timeoutOf = ({ timeout = DEFAULT_TIMEOUT }: ResilienceOptions): number =>
+  timeout === false ? Infinity : milliseconds(timeout);
+
+/**
+ * Ends an attempt on time, or on cancellation, whether or not the transport has noticed yet, and
+ * tells the callee how much of the deadline is left.
+ */
+export const timeoutStep: Step = ({ method, options, runtime }) => {
+  const limit = timeoutOf(options);
   const expire = (stop: (reason: unknown) => void): void =>
     stop(
       new ServiceTimeoutException(
@@ -20,6 +30,8 @@ export const timeoutStep: Step = ({ method, options }) => {
     new Promise((resolve, reject) => {
       const outer = request.cancellation;
       if (outer?.cancelled) return reject(outer.reason);
+      if (runtime.abandoned)
+        return reject(new ServiceUnreachableException(`${method.label}: the app has shut down`));
       const cancellation = new Cancellation();
       const release = (): void => {
         clearTimeout(timer);
@@ -30,11 +42,16 @@ export const timeoutStep: Step = ({ method, options }) => {
         reject(reason);
         cancellation.cancel(reason);
       };
-      const timer = limit === undefined ? undefined : setTimeout(expire, limit, stop);
+      const timer = limit === Infinity ? undefined : setTimeout(expire, limit, stop);
       outer?.on(stop);
-      next({ ...request, cancellation }).then((response) => {
+      const attempt = { ...request, cancellation };
+      const left = timeLeft(outer);
+      if (left !== Infinity)
+        attempt.headers = { ...request.headers, [DEADLINE_HEADER]: `${Math.max(0, left | 0)}` };
+      next(attempt).then((response) => {
         release();
-        resolve(response);
+        if (cancellation.cancelled) discard(response);
+        else resolve(response);
       }, stop);
     });
 };

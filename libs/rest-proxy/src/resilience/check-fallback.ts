@@ -1,0 +1,31 @@
+import type { ClientRuntime } from '../client/runtime.js';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import { suggest } from '../options/checks.js';
+import { handlerIn, isFallbackClass } from './fallback.js';
+
+/**
+ * What is wrong with one `fallback` value, given every method that it is set for. A class is
+ * created here, so that a missing dependency shows at boot and not during an outage.
+ */
+export async function checkFallback(
+  option: object,
+  methods: readonly MethodDescriptor[],
+  runtime: ClientRuntime,
+): Promise<string[]> {
+  const fallback = isFallbackClass(option) ? await runtime.instantiate(option) : option;
+  if (typeof fallback === 'function') return [];
+  const contracts = [...new Set(methods.map(({ contract }) => contract))].join(', ');
+  const names = [...new Set(methods.map(({ name }) => name))];
+  if (!methods.some((method) => handlerIn(fallback, method))) {
+    const hint = suggest(Object.keys(fallback)[0] ?? '', names);
+    return [`${contracts}: the fallback has none of the methods that it is set for; ${hint}`];
+  }
+  return names.flatMap((name) => {
+    const rivals = methods.filter(
+      (method) => method.name === name && !(method.label in fallback) && handlerIn(fallback, method),
+    );
+    if (rivals.length < 2) return [];
+    const labels = rivals.map(({ label }) => `'${label}'`).join(' and ');
+    return [`The fallback "${name}" would answer for ${labels}; name it after the one it is for`];
+  });
+}
