@@ -1,3 +1,4 @@
+import { debugStep, telemetryStep } from '../observe/steps.js';
 import { bulkheadStep } from '../resilience/bulkhead.js';
 import { circuitBreakerStep } from '../resilience/circuit-breaker.js';
 import { deadlineStep } from '../resilience/deadline.js';
@@ -21,6 +22,8 @@ export function createChain(binding: Binding, headers: Interceptor | undefined):
     retryStep(binding),
     // From here on, once for each attempt.
     binding.destination.balance,
+    telemetryStep(binding),
+    debugStep(binding),
     timeoutStep(binding),
   ];
   return interceptors.reduceRight<Next>(

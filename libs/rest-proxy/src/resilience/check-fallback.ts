@@ -22,7 +22,8 @@ export async function checkFallback(
   }
   return names.flatMap((name) => {
     const rivals = methods.filter(
-      (method) => method.name === name && !(method.label in fallback) && handlerIn(fallback, method),
+      (method) =>
+        method.name === name && !(method.label in fallback) && handlerIn(fallback, method),
     );
     if (rivals.length < 2) return [];
     const labels = rivals.map(({ label }) => `'${label}'`).join(' and ');

@@ -54,7 +54,10 @@ const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
   typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 
 /** Lets the `fallback` option answer during an outage. A stream that has begun is not replaced. */
-export function withFallback({ service, method, options, runtime }: Binding, invoke: Invoke): Invoke {
+export function withFallback(
+  { service, method, options, runtime }: Binding,
+  invoke: Invoke,
+): Invoke {
   const { fallback } = options;
   if (!fallback) return invoke;
   const arity = Math.max(0, ...method.parameters.map(({ index }) => index + 1));
