@@ -1,0 +1,22 @@
+import { ServiceBroker } from 'moleculer';
+import { ItemStore } from '../workloads.mjs';
+
+export async function start() {
+  const store = new ItemStore();
+  const broker = new ServiceBroker({ logger: false });
+  broker.createService({
+    name: 'items',
+    actions: {
+      findOne: ({ params }) => store.findOne(params.id),
+      create: ({ params }) => store.create(params),
+      list: ({ params }) => store.list(params.size),
+    },
+  });
+  await broker.start();
+  const api = {
+    findOne: (id) => broker.call('items.findOne', { id }),
+    create: (order) => broker.call('items.create', order),
+    list: (size) => broker.call('items.list', { size }),
+  };
+  return { api };
+}

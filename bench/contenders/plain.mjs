@@ -1,0 +1,3 @@
+import { ItemStore } from '../workloads.mjs';
+
+export const start = () => ({ api: new ItemStore() });
