@@ -19,6 +19,7 @@ const common: UserConfig = {
   tsconfig: 'libs/rest-proxy/tsconfig.lib.json',
   dts: true,
   logLevel: 'warn',
+  checks: { pluginTimings: false },
 };
 
 export default defineConfig([

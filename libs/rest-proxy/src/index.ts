@@ -25,6 +25,12 @@ export type {
   Transport,
 } from './wire/exchange.js';
 
+export { RestProxyEvents } from './resilience/events.js';
+export type { RestProxyEvent } from './resilience/events.js';
+export { eventsOf } from './resilience/events-of.js';
+export type { Fallback } from './resilience/resilience-options.js';
+
+export { BulkheadFullException, CircuitOpenException } from './resilience/exceptions.js';
 export { callInfo } from './client/call-info.js';
 export type { CallInfo } from './client/call-info.js';
 export { RestProxyConfigError } from './contract/config.error.js';

@@ -1,9 +1,11 @@
 import { Logger } from '@nestjs/common';
+import { isInterceptorClass } from '../client/user-interceptors.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
-import type { Contract } from '../contract/descriptor.js';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { loadedContracts, markOf } from '../contract/registry.js';
 import { isRecord, nearest } from '../options/checks.js';
+import { checkFallback } from '../resilience/check-fallback.js';
 import { checkReviver } from '../wire/revive.js';
 import type { Directory } from './directory.js';
 import { strayVariables, variableOf } from './environment.js';
@@ -110,6 +112,21 @@ export async function checkContracts(
     ...found.flat(),
     ...checkVariableClashes(inUse.map(([contract]) => contract)),
   ];
+}
+
+/** Creates the interceptors and fallbacks that are classes, so that a fault shows before a call. */
+export async function checkInjectables(directory: Directory): Promise<string[]> {
+  const { runtime } = directory;
+  const fallbacks = new Map<object, MethodDescriptor[]>();
+  for (const [contract] of directory.inUse()) {
+    for (const method of describe(contract).methods) {
+      const { interceptors, fallback } = directory.planOf(contract).decide(method).options;
+      for (const type of interceptors.filter(isInterceptorClass)) await runtime.instantiate(type);
+      if (fallback && !fallbacks.get(fallback)?.push(method)) fallbacks.set(fallback, [method]);
+    }
+  }
+  const found = [...fallbacks].map(([option, methods]) => checkFallback(option, methods, runtime));
+  return (await Promise.all(found)).flat();
 }
 
 /** Throws one error with every mistake in the app's contracts and configuration. */

@@ -13,6 +13,7 @@ import {
   CLIENT_CHECKS,
   type ClientOptions,
 } from '../options/client-options.js';
+import { aDuration, type Duration } from '../options/duration.js';
 import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
 
 export interface ServiceOptions extends ClientOptions {
@@ -36,6 +37,8 @@ export interface RestProxyOptions extends ClientOptions {
    * for all. Any other makes the routes it covers go the `'http'` way.
    */
   ignoreMiddleware?: readonly string[] | boolean;
+  /** How long calls in flight may go on when the app closes. Default: `'25s'`. */
+  shutdownTimeout?: Duration;
 }
 
 const each =
@@ -57,6 +60,7 @@ export const checkModuleOptions: Check = shape({
   services: each((value, name) => (isRecord(value) ? checkServiceOptions : checkUrl)(value, name)),
   baseUrl: checkUrl,
   resolveUrl: aFunction,
+  shutdownTimeout: aDuration,
   ignoreMiddleware: (value, name) =>
     typeof value === 'boolean' ? [] : listOf(aString)(value, name),
   contracts: (_value, name) => [

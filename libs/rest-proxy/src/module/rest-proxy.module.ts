@@ -10,13 +10,13 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
-import { isInterceptorClass } from '../client/user-interceptors.js';
-import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts } from '../contract/registry.js';
 import { MODULE_OPTIONS } from '../contract/serving/contract.guard.js';
-import { checkAtBoot, checkContracts } from './boot-check.js';
+import { milliseconds } from '../options/duration.js';
+import { RestProxyEvents } from '../resilience/events.js';
+import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
 import { BootLog } from './boot-log.js';
 import { Directory } from './directory.js';
 import type { Contracts, RestProxyOptions } from './module-options.js';
@@ -131,20 +131,15 @@ export class RestProxyModule implements NestModule, OnModuleInit, OnApplicationS
     // Middleware is known only now, and may inject contracts too.
     directory.rescan(true);
     throwIfAny(await checkContracts(directory, []));
-    for (const [contract] of directory.inUse()) {
-      for (const method of describe(contract).methods) {
-        const { interceptors } = directory.planOf(contract).decide(method).options;
-        for (const type of interceptors.filter(isInterceptorClass))
-          await directory.runtime.instantiate(type);
-      }
-    }
+    throwIfAny(await checkInjectables(directory));
     await this.#log.write(await this.#map.entries(), directory);
   }
 
   /** @internal */
   async onApplicationShutdown(): Promise<void> {
-    await this.#directory.runtime.close();
-    await this.#directory.local.close();
+    const { runtime, local, options } = this.#directory;
+    await runtime.close(options.shutdownTimeout && milliseconds(options.shutdownTimeout));
+    await local.close();
   }
 }
 
@@ -173,7 +168,7 @@ function root(
     await checkAtBoot(directory, listed ?? []);
     return directory;
   };
-  const own = [Directory, ServiceMap, RestProxyFactory];
+  const own = [Directory, ServiceMap, RestProxyFactory, RestProxyEvents];
   return {
     module: RestProxyModule,
     global: true,
@@ -190,6 +185,11 @@ function root(
         },
         ServiceMap,
         RestProxyFactory,
+        {
+          provide: RestProxyEvents,
+          inject: [Directory],
+          useFactory: ({ runtime }: Directory) => runtime.events,
+        },
         ...(listed ?? loadedContracts()).map((contract) => clientProvider(contract, Directory)),
       ];
     },

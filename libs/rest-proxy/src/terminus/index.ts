@@ -1,0 +1,2 @@
+export { RestProxyHealthIndicator } from './rest-proxy.health.js';
+export type { PingOptions } from './rest-proxy.health.js';
