@@ -1,10 +1,12 @@
 import { HttpModule, HttpService } from '@nestjs/axios';
 import { firstValueFrom } from 'rxjs';
-import { injectedInApp } from '../nest/caller-app.mjs';
+import { bootCaller } from '../nest/caller-app.mjs';
 
 export async function start({ url }) {
   // Node's global agent, which axios uses, keeps connections alive.
-  const [http] = await injectedInApp([HttpService], { imports: [HttpModule] });
+  const {
+    injected: [http],
+  } = await bootCaller([HttpService], { imports: [HttpModule] });
   const api = {
     findOne: async (id) => (await firstValueFrom(http.get(`${url}/items/${id}`))).data,
     create: async (order) => (await firstValueFrom(http.post(`${url}/orders`, order))).data,

@@ -1,24 +1,25 @@
 import { APP_GUARD } from '@nestjs/core';
-import { RestProxyModule, runWithHeaders } from '../../dist/index.mjs';
-import { injectedInApp } from '../nest/caller-app.mjs';
+import { RestProxyModule } from '../../dist/index.mjs';
+import { bootCaller } from '../nest/caller-app.mjs';
 import { fillerContracts } from '../nest/filler-contracts.mjs';
+import { inRequestTo, WorkController } from '../nest/in-request.mjs';
 import { implementItemApi, ItemApi } from '../nest/item-api.mjs';
 import { transportOptions } from '../nest/transport-options.mjs';
-
-const INBOUND = { traceparent: '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01' };
 
 export async function start({ url, transport, local, guarded, inRequest, fillers = 0 }) {
   const options = { ...(await transportOptions(transport)), ...(local && { local }) };
   const began = performance.now();
   const { contracts, controllers } = fillerContracts(fillers);
-  const [api] = await injectedInApp([ItemApi, ...contracts], {
+  if (local) controllers.push(implementItemApi());
+  if (inRequest) controllers.push(WorkController);
+  const { app, injected } = await bootCaller([ItemApi, ...contracts], {
     imports: [RestProxyModule.forRoot({ baseUrl: url, ...options })],
-    controllers: local ? [...controllers, implementItemApi()] : controllers,
+    controllers,
     providers: guarded ? [{ provide: APP_GUARD, useValue: { canActivate: () => true } }] : [],
   });
   return {
-    api,
+    api: injected[0],
     bootMs: performance.now() - began,
-    around: inRequest ? (work) => runWithHeaders(INBOUND, work) : undefined,
+    around: inRequest ? await inRequestTo(app) : undefined,
   };
 }

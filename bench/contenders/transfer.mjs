@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { Body, Controller, Get, Param, Post, StreamableFile } from '@nestjs/common';
 import { Proxyable, remote, RestProxyModule, Returns } from '../../dist/index.mjs';
 import { drain, generate } from '../byte-stream.mjs';
-import { injectedInApp } from '../nest/caller-app.mjs';
+import { bootCaller } from '../nest/caller-app.mjs';
 import { decorateClass, decorateMethod } from '../nest/decorate.mjs';
 import { transportOptions } from '../nest/transport-options.mjs';
 
@@ -28,7 +28,9 @@ decorateClass(FileApi, Proxyable('files'), Controller('files'));
 export async function start({ url, transport }) {
   // A gibibyte can take longer to send than the default timeout allows.
   const options = { baseUrl: url, timeout: '2m', ...(await transportOptions(transport)) };
-  const [files] = await injectedInApp([FileApi], { imports: [RestProxyModule.forRoot(options)] });
+  const {
+    injected: [files],
+  } = await bootCaller([FileApi], { imports: [RestProxyModule.forRoot(options)] });
   const api = {
     async upload(mebibytes) {
       const received = await files.upload(generate(mebibytes));

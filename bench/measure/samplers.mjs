@@ -1,4 +1,6 @@
-const WARM_UP_MS = { remote: 1500, local: 700, later: 300 };
+const WARM_UP_MS = 300;
+/** V8 optimises a function by how often it has run, so a slow contender needs longer. */
+const FIRST_WARM_UP = { calls: 8000, leastSlices: 3, mostSlices: 20 };
 const LEAD_IN_SHARE = 0.1;
 
 /** Calls that cost less than this are timed one in `SPARSE`, a prime so that every caller has its share. */
@@ -17,13 +19,19 @@ async function inFreshProcess(processes, entry, use) {
   }
 }
 
-async function warmUp(child, { workload, server, local }, inFlight) {
+async function warmUp(child, { workload }, inFlight) {
   if (!strides.has(child)) strides.set(child, new Map());
   const known = strides.get(child);
   if (known.has(workload)) return;
-  const milliseconds = WARM_UP_MS[known.size > 0 ? 'later' : server && !local ? 'remote' : 'local'];
-  const load = { workload, inFlight: Math.min(inFlight, 32), milliseconds, stride: 1 };
-  const { cpuUs } = await child.ask('load', load);
+  const slice = (name, callers) =>
+    child.ask('load', { workload: name, inFlight: callers, milliseconds: WARM_UP_MS, stride: 1 });
+  if (known.size === 0) {
+    const { calls, leastSlices, mostSlices } = FIRST_WARM_UP;
+    for (let made = 0, n = 0; n < leastSlices || (made < calls && n < mostSlices); n++) {
+      made += (await slice('get', 32)).calls;
+    }
+  }
+  const { cpuUs } = await slice(workload, Math.min(inFlight, 32));
   known.set(workload, cpuUs < CHEAP_US ? SPARSE : 1);
 }
 
