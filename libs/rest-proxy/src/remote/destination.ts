@@ -1,7 +1,16 @@
 import type { ClientRuntime } from '../client/runtime.js';
+import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MergedOptions } from '../options/client-options.js';
-import type { Interceptor } from '../wire/exchange.js';
+import { milliseconds } from '../options/duration.js';
+import { timeoutOf } from '../resilience/timeout.js';
+import { wait } from '../resilience/wait.js';
+import { ServiceUnreachableException } from '../wire/exceptions.js';
+import type { Interceptor, ProxyRequest } from '../wire/exchange.js';
 import type { ServiceUrl } from './address-options.js';
+import { clusterOf } from './discovery/cluster.js';
+import type { Discovery } from './discovery/discovery.js';
+import { parseSource, type Endpoint } from './discovery/endpoint.js';
+import type { Pool } from './discovery/pool.js';
 
 /** Where a service's URL comes from. */
 export interface Address {
@@ -13,44 +22,87 @@ export interface Address {
   readonly lookUp?: () => Promise<ServiceUrl | undefined>;
 }
 
+export interface ReplicaStatus {
+  readonly url: string;
+  readonly ejected: boolean;
+  readonly inFlight: number;
+}
+
 /** Where a bound method sends its requests. */
 export interface Destination {
   /** What a request's URL starts with, without a trailing slash. It is read on every call. */
   readonly base: string;
   /** Picks the replica for one attempt. */
   readonly balance?: Interceptor;
+  /** Absent for one fixed URL, and empty until the first lookup has answered. */
+  readonly replicas?: () => ReplicaStatus[];
 }
 
-/** A base URL without credentials, and those credentials as a header. */
-function parseBase(url: string): { base: string; authorization: string | undefined } {
-  const { origin, pathname, username, password } = new URL(url);
-  const credentials = decodeURIComponent(`${username}:${password}`);
+/** How long a call waits for a fresh list when there is an old one to fall back on. */
+const PATIENCE = 1000;
+
+/** What follows the base in a URL, unless an interceptor has pointed the request elsewhere. */
+function targetIn(url: string, base: string): string | undefined {
+  if (!url.startsWith(base)) return undefined;
+  const target = url.slice(base.length);
+  return target === '' || target[0] === '/' || target[0] === '?' ? target : undefined;
+}
+
+/** One fixed URL leaves nothing to choose, and so nothing to keep track of. */
+function fixed({ base, headers }: Endpoint): Destination {
+  if (!headers) return { base };
   return {
-    base: origin + pathname.replace(/\/+$/, ''),
-    authorization:
-      credentials === ':' ? undefined : `Basic ${Buffer.from(credentials).toString('base64')}`,
+    base,
+    balance: (request, next) =>
+      targetIn(request.url, base) === undefined
+        ? next(request)
+        : next({ ...request, headers: { ...headers, ...request.headers } }),
   };
 }
 
+async function discover(discovery: Discovery, pool: Pool, request: ProxyRequest): Promise<void> {
+  const { call, cancellation } = request;
+  const limit = Math.min(timeoutOf(call.options), pool.replicas.length > 0 ? PATIENCE : Infinity);
+  const answered = await wait(limit, cancellation, (wake) => discovery.refresh(wake));
+  if (pool.replicas.length > 0) return void (discovery.outdated &&= answered);
+  const error = answered ? discovery.error : undefined;
+  if (error instanceof RestProxyConfigError) throw new RestProxyConfigError(error.problems);
+  const why = error?.message ?? `no answer within ${limit} ms`;
+  throw new ServiceUnreachableException(
+    `${call.descriptor.label}: cannot look up ${call.service} (${why})`,
+    { cause: Object.assign(new Error(why), { code: 'ENOTFOUND' }) },
+  );
+}
+
 export function destinationOf(
-  _service: string,
+  service: string,
   address: Address,
-  _options: MergedOptions,
-  _runtime: ClientRuntime,
+  options: MergedOptions,
+  runtime: ClientRuntime,
 ): Destination {
-  const replicas = [address.url ?? []].flat().map(parseBase);
-  const { base, authorization } = replicas[0]!;
-  if (replicas.length === 1 && !authorization) return { base };
-  let turn = 0;
+  const urls = [address.url ?? []].flat();
+  const only = urls.length === 1 && !address.lookUp ? parseSource(urls[0]!) : undefined;
+  if (only && !only.lookup) return fixed(only);
+
+  const { base, pool, discovery } = clusterOf(service, address, options, runtime);
+  const { failures = 3, duration = 5000 } = options.ejection || {};
+  const ejection =
+    options.ejection === false ? undefined : { failures, duration: milliseconds(duration) };
   return {
     base,
     balance(request, next) {
-      if (!request.url.startsWith(base)) return next(request);
-      const replica = replicas[turn++ % replicas.length]!;
-      const headers = replica.authorization
-        ? { authorization: replica.authorization, ...request.headers }
-        : request.headers;
-      return next({ ...request, url: replica.base + request.url.slice(base.length), headers });
+      const target = targetIn(request.url, base);
+      if (target === undefined) return next(request);
+      discovery?.touch();
+      return discovery && (discovery.outdated || pool.replicas.length === 0)
+        ? discover(discovery, pool, request).then(() => pool.send(request, target, next, ejection))
+        : pool.send(request, target, next, ejection);
     },
+    replicas: () =>
+      pool.replicas.map(({ endpoint, ejected, inFlight }) => ({
+        url: endpoint.base,
+        ejected,
+        inFlight,
+      })),
   };
 }

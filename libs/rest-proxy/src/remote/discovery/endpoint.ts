@@ -1,0 +1,32 @@
+import { unescape } from 'node:querystring';
+
+/** One place that requests can be sent to. */
+export interface Endpoint {
+  /** Without credentials or a trailing slash. */
+  readonly base: string;
+  /** What its requests carry besides their own headers: `authorization` and `host`. */
+  readonly headers: Readonly<Record<string, string>> | undefined;
+  /** Of its SRV record. A higher number is used only while all lower ones are ejected. */
+  readonly priority: number;
+}
+
+/** A URL as it was configured, taken apart. */
+export interface Source extends Endpoint {
+  readonly lookup: 'dns' | 'srv' | undefined;
+}
+
+export function parseSource(url: string): Source {
+  const lookup = /^(dns|srv)\+/i.exec(url)?.[1]?.toLowerCase() as Source['lookup'];
+  const { origin, pathname, username, password } = new URL(lookup ? url.slice(4) : url);
+  // Unlike decodeURIComponent, it takes a password with a bare "%" as it stands.
+  const credentials = `${unescape(username)}:${unescape(password)}`;
+  return {
+    lookup,
+    base: origin + pathname.replace(/\/+$/, ''),
+    headers:
+      credentials === ':'
+        ? undefined
+        : { authorization: `Basic ${Buffer.from(credentials).toString('base64')}` },
+    priority: 0,
+  };
+}

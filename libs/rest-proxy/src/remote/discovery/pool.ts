@@ -1,0 +1,114 @@
+import { logger, type RestProxyEvents } from '../../resilience/events.js';
+import { isRepeatable, judgeError, judgeResponse } from '../../resilience/outcome.js';
+import type { Call, Next, ProxyRequest, ProxyResponse } from '../../wire/exchange.js';
+import type { Endpoint } from './endpoint.js';
+import { Replica, type Ejection } from './replica.js';
+
+function preferred(replicas: readonly Replica[]): readonly Replica[] {
+  const best = Math.min(...replicas.map(({ endpoint }) => endpoint.priority));
+  return replicas.filter(({ endpoint }) => endpoint.priority === best);
+}
+
+/** The replicas of one service, and the choice among them. */
+export class Pool {
+  replicas: readonly Replica[] = [];
+  /** Those that take turns. If all are ejected that is all of them: a poor chance beats none. */
+  #inTurn: readonly Replica[] = [];
+  #ejected: readonly Replica[] = [];
+  #turn = 0;
+  /** Filled on failure only, so that a call that succeeds costs nothing here. */
+  readonly #tried = new WeakMap<Call, readonly Replica[]>();
+
+  constructor(
+    private readonly service: string,
+    private readonly events: RestProxyEvents,
+  ) {}
+
+  /** Replicas that stay keep their record. Returns whether any came or went. */
+  update(endpoints: readonly Endpoint[]): boolean {
+    const keyOf = ({ base, headers }: Endpoint): string => `${base} ${headers?.host}`;
+    const known = new Map(this.replicas.map((replica) => [keyOf(replica.endpoint), replica]));
+    const found = new Map(endpoints.map((endpoint) => [keyOf(endpoint), endpoint]));
+    const changed = found.size !== known.size || [...found.keys()].some((key) => !known.has(key));
+    // Name servers shuffle their records, so the known ones keep their order and their turn.
+    this.replicas = [...new Set([...known.keys(), ...found.keys()])].flatMap((key) => {
+      const endpoint = found.get(key);
+      return endpoint ? Object.assign(known.get(key) ?? new Replica(endpoint), { endpoint }) : [];
+    });
+    this.#regroup();
+    return changed;
+  }
+
+  /** Makes one attempt. `target` is what follows the base in the request's URL. */
+  send(
+    request: ProxyRequest,
+    target: string,
+    next: Next,
+    ejection: Ejection | undefined,
+  ): Promise<ProxyResponse> {
+    const { call } = request;
+    const startedAt = performance.now();
+    const tried = call.attempts > 0 ? this.#tried.get(call) : undefined;
+    const probed = tried || this.#ejected.length === 0 ? undefined : this.#due(request, startedAt);
+    const replica = probed ?? this.#choose(tried ? this.#untried(tried) : this.#inTurn);
+    const { base, headers } = replica.endpoint;
+
+    const settle = (response: ProxyResponse | undefined, error?: unknown): void => {
+      replica.inFlight--;
+      if (!response || response.status >= 400) this.#tried.set(call, [...(tried ?? []), replica]);
+      const verdict = response ? judgeResponse(response, request) : judgeError(error, request);
+      const { ejected } = replica;
+      // A quick 429 is no sign of a fast replica.
+      const busy = response?.status === 429;
+      replica.record(busy ? 'unknown' : verdict, startedAt, probed !== undefined, ejection);
+      if (replica.ejected !== ejected) this.#announce(replica);
+    };
+    replica.inFlight++;
+    const sent = next({
+      ...request,
+      url: base + target,
+      headers: headers ? { ...headers, ...request.headers } : request.headers,
+    });
+    // Registered first, so it has run by the time that a retry chooses again.
+    sent.then(settle, (error: unknown) => settle(undefined, error));
+    return sent;
+  }
+
+  #choose(candidates: readonly Replica[]): Replica {
+    const count = candidates.length;
+    if (count === 1) return candidates[0]!;
+    const turn = (this.#turn = (this.#turn + 1) % count);
+    const other = (turn + 1 + Math.floor(Math.random() * (count - 1))) % count;
+    return candidates[turn]!.versus(candidates[other]!);
+  }
+
+  #due(request: ProxyRequest, now: number): Replica | undefined {
+    const repeatable = isRepeatable(request);
+    return this.#ejected.find((replica) => replica.claimProbe(now, repeatable));
+  }
+
+  /** An ejected replica may have come back, which is more than can be said of one that just failed. */
+  #untried(tried: readonly Replica[]): readonly Replica[] {
+    const untried = this.replicas.filter((replica) => !tried.includes(replica));
+    const healthy = untried.filter(({ ejected }) => !ejected);
+    if (untried.length === 0) return this.#inTurn;
+    return preferred(healthy.length > 0 ? healthy : untried);
+  }
+
+  #regroup(): void {
+    const healthy = this.replicas.filter(({ ejected }) => !ejected);
+    this.#ejected = this.replicas.filter(({ ejected }) => ejected);
+    this.#inTurn = healthy.length > 0 ? preferred(healthy) : this.replicas;
+  }
+
+  #announce(replica: Replica): void {
+    if (!this.replicas.includes(replica)) return;
+    this.#regroup();
+    const { service } = this;
+    const { ejected, endpoint } = replica;
+    if (ejected) logger.warn(`${service} at ${endpoint.base} keeps failing, and is ejected`);
+    else logger.log(`${service} at ${endpoint.base} answers again`);
+    const type = ejected ? 'replica-ejected' : 'replica-restored';
+    this.events.emit({ type, service, url: endpoint.base });
+  }
+}
