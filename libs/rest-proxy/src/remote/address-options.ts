@@ -1,5 +1,13 @@
 import { Resolver } from 'node:dns/promises';
-import { aCount, listOf, must, orFalse, shape, type Check, type Checks } from '../options/checks.js';
+import {
+  aCount,
+  listOf,
+  must,
+  orFalse,
+  shape,
+  type Check,
+  type Checks,
+} from '../options/checks.js';
 import { aDuration, type Duration } from '../options/duration.js';
 
 /** One URL, or one for each replica. */

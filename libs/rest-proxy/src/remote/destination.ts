@@ -64,7 +64,11 @@ async function discover(discovery: Discovery, pool: Pool, request: ProxyRequest)
   const { call, cancellation } = request;
   const limit = Math.min(timeoutOf(call.options), pool.replicas.length > 0 ? PATIENCE : Infinity);
   const answered = await wait(limit, cancellation, (wake) => discovery.refresh(wake));
-  if (pool.replicas.length > 0) return void (discovery.outdated &&= answered);
+  if (pool.replicas.length > 0) {
+    // The lookup is slow, so later calls do not wait for it.
+    if (!answered) discovery.outdated = false;
+    return;
+  }
   const error = answered ? discovery.error : undefined;
   if (error instanceof RestProxyConfigError) throw new RestProxyConfigError(error.problems);
   const why = error?.message ?? `no answer within ${limit} ms`;

@@ -12,7 +12,7 @@ const IDLE_ROUNDS = 12;
 const LOOKUP_TIMEOUT = 10_000;
 
 export interface DiscoverySettings {
-  /** The URLs for the first round, if they are known. */
+  /** The URLs to use until `lookUp`, if there is one, gives others. */
   readonly url: ServiceUrl | undefined;
   readonly lookUp: (() => Promise<ServiceUrl | undefined>) | undefined;
   readonly dnsServers: readonly string[] | undefined;
@@ -89,11 +89,11 @@ export class Discovery {
 
   /** Whatever cannot be looked up stays as it last was. */
   async #find(round: number): Promise<unknown[]> {
-    const { lookUp, url: known, onFound } = this.settings;
+    const { lookUp, onFound } = this.settings;
     const errors: unknown[] = [];
     let urls = this.#urls;
     try {
-      if (lookUp && (round > 1 || known === undefined)) {
+      if (lookUp) {
         const found = await lookUp();
         if (found === undefined) throw failure('resolveUrl gave no URL', 'ENOTFOUND');
         urls = [found].flat();
