@@ -1,0 +1,97 @@
+import type { Server } from 'node:http';
+import type { INestApplication, Type } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { newClient } from '../client/client.js';
+import { ClientRuntime } from '../client/runtime.js';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import type { Contract } from '../contract/descriptor.js';
+import { InMemoryTransport } from '../local/in-memory.transport.js';
+import { NestInternals, type Implementation } from '../local/nest-internals.js';
+import { bindRemote } from '../module/bind-remote.js';
+import { describeForClient } from '../module/create-client.js';
+import type { ServiceOptions } from '../module/module-options.js';
+import { Plan } from '../module/plan.js';
+import { scan } from '../module/scan.js';
+import type { Transport } from '../wire/exchange.js';
+import { mountOf, versionOf } from '../wire/mount.js';
+import type { Versioning } from '../wire/wire-options.js';
+
+/** The app decides where its routes are, and there is no network to choose. */
+export type AppClientOptions = Omit<
+  ServiceOptions,
+  'url' | 'transport' | 'placement' | 'local' | 'globalPrefix'
+>;
+
+const connections = new WeakMap<INestApplication, Promise<Transport>>();
+
+async function connect(app: INestApplication): Promise<Transport> {
+  await app.init();
+  const adapter = app.getHttpAdapter();
+  if (adapter.getType() === 'fastify') await adapter.getInstance().ready();
+  return new InMemoryTransport(app.getHttpServer() as Server);
+}
+
+function transportTo(app: INestApplication): Transport {
+  return {
+    async send(request) {
+      if (!connections.has(app)) connections.set(app, connect(app));
+      return (await connections.get(app)!).send(request);
+    },
+  };
+}
+
+/** Only its module matters. Any controller may serve the routes, so the root is the last resort. */
+function implementationOf({ modules }: NestInternals, contract: Contract): Implementation {
+  const module = modules.find(({ controllers }) => controllers.has(contract)) ?? modules[0];
+  return scan(modules).implementations.get(contract)?.[0] ?? ({ module } as Implementation);
+}
+
+/**
+ * A client that calls the app as an outsider does, through its whole HTTP stack, with no port. It
+ * follows the app's prefix and versioning, initialises the app if need be, and does not retry.
+ */
+export function createAppClient<T extends object>(
+  app: INestApplication,
+  contract: Contract<T>,
+  options: AppClientOptions = {},
+): T {
+  const descriptor = describeForClient('createAppClient', contract, options);
+  if (typeof app?.getHttpAdapter !== 'function') {
+    throw new RestProxyConfigError([
+      `createAppClient(${descriptor.name}): it needs an HTTP app; pass module.createNestApplication()`,
+    ]);
+  }
+  const moduleRef = app.get(ModuleRef);
+  const nest = new NestInternals(moduleRef);
+  const runtime: ClientRuntime = new ClientRuntime(async <I>(type: Type<I>) =>
+    nest.modules.some(({ providers }) => providers.has(type))
+      ? app.get(type)
+      : runtime.shared(type, () => moduleRef.create(type)),
+  );
+  const plan = new Plan({
+    descriptor,
+    module: {},
+    own: { retry: false, ...options, transport: transportTo(app) },
+    implemented: () => false,
+    resolved: () => undefined,
+  });
+  throwIfAny(plan.declarationProblems());
+  return newClient({
+    descriptor,
+    runtime,
+    bind(method, levels) {
+      const own = nest.config.getVersioning() as Versioning | undefined;
+      const versioning = own && ({ ...options.versioning, ...own } as Versioning);
+      const here = { url: 'http://localhost', placement: 'remote', versioning } as const;
+      const decision = plan.decide(method, [here, ...levels]);
+      if (decision.placement !== 'remote') {
+        const problem = 'problem' in decision ? decision.problem : `${method.label}: is not local`;
+        throw new RestProxyConfigError([problem]);
+      }
+      const binding = bindRemote(descriptor.service, method, decision, runtime);
+      const version = versionOf(method, versioning);
+      const prefix = encodeURI(nest.prefixOf(implementationOf(nest, contract), method, version));
+      return { ...binding, mount: { ...mountOf(method, undefined, versioning), prefix } };
+    },
+  });
+}

@@ -1,0 +1,38 @@
+// What the network would do between a stubbed answer and the client.
+import { Readable } from 'node:stream';
+import type { ProxyRequest, ProxyResponse } from '../wire/exchange.js';
+import { collect } from '../wire/receive-body.js';
+import type { Rule } from './rule.js';
+
+/** Waits out an expectation's delay, unless the call is cancelled or times out first. */
+export function holdBack(delay: Rule['delay'], { cancellation }: ProxyRequest): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const release = (): void => resolve();
+    const timer = typeof delay === 'number' ? setTimeout(release, delay) : undefined;
+    cancellation?.on((reason) => {
+      clearTimeout(timer);
+      reject(reason);
+    });
+    if (timer === undefined) Promise.resolve(delay).then(release, release);
+  });
+}
+
+/** The response as a transport hands it over: a stream or bytes, within the size limit. */
+export async function deliver(
+  { status, headers, body }: ProxyResponse,
+  { method, call, cancellation }: ProxyRequest,
+): Promise<ProxyResponse> {
+  const bodyless = method === 'HEAD' || status === 204 || status === 304;
+  if (bodyless && body instanceof Readable) body.destroy();
+  const content = bodyless ? undefined : body;
+  const stream =
+    content instanceof Readable
+      ? content
+      : Readable.from(content?.length ? [Buffer.from(content)] : [], { objectMode: false });
+  cancellation?.on(() => stream.destroy());
+  return {
+    status,
+    headers: { ...headers },
+    body: call.streaming ? stream : await collect(stream, call),
+  };
+}

@@ -1,0 +1,158 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo, type Socket } from 'node:net';
+import type { DynamicModule, INestApplication } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { RestProxyConfigError } from '../contract/config.error.js';
+import type { Contract } from '../contract/descriptor.js';
+import { REROUTE, type Reroute } from '../module/plan.js';
+import { RestProxyModule } from '../module/rest-proxy.module.js';
+import { scan } from '../module/scan.js';
+import type { Imports, SystemOptions } from './placements.js';
+import { firstUrl } from './reroute.js';
+
+function signal(): { readonly given: Promise<void>; readonly give: () => void } {
+  let give!: () => void;
+  return { given: new Promise((resolve) => (give = resolve)), give };
+}
+
+/** One app. Its port is open before it boots, because apps that call each other need both URLs. */
+class Host {
+  app: INestApplication | undefined;
+  modules: ModulesContainer | undefined;
+  implemented = new Set<Contract>();
+  readonly scanned = signal();
+  readonly ready = signal();
+  readonly #sockets = new Set<Socket>();
+  readonly #door = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => {
+    this.#sockets.add(socket.on('error', () => {}));
+    void this.ready.given.then(() => {
+      if (!this.app || socket.destroyed) return socket.destroy();
+      this.app.getHttpServer().emit('connection', socket);
+      return socket.resume();
+    });
+  });
+
+  constructor(readonly imports: Imports) {}
+
+  get port(): number {
+    return (this.#door.address() as AddressInfo).port;
+  }
+
+  async open(): Promise<void> {
+    await once(this.#door.listen(0, '127.0.0.1'), 'listening');
+  }
+
+  async shut(): Promise<void> {
+    for (const socket of this.#sockets) socket.destroy();
+    await new Promise((resolve) => this.#door.close(resolve));
+  }
+
+  has(token: unknown): boolean {
+    return [...this.modules!.values()].some(
+      ({ providers, controllers }) =>
+        providers.has(token as string) || controllers.has(token as string),
+    );
+  }
+}
+
+/** Waits for all, so that nothing is still starting or stopping when one's failure is thrown. */
+async function all(tasks: readonly (Promise<unknown> | undefined)[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(tasks)) {
+    if (outcome.status === 'rejected') throw outcome.reason;
+  }
+}
+
+/** A system's modules, running as one app or several. */
+export class Deployment {
+  #hosts: Host[] = [];
+
+  constructor(private readonly system: SystemOptions) {}
+
+  get apps(): INestApplication[] {
+    return this.#hosts.map(({ app }) => app!);
+  }
+
+  /** The app that implements a contract, or else the first that provides the token. */
+  appOf(token: unknown): INestApplication | undefined {
+    return (this.#implementer(token as Contract) ?? this.#hosts.find((host) => host.has(token)))
+      ?.app;
+  }
+
+  serverOf(contract: Contract): INestApplication | undefined {
+    const serves = ({ modules }: Host): boolean =>
+      [...modules!.values()].some(({ controllers }) => controllers.has(contract));
+    return (this.#implementer(contract) ?? this.#hosts.find(serves))?.app;
+  }
+
+  async start(groups: readonly Imports[]): Promise<void> {
+    this.#hosts = groups.map((imports) => new Host(imports));
+    await all(this.#hosts.map((host) => host.open()));
+    await all(this.#hosts.map((host) => this.#boot(host)));
+  }
+
+  async stop(): Promise<void> {
+    try {
+      await all(this.#hosts.map(({ app }) => app?.close()));
+    } finally {
+      await all(this.#hosts.map((host) => host.shut()));
+    }
+  }
+
+  #implementer(contract: Contract): Host | undefined {
+    return this.#hosts.find(({ implemented }) => implemented.has(contract));
+  }
+
+  readonly #reroute: Reroute = (options, { descriptor, implemented, baseUrl }) => {
+    const host = this.#implementer(descriptor.type);
+    if (!host) return options;
+    // The URL's path and credentials stay: they are part of how the service is called.
+    const { pathname = '', username = '', password = '' } = firstUrl(options.url ?? baseUrl) ?? {};
+    const url = Object.assign(new URL(`http://127.0.0.1:${host.port}`), {
+      pathname,
+      username,
+      password,
+    });
+    // A mock server is for the services outside the system.
+    const transport = options.transport?.defaultUrl ? undefined : options.transport;
+    return { ...options, url: url.href, transport, placement: implemented ? 'local' : 'remote' };
+  };
+
+  async #boot(host: Host): Promise<void> {
+    const { shared = [], options, adapter, override, setup } = this.system;
+    try {
+      const { Test } = await import('@nestjs/testing');
+      const own = shared.some((each) => (each as DynamicModule).module === RestProxyModule);
+      if (own && options) {
+        throw new RestProxyConfigError([
+          'inEachPlacement: "shared" holds a RestProxyModule, so "options" would be lost; keep one',
+        ]);
+      }
+      const proxy = own ? [] : [RestProxyModule.forRoot(options)];
+      const builder = Test.createTestingModule({ imports: [...shared, ...proxy, ...host.imports] });
+      await override?.(builder);
+      builder.overrideProvider(REROUTE).useFactory({
+        inject: [ModulesContainer],
+        // No app can be told where a contract is before every app's modules are known.
+        factory: async (modules: ModulesContainer): Promise<Reroute> => {
+          host.modules = modules;
+          host.implemented = new Set(scan(modules.values()).implementations.keys());
+          host.scanned.give();
+          await Promise.all(this.#hosts.map(({ scanned }) => scanned.given));
+          return this.#reroute;
+        },
+      });
+      const module = await builder.compile();
+      const app = adapter
+        ? module.createNestApplication(adapter())
+        : module.createNestApplication();
+      host.app = app;
+      await setup?.(app);
+      await app.init();
+      const platform = app.getHttpAdapter();
+      if (platform.getType() === 'fastify') await platform.getInstance().ready();
+    } finally {
+      host.scanned.give();
+      host.ready.give();
+    }
+  }
+}

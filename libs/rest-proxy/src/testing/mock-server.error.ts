@@ -1,0 +1,9 @@
+/** A test's expectation is wrong, or was not met. It has no `code`, so no client retries it. */
+export class MockServerError extends Error {
+  override readonly name: string = 'MockServerError';
+}
+
+export const messageOf = (error: unknown): string =>
+  String((error as Error | undefined)?.message ?? error);
+
+export const indent = (text: string): string => text.replaceAll('\n', '\n  ');

@@ -1,0 +1,197 @@
+import { Readable } from 'node:stream';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { isContract } from '../contract/registry.js';
+import { throwIfAny } from '../contract/config.error.js';
+import { REROUTE, type Reroute } from '../module/plan.js';
+import { listOf, must, oneOf, shape } from '../options/checks.js';
+import { AxiosTransport } from '../remote/axios.transport.js';
+import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js';
+import { deliver, holdBack } from './deliver.js';
+import { Expectation, MethodExpectation } from './expectation.js';
+import * as failures from './failures.js';
+import { MockServerError } from './mock-server.error.js';
+import { record, showCall, type RecordedCall } from './recorded-call.js';
+import { firstUrl, type ModuleBuilder } from './reroute.js';
+import { compare, type Rule } from './rule.js';
+import { methodRule, requestRule, sameMethod, type PathPattern } from './targets.js';
+
+export interface MockServerOptions {
+  /** `'strict'` wants the calls in the order of their expectations. Default: `'any'`. */
+  order?: 'any' | 'strict';
+}
+
+export interface InstallOptions {
+  /** Contracts to mock although the app implements them. */
+  also?: readonly Contract[];
+}
+
+type AnyMethod = (...args: never[]) => unknown;
+type MethodName<T> = { [K in keyof T]-?: T[K] extends AnyMethod ? K : never }[keyof T] & string;
+type ExpectationOf<F> = F extends (...args: infer A) => infer R ? MethodExpectation<A, R> : never;
+type Verb = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS' | (string & {});
+
+const checkOptions = shape({ order: oneOf('any', 'strict') });
+const checkInstall = shape({ also: listOf(must('a @Proxyable class', isContract)) });
+
+/** A transport that answers from expectations. Everything above the transport runs for real. */
+export class MockServer implements Transport {
+  /** @internal The name is reserved, so it can never resolve. */
+  readonly defaultUrl: string = 'http://mock.invalid';
+  readonly #strict: boolean;
+  #rules: Rule[] = [];
+  #calls: RecordedCall[] = [];
+  #waits: number[] = [];
+  #failures: MockServerError[] = [];
+  /** The rule that answered last. */
+  #position = 0;
+  readonly #local = new Set<MethodDescriptor>();
+  #network: Transport | undefined;
+
+  /** @internal */
+  constructor({ order }: MockServerOptions) {
+    this.#strict = order === 'strict';
+  }
+
+  /** Every request so far, expected or not, oldest first. */
+  get calls(): readonly RecordedCall[] {
+    return [...this.#calls];
+  }
+
+  /** The pauses before retries, in milliseconds. They are skipped. */
+  get waits(): readonly number[] {
+    return [...this.#waits];
+  }
+
+  /** Expects a call of a contract's method. */
+  expect<T extends object, K extends MethodName<T>>(
+    contract: Contract<T>,
+    method: K,
+  ): ExpectationOf<T[K]>;
+  /** Expects a request, whichever method makes it. An absolute URL names the origin too. */
+  expect(verb: Verb, path: PathPattern): Expectation;
+  expect(first: Contract | string, second: PathPattern): Expectation {
+    const typed = typeof first !== 'string';
+    const rule = typed ? methodRule(first, second as string) : requestRule(first, second);
+    this.#rules.push(rule);
+    return typed ? new MethodExpectation(rule) : new Expectation(rule);
+  }
+
+  /**
+   * Sends the remote calls of the app being built here, whatever transport or discovery it sets.
+   * Its other options stay in force.
+   */
+  install<B extends ModuleBuilder>(builder: B, options: InstallOptions = {}): B {
+    throwIfAny(checkInstall(options, '').map((problem) => `mock.install: ${problem}`));
+    if (typeof builder?.overrideProvider !== 'function') {
+      throwIfAny(['mock.install takes Test.createTestingModule(...), before compile()']);
+    }
+    const reroute: Reroute = (given, { descriptor, implemented, baseUrl }) => {
+      const placement = options.also?.includes(descriptor.type) ? 'remote' : given.placement;
+      const local = implemented && placement !== 'remote';
+      if (local) for (const method of descriptor.methods) this.#local.add(method);
+      const url = firstUrl(given.url ?? baseUrl)?.href ?? this.defaultUrl;
+      return { ...given, placement, url, transport: this };
+    };
+    builder.overrideProvider(REROUTE).useValue(reroute);
+    return builder;
+  }
+
+  /** Throws if a call was unexpected, even one whose error was caught, or an expectation is unmet. */
+  verify(): void {
+    const unmet = this.#rules.filter(({ met }) => !met).map((rule) => this.#explain(rule));
+    const problems = [...this.#failures.map(({ message }) => message), ...unmet];
+    if (problems.length === 0) return;
+    const [cause] = this.#failures;
+    const error = new MockServerError(failures.allOf(problems), cause && { cause });
+    Error.captureStackTrace(error, this.verify);
+    throw error;
+  }
+
+  /** Forgets expectations, calls and failures. The apps that use the mock keep it. */
+  reset(): void {
+    this.#rules = [];
+    this.#calls = [];
+    this.#waits = [];
+    this.#failures = [];
+    this.#position = 0;
+  }
+
+  /** Clients call this; a test has no need to. */
+  async send(request: ProxyRequest): Promise<ProxyResponse> {
+    const { call, bytes } = await record(request);
+    this.#calls.push(call);
+    // An answer that fails after reset() belongs to the test before.
+    const found = this.#failures;
+    const note = (error: unknown): void => {
+      if (error instanceof MockServerError && !found.includes(error)) found.push(error);
+    };
+    try {
+      const rule = this.#choose(call, request.call.descriptor);
+      const answer = rule.answers[rule.count++] ?? rule.answers.at(-1);
+      if (!answer) {
+        const fix = rule.method ? 'reply()' : 'respond()';
+        throw new MockServerError(`${rule.label} was called, and has no answer; add ${fix}`);
+      }
+      await holdBack(rule.delay, request);
+      const network = (): Transport => (this.#network ??= new AxiosTransport());
+      const response = await answer({ call, request: { ...request, body: bytes }, network });
+      if (response.body instanceof Readable) response.body.on('error', note);
+      return await deliver(response, request);
+    } catch (error) {
+      note(error);
+      throw error;
+    }
+  }
+
+  /** @internal */
+  async wait(milliseconds: number): Promise<void> {
+    this.#waits.push(milliseconds);
+  }
+
+  /** Closes the connections of `passThrough`. An app does this when it closes. */
+  async close(): Promise<void> {
+    await this.#network?.close?.();
+  }
+
+  /** The first expectation that matches and has a call left. */
+  #choose(call: RecordedCall, method: MethodDescriptor): Rule {
+    const refuse = (why: string): MockServerError =>
+      new MockServerError(
+        `Unexpected call ${showCall(method, call.args)} (${call.verb} ${call.path}).\n${why}`,
+      );
+    const rules = this.#rules;
+    const comparisons = rules.map((rule) => compare(rule, call, method));
+    const matching = comparisons
+      .filter((each) => each.differences.length === 0)
+      .map(({ rule }) => rule);
+    if (matching.length === 0) throw refuse(failures.nearest(comparisons, call));
+    const ban = matching.find(({ forbids }) => forbids);
+    if (ban) throw refuse(failures.forbidden(ban));
+    const open = matching.filter(({ spent }) => !spent);
+    if (open.length === 0) throw refuse(failures.tooOften(matching.at(-1)!, call));
+    if (!this.#strict) return open[0]!;
+
+    const next = open.find((rule) => rules.indexOf(rule) >= this.#position);
+    if (!next) throw refuse(failures.tooLate(rules[this.#position]!));
+    const skipped = rules.slice(this.#position, rules.indexOf(next)).find(({ met }) => !met);
+    if (skipped) throw refuse(failures.tooEarly(skipped));
+    this.#position = rules.indexOf(next);
+    return next;
+  }
+
+  #explain(rule: Rule): string {
+    const { method } = rule;
+    const local = method && [...this.#local].some((each) => sameMethod(each, method));
+    const hint = local
+      ? `\nThe app implements ${method.contract}, so its calls stay local; to mock it, use ` +
+        `mock.install(builder, { also: [${method.contract}] }).`
+      : '';
+    return `${failures.unmet(rule)}.${hint}`;
+  }
+}
+
+/** A mock of every remote service. Give it to a module or client as `transport`, or `install` it. */
+export function createMockServer(options: MockServerOptions = {}): MockServer {
+  throwIfAny(checkOptions(options, '').map((problem) => `createMockServer: ${problem}`));
+  return new MockServer(options);
+}

@@ -1,0 +1,119 @@
+import type { INestApplication, InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { TestingModuleBuilder } from '@nestjs/testing';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import type { Contract } from '../contract/descriptor.js';
+import type { RestProxyModuleOptions } from '../module/rest-proxy.module.js';
+import { aFunction, isRecord, must, shape } from '../options/checks.js';
+import { createAppClient, type AppClientOptions } from './app-client.js';
+import { Deployment } from './deployment.js';
+import { messageOf } from './mock-server.error.js';
+
+export type Imports = NonNullable<ModuleMetadata['imports']>;
+
+/** Your modules, and how an app is made of them. */
+export interface SystemOptions {
+  /** Each entry becomes an app of its own when the system is split. A list stays together. */
+  modules: readonly (Imports[number] | Imports)[];
+  /** What every app imports, such as configuration. It may hold your own `RestProxyModule`. */
+  shared?: Imports;
+  /** For the `RestProxyModule.forRoot()` of every app. The URLs of your services are replaced. */
+  options?: RestProxyModuleOptions;
+  /** Makes each app's adapter. Default: Express. */
+  adapter?: () => AbstractHttpAdapter;
+  /** Overrides providers, in each app. */
+  override?: (builder: TestingModuleBuilder) => unknown;
+  /** What `main.ts` does to each app before it listens. */
+  setup?: (app: INestApplication) => unknown;
+}
+
+/** The running system, as one run of a test sees it. */
+export interface PlacedSystem {
+  readonly placement: 'together' | 'split';
+  /** One app, or one for each entry of `modules`. */
+  readonly apps: readonly INestApplication[];
+  /** An outsider's client for the app that implements the contract. */
+  client<T extends object>(this: void, contract: Contract<T>, options?: AppClientOptions): T;
+  /** A provider, from the first app that has it. */
+  get<T>(this: void, token: InjectionToken<T>): T;
+}
+
+const checkSystem = shape({
+  modules: () => [],
+  shared: must('a list of modules', Array.isArray),
+  options: must('an object', isRecord),
+  adapter: aFunction,
+  override: aFunction,
+  setup: aFunction,
+});
+
+const checkModules = must(
+  'a list of two or more modules, one for each app',
+  (value) => Array.isArray(value) && value.length > 1 && value.flat().every(Boolean),
+);
+
+function viewOf(deployment: Deployment, placement: PlacedSystem['placement']): PlacedSystem {
+  return {
+    placement,
+    apps: deployment.apps,
+    client(contract, options) {
+      const app = deployment.serverOf(contract);
+      if (app) return createAppClient(app, contract, options);
+      throw new RestProxyConfigError([
+        `${contract?.name}: no module of the system implements it; add the one that does to "modules"`,
+      ]);
+    },
+    get(token) {
+      return (deployment.appOf(token) ?? deployment.apps[0]!).get(token as Type, { strict: false });
+    },
+  };
+}
+
+/** The runner's own error is kept, for its diff and its stack; it only learns where it happened. */
+function placed(error: unknown, where: string): unknown {
+  const message = `${where}: ${messageOf(error)}`;
+  if (!isRecord(error) || typeof error.stack !== 'string')
+    return new Error(message, { cause: error });
+  const { stack, message: before } = error;
+  const told = stack.includes(String(before)) && before !== '';
+  Reflect.set(
+    error,
+    'stack',
+    told ? stack.replace(String(before), () => message) : `${where}: ${stack}`,
+  );
+  Reflect.set(error, 'message', message);
+  return error;
+}
+
+/**
+ * Runs `test` twice: with the modules in one app, then with each in an app of its own, calling the
+ * others over HTTP on loopback. Each run has fresh apps, and closes them.
+ */
+export async function inEachPlacement(
+  system: SystemOptions,
+  test: (system: PlacedSystem) => unknown,
+): Promise<void> {
+  const problems = [
+    ...checkSystem(system, ''),
+    ...checkModules(system?.modules, 'modules'),
+    ...aFunction(test, 'the test'),
+  ];
+  throwIfAny(problems.map((problem) => `inEachPlacement: ${problem}`));
+  const groups = system.modules.map((entry): Imports => [entry].flat());
+  const runs = [
+    ['together', [groups.flat()], 'With the modules in one app'],
+    ['split', groups, `It passes in one app, but split into ${groups.length}`],
+  ] as const;
+  for (const [placement, apps, where] of runs) {
+    const deployment = new Deployment(system);
+    try {
+      await deployment.start(apps);
+      await test(viewOf(deployment, placement));
+    } catch (error) {
+      // The test's failure is the news, whatever closing makes of a half-started app.
+      await deployment.stop().catch(() => {});
+      throw placed(error, where);
+    }
+    await deployment.stop();
+  }
+}

@@ -1,0 +1,62 @@
+import { inspect, types } from 'node:util';
+
+const SECRET_NAME = /authorization|cookie|token|secret|password|api[-_]?key/i;
+
+export const isSecret = (name: string): boolean => SECRET_NAME.test(name);
+
+/** An object that is no more than its fields. Jest has a realm of its own, so not by `instanceof`. */
+export const hasOnlyFields = (value: unknown): value is Record<string, unknown> =>
+  Object.prototype.toString.call(value) === '[object Object]' &&
+  !(Symbol.asyncIterator in (value as object));
+
+/** A copy of the lists, fields, dates and bytes in a value. Anything else stays as it is. */
+export function snapshot(value: unknown, seen = new Map<unknown, object>()): unknown {
+  if (types.isDate(value)) return new Date(value.getTime());
+  if (Buffer.isBuffer(value)) return Buffer.from(value);
+  if (!Array.isArray(value) && !hasOnlyFields(value)) return value;
+  if (seen.has(value)) return seen.get(value);
+  const copy: object = Array.isArray(value) ? [] : {};
+  seen.set(value, copy);
+  for (const [key, field] of Object.entries(value)) {
+    const own = { enumerable: true, writable: true, configurable: true };
+    Object.defineProperty(copy, key, { ...own, value: snapshot(field, seen) });
+  }
+  return copy;
+}
+
+export const HIDDEN = '(hidden)';
+
+/** The text that a pattern gives for itself in a message. */
+export const DESCRIPTION: unique symbol = Symbol.for('nestjs-rest-proxy.description');
+
+const MAX_DEPTH = 4;
+const MAX_ITEMS = 10;
+
+function showAll<T>(items: readonly T[], showOne: (item: T) => string): string {
+  const rest = items.length > MAX_ITEMS ? [`... ${items.length - MAX_ITEMS} more`] : [];
+  return [...items.slice(0, MAX_ITEMS).map(showOne), ...rest].join(', ');
+}
+
+/** One line for a value or a pattern, without the fields that are named like secrets. */
+export function show(value: unknown, depth = 0): string {
+  if (typeof value === 'function') {
+    return Reflect.get(value, DESCRIPTION) ?? String(value).replace(/\s+/g, ' ').slice(0, 80);
+  }
+  if (Array.isArray(value)) {
+    return depth > MAX_DEPTH ? '[...]' : `[${showAll(value, (item) => show(item, depth + 1))}]`;
+  }
+  if (!hasOnlyFields(value)) {
+    if (Symbol.asyncIterator in Object(value)) return 'a stream';
+    return inspect(value, { breakLength: Infinity, maxStringLength: 200, maxArrayLength: 20 });
+  }
+  if (typeof value.asymmetricMatch === 'function') {
+    const own = value.toAsymmetricMatcher;
+    return String(typeof own === 'function' ? own.call(value) : value);
+  }
+  if (depth > MAX_DEPTH) return '{...}';
+  const fields = showAll(
+    Object.entries(value).filter(([, field]) => field !== undefined),
+    ([key, field]) => `${key}: ${isSecret(key) ? HIDDEN : show(field, depth + 1)}`,
+  );
+  return fields ? `{ ${fields} }` : '{}';
+}

@@ -1,0 +1,15 @@
+import type { InjectionToken } from '@nestjs/common';
+import type { ServiceUrl } from '../remote/address-options.js';
+
+/** The part of Nest's `TestingModuleBuilder` that is used here. */
+export interface ModuleBuilder {
+  overrideProvider(token: InjectionToken): { useValue(value: unknown): unknown };
+}
+
+/** The first of a service's URLs, with no word of discovery in it. */
+export function firstUrl(url: ServiceUrl | undefined): URL | undefined {
+  const [first] = [url ?? []].flat();
+  const plain = typeof first === 'string' ? first.replace(/^\w+\+/, '') : '';
+  // A malformed one is for the boot check to report.
+  return URL.canParse(plain) ? new URL(plain) : undefined;
+}

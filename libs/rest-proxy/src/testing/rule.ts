@@ -1,0 +1,67 @@
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js';
+import type { RecordedCall } from './recorded-call.js';
+
+/** A request that is being answered. */
+export interface Exchange {
+  readonly call: RecordedCall;
+  readonly request: ProxyRequest;
+  readonly network: () => Transport;
+}
+
+export type Answer = (exchange: Exchange) => ProxyResponse | Promise<ProxyResponse>;
+
+/** Says how a request departs from what is expected. It matches if there is nothing to say. */
+export type Condition = (call: RecordedCall, method: MethodDescriptor) => string[];
+
+/** What an expectation has been told, and how often it has been met. */
+export class Rule {
+  readonly conditions: Condition[] = [];
+  readonly answers: Answer[] = [];
+  delay: number | PromiseLike<unknown> | undefined;
+  least: number | undefined;
+  most: number | undefined;
+  count = 0;
+
+  /** @param target The method, or the verb and path: what the rule is about at all. */
+  constructor(
+    public label: string,
+    readonly target: Condition,
+    readonly method?: MethodDescriptor,
+  ) {}
+
+  /** With no count given, one call for each answer. */
+  get range(): [least: number, most: number] {
+    const usual = Math.max(1, this.answers.length);
+    const open = this.least !== undefined || this.most !== undefined;
+    return open ? [this.least ?? 0, this.most ?? Infinity] : [usual, usual];
+  }
+
+  get met(): boolean {
+    return this.count >= this.range[0];
+  }
+
+  get spent(): boolean {
+    return this.count >= this.range[1];
+  }
+
+  get forbids(): boolean {
+    return this.most === 0;
+  }
+}
+
+/** How one request compares with one rule. */
+export interface Comparison {
+  readonly rule: Rule;
+  /** How many ways the request misses the rule's target. */
+  readonly offTarget: number;
+  readonly differences: readonly string[];
+}
+
+/** The conditions are asked only about their own target, so a predicate sees what it is typed for. */
+export function compare(rule: Rule, call: RecordedCall, method: MethodDescriptor): Comparison {
+  const missed = rule.target(call, method);
+  const differences =
+    missed.length > 0 ? missed : rule.conditions.flatMap((condition) => condition(call, method));
+  return { rule, offTarget: missed.length, differences };
+}

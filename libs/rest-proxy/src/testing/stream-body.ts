@@ -1,0 +1,90 @@
+import { Readable } from 'node:stream';
+import { isObservable, type Observable } from 'rxjs';
+import { messageOf, MockServerError } from './mock-server.error.js';
+
+export type Source<T> = Iterable<T> | AsyncIterable<T> | Observable<T>;
+
+export const networkFailure = (code: string, cause?: unknown): Error =>
+  Object.assign(new Error(cause === undefined ? code : messageOf(cause), { cause }), { code });
+
+type Step<T> = { readonly item: T } | { readonly error: unknown } | undefined;
+
+/** The source, one step at a time; `undefined` is its end. */
+interface Puller<T> {
+  next(): Promise<Step<T>>;
+  stop(): void;
+}
+
+function fromObservable<T>(source: Observable<T>): Puller<T> {
+  const steps: Step<T>[] = [];
+  let wake = (): void => {};
+  const add = (step: Step<T>): void => {
+    steps.push(step);
+    wake();
+  };
+  const subscription = source.subscribe({
+    next: (item) => add({ item }),
+    error: (error: unknown) => add({ error }),
+    complete: () => add(undefined),
+  });
+  return {
+    async next() {
+      if (steps.length === 0) await new Promise<void>((resolve) => (wake = resolve));
+      return steps.shift();
+    },
+    stop: () => subscription.unsubscribe(),
+  };
+}
+
+function fromIterable<T>(source: Iterable<T> | AsyncIterable<T>): Puller<T> {
+  const iterator =
+    Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+  return {
+    async next() {
+      try {
+        const { done, value } = await iterator.next();
+        return done ? undefined : { item: value };
+      } catch (error) {
+        return { error };
+      }
+    },
+    stop() {
+      if (source instanceof Readable) source.destroy();
+      Promise.resolve(iterator.return?.()).catch(() => {});
+    },
+  };
+}
+
+/**
+ * A response body that is made as it is read. Destroying it stops the source, and a source that
+ * fails cuts the connection, after all that it gave before has been read.
+ */
+export function bodyOf<T>(source: Source<T>, write: (item: T) => string | Uint8Array): Readable {
+  let puller: Puller<T> | undefined;
+  const pull = async (): Promise<void> => {
+    puller ??= isObservable(source) ? fromObservable(source) : fromIterable(source);
+    const step = await puller.next();
+    if (step && 'error' in step) throw step.error;
+    const chunk = step ? Buffer.from(write(step.item)) : null;
+    if (chunk?.length === 0) return pull();
+    body.push(chunk);
+  };
+  const body = new Readable({
+    // Reading ahead would let a failure overtake the chunks before it.
+    highWaterMark: 0,
+    read() {
+      pull().catch((error: unknown) =>
+        setImmediate(() =>
+          body.destroy(
+            error instanceof MockServerError ? error : networkFailure('ECONNRESET', error),
+          ),
+        ),
+      );
+    },
+    destroy(error, done) {
+      puller?.stop();
+      done(error);
+    },
+  });
+  return body;
+}

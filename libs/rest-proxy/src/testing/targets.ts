@@ -1,0 +1,61 @@
+// What `mock.expect()` can be about: a contract's method, or a verb and a path.
+import { METHODS } from 'node:http';
+import { types } from 'node:util';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { describeForClient } from '../module/create-client.js';
+import { throwIfAny } from '../contract/config.error.js';
+import { suggest } from '../options/checks.js';
+import { splitUrl } from '../wire/exchange.js';
+import { MockServerError } from './mock-server.error.js';
+import { differences } from './pattern.js';
+import { show } from './plain-data.js';
+import { Rule } from './rule.js';
+
+export type PathPattern = string | RegExp | ((path: string) => boolean);
+
+/** Names alone would confuse two contracts of one name, and identity two copies of the package. */
+export const sameMethod = (a: MethodDescriptor, b: MethodDescriptor): boolean =>
+  a.declaration === b.declaration && a.label === b.label;
+
+export function methodRule(contract: Contract, name: string): Rule {
+  const descriptor = describeForClient('mock.expect', contract, {});
+  throwIfAny(descriptor.problems);
+  const method = descriptor.methods.find((each) => each.name === name);
+  if (!method) {
+    const names = descriptor.methods.map((each) => each.name);
+    throw new MockServerError(
+      `${descriptor.name} has no route method "${name}"; ${suggest(String(name), names)}`,
+    );
+  }
+  const target: Rule['target'] = (_call, called) =>
+    sameMethod(method, called) ? [] : [`method: expected ${method.label}, got ${called.label}`];
+  return new Rule(method.label, target, method);
+}
+
+export function requestRule(givenVerb: string, path: PathPattern): Rule {
+  const verb = givenVerb.toUpperCase();
+  if (!METHODS.includes(verb)) {
+    throw new MockServerError(
+      `mock.expect: "${givenVerb}" is no HTTP verb; pass a verb and a path, or a contract class and a method`,
+    );
+  }
+  const text = typeof path === 'string';
+  if (
+    text ? !/^(\/|https?:\/\/[^/])/.test(path) : typeof path !== 'function' && !types.isRegExp(path)
+  ) {
+    throw new MockServerError(
+      `mock.expect('${verb}'): the path must start with "/" or "http", or be a RegExp or a predicate`,
+    );
+  }
+  if (text && /[?#]/.test(path)) {
+    throw new MockServerError(`mock.expect('${verb}'): the path holds a query; use withQuery()`);
+  }
+  const absolute = text && !path.startsWith('/');
+  // Parsing encodes what a path cannot hold, as the client does.
+  const url = text ? new URL(absolute ? path : `http://host${path}`) : undefined;
+  const pattern = url ? (absolute ? url.origin : '') + url.pathname : path;
+  return new Rule(`${verb} ${url ? String(pattern) : show(path)}`, (call) => [
+    ...differences(verb, call.verb, 'verb'),
+    ...differences(pattern, (absolute ? splitUrl(call.url)[0] : '') + call.path, 'path'),
+  ]);
+}
