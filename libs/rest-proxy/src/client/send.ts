@@ -1,15 +1,29 @@
+import { Readable } from 'node:stream';
 import { Logger } from '@nestjs/common';
+import { networkError } from '../remote/network-error.js';
 import { InvalidResponseException, ServiceUnreachableException } from '../wire/exceptions.js';
 import { safeUrl, type Next, type ProxyRequest } from '../wire/exchange.js';
 import { decompress } from '../wire/receive-body.js';
 import type { Binding } from './binding.js';
+import { followRedirects, isRedirect } from './redirects.js';
 
-/** A transport's own error holds the whole request, secrets included, so only its gist is kept. */
-function translate(error: unknown, { call, url, cancellation }: ProxyRequest): unknown {
+interface Failure {
+  code?: unknown;
+  message?: string;
+  sent?: boolean;
+  syscall?: string;
+}
+
+/** A transport's own error may hold the whole request, secrets included, so only its gist is kept. */
+function translate(error: unknown, request: ProxyRequest, redirected: boolean): unknown {
+  const { call, url, body, cancellation } = request;
   if (cancellation?.cancelled) return cancellation.reason;
-  const { code, message } = (error ?? {}) as { code?: unknown; message?: string };
-  if (typeof code !== 'string') return error;
-  const cause = Object.assign(new Error(message || code), { code });
+  const { code, message = '', syscall, sent } = (error ?? {}) as Failure;
+  // A file that cannot be uploaded has a code too.
+  if (typeof code !== 'string' || (body instanceof Readable && error === body.errored))
+    return error;
+  const left = redirected || (sent ?? (syscall === 'connect' ? false : undefined));
+  const cause = networkError(code, message.replace(/\?\S+|(?<=\/\/)[^/\s]*@/g, ''), left);
   const where = `${call.service} at ${safeUrl(url)}`;
   const { label } = call.descriptor;
   return code.startsWith('HPE_')
@@ -38,13 +52,19 @@ export function sender(binding: Binding): Next {
     const { call } = request;
     call.attempts++;
     call.url = request.url;
+    let redirected = false;
     try {
-      const response = await transport.send(request);
+      let response = await transport.send(request);
+      // Here and not in the chain, where it would cost every call a promise.
+      if (isRedirect(response.status)) {
+        redirected = true;
+        response = await followRedirects(request, response, (next) => transport.send(next));
+      }
       if (response.status === 401) hintAtPropagation(binding, request);
       const compressed = response.headers['content-encoding'] !== undefined && !call.streaming;
       return compressed ? await decompress(response, call) : response;
     } catch (error) {
-      throw translate(error, request);
+      throw translate(error, request, redirected);
     }
   };
 }

@@ -1,0 +1,100 @@
+import { Readable } from 'node:stream';
+import type { ProxyRequest, ProxyResponse, ResponseHeaders } from '../wire/exchange.js';
+import { sizeLimitOf, tooLarge } from '../wire/receive-body.js';
+import { Download } from './download.js';
+import type { Connection, Pool } from './pool.js';
+import { uploadOf } from './upload.js';
+
+const EMPTY = Buffer.alloc(0);
+
+/** One request and its answer. A carrier sends it, and reports here what comes back. */
+export class Transfer {
+  connection: Connection | undefined = undefined;
+  readonly body: ProxyRequest['body'];
+  status = 0;
+  #headers: ResponseHeaders | undefined;
+  #first: Buffer = EMPTY;
+  #chunks: Buffer[] | undefined;
+  #size = 0;
+  #download: Download | undefined;
+  #over = false;
+  readonly #cancel = (reason: unknown): void => {
+    this.#download?.destroy(reason as Error);
+    this.fail(reason);
+  };
+
+  constructor(
+    private readonly pool: Pool,
+    readonly request: ProxyRequest,
+    /** The request line's path and query. */
+    readonly target: string,
+    readonly headers: Record<string, string>,
+    private readonly resolve: (response: ProxyResponse) => void,
+    private readonly reject: (error: unknown) => void,
+  ) {
+    const { body } = request;
+    this.body =
+      body instanceof Readable ? uploadOf(body, request, (error) => this.fail(error)) : body;
+    request.cancellation?.on(this.#cancel);
+  }
+
+  get over(): boolean {
+    return this.#over;
+  }
+
+  /** @param flow Resumed when a reader wants more after `receive` has returned false. */
+  begin(status: number, headers: ResponseHeaders, flow: { resume(): unknown }): void {
+    if (this.#over) return;
+    const { call, method } = this.request;
+    this.status = status;
+    this.#headers = headers;
+    if (call.streaming) {
+      this.#download = new Download(
+        // Not at once: the reader may be running inside another answer's parser.
+        () => queueMicrotask(() => void (this.#over || flow.resume())),
+        () => void this.#finish(false),
+      );
+      this.resolve({ status, headers, body: this.#download });
+    } else if (Number(headers['content-length']) > sizeLimitOf(call)) {
+      if (method !== 'HEAD' && status !== 304) this.fail(tooLarge(call));
+    }
+  }
+
+  /** Returns false if the carrier should pause. */
+  receive(chunk: Buffer): boolean {
+    if (this.#over) return true;
+    if (this.#download) return this.#download.push(chunk);
+    const { call } = this.request;
+    if (this.#size === 0) this.#first = chunk;
+    else (this.#chunks ??= [this.#first]).push(chunk);
+    if ((this.#size += chunk.length) > sizeLimitOf(call)) this.fail(tooLarge(call));
+    return true;
+  }
+
+  end(reusable: boolean): void {
+    // A server may answer before it has read the upload, whose rest would then block the socket.
+    const uploading = this.body instanceof Readable && !this.body.readableEnded;
+    if (!this.#finish(reusable && !uploading)) return;
+    if (this.#download) return void this.#download.push(null);
+    const body = this.#chunks ? Buffer.concat(this.#chunks, this.#size) : this.#first;
+    this.resolve({ status: this.status, headers: this.#headers!, body });
+  }
+
+  fail(error: unknown): void {
+    if (!this.#finish(false)) return;
+    if (this.#download) this.#download.cutShort(error as Error);
+    else this.reject(error);
+  }
+
+  #finish(reusable: boolean): boolean {
+    if (this.#over) return false;
+    this.#over = true;
+    this.request.cancellation?.off(this.#cancel);
+    this.pool.finish(this, reusable);
+    if (this.body instanceof Readable) {
+      this.body.destroy();
+      (this.request.body as Readable).destroy();
+    }
+    return true;
+  }
+}

@@ -1,0 +1,8 @@
+import { PooledTransport } from '../remote/pooled.transport.js';
+import type { Transport } from '../wire/exchange.js';
+import { UndiciCarrier } from './undici-carrier.js';
+
+/** The fast transport, for the `transport` option. It needs the `undici` package. */
+export function undiciTransport(): Transport {
+  return new PooledTransport((route, dialer) => new UndiciCarrier(route, dialer));
+}
