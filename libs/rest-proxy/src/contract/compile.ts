@@ -113,6 +113,9 @@ function compilePaths(
   report: Report,
 ): PathTemplate[] {
   const listed = (target: object): string[] => [read<string>(NEST.path, target) ?? ''].flat();
+  if (listed(type).some((base) => base.endsWith('\\/'))) {
+    report("@Controller() ends in an escaped slash; put it on the method instead: @Get('\\\\/')");
+  }
   const routes = listed(type).flatMap((base) =>
     listed(declaration).map((path) => joinPaths(base, path)),
   );

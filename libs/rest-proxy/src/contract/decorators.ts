@@ -38,6 +38,7 @@ export function Implements<T extends object>(contract: Contract<T>): (target: Co
     Reflect.defineMetadata(OURS.implements, contract, target);
     adopt(target, contract);
     guardContract(target);
+    revealEnhancers(target);
   };
 }
 

@@ -16,7 +16,8 @@ export interface PathTemplate {
 
 type FlatToken = Exclude<Token, { type: 'group' }>;
 
-export const trimSlashes = (path: string): string => path.replace(/^\/+|\/+$/g, '');
+/** An escaped final slash stays: some servers tell `/users/` from `/users`. */
+export const trimSlashes = (path: string): string => path.replace(/^\/+|(?<!\\)\/+$/g, '');
 
 /** Joins pieces of a path as Nest does; the result has a leading slash, or is empty. */
 export const joinPaths = (...pieces: readonly string[]): string =>
@@ -44,7 +45,7 @@ function expand(tokens: readonly Token[]): FlatToken[][] {
   );
 }
 
-function toTemplate(form: readonly FlatToken[]): PathTemplate {
+function toTemplate(form: readonly FlatToken[], keepsSlash: boolean): PathTemplate {
   const tokens: FlatToken[] = [];
   for (const token of form) {
     const last = tokens.at(-1);
@@ -54,7 +55,7 @@ function toTemplate(form: readonly FlatToken[]): PathTemplate {
   for (const token of tokens) {
     if (token.type !== 'text') continue;
     token.value = token.value.replace(/\/{2,}/g, '/');
-    if (token === tokens.at(-1)) token.value = token.value.replace(/\/$/, '');
+    if (token === tokens.at(-1) && !keepsSlash) token.value = token.value.replace(/\/$/, '');
   }
   const parts = tokens.map((token) =>
     token.type === 'text' ? token.value : { name: token.name, wildcard: token.type === 'wildcard' },
@@ -75,7 +76,7 @@ export function parsePaths(paths: readonly string[], wildcardName = 'path'): Pat
   const forms = new Map<string, PathTemplate>();
   for (const path of paths) {
     for (const form of expand(parse(modernise(joinPaths(path), wildcardName)).tokens)) {
-      const template = toTemplate(form);
+      const template = toTemplate(form, path.endsWith('\\/'));
       if (!forms.has(shapeOf(template))) forms.set(shapeOf(template), template);
     }
   }

@@ -1,31 +1,48 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpServer } from '@nestjs/common';
 import { inboundStorage } from '../client/call-context.js';
+import type { Inbound } from '../wire/exchange.js';
 import type { ExpressApp } from './express.platform.js';
 import type { FastifyApp } from './fastify.platform.js';
 
-/** Lets every call made while the server handles a request see that request. */
-export function captureInbound(
-  adapter: HttpServer,
-  afterOtherMiddleware: boolean,
-  local = false,
-): void {
-  function restProxyContext(
-    { headers }: Pick<IncomingMessage, 'headers'>,
-    reply: ServerResponse & { raw?: ServerResponse },
-    next: () => void,
-  ): void {
-    inboundStorage.run(
-      { headers, arrivedAt: performance.now(), response: reply.raw ?? reply, local },
-      next,
-    );
-  }
+const INBOUND = Symbol('RestProxy inbound');
+
+type Wrapped<T> = T & { raw?: T };
+type Request = Wrapped<IncomingMessage & { [INBOUND]?: Inbound }>;
+export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () => void) => void;
+
+/**
+ * Middleware that lets every call made from `next` see the request. It is used more than once,
+ * since middleware that goes on from a shared connection's callback has another request's context.
+ */
+function contextMiddleware(local: boolean): Enter {
+  return function restProxyContext(request, reply, next) {
+    const inbound = ((request.raw ?? request)[INBOUND] ??= {
+      headers: request.headers,
+      arrivedAt: performance.now(),
+      response: reply.raw ?? reply,
+      local,
+    });
+    inboundStorage.run(inbound, next);
+  };
+}
+
+export const enterContext: Enter = contextMiddleware(false);
+
+/** Sets the context before all other middleware. On Fastify, call it before any is added. */
+export function captureFirst(adapter: HttpServer, local = false): void {
+  const enter = contextMiddleware(local);
   if (adapter.getType() === 'fastify') {
-    (adapter.getInstance() as FastifyApp).addHook('onRequest', restProxyContext);
+    (adapter.getInstance() as FastifyApp).addHook('onRequest', enter);
     return;
   }
-  adapter.use(restProxyContext);
-  // Earlier middleware may make calls too, and may lose the context, so it is set on both sides.
+  adapter.use(enter);
   const { stack } = (adapter.getInstance() as ExpressApp).router;
-  if (afterOtherMiddleware) stack.unshift(stack.at(-1)!);
+  stack.unshift(stack.pop()!);
+}
+
+/** Sets the context again after all other middleware. Call it just before the routes are mounted. */
+export function captureLast(adapter: HttpServer): void {
+  if (adapter.getType() !== 'fastify') adapter.use(enterContext);
+  else (adapter.getInstance() as FastifyApp).addHook('preHandler', enterContext);
 }

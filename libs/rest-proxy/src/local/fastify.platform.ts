@@ -1,8 +1,16 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
-import { always, pathMatcher } from './middleware.js';
-import { adapterHooks, foreign, isHarmless, type Platform } from './platform.js';
+import { always, scopeOf, type Middleware } from './middleware.js';
+import {
+  accountedFor,
+  adapterHooks,
+  foreign,
+  isAdapters,
+  isHarmless,
+  onCall,
+  type Platform,
+} from './platform.js';
 
 type Hook = (...args: never[]) => unknown;
 
@@ -53,45 +61,85 @@ function decorationsOf(app: FastifyApp, description: string): PropertyDescriptor
   };
 }
 
-/** Call it just before Nest mounts its own middleware, which shares a list with `app.use()`. */
+interface Parser {
+  readonly bodyLimit?: number;
+  readonly fn: Hook;
+}
+
+type Used = [path: unknown, handler?: Hook | Hook[]];
+
+const usedOn = (app: FastifyApp): Used[] => stateOf(app, 'fastify-middie-middlewares') ?? [];
+
+const jsonParserOf = (app: FastifyApp): Parser | undefined =>
+  stateOf<{ customParsers?: Map<string, Parser> }>(
+    app,
+    'fastify.contentTypeParser',
+  )?.customParsers?.get('application/json');
+
+export function fastifyEntries(adapter: HttpServer): object[] {
+  const parser = jsonParserOf(adapter.getInstance());
+  return [...usedOn(adapter.getInstance()), ...(parser ? [parser] : [])];
+}
+
+const isCors = (hook: Hook): boolean =>
+  /addCorsHeadersHandler|handleCorsOptions/.test(String(hook));
+
+function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middleware[] {
+  const app: FastifyApp = adapter.getInstance();
+  const used = usedOn(app)
+    .filter((entry) => !accountedFor.has(entry))
+    .flatMap(([path, given]) => {
+      const { covers } = scopeOf(undefined, typeof path === 'string' ? path : '', false);
+      return [given ?? (path as Hook)]
+        .flat()
+        .filter((handler) => !isHarmless(handler))
+        .map((handler) => foreign('the app.use() middleware', handler, covers));
+    });
+  const hooked = DECISIVE_HOOKS.flatMap((phase) =>
+    (hooks[phase] ?? [])
+      .filter((hook) => !isHarmless(hook) && !isAdapters(hook, adapter) && !isCors(hook))
+      .map((hook) => foreign(`the Fastify ${phase} hook`, hook, always)),
+  );
+  const parser = jsonParserOf(app);
+  const ownParser = parser && !accountedFor.has(parser) && parser.fn.name !== 'defaultJsonParser';
+  const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
+  return [
+    ...adapterHooks(adapter),
+    ...used,
+    ...hooked,
+    ...(ownParser ? [foreign('the body parser', { name: 'jsonParser' }, always)] : []),
+    ...(serializer ? [foreign('the reply serializer', serializer, always)] : []),
+  ];
+}
+
 export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
   const app: FastifyApp = adapter.getInstance();
   // Hooks and plugins are queued; this runs the queue without sealing the server.
-  await app.after();
+  const runQueue = async (): Promise<void> => void (await app.after());
+  await runQueue();
   const hooks = stateOf<Record<string, Hook[]>>(app, 'fastify.hooks');
   if (!hooks) {
     throw new RestProxyConfigError([
       'The hooks of this version of Fastify cannot be read; upgrade nestjs-rest-proxy, or use Fastify 5',
     ]);
   }
-  const used = (stateOf<[unknown, Hook?][]>(app, 'fastify-middie-middlewares') ?? []).flatMap(
-    ([path, given]) => {
-      const matches = typeof path === 'string' ? pathMatcher(path, false) : always;
-      return (
-        [(given ?? path) as Hook | Hook[]]
-          .flat()
-          // Nest 12 wraps these in a function of its own, so only a name can clear one.
-          .filter((handler) => !handler.name || !isHarmless(handler, adapter))
-          .map((handler) =>
-            foreign('the app.use() middleware', handler, (_verb, url) => matches(url)),
-          )
-      );
-    },
-  );
-  const isCors = (hook: Hook): boolean =>
-    /addCorsHeadersHandler|handleCorsOptions/.test(String(hook));
+  // Hooks and middleware apply to every route, however late they are added.
+  let changes = 0;
+  let queue: Promise<void> | undefined;
+  const onChange = (): void => {
+    changes++;
+    queue = undefined;
+  };
+  for (const name of ['addHook', 'register', 'addContentTypeParser', 'setReplySerializer']) {
+    onCall(app, name, onChange);
+  }
+  onCall(adapter, 'setOnRequestHook', onChange);
+  const used = usedOn(app);
   const options = stateOf<FastifyApp['initialConfig']>(app, 'fastify.options');
-  const parsers = stateOf<{ customParsers?: Map<string, { bodyLimit?: number }> }>(
-    app,
-    'fastify.contentTypeParser',
-  );
   const { bodyLimit, maxParamLength = 100, routerOptions } = app.initialConfig;
   return {
     kind: 'fastify',
-    bodyLimit: Math.min(
-      bodyLimit,
-      parsers?.customParsers?.get('application/json')?.bodyLimit ?? bodyLimit,
-    ),
+    bodyLimit: Math.min(bodyLimit, jsonParserOf(app)?.bodyLimit ?? bodyLimit),
     maxParamLength: Math.min(maxParamLength, routerOptions?.maxParamLength ?? maxParamLength),
     parseQuery: options?.routerOptions?.querystringParser ?? options?.querystringParser ?? parse,
     get requestMembers() {
@@ -100,15 +148,10 @@ export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
     get responseMembers() {
       return decorationsOf(app, 'fastify.Reply');
     },
-    // Hooks apply to every route however late they are added, so they are read anew each time.
-    middleware: () => [
-      ...adapterHooks(adapter),
-      ...used,
-      ...DECISIVE_HOOKS.flatMap((phase) =>
-        (hooks[phase] ?? [])
-          .filter((hook) => !isHarmless(hook, adapter) && !isCors(hook))
-          .map((hook) => foreign(`the Fastify ${phase} hook`, hook, always)),
-      ),
-    ],
+    async middleware() {
+      await (queue ??= runQueue());
+      return middlewareOf(adapter, hooks);
+    },
+    revision: () => changes + used.length,
   };
 }

@@ -8,7 +8,7 @@ import {
   type Transport,
 } from '../wire/exchange.js';
 import { collect } from '../wire/receive-body.js';
-import { isolate } from './isolate.js';
+import { asCallee, isolate } from './isolate.js';
 import { LOCAL_ADDRESS } from './stand-in-request.js';
 
 function asSocket(end: Duplex, other: Duplex): Socket {
@@ -36,7 +36,7 @@ export class InMemoryTransport implements Transport {
     const server = http.createServer(
       { maxHeaderSize: Reflect.get(target, 'maxHeaderSize') },
       (request, response) =>
-        isolate(() =>
+        asCallee(request.headers, () =>
           target.listeners('request').forEach((handle) => handle.call(target, request, response)),
         ),
     );

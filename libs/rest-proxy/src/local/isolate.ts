@@ -1,4 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
+import { calleeScope } from '../observe/callee-scope.js';
+import type { Inbound } from '../wire/exchange.js';
 
 const NAME = 'RestProxyLocalCall';
 
@@ -11,3 +13,7 @@ const inFreshScope = <T>(fn: () => T): T => new AsyncResource(NAME).runInAsyncSc
 /** Runs `fn` without the caller's `AsyncLocalStorage` values, as another process would. */
 export const isolate = <T>(fn: () => T): T =>
   pristine.runInAsyncScope(inFreshScope<T>, undefined, fn);
+
+/** Runs the callee of a local call, which knows of its caller only what the headers say. */
+export const asCallee = <T>(headers: Inbound['headers'], serve: () => T): T =>
+  isolate(calleeScope.enter ? () => calleeScope.enter!(headers, serve) : serve);

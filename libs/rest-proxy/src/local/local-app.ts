@@ -4,37 +4,30 @@ import type { HttpAdapterHost } from '@nestjs/core';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
-import type { LocalWay } from '../options/client-options.js';
+import { whenAdapterIsSet } from '../contract/serving/prepare-adapter.js';
 import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js';
 import { mountOf, versionOf, type Mount } from '../wire/mount.js';
 import type { Versioning } from '../wire/wire-options.js';
-import { captureInbound } from './capture-inbound.js';
+import { captureFirst } from './capture-inbound.js';
 import { createPrivateServer, LocalServer } from './local-server.js';
-import type { Middleware } from './middleware.js';
-import { declaredNeed } from './needs-server.js';
 import type { Implementation, NestInternals } from './nest-internals.js';
 import { createPipeline } from './pipeline.js';
 import { DEFAULT_PLATFORM, type Platform } from './platform.js';
+import { rivalRoutes } from './rival-routes.js';
 import { createStandInAdapter, lendAdapter } from './stand-in-adapter.js';
+import {
+  skippedWarning,
+  verdictOn,
+  type LocalRoute,
+  type Surroundings,
+  type Verdict,
+} from './verdict.js';
+import { watchAdapter } from './watch-adapter.js';
+
+export type { LocalRoute };
 
 /** What a local request's URL starts with. The name is reserved, so it can never resolve. */
 export const LOCAL_BASE = 'http://in-process.invalid';
-
-/** One method of one implementation, with the options that bear on how it is reached. */
-export interface LocalRoute {
-  readonly implementation: Implementation;
-  readonly method: MethodDescriptor;
-  readonly way: LocalWay;
-  readonly mount: Mount;
-}
-
-export interface Verdict {
-  readonly way: LocalWay;
-  /** Why a method goes the `'http'` way although it was not asked to. */
-  readonly reason?: string;
-  /** Server middleware that covers the route and does not run for local calls. */
-  readonly skipped: readonly Middleware[];
-}
 
 export interface LocalSettings {
   readonly implementations: () => readonly Implementation[];
@@ -51,12 +44,12 @@ const logger = new Logger('RestProxy');
 
 /** The app as the callee of local calls: decides how each route is reached, and reaches it. */
 export class LocalApp {
-  /** Whether Nest has created every provider. */
-  booted = false;
+  #initialised = false;
   #server: LocalServer | undefined;
   #platform: Platform = DEFAULT_PLATFORM;
   #private: Promise<LocalServer> | undefined;
   #standIn = createStandInAdapter();
+  readonly #reported = new Set<string>();
   readonly #realAdapter: () => HttpServer | undefined;
 
   constructor(
@@ -64,7 +57,22 @@ export class LocalApp {
     host: HttpAdapterHost,
     private readonly settings: LocalSettings,
   ) {
+    whenAdapterIsSet(host, watchAdapter);
     this.#realAdapter = lendAdapter(host, () => this.#standIn);
+  }
+
+  /** Whether Nest has created every provider. */
+  get booted(): boolean {
+    return this.#initialised || this.#server !== undefined;
+  }
+
+  /** Set it when Nest has reached `onModuleInit`. */
+  set booted(initialised: boolean) {
+    this.#initialised = initialised;
+  }
+
+  get #versioning(): Versioning | undefined {
+    return this.nest.config.getVersioning() as Versioning | undefined;
   }
 
   get server(): LocalServer | undefined {
@@ -76,9 +84,8 @@ export class LocalApp {
     const adapter = this.#realAdapter()!;
     const server = new LocalServer(adapter);
     this.#platform = await server.inspect();
-    captureInbound(adapter, this.#platform.middleware().length > 0);
+    if (!server.fastify) captureFirst(adapter);
     this.#server = server;
-    this.booted = true;
     this.settings.onChange();
   }
 
@@ -93,7 +100,7 @@ export class LocalApp {
     method: MethodDescriptor,
     given: Versioning | undefined,
   ): Mount {
-    const own = this.nest.config.getVersioning() as Versioning | undefined;
+    const own = this.#versioning;
     const versioning =
       own?.type === VersioningType.CUSTOM ? ({ ...given, ...own } as Versioning) : own;
     const mount = mountOf(method, undefined, versioning);
@@ -120,59 +127,67 @@ export class LocalApp {
     }));
   }
 
-  /** The middleware that local calls must pass, and that which they cannot. */
-  async #middleware({
-    served,
-  }: Implementation): Promise<{ runs: Middleware[]; skipped: Middleware[] }> {
+  async #surroundings({ implementation, method }: LocalRoute): Promise<Surroundings> {
     const { ignoreMiddleware: ignored, ownModule } = this.settings;
-    const binds = this.nest.modulesWithMiddleware(ownModule).length > 0;
-    const server = this.#server ?? (binds ? await this.#privateServer() : undefined);
+    const { nest } = this;
+    const others = (await this.#platform.middleware()).filter(
+      ({ name }) => ignored !== true && !(ignored || []).includes(name!),
+    );
+    // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
+    const mounted = this.#server?.routed || this.#initialised ? this.#server : undefined;
+    const binds = nest.modulesWithMiddleware(ownModule).length > 0;
+    const server = mounted ?? (binds ? await this.#privateServer() : undefined);
     const nests = server?.nestMiddleware ?? [];
-    const others = this.#platform
-      .middleware()
-      .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
-    return served
-      ? { runs: [...nests, ...others], skipped: [] }
-      : { runs: [...nests], skipped: others };
+    if (!implementation.served || !this.#server) return { runs: nests, skipped: others };
+    const rivals = rivalRoutes(
+      nest.routes,
+      ({ type, name }) => type === implementation.type && name === method.name,
+      versionOf(method, this.#versioning),
+      !this.#server.fastify && !nest.sortsRoutes,
+    );
+    return { runs: [...nests, ...others, ...rivals], skipped: [] };
   }
 
-  async judge({ implementation, method, way, mount }: LocalRoute): Promise<Verdict> {
-    if (way === 'direct') return { way, skipped: [] };
-    const samples = method.paths.map(
-      ({ parts }) =>
-        mount.prefix + parts.map((part) => (typeof part === 'string' ? part : '1')).join('') || '/',
-    );
-    const coversRoute = ({ covers }: Middleware): boolean =>
-      samples.some((path) => covers(method.verb, path));
-    const { runs, skipped: others } = await this.#middleware(implementation);
-    const skipped = others.filter(coversRoute);
-    if (way === 'http') return { way, skipped };
-    const versioning = this.nest.config.getVersioning() as Versioning | undefined;
-    const custom = versioning?.type === VersioningType.CUSTOM && versionOf(method, versioning);
-    const reason =
-      declaredNeed(implementation.type, method) ??
-      runs.find(coversRoute)?.description ??
-      (custom ? 'a custom extractor picks its version' : undefined);
-    return reason ? { way: 'http', reason, skipped } : { way, skipped };
+  async #verdict(route: LocalRoute): Promise<Verdict> {
+    if (route.way === 'direct') return { way: route.way, runs: [], skipped: [] };
+    return verdictOn(route, await this.#surroundings(route), this.#versioning);
+  }
+
+  /** The warnings about skipped middleware that the user has not had yet. */
+  #unreported({ method }: LocalRoute, { skipped }: Verdict): string[] {
+    return skipped
+      .map((middleware) => skippedWarning(method.contract, middleware))
+      .filter((warning) => !this.#reported.has(warning) && this.#reported.add(warning));
+  }
+
+  /** For the boot log, which reports what is skipped. Calls report what it has not asked about. */
+  async judge(route: LocalRoute): Promise<Verdict> {
+    const verdict = await this.#verdict(route);
+    this.#unreported(route, verdict);
+    return verdict;
   }
 
   async #overHttp(
     { implementation, method }: LocalRoute,
+    { runs }: Verdict,
     request: ProxyRequest,
   ): Promise<ProxyResponse> {
-    let server = implementation.served ? this.#server : undefined;
-    if (server?.fastify && !server.complete) {
-      const { runs } = await this.#middleware(implementation);
-      const hook = runs.find(({ name }) => name !== undefined);
-      if (hook) {
-        throw new RestProxyConfigError([
-          `${method.label}: ${hook.description}, and Fastify runs none before it has started; ` +
-            'make this call in onApplicationBootstrap instead of onModuleInit',
-        ]);
-      }
-      server = undefined;
+    const own = implementation.served ? this.#server : undefined;
+    if (own?.open) return (await own.transport()).send(request);
+    const path = request.url.slice(LOCAL_BASE.length).split('?')[0]!;
+    const missed = runs.find(
+      ({ name, covers, bodiesOnly }) =>
+        name !== undefined &&
+        (!bodiesOnly || request.body !== undefined) &&
+        covers(request.method, path),
+    );
+    if (missed) {
+      throw new RestProxyConfigError([
+        `${method.label}: ${missed.description}, and the server cannot run it before it has ` +
+          'started; make this call in onApplicationBootstrap or later',
+      ]);
     }
-    return (await (server ?? (await this.#privateServer())).transport()).send(request);
+    return (await (await this.#privateServer()).transport()).send(request);
   }
 
   /** A call from a constructor or a factory has to wait: the guards do not exist yet. */
@@ -184,8 +199,8 @@ export class LocalApp {
     if (!this.#server && (!ready() || this.#realAdapter())) {
       logger.warn(
         `${method.label} is called before the app is initialised. It waits for its implementation ` +
-          'and guards, and app.use() middleware and Fastify hooks do not run for it; make the call ' +
-          'in onApplicationBootstrap.',
+          'and guards, but what main.ts adds (useGlobalGuards, app.use(), Fastify hooks) may not ' +
+          'run for it; make the call in onApplicationBootstrap.',
       );
     }
     while (!ready()) {
@@ -196,8 +211,10 @@ export class LocalApp {
 
   async #connect(route: LocalRoute): Promise<Send> {
     const { implementation, method, mount } = route;
-    const overHttp: Send = (request) => this.#overHttp(route, request);
-    if ((await this.judge(route)).way === 'http') return overHttp;
+    const verdict = await this.#verdict(route);
+    for (const warning of this.#unreported(route, verdict)) logger.warn(warning);
+    const overHttp: Send = (request) => this.#overHttp(route, verdict, request);
+    if (verdict.way === 'http') return overHttp;
     const adapter = this.#realAdapter();
     const platform =
       adapter?.getType() === 'fastify' && !this.#server
@@ -208,26 +225,34 @@ export class LocalApp {
       method.name,
       adapter ?? createStandInAdapter(),
     );
-    const { runs } = await this.#middleware(implementation);
-    const pipeline = createPipeline(handler, method, mount, platform, runs);
+    const pipeline = createPipeline(handler, method, mount, platform, verdict.runs);
     return (request) =>
       pipeline(request, request.url.slice(LOCAL_BASE.length)) ?? overHttp(request);
   }
 
   /** @param network For a request that an interceptor has pointed at another host. */
   transportFor(route: LocalRoute, network: () => Transport): Transport {
-    let connected: Send | undefined;
-    let connecting: Promise<Send> | undefined;
     const prefix = `${LOCAL_BASE}/`;
-    const first: Send = async (request) => {
+    let link: { revision: number; connecting: Promise<Send>; send?: Send } | undefined;
+    const connect: Send = async (request) => {
       await this.#whenReady(route, request);
-      connected = await (connecting ??= this.#connect(route));
+      const revision = this.#platform.revision();
+      if (link?.revision !== revision) link = { revision, connecting: this.#connect(route) };
+      const current = link;
+      current.send = await current.connecting.catch((error: unknown) => {
+        link = undefined;
+        throw error;
+      });
       if (request.cancellation?.cancelled) throw request.cancellation.reason;
-      return connected(request);
+      return current.send(request);
     };
     return {
-      send: (request) =>
-        request.url.startsWith(prefix) ? (connected ?? first)(request) : network().send(request),
+      send: (request) => {
+        if (!request.url.startsWith(prefix)) return network().send(request);
+        // Middleware that has been added since the last call must see this one.
+        const current = link?.revision === this.#platform.revision() ? link.send : undefined;
+        return (current ?? connect)(request);
+      },
     };
   }
 }

@@ -1,34 +1,69 @@
 import type { Server } from 'node:http';
-import type { HttpServer } from '@nestjs/common';
+import { RequestMethod, type HttpServer } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { prepareAdapter } from '../contract/serving/prepare-adapter.js';
-import { captureInbound } from './capture-inbound.js';
+import { captureFirst, captureLast, enterContext, type Enter } from './capture-inbound.js';
 import { inspectExpress } from './express.platform.js';
 import { inspectFastify, type FastifyApp } from './fastify.platform.js';
 import { InMemoryTransport } from './in-memory.transport.js';
-import { recordNestMiddleware, type Middleware } from './middleware.js';
+import { scopeOf, type Middleware } from './middleware.js';
 import type { Implementation, NestInternals } from './nest-internals.js';
-import type { Platform } from './platform.js';
+import { onCall, type Platform } from './platform.js';
+import { accountFor } from './watch-adapter.js';
 
 /** A server that local calls can reach in memory: the app's own, or a private one. */
 export class LocalServer {
-  /** Whether Nest has finished with it. Fastify takes no request before, and no route after. */
-  complete = false;
-  readonly nestMiddleware: readonly Middleware[];
+  /** What `MiddlewareConsumer` has bound. */
+  readonly nestMiddleware: Middleware[] = [];
+  /** Whether Nest has mounted all its middleware, and so its routes. */
+  routed = false;
+  #complete = false;
   #transport: InMemoryTransport | undefined;
 
   /** Make it just before Nest mounts the modules' middleware on the adapter. */
   constructor(readonly adapter: HttpServer) {
-    this.nestMiddleware = recordNestMiddleware(adapter);
-    const setErrorHandler = adapter.setErrorHandler!.bind(adapter);
-    adapter.setErrorHandler = (...args): unknown => {
-      this.complete = true;
-      return setErrorHandler(...args);
+    this.#recordMiddleware();
+    const onRoute = (): void => {
+      if (!this.routed) captureLast(adapter);
+      this.routed = true;
+    };
+    onCall(adapter, 'normalizePath', onRoute);
+    onCall(adapter, 'setNotFoundHandler', onRoute);
+    onCall(adapter, 'setErrorHandler', () => (this.#complete = true));
+  }
+
+  #recordMiddleware(): void {
+    const { adapter } = this;
+    const createFactory = adapter.createMiddlewareFactory.bind(adapter);
+    adapter.createMiddlewareFactory = async (requestMethod) => {
+      const mount = await createFactory(requestMethod);
+      const only: string | undefined = RequestMethod[requestMethod];
+      return (pattern, callback) => {
+        // Nest on Fastify reads the root as everything under the global prefix.
+        const widened = this.fastify && pattern === '/' && Reflect.get(adapter, '_pathPrefix');
+        const exact = (only !== undefined && !widened) || pattern.endsWith('$');
+        this.nestMiddleware.push({
+          name: undefined,
+          description: `Nest middleware is bound to ${pattern}`,
+          ...scopeOf(only, pattern.replace(/\$$/, ''), exact),
+        });
+        const inContext: Enter = (request, reply, next) => {
+          let result: unknown;
+          enterContext(request, reply, () => (result = callback(request, reply, next)));
+          return result;
+        };
+        return accountFor(adapter, () => mount(pattern, inContext));
+      };
     };
   }
 
   get fastify(): FastifyApp | undefined {
     return this.adapter.getType() === 'fastify' ? this.adapter.getInstance() : undefined;
+  }
+
+  /** Whether it can take a request. Fastify takes no route after its first, so it has to wait. */
+  get open(): boolean {
+    return this.fastify ? this.#complete : this.routed;
   }
 
   inspect(): Promise<Platform> {
@@ -70,8 +105,7 @@ export async function createPrivateServer(
   const adapter = await newAdapter(like);
   prepareAdapter(adapter);
   const server = new LocalServer(adapter);
-  await nest.mountOn(adapter, implementations, ownModule, () =>
-    captureInbound(adapter, false, true),
-  );
+  captureFirst(adapter, true);
+  await nest.mountOn(adapter, implementations, ownModule);
   return server;
 }

@@ -1,13 +1,16 @@
-import { RequestMethod, type HttpServer } from '@nestjs/common';
 import { match } from 'path-to-regexp';
 
 /** Something on the app's server that may see a request before its route does. */
 export interface Middleware {
-  /** The name that `ignoreMiddleware` knows it by. Nest middleware has none: it always runs. */
+  /** The name that `ignoreMiddleware` knows it by. What Nest has mounted has none: it always runs. */
   readonly name: string | undefined;
   readonly description: string;
   /** When in doubt, it says yes. */
   readonly covers: (verb: string, path: string) => boolean;
+  /** Whether it could cover any request for this route. If not, calls need not ask `covers`. */
+  readonly concerns?: (verb: string, route: string) => boolean;
+  /** A body parser, which has no say about a request without a body. */
+  readonly bodiesOnly?: boolean;
 }
 
 export const always = (): boolean => true;
@@ -17,36 +20,49 @@ export function pathMatcher(pattern: string, exact: boolean): (path: string) => 
   const modern = pattern
     .replace(/\/(\*|\(\.\*\)|\+|\{\*\w+\}|\*\w+)\/?$/, '{/*rest}')
     .replace(/\/$/, '');
+  let matches: (path: string) => unknown;
   try {
-    const matches = match(modern, { end: exact, decode: false });
-    return (path) =>
-      matches(path) !== false || (path.includes('%') && matches(decodeURI(path)) !== false);
+    matches = match(modern, { end: exact, decode: false });
   } catch {
     return always;
   }
+  return (path) => {
+    if (matches(path) !== false) return true;
+    try {
+      return path.includes('%') && matches(decodeURI(path)) !== false;
+    } catch {
+      return true;
+    }
+  };
 }
 
-/** Collects what `MiddlewareConsumer` binds on this adapter from now on. */
-export function recordNestMiddleware(adapter: HttpServer): Middleware[] {
-  const bound: Middleware[] = [];
-  const createFactory = adapter.createMiddlewareFactory.bind(adapter);
-  adapter.createMiddlewareFactory = async (requestMethod) => {
-    const mount = await createFactory(requestMethod);
-    const only: string | undefined = RequestMethod[requestMethod];
-    return (pattern, callback) => {
-      const matches = pathMatcher(
-        pattern.replace(/\$$/, ''),
-        only !== undefined || pattern.endsWith('$'),
-      );
-      const verbs =
-        only === undefined || only === 'ALL' ? undefined : [only, only === 'GET' && 'HEAD'];
-      bound.push({
-        name: undefined,
-        description: `Nest middleware is bound to ${pattern}`,
-        covers: (verb, path) => (verbs?.includes(verb) ?? true) && matches(path),
-      });
-      return mount(pattern, callback);
-    };
+const ONE_SEGMENT = /^:?[\w-]*$/;
+
+/** False only if no path can fit both patterns. */
+export function mayOverlap(route: string, pattern: string, exact: boolean): boolean {
+  const segments = (path: string): string[] => path.toLowerCase().replace(/\/$/, '').split('/');
+  const ours = segments(route);
+  const theirs = segments(pattern.startsWith('/') ? pattern : `/${pattern}`);
+  for (const [index, other] of theirs.entries()) {
+    const own = ours[index];
+    if (!ONE_SEGMENT.test(other) || !ONE_SEGMENT.test(own ?? '')) return true;
+    if (own === undefined) return false;
+    if (own !== other && !own.startsWith(':') && !other.startsWith(':')) return false;
+  }
+  return !exact || ours.length === theirs.length;
+}
+
+/** The requests that something mounted for one verb (or for all) and one pattern gets. */
+export function scopeOf(
+  only: string | undefined,
+  pattern: string,
+  exact: boolean,
+): Required<Pick<Middleware, 'covers' | 'concerns'>> {
+  const matches = pathMatcher(pattern, exact);
+  const takes = (verb: string): boolean =>
+    only === undefined || only === 'ALL' || only === verb || (only === 'GET' && verb === 'HEAD');
+  return {
+    covers: (verb, path) => takes(verb) && matches(path),
+    concerns: (verb, route) => takes(verb) && mayOverlap(route, pattern, exact),
   };
-  return bound;
 }

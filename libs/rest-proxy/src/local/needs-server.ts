@@ -33,6 +33,8 @@ export function declaredNeed(type: Contract, { name }: MethodDescriptor): string
   }
   if (read(NEST.host, type)) return 'its controller is bound to a host';
   const handler = (type.prototype as Record<string, Method>)[name]!;
+  const paths = [type, handler].flatMap((target) => read<string>(NEST.path, target) ?? []);
+  if (paths.some((path) => /:\w+\(/.test(path))) return 'a pattern constrains its path';
   return (
     decorators.map((decorator) => SERVER_ARGUMENTS[decorator]).find(Boolean) ??
     Object.entries(SERVER_DECORATORS).find(([key]) => read(key, handler))?.[1]

@@ -1,6 +1,6 @@
 // The only file that reaches past Nest's public API. It borrows Nest's own router, so a local call
 // runs exactly the code that a request does. `test/versions` runs it on each supported Nest.
-import { RequestMethod, Scope, type HttpServer } from '@nestjs/common';
+import { RequestMethod, Scope, VersioningType, type HttpServer } from '@nestjs/common';
 import {
   ContextIdFactory,
   NestApplication,
@@ -13,6 +13,8 @@ import type { Injector } from '@nestjs/core/injector/injector.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
 import { NoopGraphInspector } from '@nestjs/core/inspector/noop-graph-inspector.js';
+import type { RoutePathMetadata } from '@nestjs/core/router/interfaces/route-path-metadata.interface.js';
+import type { RouteDefinition } from '@nestjs/core/router/paths-explorer.js';
 import type { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { RoutesResolver } from '@nestjs/core/router/routes-resolver.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
@@ -37,12 +39,33 @@ export type RouteHandler = (
   next: (error?: unknown) => void,
 ) => unknown;
 
+/** A route as the app's server has it. */
+export interface MountedRoute {
+  readonly type: Contract;
+  readonly name: string;
+  readonly verb: string;
+  readonly path: string;
+  /** The versions that it answers, where the path does not tell. */
+  readonly versions: readonly unknown[] | undefined;
+}
+
 /** The private members of `RoutesResolver` that are used here. */
 interface Router {
   logger: unknown;
   routePathFactory: RoutePathFactory;
+  resolve(adapter: unknown, globalPrefix: string): void;
   getModulePathMetadata(type: unknown): string | undefined;
-  routerExplorer: { logger: unknown; applyPathsToRouterProxy(...args: unknown[]): void };
+  routerExplorer: {
+    logger: unknown;
+    applyPathsToRouterProxy(
+      adapter: unknown,
+      definitions: RouteDefinition[],
+      wrapper: InstanceWrapper,
+      moduleKey: string,
+      metadata: RoutePathMetadata,
+      host?: unknown,
+    ): void;
+  };
 }
 
 const SILENT = { log(): void {} };
@@ -64,6 +87,8 @@ export class NestInternals {
   readonly #injector: Injector;
   readonly #added = new Map<Implementation, Promise<InstanceWrapper[]>>();
   readonly #router: Router;
+  #adding: Promise<unknown> = Promise.resolve();
+  #routes: MountedRoute[] | undefined;
 
   constructor(moduleRef: ModuleRef) {
     const { container, injector } = moduleRef as unknown as {
@@ -109,7 +134,7 @@ export class NestInternals {
     method: MethodDescriptor,
     version: string | undefined,
   ): string {
-    const route = method.paths[0]!.source;
+    const route = method.paths[0]!.source.replace(/\/$/, '');
     const [path] = this.#router.routePathFactory.create(
       {
         methodPath: route,
@@ -121,6 +146,48 @@ export class NestInternals {
       read(NEST.verb, method.declaration),
     );
     return path === '/' ? '' : path!.slice(0, path!.length - route.length);
+  }
+
+  /** Every controller's routes, in the order in which Nest mounts them. */
+  get routes(): readonly MountedRoute[] {
+    if (this.#routes) return this.#routes;
+    const routes: MountedRoute[] = [];
+    const router = silence(this.#routerFor(this.#container));
+    const inPath = (this.config.getVersioning()?.type ?? VersioningType.URI) === VersioningType.URI;
+    router.routerExplorer.applyPathsToRouterProxy = (
+      _adapter,
+      definitions,
+      wrapper,
+      _key,
+      shared,
+      host,
+    ): void => {
+      for (const { path: paths, requestMethod, methodName, version } of host ? [] : definitions) {
+        const declared = version ?? shared.controllerVersion;
+        const full = paths.flatMap((methodPath) =>
+          router.routePathFactory.create(
+            { ...shared, methodPath, methodVersion: version },
+            requestMethod,
+          ),
+        );
+        routes.push(
+          ...full.map((path) => ({
+            type: wrapper.metatype as Contract,
+            name: methodName,
+            verb: RequestMethod[requestMethod],
+            path,
+            versions: inPath || !declared ? undefined : [declared].flat(),
+          })),
+        );
+      }
+    };
+    router.resolve(undefined, this.config.getGlobalPrefix());
+    return (this.#routes = routes);
+  }
+
+  /** Nest 12 can sort Express's routes, so that the most specific comes first. */
+  get sortsRoutes(): boolean {
+    return this.config.getRouteResolutionStrategy?.() === 'specificity';
   }
 
   /** False while Nest is still creating providers: `APP_GUARD` and its kin are not in force yet. */
@@ -185,9 +252,16 @@ export class NestInternals {
     implementation: Implementation,
   ): Promise<{ routed: InstanceWrapper; loaded: InstanceWrapper }> {
     const { type, wrapper, served } = implementation;
-    if (served) return { routed: wrapper, loaded: wrapper };
-    if (!this.#added.has(implementation))
-      this.#added.set(implementation, this.#addEnhancers(implementation));
+    // A lazily loaded controller has not been told of them either.
+    const told = (global: InstanceWrapper): boolean =>
+      wrapper.getEnhancersMetadata()?.includes(global);
+    if (served && this.#scopedGlobals().every(told)) return { routed: wrapper, loaded: wrapper };
+    if (!this.#added.has(implementation)) {
+      // One at a time, or a second implementation would use a shared guard before it is built.
+      const added = this.#adding.then(() => this.#addEnhancers(implementation));
+      this.#adding = added.catch(() => {});
+      this.#added.set(implementation, added);
+    }
     const enhancers = [...(await this.#added.get(implementation)!), ...this.#scopedGlobals()];
     const isStatic = [wrapper, ...enhancers].every(
       (each) => each.isDependencyTreeStatic() && !each.isTransient,
@@ -235,8 +309,8 @@ export class NestInternals {
     const capture = (_path: string, mounted: RouteHandler): void => void (handler = mounted);
     silence(this.#routerFor(container)).routerExplorer.applyPathsToRouterProxy(
       { [RequestMethod[requestMethod].toLowerCase()]: capture, use: capture },
-      [{ path: ['/'], requestMethod, targetCallback, methodName: name }],
-      routed[0],
+      [{ path: ['/'], requestMethod, targetCallback, methodName: name } as RouteDefinition],
+      routed[0]!,
       module.token,
       {},
     );
@@ -244,11 +318,7 @@ export class NestInternals {
   }
 
   /** The instance for one direct call: the only one, or a new one with `request` as `REQUEST`. */
-  instanceOf({
-    wrapper,
-    module,
-    served,
-  }: Implementation): object | ((request: object) => Promise<object>) {
+  instanceOf({ wrapper, module }: Implementation): object | ((request: object) => Promise<object>) {
     if (wrapper.isDependencyTreeStatic() && !wrapper.isTransient) return wrapper.instance as object;
     return (request: object) => {
       const context = ContextIdFactory.create();
@@ -256,7 +326,7 @@ export class NestInternals {
       return this.#injector.loadPerContext(
         wrapper.instance,
         module,
-        served ? module.controllers : module.providers,
+        module.controllers.has(wrapper.token) ? module.controllers : module.providers,
         context,
         wrapper,
       );
@@ -275,7 +345,6 @@ export class NestInternals {
     adapter: HttpServer,
     implementations: readonly Implementation[],
     except: unknown,
-    beforeRoutes: () => void,
   ): Promise<void> {
     const real = this.#container.getModules();
     const modules = Object.assign(new Map<string, Module>(), { applicationId: real.applicationId });
@@ -300,7 +369,6 @@ export class NestInternals {
     silence(routesResolver);
     await adapter.init?.();
     app.registerParserMiddleware();
-    beforeRoutes();
     await middlewareModule.register(
       middlewareContainer,
       container,

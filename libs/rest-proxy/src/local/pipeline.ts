@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { Logger } from '@nestjs/common';
 import { match } from 'path-to-regexp';
@@ -6,7 +7,7 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { ProxyRequest, ProxyResponse } from '../wire/exchange.js';
 import type { Mount } from '../wire/mount.js';
 import { collect, sizeLimitOf, tooLarge } from '../wire/receive-body.js';
-import { isolate } from './isolate.js';
+import { asCallee } from './isolate.js';
 import type { Middleware } from './middleware.js';
 import type { RouteHandler } from './nest-internals.js';
 import type { Platform } from './platform.js';
@@ -109,7 +110,9 @@ export function createPipeline(
     const mark = target.indexOf('?');
     const path = mark < 0 ? target : target.slice(0, mark);
     if (sent.method !== method.verb || !path.startsWith(mount.prefix)) return undefined;
-    for (const { covers } of middleware) if (covers(sent.method, path)) return undefined;
+    for (const { covers, bodiesOnly } of middleware) {
+      if ((!bodiesOnly || sent.body !== undefined) && covers(sent.method, path)) return undefined;
+    }
     for (const [name, value] of versionHeaders) if (sent.headers[name] !== value) return undefined;
     if (path.length > platform.maxParamLength) {
       if (path.split('/').some(({ length }) => length > platform.maxParamLength)) return undefined;
@@ -133,7 +136,7 @@ export function createPipeline(
         headers,
         found.params,
         query,
-        text && JSON.parse(text),
+        text ? JSON.parse(text) : platform.fillsBody ? {} : undefined,
         template,
         text,
       );
@@ -171,10 +174,13 @@ export function createPipeline(
       const inbound = {
         headers: request.headers,
         arrivedAt: performance.now(),
+        response: response as unknown as ServerResponse,
         cancellation,
         local: true,
       };
-      const handled = isolate(() => inboundStorage.run(inbound, handler, request, response, next));
+      const handled = asCallee(request.headers, () =>
+        inboundStorage.run(inbound, handler, request, response, next),
+      );
       (handled as Promise<unknown>).catch(next);
     });
   };

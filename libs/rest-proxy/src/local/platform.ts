@@ -8,13 +8,17 @@ export interface Platform {
   /** JSON bodies up to this many bytes are accepted. */
   readonly bodyLimit: number;
   readonly maxParamLength: number;
+  /** Early releases of Express 5 give a request without a body an empty one. */
+  readonly fillsBody?: boolean;
   readonly parseQuery: (query: string) => unknown;
   readonly jsonReplacer?: (key: string, value: unknown) => unknown;
   /** The platform's own members of requests and responses, and those that plugins have added. */
   readonly requestMembers: PropertyDescriptorMap;
   readonly responseMembers: PropertyDescriptorMap;
   /** What was added to the server outside Nest's modules: `app.use()`, hooks. */
-  readonly middleware: () => readonly Middleware[];
+  readonly middleware: () => Promise<readonly Middleware[]>;
+  /** A number that changes whenever `middleware` may have. It is read on every call. */
+  readonly revision: () => number;
 }
 
 /** An app with no server is taken to be Express as it comes. */
@@ -25,21 +29,45 @@ export const DEFAULT_PLATFORM: Platform = {
   parseQuery: parse,
   requestMembers: {},
   responseMembers: {},
-  middleware: () => [],
+  middleware: async () => [],
+  revision: () => 0,
 };
+
+/** Express's layers, and Fastify's middleware and parsers, that Nest itself has put there. */
+export const accountedFor = new WeakSet<object>();
 
 /** Well-known middleware that neither refuses a call nor changes what it sees or returns. */
 const HARMLESS =
-  /^(restProxyContext|corsMiddleware|helmetMiddleware|compression|serveStatic|(json|urlencoded|text|raw)Parser|runMiddie(WithPayload)?)$/;
+  /^(restProxyContext|corsMiddleware|helmetMiddleware|compression|serveStatic|urlencodedParser|runMiddie(WithPayload)?)$/;
 
-/** Whether a function on the server is one that Nest's adapter wrote, or is known to be harmless. */
-export function isHarmless(handler: { name: string }, adapter: HttpServer): boolean {
-  if (HARMLESS.test(handler.name)) return true;
-  const source = String(handler);
+export const isHarmless = ({ name }: { name: string }): boolean => HARMLESS.test(name);
+
+/** Whether a function on the server is one that Nest's adapter wrote. */
+export function isAdapters(handler: object, adapter: HttpServer): boolean {
   for (let type = adapter.constructor; type; type = Object.getPrototypeOf(type)) {
-    if (/^(Express|Fastify)Adapter$/.test(type.name)) return String(type).includes(source);
+    if (/^(Express|Fastify)Adapter$/.test(type.name)) return String(type).includes(String(handler));
   }
   return false;
+}
+
+/** Puts `around` in the place of an object's method, if it has one. */
+export function wrapMethod(
+  owner: object,
+  name: string,
+  around: (proceed: () => unknown, args: unknown[]) => unknown,
+): void {
+  const original: unknown = Reflect.get(owner, name);
+  if (typeof original !== 'function') return;
+  Reflect.set(owner, name, function (this: unknown, ...args: unknown[]) {
+    return around(() => original.apply(this, args), args);
+  });
+}
+
+export function onCall(owner: object, name: string, listener: () => unknown): void {
+  wrapMethod(owner, name, (proceed) => {
+    listener();
+    return proceed();
+  });
 }
 
 export function foreign(
@@ -48,7 +76,9 @@ export function foreign(
   covers: Middleware['covers'],
 ): Middleware {
   const name = handler.name || 'anonymous';
-  return { name, description: `${what} "${name}" runs before it`, covers };
+  // A parser of the user's may check a signature (`verify`) or change values (`reviver`).
+  const bodiesOnly = /^(json|text|raw)Parser$/.test(name);
+  return { name, description: `${what} "${name}" runs before it`, covers, bodiesOnly };
 }
 
 /** Nest 12's own hook for all requests, which works on both platforms. */

@@ -1,21 +1,11 @@
-import { roleOf } from '../compile-parameters.js';
 import { describe } from '../compile.js';
 import type { Contract, MethodDescriptor } from '../descriptor.js';
-import {
-  argumentsOf,
-  methodsOf,
-  NEST,
-  NEST_ARGUMENT,
-  OURS,
-  read,
-  readOwn,
-  type Method,
-  type RouteArgument,
-} from '../metadata.js';
+import { methodsOf, NEST, NEST_ARGUMENT, OURS, read, readOwn, type Method } from '../metadata.js';
 import { joinPaths, parsePaths } from '../path-template.js';
 import { processWide } from '../process-wide.js';
 import { isStub } from '../remote.js';
 import { planCoercion } from './coerce-arguments.js';
+import { mergeArguments, mergeTypes } from './merge-arguments.js';
 import { mergeMetadata, union } from './merge-metadata.js';
 import { servingInterceptors } from './serving-interceptors.js';
 
@@ -24,6 +14,8 @@ export interface Served {
   readonly method: MethodDescriptor;
   /** The implementation's method as it was written. */
   readonly original: Method;
+  /** The interceptors that are ours. */
+  readonly interceptors: readonly unknown[];
 }
 
 type Report = (problem: string) => void;
@@ -46,10 +38,15 @@ export function adopt(type: Contract, contract: Contract): readonly string[] {
     const own = methodsOf(type.prototype);
     for (const method of descriptor.methods) {
       const report: Report = (problem) => found.push(`${type.name}.${method.name}: ${problem}`);
-      const definition = own.get(method.name)?.[0];
-      if (definition && !isStub(definition)) serve(type, contract, method, definition, report);
+      const definitions = own.get(method.name) ?? [];
+      if (definitions[0] && !isStub(definitions[0]))
+        serve(type, contract, method, definitions, report);
       else report(missing(type, contract, method));
     }
+    orderRoutes(
+      type.prototype,
+      descriptor.methods.map(({ name }) => name),
+    );
     adopted.set(type, (problems = found));
   }
   return [...descriptor.problems, ...problems, ...alignRoute(type, contract)];
@@ -60,6 +57,31 @@ const missing = (type: Contract, contract: Contract, method: MethodDescriptor): 
     ? `its body is remote(), so ${type.name} cannot serve it; list the class marked ` +
       `@Implements(${type.name}) in the module instead of the contract`
     : `${method.label} is not implemented; define it as a method (not an arrow function)`;
+
+/** Express tries routes in the order of the class's methods, and the contract's order is meant. */
+function orderRoutes(prototype: object, routes: readonly string[]): void {
+  const members = Object.getOwnPropertyDescriptors(prototype);
+  const pending = routes.filter((name) => Object.hasOwn(members, name));
+  for (const slot of Object.keys(members)) {
+    const name = routes.includes(slot) ? pending.shift()! : slot;
+    if (Reflect.deleteProperty(prototype, name))
+      Object.defineProperty(prototype, name, members[name]!);
+  }
+}
+
+/**
+ * Every definition whose decorators count, the most basic first. An override keeps the route of
+ * the method that it overrides, so it must keep that method's guards too.
+ */
+function lineageOf(contract: Contract, method: MethodDescriptor, own: readonly Method[]): Method[] {
+  const declared = methodsOf(contract.prototype).get(method.name) ?? [];
+  const routed = declared.findIndex((each) => read(NEST.verb, each) !== undefined);
+  return union(
+    [method.declaration],
+    declared.slice(0, routed + 1).toReversed(),
+    own.filter((each) => !declared.includes(each)).toReversed(),
+  );
+}
 
 function alignRoute(type: Contract, contract: Contract): string[] {
   const problems: string[] = [];
@@ -93,10 +115,11 @@ function serve(
   type: Contract,
   contract: Contract,
   method: MethodDescriptor,
-  definition: Method,
+  definitions: readonly Method[],
   report: Report,
 ): void {
   const { name, declaration } = method;
+  const definition = definitions[0]!;
   const inherited = servedBy(definition);
   const original = inherited?.original ?? definition;
   const routeArguments = mergeArguments(type, contract, method, report);
@@ -130,17 +153,16 @@ function serve(
   ) {
     report(`its route differs from that of ${method.label}; remove the route decorator here`);
   }
-  mergeMetadata(declaration, definition, handler);
+  const lineage = lineageOf(contract, method, definitions);
+  for (const each of lineage) mergeMetadata(handler, each, handler);
   Reflect.defineMetadata(NEST.path, portablePaths(declaration, method), handler);
-  Reflect.defineMetadata(OURS.served, { method, original } satisfies Served, handler);
-  const ours = inherited ? [] : servingInterceptors(method);
-  if (ours.length > 0) {
-    Reflect.defineMetadata(
-      NEST.interceptors,
-      union(ours, read(NEST.interceptors, handler)),
-      handler,
-    );
-  }
+  const interceptors = servingInterceptors(method);
+  const replaced = lineage.flatMap((each) => servedBy(each)?.interceptors ?? []);
+  const users = read<unknown[]>(NEST.interceptors, handler)?.filter(
+    (each) => !replaced.includes(each),
+  );
+  Reflect.defineMetadata(NEST.interceptors, union(interceptors, users), handler);
+  Reflect.defineMetadata(OURS.served, { method, original, interceptors } satisfies Served, handler);
   Reflect.defineMetadata(NEST.arguments, routeArguments, type, name);
   Reflect.defineMetadata(NEST.parameterTypes, types, type.prototype, name);
   for (const [key, from, to] of [
@@ -160,41 +182,8 @@ function serve(
 function portablePaths(declaration: Method, method: MethodDescriptor): unknown {
   const declared = read<string | string[]>(NEST.path, declaration) ?? '/';
   const paths = [declared].flat();
-  if (method.paths.length < 2 || !paths.some((path) => /[{?]/.test(path))) return declared;
-  return parsePaths(paths).map(({ source }) => source || '/');
-}
-
-function mergeArguments(
-  type: Contract,
-  contract: Contract,
-  method: MethodDescriptor,
-  report: Report,
-): Record<string, RouteArgument> {
-  const merged = Object.fromEntries(argumentsOf(contract, method.name));
-  for (const [key, own] of argumentsOf(type, method.name)) {
-    const declared = method.parameters.find(({ index }) => index === own.index);
-    const twin = merged[key];
-    if (declared?.role === 'server' && !twin) {
-      for (const other of Object.keys(merged)) {
-        if (merged[other]!.index === own.index) delete merged[other];
-      }
-    } else if (declared && (roleOf(key) !== declared.role || twin?.data !== own.data)) {
-      report(
-        `parameter ${own.index + 1} is ${declared.label} in ${contract.name}; remove the ` +
-          'decorator here, or make it the same',
-      );
-      continue;
-    }
-    merged[key] = { ...twin, ...own, pipes: union(twin?.pipes, own.pipes) };
-  }
-  return merged;
-}
-
-/** The implementation may name a DTO class where the contract has only an interface. */
-function mergeTypes(type: Contract, contract: Contract, name: string): unknown[] {
-  const declared = read<unknown[]>(NEST.parameterTypes, contract.prototype, name) ?? [];
-  const own = read<unknown[]>(NEST.parameterTypes, type.prototype, name) ?? [];
-  return Array.from({ length: Math.max(declared.length, own.length) }, (_, index) =>
-    (declared[index] ?? Object) !== Object ? declared[index] : (own[index] ?? Object),
-  );
+  const optional = method.paths.length > 1 && paths.some((path) => /[{?]/.test(path));
+  if (!optional && !paths.some((path) => path.endsWith('\\/'))) return declared;
+  // Nest drops one final slash, so one that is meant is doubled.
+  return parsePaths(paths).map(({ source }) => source.replace(/\/$/, '//') || '/');
 }

@@ -35,19 +35,26 @@ export function prepareAdapter(adapter: HttpServer): void {
   }
 }
 
-/** Prepares the app's adapter now or, in a testing module, when the app is created. */
-export function prepareAdapterOf(host: HttpAdapterHost): void {
-  if (prepared.has(host)) return;
-  prepared.add(host);
-  if (host.httpAdapter) return prepareAdapter(host.httpAdapter);
+/** Calls `listener` with the app's adapter now or, in a testing module, when the app is created. */
+export function whenAdapterIsSet(
+  host: HttpAdapterHost,
+  listener: (adapter: HttpServer) => void,
+): void {
+  if (host.httpAdapter) return listener(host.httpAdapter);
   const accessors = accessorsOf(host);
   Object.defineProperty(host, 'httpAdapter', {
     ...accessors,
     set(adapter: HttpServer | undefined) {
-      if (adapter) prepareAdapter(adapter);
+      if (adapter) listener(adapter);
       accessors.set!.call(host, adapter);
     },
   });
+}
+
+export function prepareAdapterOf(host: HttpAdapterHost): void {
+  if (prepared.has(host)) return;
+  prepared.add(host);
+  whenAdapterIsSet(host, prepareAdapter);
 }
 
 export const accessorsOf = (host: HttpAdapterHost): PropertyDescriptor =>

@@ -1,0 +1,35 @@
+import { VERSION_NEUTRAL } from '@nestjs/common';
+import { scopeOf, type Middleware } from './middleware.js';
+import type { MountedRoute } from './nest-internals.js';
+
+/** How a router that ignores order ranks a route's segments: fixed, mixed, variable, wildcard. */
+const ranksOf = (path: string): string =>
+  path
+    .split('/')
+    .map((segment) => (/[*{]/.test(segment) ? 3 : /^:\w+$/.test(segment) ? 2 : +/:/.test(segment)))
+    .join('');
+
+/**
+ * The app's other routes that its router tries before this one. A request that fits one of them
+ * goes there: to the wrong handler, or through a check that then calls `next()`.
+ */
+export function rivalRoutes(
+  routes: readonly MountedRoute[],
+  isOwn: (route: MountedRoute) => boolean,
+  version: string | undefined,
+  inOrder: boolean,
+): Middleware[] {
+  const own = routes.filter(isOwn);
+  const first = routes.findIndex(isOwn);
+  const precedes = ({ path }: MountedRoute, index: number): boolean =>
+    inOrder ? index < first : own.some((route) => ranksOf(path) < ranksOf(route.path));
+  const answers = ({ versions }: MountedRoute): boolean =>
+    !versions || versions.some((each) => each === version || each === VERSION_NEUTRAL);
+  return routes
+    .filter((route, index) => !isOwn(route) && precedes(route, index) && answers(route))
+    .map(({ type, name, verb, path }) => ({
+      name: undefined,
+      description: `the route of ${type.name}.${name} is matched before it`,
+      ...scopeOf(verb, path, true),
+    }));
+}

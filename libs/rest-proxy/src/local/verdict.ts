@@ -1,0 +1,62 @@
+import { VersioningType } from '@nestjs/common';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { LocalWay } from '../options/client-options.js';
+import { versionOf, type Mount } from '../wire/mount.js';
+import type { Versioning } from '../wire/wire-options.js';
+import type { Middleware } from './middleware.js';
+import { declaredNeed } from './needs-server.js';
+import type { Implementation } from './nest-internals.js';
+
+/** One method of one implementation, with the options that bear on how it is reached. */
+export interface LocalRoute {
+  readonly implementation: Implementation;
+  readonly method: MethodDescriptor;
+  readonly way: LocalWay;
+  readonly mount: Mount;
+}
+
+/** What stands before a route on the server. */
+export interface Surroundings {
+  /** Local calls must pass these. */
+  readonly runs: readonly Middleware[];
+  /** They cannot pass these, because the server does not have the route. */
+  readonly skipped: readonly Middleware[];
+}
+
+export interface Verdict extends Surroundings {
+  readonly way: LocalWay;
+  /** Why a method goes the `'http'` way although it was not asked to. */
+  readonly reason?: string;
+}
+
+/** The way that a route's calls go, and the middleware that bears on them. */
+export function verdictOn(
+  { implementation, method, way, mount }: LocalRoute,
+  around: Surroundings,
+  versioning: Versioning | undefined,
+): Verdict {
+  const { verb, paths, parameters } = method;
+  const hasBody = parameters.some(({ role }) => role === 'body');
+  const samples = paths.map(
+    ({ parts }) =>
+      mount.prefix + parts.map((part) => (typeof part === 'string' ? part : '1')).join('') || '/',
+  );
+  const coversRoute = ({ covers, bodiesOnly }: Middleware): boolean =>
+    (hasBody || !bodiesOnly) && samples.some((path) => covers(verb, path));
+  const runs = around.runs.filter(
+    ({ concerns }) =>
+      !concerns || paths.some(({ source }) => concerns(verb, mount.prefix + source)),
+  );
+  const skipped = around.skipped.filter(coversRoute);
+  if (way !== 'pipeline') return { way, runs, skipped };
+  const custom = versioning?.type === VersioningType.CUSTOM && versionOf(method, versioning);
+  const reason =
+    declaredNeed(implementation.type, method) ??
+    runs.find(coversRoute)?.description ??
+    (custom ? 'a custom extractor picks its version' : undefined);
+  return reason ? { way: 'http', reason, runs, skipped } : { way, runs, skipped };
+}
+
+export const skippedWarning = (contract: string, { name }: Middleware): string =>
+  `${contract}: its implementation is a provider and has no route, so the server's middleware ` +
+  `"${name}" does not run for it; list it in "controllers", or add the name to ignoreMiddleware`;
