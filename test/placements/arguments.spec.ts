@@ -22,7 +22,8 @@ import {
   withResponse,
 } from 'nestjs-rest-proxy';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
-import { EVERYWHERE, failureOf, place } from '../support/apps.js';
+import { EVERYWHERE, failureOf } from '../support/apps.js';
+import { placeWatched } from './ways.js';
 
 type Loose = string | number | boolean | Date | object;
 
@@ -136,7 +137,8 @@ const date = new Date('2026-03-04T05:06:07.089Z');
 describe.each(EVERYWHERE)('arguments, $placement on $platform', (where) => {
   let system;
   beforeAll(
-    async () => void (system = await place(where, EchoApi, { controllers: [EchoController] })),
+    async () =>
+      void (system = await placeWatched(where, EchoApi, { controllers: [EchoController] })),
   );
   afterAll(() => system.close());
   beforeEach(() => void (seen = []));
@@ -170,19 +172,29 @@ describe.each(EVERYWHERE)('arguments, $placement on $platform', (where) => {
     ['filter', { size: 5, tags: ['a'], name: '5', on: false, since: date }],
     ['header', 'é "x"', 0],
     ['body', []],
-    ['body', undefined],
     ['body', { a: [1, { b: null }], text: 'żółć 🙂' }],
     ['fields', 'n', date, 9007199254740993n],
     ['fields', '', undefined, undefined],
     ['patch', { a: 1 }],
     ['remove', { a: 1 }],
-    ['remove', undefined],
     ['head', 1],
     ['options', 1],
     ['any', 1],
   ])('%s receives %o', async (method, ...args) => {
+    system.ways();
     await system.client[method](...args);
-    expect(seen).toEqual([args]);
+    expect([seen, system.ways()]).toEqual([[args], [where.placement]]);
+  });
+
+  it.each([
+    ['body', 'POST', 'body'],
+    ['remove', 'DELETE', 'verb'],
+  ])('%s receives what the platform makes of no body', async (name, method, path) => {
+    await fetch(`${system.url}/echo/${path}`, { method });
+    await system.client[name](undefined);
+    // Early releases of Express 5 make it an empty object.
+    expect([[undefined], [{}]]).toContainEqual(seen[0]);
+    expect(seen[1]).toEqual(seen[0]);
   });
 
   it('omits a null query value', async () => {

@@ -38,7 +38,10 @@ const fromSchema =
     if (!issues) return { value };
     const faults = issues.map(({ message, path = [] }) => {
       const keys = path.map((step) => String(typeof step === 'object' ? step.key : step));
-      return keys.length > 0 ? `${keys.join('.')}: ${message}` : message;
+      // Some libraries quote the text that they refuse, and it may be a secret.
+      const field = keys.reduce<unknown>((owner, key) => Reflect.get(Object(owner), key), given);
+      const safe = typeof field === 'string' ? message.replaceAll(`"${field}"`, 'text') : message;
+      return keys.length > 0 ? `${keys.join('.')}: ${safe}` : safe;
     });
     return { faults };
   };

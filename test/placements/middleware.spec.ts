@@ -1,0 +1,413 @@
+import {
+  All,
+  Body,
+  Controller,
+  Get,
+  Inject,
+  Next,
+  Param,
+  Post,
+  Req,
+  RequestMethod,
+  Res,
+  UnauthorizedException,
+  VersioningType,
+} from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import {
+  Implements,
+  Proxyable,
+  RestProxyFactory,
+  RestProxyModule,
+  remote,
+  withOptions,
+} from 'nestjs-rest-proxy';
+import { describe, expect, it } from 'vitest';
+import { EVERYWHERE, PLATFORMS, callerOf, moduleOf } from '../support/apps.js';
+import { placeOnce, startOnce, statusOf } from './ways.js';
+
+@Proxyable()
+@Controller('vault')
+abstract class VaultApi {
+  @Get() list(): Promise<string> {
+    return remote();
+  }
+  @Get('items/:id') read(@Param('id') id: string): Promise<string> {
+    return remote();
+  }
+  @Post('items') write(@Body() item: object): Promise<string> {
+    return remote();
+  }
+}
+
+@Implements(VaultApi)
+class Vault {
+  async list() {
+    return 'all';
+  }
+  async read(id) {
+    return `item ${id}`;
+  }
+  async write() {
+    return 'written';
+  }
+}
+
+const allowed = (request) => request.headers['x-key'] === 'right';
+
+function requireKey(request, response, next) {
+  if (allowed(request)) return next();
+  response.statusCode = 401;
+  response.end();
+}
+
+async function keyHook(request) {
+  if (!allowed(request)) throw new UnauthorizedException();
+}
+
+const withKey = (client) => withOptions<any>(client, { headers: { 'x-key': 'right' } });
+
+/** The methods that refuse a call without the key: list, read(1), read(secret), write. */
+const refusals = async (client) => {
+  const calls = {
+    list: client.list(),
+    read: client.read('1'),
+    secret: client.read('secret'),
+    write: client.write({}),
+  };
+  const statuses = await Promise.all(Object.values(calls).map(statusOf));
+  return Object.keys(calls)
+    .filter((_, index) => statuses[index] !== 'ok')
+    .join(' ');
+};
+const ALL = 'list read secret write';
+
+const bind = (...routes) => ({
+  configure: (consumer) => consumer.apply(requireKey).forRoutes(...routes),
+});
+const prefixed = (options?) => ({ setup: (app) => app.setGlobalPrefix('api', options) });
+const instanceOf = (app) => app.getHttpAdapter().getInstance();
+
+/** A module that does something to the server from one of its own hooks. */
+const moduleThat = (hook, act) => {
+  const module = moduleOf({});
+  Inject(HttpAdapterHost)(module.prototype, 'host');
+  module.prototype[hook] = async function () {
+    await new Promise(setImmediate);
+    await act(this.host.httpAdapter);
+  };
+  return { imports: [module] };
+};
+
+describe.each(PLATFORMS)('on %s', (platform) => {
+  const start = (placement, callee) =>
+    placeOnce({ placement, platform }, VaultApi, { controllers: [Vault], ...callee });
+  const only = (name, cases) => (platform === name ? cases : {});
+
+  const checks = {
+    'Nest middleware on a controller': bind(Vault),
+    'Nest middleware on the contract': bind(VaultApi),
+    'Nest middleware on "*"': bind('*'),
+    'Nest middleware on a wildcard': bind('vault/*rest'),
+    'Nest middleware on a path': bind('vault/items'),
+    'Nest middleware on one value': bind('vault/items/secret'),
+    'Nest middleware on a verb': bind({ path: 'vault/items', method: RequestMethod.POST }),
+    'Nest middleware on all verbs': bind({ path: 'vault/items/:key', method: RequestMethod.ALL }),
+    'Nest middleware under a prefix': {
+      ...bind('vault'),
+      ...prefixed(),
+      options: { globalPrefix: 'api' },
+    },
+    'Nest middleware with an exclusion': {
+      configure: (consumer) => consumer.apply(requireKey).exclude('vault').forRoutes(Vault),
+    },
+    'app.use()': { setup: (app) => app.use(requireKey) },
+    'app.use() with a nameless function': {
+      setup: (app) => app.use((a, b, c) => requireKey(a, b, c)),
+    },
+    'app.use() on a path': { setup: (app) => app.use('/vault/items', requireKey) },
+    'app.use() on one value': { setup: (app) => app.use('/vault/items/secret', requireKey) },
+    'app.use() on several paths': {
+      setup: (app) => app.use(['/other', '/vault/items'], requireKey),
+    },
+    "a module's own use()": moduleThat('configure', (adapter) => adapter.use(requireKey)),
+    ...only('express', {
+      'app.use() on a RegExp': { setup: (app) => app.use(/\/vault\/items/, requireKey) },
+      'a route with two handlers': {
+        setup: (app) =>
+          instanceOf(app).all(
+            '/vault/*rest',
+            function corsMiddleware(_a, _b, next) {
+              next();
+            },
+            requireKey,
+          ),
+      },
+      'app.param()': { setup: (app) => instanceOf(app).param('id', requireKey) },
+      "a body parser's verify": {
+        setup: (app) =>
+          app.useBodyParser('json', {
+            verify(request) {
+              if (!allowed(request)) throw new UnauthorizedException();
+            },
+          }),
+      },
+      'a controller that calls next()': {
+        controllers: [
+          (() => {
+            @Controller('vault')
+            class Gate {
+              @All('items/*rest') check(@Req() request, @Res() response, @Next() next) {
+                requireKey(request, response, next);
+              }
+            }
+            return Gate;
+          })(),
+          Vault,
+        ],
+      },
+    }),
+    ...only('fastify', {
+      ...Object.fromEntries(
+        ['onRequest', 'preParsing', 'preValidation', 'preHandler'].map((phase) => [
+          `an ${phase} hook`,
+          { setup: (app) => void instanceOf(app).addHook(phase, keyHook) },
+        ]),
+      ),
+      'an onRoute hook': {
+        setup: (app) =>
+          void instanceOf(app).addHook('onRoute', (route) => void (route.preHandler = keyHook)),
+      },
+      'a plugin': {
+        setup: (app) =>
+          void app.register(
+            Object.assign(async (server) => void server.addHook('onRequest', keyHook), {
+              [Symbol.for('skip-override')]: true,
+            }),
+          ),
+      },
+      'a hook from onModuleInit': moduleThat(
+        'onModuleInit',
+        (adapter) => void adapter.getInstance().addHook('onRequest', keyHook),
+      ),
+      'use() from onApplicationBootstrap': moduleThat(
+        'onApplicationBootstrap',
+        (adapter) => void adapter.use(requireKey),
+      ),
+      'a body parser': {
+        setup: (app) =>
+          app.useBodyParser('application/json', {}, (request, body, done) =>
+            done(allowed(request) ? null : new UnauthorizedException(), JSON.parse(body)),
+          ),
+      },
+    }),
+  };
+
+  it.each(Object.keys(checks))('%s refuses locally what it refuses remotely', async (name) => {
+    const expected = await refusals((await start('remote', checks[name])).client);
+    expect(expected).not.toBe('');
+    for (const placement of ['pipeline', 'http']) {
+      const { client } = await start(placement, checks[name]);
+      expect([await refusals(client), await refusals(withKey(client))]).toEqual([expected, '']);
+    }
+  });
+
+  it.each([
+    [
+      'Nest middleware on a verb',
+      'VaultApi.write -> local (Vault, http, because Nest middleware is bound to /vault/items)',
+    ],
+    [
+      'app.use() on a path',
+      'VaultApi.read, VaultApi.write -> local (Vault, http, because the app.use() middleware "requireKey" runs before it)',
+    ],
+  ])('says at boot which methods %s moves, and leaves the others', async (name, line) => {
+    const { client, logs, ways } = await start('pipeline', checks[name]);
+    expect(logs).toEqual(
+      expect.arrayContaining([`log ${line}`, 'log VaultApi -> local (Vault, pipeline)']),
+    );
+    await client.list();
+    expect(ways()).toEqual(['pipeline']);
+    await withKey(client).write({});
+    expect(ways()).toEqual(['http']);
+  });
+
+  it('moves only the calls whose path value middleware covers', async () => {
+    const { client, ways } = await start('pipeline', checks['Nest middleware on one value']);
+    await client.read('1');
+    expect(ways()).toEqual(['pipeline']);
+  });
+
+  it.each([[['requireKey']], [true]])(
+    'skips what ignoreMiddleware: %j names, but never Nest middleware',
+    async (ignoreMiddleware) => {
+      const { client, ways } = await start('pipeline', {
+        ...checks['app.use()'],
+        ...checks['Nest middleware on a verb'],
+        options: { ignoreMiddleware },
+      });
+      expect([await refusals(client), ways()]).toEqual(['write', ['pipeline']]);
+    },
+  );
+
+  it('skips no other middleware than the one named', async () => {
+    const { client } = await start('pipeline', {
+      ...checks['app.use()'],
+      options: { ignoreMiddleware: ['other'] },
+    });
+    expect(await refusals(client)).toBe(ALL);
+  });
+
+  it('stays in the pipeline with CORS, security headers and well-known middleware', async () => {
+    const { client, ways } = await start('pipeline', {
+      setup(app) {
+        app.enableCors();
+        app.useSecurityHeaders?.();
+        app.enableCsrfProtection?.();
+        app.use(function helmetMiddleware(_request, _response, next) {
+          next();
+        });
+      },
+    });
+    expect([await refusals(client), ways()]).toEqual(['', ['pipeline']]);
+  });
+
+  it.runIf(platform === 'fastify').each([
+    ['a hook', (app) => void instanceOf(app).addHook('onRequest', keyHook)],
+    ['middleware', (app) => void app.use(requireKey)],
+  ])('notices %s added after the first call', async (_, add) => {
+    const { app, client } = await start('pipeline', { listen: false });
+    expect(await refusals(client)).toBe('');
+    add(app);
+    expect(await refusals(client)).toBe(ALL);
+  });
+
+  it.runIf(platform === 'fastify')('logs a hook that comes after the boot log', async () => {
+    const { logs } = await start('pipeline', checks['a hook from onModuleInit']);
+    expect(logs.join()).toContain(
+      'http, because the Fastify onRequest hook "keyHook" runs before it',
+    );
+  });
+
+  describe('an implementation in providers', () => {
+    const WARNING = `warn VaultApi: its implementation is a provider and has no route, so the server's middleware "requireKey" does not run for it`;
+    const warnings = (logs) => logs.filter((line) => line.startsWith(WARNING)).length;
+
+    it('passes Nest middleware', async () => {
+      const { client } = await start('pipeline', {
+        controllers: [],
+        providers: [Vault],
+        ...bind('vault/items'),
+      });
+      expect(await statusOf(client.write({}))).toBe(401);
+      expect(await refusals(withKey(client))).toBe('');
+    });
+
+    it('cannot pass app.use(), and the boot log warns of it', async () => {
+      const { client, logs } = await start('pipeline', {
+        controllers: [],
+        providers: [Vault],
+        ...checks['app.use()'],
+      });
+      expect(warnings(logs)).toBe(1);
+      expect([await refusals(client), warnings(logs)]).toEqual(['', 1]);
+    });
+
+    it('warns on the first call of a client that nothing injects', async () => {
+      const { app, logs } = await startOnce({
+        platform,
+        imports: [RestProxyModule.forRoot()],
+        providers: [Vault],
+        ...checks['app.use()'],
+      });
+      await refusals(app.get(RestProxyFactory).create(VaultApi));
+      expect(warnings(logs)).toBe(1);
+    });
+  });
+
+  describe.each(['configure', 'onModuleInit', 'onApplicationBootstrap'])(
+    'a call from %s',
+    (hook) => {
+      async function outcomeWith(check) {
+        let outcome;
+        let attached;
+        const module = moduleOf({});
+        Inject(VaultApi)(module.prototype, 'vault');
+        module.prototype[hook] = async function () {
+          // A private server calls `configure` again.
+          if (outcome) return;
+          outcome = 'pending';
+          await attached;
+          outcome = await statusOf(this.vault.list()).catch((error) => error.message);
+        };
+        const setup = (app) => {
+          const own = app.get(RestProxyModule);
+          const configure = own.configure.bind(own);
+          attached = new Promise((resolve) => (own.configure = () => configure().then(resolve)));
+          check.setup?.(app);
+        };
+        await start('pipeline', { ...check, setup, imports: [module] });
+        return outcome;
+      }
+
+      it('passes Nest middleware', async () => {
+        expect(await outcomeWith(bind(Vault))).toBe(401);
+      });
+
+      it('passes app.use(), or fails with the reason', async () => {
+        const early = hook === 'configure' || (hook === 'onModuleInit' && platform === 'fastify');
+        expect(await outcomeWith(checks['app.use()'])).toEqual(
+          early ? expect.stringContaining('make this call in onApplicationBootstrap') : 401,
+        );
+      });
+    },
+  );
+});
+
+it('runs Nest middleware in an app with no server', async () => {
+  const { app } = await startOnce({
+    platform: 'none',
+    imports: [RestProxyModule.forRoot()],
+    controllers: [Vault],
+    providers: [callerOf(VaultApi)],
+    ...bind('vault/items'),
+  });
+  expect(await refusals(app.get('Caller')[0])).toBe('read secret write');
+});
+
+describe.each(EVERYWHERE)("another controller's route, $placement on $platform", (where) => {
+  @Controller('vault')
+  class Other {
+    @Get('items/special') special() {
+      return 'other';
+    }
+  }
+
+  it('gets the call whose path value spells it, and no other', async () => {
+    const { client, ways } = await placeOnce(where, VaultApi, { controllers: [Other, Vault] });
+    expect([await client.read('1'), ways()]).toEqual(['item 1', [where.placement]]);
+    expect(await client.read('special')).toBe('other');
+  });
+
+  it('is no rival if it comes later, or has another version', async () => {
+    @Controller()
+    class Fallback {
+      @All('*rest') all() {
+        return 'fallback';
+      }
+    }
+    @Controller({ path: 'vault', version: '2' })
+    class Newer {
+      @Get('items/:id') read() {
+        return 'newer';
+      }
+    }
+    const versioning = { type: VersioningType.HEADER, header: 'x-version', defaultVersion: '1' };
+    const { client, ways } = await placeOnce(where, VaultApi, {
+      controllers: [Newer, Vault, Fallback],
+      setup: (app) => app.enableVersioning(versioning),
+      options: { versioning },
+    });
+    expect([await client.read('1'), ways()]).toEqual(['item 1', [where.placement]]);
+  });
+});
