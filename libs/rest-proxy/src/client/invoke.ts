@@ -1,13 +1,20 @@
-import { Observable } from 'rxjs';
+import { finished, type Readable } from 'node:stream';
+import { hasManyValues } from '../contract/serving/answer-kind.js';
+import { withFallback } from '../resilience/fallback.js';
 import { Cancellation } from '../wire/cancellation.js';
-import { createDecoder } from '../wire/decode.js';
+import { createDecoder, isSuccess } from '../wire/decode.js';
 import { createEncoder } from '../wire/encode.js';
-import type { Call, Inbound } from '../wire/exchange.js';
+import type { Call, Inbound, ProxyRequest } from '../wire/exchange.js';
+import { OutgoingBody, readyToSend } from '../wire/outgoing-body.js';
+import { settle } from '../wire/receive-body.js';
+import { openStream } from '../wire/receive-stream.js';
 import type { Binding } from './binding.js';
 import { inboundStorage } from './call-context.js';
 import { callHeaders } from './call-headers.js';
 import { attribute } from './call-info.js';
 import { createChain } from './chain.js';
+import { OpenStreams } from './open-streams.js';
+import { iterate, leavable, observe, observeEach } from './result-shapes.js';
 import { follow } from './signal.js';
 
 /** What may differ between calls of one bound method. */
@@ -15,11 +22,13 @@ export interface Variant {
   readonly signal: AbortSignal | undefined;
   /** Resolve to `{ body, status, headers }`. */
   readonly whole: boolean;
+  /** From `withOptions`, checked and in lower case. They beat the options and lose to arguments. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
 }
 
 export type Invoke = (args: unknown[], variant: Variant) => unknown;
 
-type Run = (
+export type Run = (
   args: unknown[],
   variant: Variant,
   inbound: Inbound | undefined,
@@ -34,9 +43,11 @@ function createRun(binding: Binding): Run {
   const decoder = createDecoder(method, options);
   const headers = callHeaders(encoder.defaultHeaders, options);
   const send = createChain(binding, headers.complete);
+  const flows = hasManyValues(method);
   const route = mount.prefix + method.paths[0]!.source || '/';
 
-  return async (args, { signal, whole }, inbound, cancellation, origin) => {
+  return async (args, variant, inbound, cancellation, origin) => {
+    const { signal, whole } = variant;
     const call: Call = {
       service,
       contract: method.contract,
@@ -52,54 +63,83 @@ function createRun(binding: Binding): Run {
       inbound,
     };
     const unfollow = signal && follow(signal, (cancellation ??= new Cancellation()));
+    let upload: OutgoingBody | undefined;
+    let download: Readable | undefined;
     runtime.inFlight++;
     try {
-      const request = encoder.encode(call, destination.base, headers.start(call), cancellation);
-      const response = await send(request);
+      const started = headers.start(call);
+      if (variant.headers) Object.assign(started, variant.headers);
+      const request = encoder.encode(call, destination.base, started, cancellation);
+      if (request.body instanceof OutgoingBody) await readyToSend(request, (upload = request.body));
+      let response = await send(request);
+      if (call.streaming) {
+        // An awaited stream has no stack of its caller's later on.
+        origin ??= new Error();
+        response = isSuccess(response)
+          ? ({ body: download } = openStream(response, call))
+          : await settle(response, call);
+        if (download) runtime.shared(OpenStreams, () => new OpenStreams()).keep(download, request);
+      }
       let body = decoder.decode(response, request);
       if (body instanceof Promise) body = await body;
+      if (download && flows) body = attributed(body as AsyncGenerator, request, download, origin!);
       return whole ? { body, status: response.status, headers: response.headers } : body;
     } catch (error) {
+      download?.destroy();
       // The reason belongs to the caller, and other calls may share it.
       if (cancellation?.cancelled) throw cancellation.reason;
       // V8 finds the frames of whoever awaits us, so a call that succeeds captures nothing.
-      throw attribute(error, call, (origin ?? new Error()).stack);
+      throw attribute(upload?.failure?.error ?? error, call, (origin ?? new Error()).stack);
     } finally {
-      unfollow?.();
+      if (download) releaseAfter(download, upload, unfollow);
+      else {
+        upload?.destroy();
+        unfollow?.();
+      }
       if (--runtime.inFlight === 0) runtime.onIdle?.();
     }
   };
 }
 
-/** Nobody awaits an Observable, so its caller's frames and context are taken when it is made. */
-function observe(run: Run): Invoke {
-  return (args, variant) => {
-    const origin = new Error();
-    const made = inboundStorage.getStore();
-    return new Observable((subscriber) => {
-      const cancellation = new Cancellation();
-      let settled = false;
-      run(args, variant, made ?? inboundStorage.getStore(), cancellation, origin).then(
-        (value) => {
-          settled = true;
-          subscriber.next(value);
-          subscriber.complete();
-        },
-        (error: unknown) => {
-          settled = true;
-          if (!subscriber.closed) subscriber.error(error);
-        },
-      );
-      return () => {
-        if (!settled)
-          cancellation.cancel(new DOMException('The caller unsubscribed', 'AbortError'));
-      };
-    });
-  };
+function releaseAfter(download: Readable, upload?: Readable, unfollow?: () => void): void {
+  finished(download, () => {
+    upload?.destroy();
+    unfollow?.();
+  });
 }
 
-export function createInvoke(binding: Binding): Invoke {
+/** A stream's values, whose errors are tied to the call like any other. */
+function attributed(
+  values: AsyncGenerator,
+  { call, cancellation }: ProxyRequest,
+  download: Readable,
+  origin: Error,
+): AsyncIterableIterator<unknown> {
+  async function* each(): AsyncGenerator {
+    try {
+      for await (const value of values) {
+        if (cancellation?.cancelled) throw cancellation.reason;
+        yield value;
+      }
+    } catch (error) {
+      throw cancellation?.cancelled ? cancellation.reason : attribute(error, call, origin.stack);
+    }
+  }
+  return leavable(each(), () => download.destroy());
+}
+
+function shaped(binding: Binding): Invoke {
   const run = createRun(binding);
-  if (binding.method.shape === 'observable') return observe(run);
+  const { shape, sse } = binding.method;
+  if (!hasManyValues(binding.method)) {
+    if (shape === 'observable') return observe(run);
+  } else if (shape === 'observable') return observeEach(run);
+  else if (sse) return (args, variant) => Promise.resolve(observeEach(run)(args, variant));
+  else if (shape === 'other') {
+    return (args, variant) =>
+      variant.whole ? run(args, variant, inboundStorage.getStore()) : iterate(run, args, variant);
+  }
   return (args, variant) => run(args, variant, inboundStorage.getStore());
 }
+
+export const createInvoke = (binding: Binding): Invoke => withFallback(binding, shaped(binding));

@@ -1,108 +1,136 @@
+import type { Readable } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { RESULT_HEADER } from '../contract/serving/prepare-adapter.js';
-import { SCALARS, scalarOfType } from '../contract/serving/scalars.js';
+import { answerOf } from '../contract/serving/answer-kind.js';
 import type { MergedOptions } from '../options/client-options.js';
-import { InvalidResponseException } from './exceptions.js';
 import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from './exchange.js';
-import { isJsonType, readText } from './read-text.js';
+import { invalidAnswer } from './invalid-answer.js';
+import { bodyParser, fileOf } from './parse-body.js';
+import { readEvents } from './read-events.js';
+import { readLines } from './read-lines.js';
+import { bytesOf, UnreadableText } from './read-text.js';
+import { hasFields, kindOf } from './request-draft.js';
 import { createReviver } from './revive.js';
-import { statusException } from './status-exception.js';
+import { errorBody, statusException } from './status-exception.js';
+import type { StatusHandler } from './wire-options.js';
+
+type Decode = (response: ProxyResponse, request: ProxyRequest) => unknown;
+type Step = (value: unknown, response: ProxyResponse) => unknown;
 
 export interface Decoder {
-  /** Whether `decode` wants the body as a stream. */
+  /** Whether `decode` wants the body of a successful answer as a stream. */
   readonly streaming: boolean;
-  /** The result, or a promise of it. Throws the exception that the response stands for. */
-  decode(response: ProxyResponse, request: ProxyRequest): unknown;
+  /**
+   * The result, or a promise of it; for events and lines, an async iterable of them. Throws the
+   * exception that the response stands for.
+   */
+  readonly decode: Decode;
 }
 
-const SHOWN_CHARACTERS = 80;
 const SHOWN_FAULTS = 5;
 
-const HINTED: Readonly<Record<string, (text: string) => unknown>> = {
-  string: (text) => text,
-  number: Number,
-  boolean: SCALARS.b.parse,
-  bigint: SCALARS.i.parse,
-};
+function reviving(method: MethodDescriptor): Step | undefined {
+  if (!method.returns) return undefined;
+  const revive = createReviver(method.returns);
+  return async (value, response) => {
+    const outcome = await revive(value);
+    if ('value' in outcome) return outcome.value;
+    const faults = outcome.faults.slice(0, SHOWN_FAULTS).join('; ');
+    const text = typeof value === 'string' ? value : undefined;
+    throw invalidAnswer(method, response, `does not match @Returns: ${faults}`, { text });
+  };
+}
 
-export function createDecoder(method: MethodDescriptor, _options: MergedOptions): Decoder {
-  const { returns } = method;
-  const revive = returns && createReviver(returns);
-  const wantsScalar = scalarOfType(returns) !== undefined;
+function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step | undefined {
+  if (!unwrap) return undefined;
+  return (body, response) => {
+    if (body === undefined || body instanceof StreamableFile || Buffer.isBuffer(body)) return body;
+    const { status, headers } = response;
+    if (typeof unwrap === 'function') return unwrap(body, { status, headers });
+    if (hasFields(body) && Object.hasOwn(body, unwrap)) return body[unwrap];
+    const found = hasFields(body) ? `the fields ${Object.keys(body).slice(0, 10)}` : kindOf(body);
+    const problem = `has no field "${unwrap}" to unwrap, but ${found}`;
+    throw invalidAnswer(method, response, `${problem}; if it can be absent, pass a function`);
+  };
+}
 
-  function invalid(response: ProxyResponse, problem: string, text?: string): Error {
-    const type = headerOf(response, 'content-type') ?? 'no content type';
-    const start = text ? `. It starts: ${JSON.stringify(text.slice(0, SHOWN_CHARACTERS))}` : '';
-    return new InvalidResponseException(
-      `${method.label}: the answer (status ${response.status}, ${type}) ${problem}${start}`,
-    );
-  }
+function valueDecoder(method: MethodDescriptor, options: MergedOptions): Decode {
+  const unwrap = unwrapping(method, options);
+  const revive = reviving(method);
+  // @Returns describes what is inside the envelope.
+  const parse = bodyParser(method, unwrap ? undefined : method.returns, options.codecs);
+  if (!unwrap) return revive ? (response) => revive(parse(response), response) : parse;
+  return async (response) => {
+    const value = await unwrap(parse(response), response);
+    return revive ? revive(value, response) : value;
+  };
+}
 
-  function parseJson(response: ProxyResponse, text: string): unknown {
+function streamDecoder(method: MethodDescriptor): Decode {
+  const revive = reviving(method);
+  return async function* (response, request) {
     try {
-      return JSON.parse(text);
-    } catch {
-      if (text.trim() === '') return undefined;
-      if (returns === String) return text;
-      // The parser's own message quotes the text, which may hold a token.
-      const looksLikeJson = /^\s*[{["]/.test(text);
-      throw invalid(response, 'is not valid JSON', looksLikeJson ? undefined : text);
-    }
-  }
-
-  function parseOther(response: ProxyResponse, text: string, contentType: string): unknown {
-    if (wantsScalar) return text;
-    if (/^\s*[{[]/.test(text)) {
-      try {
-        return JSON.parse(text);
-      } catch {
-        // It is text after all.
+      if (method.sse) {
+        for await (const event of readEvents(response, request)) {
+          yield revive ? { ...event, data: await revive(event.data, response) } : event;
+        }
+      } else {
+        for await (const value of readLines(response, request)) {
+          yield revive ? await revive(value, response) : value;
+        }
       }
+    } catch (error) {
+      throw error instanceof UnreadableText
+        ? invalidAnswer(method, response, error.message)
+        : error;
+    } finally {
+      (response.body as Readable).destroy();
     }
-    // Express labels every string text/html, so only markup counts as a page.
-    if (/html|xml/i.test(contentType) && /^\s*</.test(text)) {
-      const fix = 'check the URL and the credentials, or add @Returns(String) if text is right';
-      throw invalid(response, `is a page, not JSON; ${fix}`, text);
-    }
-    return text;
+  };
+}
+
+function failureDecoder(method: MethodDescriptor, { onStatus }: MergedOptions): Decode {
+  async function handle(
+    handler: StatusHandler,
+    response: ProxyResponse,
+    request: ProxyRequest,
+  ): Promise<unknown> {
+    const { status, headers } = response;
+    const body = errorBody(response, request);
+    const outcome = await handler(statusException(response, request), { body, status, headers });
+    if (outcome instanceof Error) throw outcome;
+    return outcome;
   }
 
-  function parse(response: ProxyResponse): unknown {
-    const contentType = headerOf(response, 'content-type') ?? '';
-    const json = isJsonType(contentType);
-    const hint = json ? undefined : headerOf(response, RESULT_HEADER);
-    let text: string;
-    try {
-      text = readText(response, hint === 'string');
-    } catch {
-      throw invalid(response, 'is in a charset that Node cannot read');
+  return (response, request) => {
+    const { status } = response;
+    if (status < 400) {
+      const location = safeUrl(headerOf(response, 'location') ?? 'nowhere');
+      const problem = `redirects to ${location}, which is not followed; correct the URL`;
+      throw invalidAnswer(method, response, problem);
     }
-    if (text === '') {
-      if (hint === 'null') return null;
-      const bodyless = response.status === 204 || method.verb === 'HEAD';
-      return !bodyless && (hint === 'string' || returns === String) ? '' : undefined;
-    }
-    if (json) return parseJson(response, text);
-    if (hint !== undefined && Object.hasOwn(HINTED, hint)) return HINTED[hint]!(text);
-    return parseOther(response, text, contentType);
-  }
+    const handler = onStatus?.[status] ?? onStatus?.[status < 500 ? '4xx' : '5xx'];
+    if (!handler) throw statusException(response, request);
+    return handle(handler, response, request);
+  };
+}
 
+export const isSuccess = ({ status }: ProxyResponse): boolean => status < 300 || status === 304;
+
+export function createDecoder(method: MethodDescriptor, options: MergedOptions): Decoder {
+  const answer = answerOf(method);
+  const failure = failureDecoder(method, options);
+  const success: Decode =
+    answer === 'value'
+      ? valueDecoder(method, options)
+      : answer === 'bytes'
+        ? bytesOf
+        : answer === 'file'
+          ? fileOf
+          : streamDecoder(method);
   return {
-    streaming: false,
-    decode(response, request) {
-      if (response.status >= 400) throw statusException(response, request);
-      if (response.status >= 300 && response.status !== 304) {
-        const location = safeUrl(headerOf(response, 'location') ?? 'nowhere');
-        throw invalid(response, `redirects to ${location}, which is not followed; correct the URL`);
-      }
-      const value = parse(response);
-      if (!revive) return value;
-      return revive(value).then((outcome) => {
-        if ('value' in outcome) return outcome.value;
-        const faults = outcome.faults.slice(0, SHOWN_FAULTS).join('; ');
-        const text = typeof value === 'string' ? value : undefined;
-        throw invalid(response, `does not match @Returns: ${faults}`, text);
-      });
-    },
+    streaming: answer !== 'value' && answer !== 'bytes',
+    decode: (response, request) =>
+      isSuccess(response) ? success(response, request) : failure(response, request),
   };
 }

@@ -1,5 +1,8 @@
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import { answerOf } from '../contract/serving/answer-kind.js';
 import { ERROR_HEADER } from '../contract/serving/declared-errors.js';
+import { EVENT_STREAM } from '../contract/serving/media-type.js';
+import { NOTES_HEADER } from '../contract/serving/stream-notes.js';
 import { TYPES_HEADER } from '../contract/serving/type-hints.js';
 import type { MergedOptions } from '../options/client-options.js';
 import type { Call, ProxyRequest } from './exchange.js';
@@ -22,6 +25,15 @@ export interface Encoder {
   ): ProxyRequest;
 }
 
+function askFor(method: MethodDescriptor, { codecs = {} }: MergedOptions): Record<string, string> {
+  const answer = answerOf(method);
+  if (answer === 'events') return { accept: EVENT_STREAM, [NOTES_HEADER]: '1' };
+  if (answer === 'lines') return { accept: 'application/x-ndjson, */*;q=0.8', [NOTES_HEADER]: '1' };
+  if (answer !== 'value') return { accept: '*/*' };
+  const readable = Object.keys(codecs).filter((type) => codecs[type]!.decode);
+  return { accept: [...new Set(['application/json', ...readable, '*/*;q=0.8'])].join(', ') };
+}
+
 export function createEncoder(
   method: MethodDescriptor,
   options: MergedOptions,
@@ -35,12 +47,12 @@ export function createEncoder(
       writers.push(queryWriter(method, parameter, options.queryFormat ?? 'repeat'));
     }
   }
-  const body = bodyWriter(method);
+  const body = bodyWriter(method, options);
   if (body) writers.push(body);
 
   return {
     defaultHeaders: {
-      accept: 'application/json, */*;q=0.8',
+      ...askFor(method, options),
       'user-agent': 'nestjs-rest-proxy',
       ...(method.throws.length > 0 && { [ERROR_HEADER]: '1' }),
       ...mount.headers,

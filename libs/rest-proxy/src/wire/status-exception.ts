@@ -2,9 +2,11 @@ import { STATUS_CODES } from 'node:http';
 import * as nest from '@nestjs/common';
 import type { ErrorClass } from '../contract/descriptor.js';
 import { ERROR_HEADER, readDeclaredError } from '../contract/serving/declared-errors.js';
+import { FAILURE_NOTE, type FailureNote } from '../contract/serving/stream-notes.js';
 import { isRecord } from '../options/checks.js';
+import { codecFor } from '../contract/serving/codecs.js';
 import { headerOf, type ProxyRequest, type ProxyResponse } from './exchange.js';
-import { readText } from './read-text.js';
+import { bytesOf, readTextLeniently } from './read-text.js';
 
 const BY_STATUS: Readonly<Record<number, ErrorClass>> = {
   400: nest.BadRequestException,
@@ -31,21 +33,17 @@ const BY_STATUS: Readonly<Record<number, ErrorClass>> = {
 };
 
 /** The status is the news, so a body that cannot be parsed or decoded is kept as text. */
-function errorBody(response: ProxyResponse, { url }: ProxyRequest): unknown {
-  let text: string;
-  try {
-    text = readText(response);
-  } catch {
-    text = String(response.body);
-  }
+export function errorBody(response: ProxyResponse, { url, call }: ProxyRequest): unknown {
+  let text = readTextLeniently(response);
   // "Cannot GET /path?token=..." would put the query into every log of this error.
   const query = url.indexOf('?');
   if (query >= 0) text = text.replaceAll(url.slice(query), '');
   if (text.trim() === '') {
     return { statusCode: response.status, message: STATUS_CODES[response.status] ?? 'Error' };
   }
+  const codec = codecFor(call.options.codecs, headerOf(response, 'content-type') ?? '', 'decode');
   try {
-    const body: unknown = JSON.parse(text);
+    const body: unknown = codec ? codec.decode(text, bytesOf(response)) : JSON.parse(text);
     return typeof body === 'string' || (typeof body === 'object' && body !== null) ? body : text;
   } catch {
     return text;
@@ -73,4 +71,19 @@ export function statusException(response: ProxyResponse, request: ProxyRequest):
   const header = headerOf(response, ERROR_HEADER);
   const declared = header && readDeclaredError(header, request.call.descriptor.throws, create);
   return declared || create(BY_STATUS[status] ?? nest.HttpException);
+}
+
+/** The exception that a producer threw after its stream had started. */
+export function notedException(line: string, request: ProxyRequest): Error {
+  let note: Partial<FailureNote> | null = null;
+  try {
+    note = JSON.parse(line.slice(FAILURE_NOTE.length)) as FailureNote;
+  } catch {
+    // A note that was cut short still says that the producer failed.
+  }
+  const status = typeof note?.status === 'number' ? note.status : 500;
+  const headers = {
+    [ERROR_HEADER]: typeof note?.declared === 'string' ? note.declared : undefined,
+  };
+  return statusException({ status, headers, body: JSON.stringify(note?.body) }, request);
 }

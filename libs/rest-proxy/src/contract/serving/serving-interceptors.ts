@@ -1,8 +1,81 @@
 import type { NestInterceptor } from '@nestjs/common';
+import type { ClientOptions } from '../../options/client-options.js';
 import type { MethodDescriptor } from '../descriptor.js';
+import type { RouteArgument } from '../metadata.js';
+import { answerOf } from './answer-kind.js';
 import { declaredErrorInterceptor } from './declared-errors.js';
+import { essenceOf, FORM } from './media-type.js';
+import { bytesAsFile } from './serve-files.js';
+import { formInterceptor, isBytesClass, nameUploads, uploadPipe } from './serve-forms.js';
+import { isStreamClass, rawBodyInterceptor } from './serve-raw-body.js';
+import { eventsInterceptor, iterateValues, linesInterceptor } from './serve-streams.js';
 
-/** What the callee adds around a handler. A method that uses no such feature gets nothing. */
-export function servingInterceptors(method: MethodDescriptor): NestInterceptor[] {
-  return method.throws.length > 0 ? [declaredErrorInterceptor(method)] : [];
+/** How the method's declaration says that its request body comes. */
+function requestOf(
+  method: MethodDescriptor,
+  contractOptions: ClientOptions | undefined,
+): 'plain' | 'uploads' | 'form' | 'raw' {
+  if (method.parameters.some(({ role }) => role === 'file' || role === 'files')) return 'uploads';
+  if (!method.parameters.some(({ role }) => role === 'body')) return 'plain';
+  const declared = method.options?.contentType ?? contractOptions?.contentType;
+  // A malformed option is reported at boot.
+  const essence = essenceOf(String(declared ?? 'application/json'));
+  if (essence === FORM || essence.startsWith('multipart/')) return 'form';
+  const type = wholeBodyType(method);
+  const unparsed = type === String || isBytesClass(type) || isStreamClass(type);
+  return unparsed || essence !== 'application/json' ? 'raw' : 'plain';
+}
+
+const wholeBodyType = ({ parameters }: MethodDescriptor): unknown =>
+  parameters.find(({ role, key }) => role === 'body' && key === undefined)?.type;
+
+const present = (...list: (NestInterceptor | false)[]): NestInterceptor[] =>
+  list.filter((interceptor) => interceptor !== false);
+
+/** What the callee adds before a handler's own interceptors. A plain method gets nothing. */
+export function servingInterceptors(
+  method: MethodDescriptor,
+  contractOptions?: ClientOptions,
+): NestInterceptor[] {
+  const answer = answerOf(method);
+  const request = requestOf(method, contractOptions);
+  const codecs = method.options?.codecs ?? contractOptions?.codecs;
+  return present(
+    answer === 'lines' && linesInterceptor(method),
+    answer === 'events' && eventsInterceptor(method),
+    (answer === 'bytes' || answer === 'file') && bytesAsFile,
+    method.throws.length > 0 && declaredErrorInterceptor(method),
+    request === 'raw' && rawBodyInterceptor(wholeBodyType(method), codecs),
+    request === 'uploads' && nameUploads,
+  );
+}
+
+/** What it adds after them, and so after the one that parses an upload. */
+export function innerInterceptors(
+  method: MethodDescriptor,
+  contractOptions?: ClientOptions,
+): NestInterceptor[] {
+  const request = requestOf(method, contractOptions);
+  return present(
+    (request === 'form' || request === 'uploads') && formInterceptor(method),
+    answerOf(method) === 'lines' && iterateValues,
+  );
+}
+
+/** Readies the parameters that hold bytes, changing `routeArguments` and `types` in place. */
+export function equipArguments(
+  method: MethodDescriptor,
+  routeArguments: Record<string, RouteArgument>,
+  types: unknown[],
+): void {
+  for (const [key, argument] of Object.entries(routeArguments)) {
+    const role = method.parameters.find(({ index }) => index === argument.index)?.role;
+    const type = types[argument.index];
+    if (role === 'file' && isBytesClass(type)) {
+      routeArguments[key] = { ...argument, pipes: [...(argument.pipes ?? []), uploadPipe(type)] };
+    }
+    // A ValidationPipe would take the class for a DTO, and try to copy the value into one.
+    if (type !== Buffer && (isStreamClass(type) || isBytesClass(type)))
+      types[argument.index] = Object;
+  }
 }

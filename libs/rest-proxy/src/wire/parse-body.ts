@@ -1,0 +1,141 @@
+import { StreamableFile } from '@nestjs/common';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import { isJsonType } from '../contract/serving/media-type.js';
+import { RESULT_HEADER } from '../contract/serving/prepare-adapter.js';
+import { SCALARS, scalarOfType } from '../contract/serving/scalars.js';
+import { codecFor, type Codecs } from '../contract/serving/codecs.js';
+import { headerOf, type ProxyResponse } from './exchange.js';
+import { invalidAnswer, jsonFault } from './invalid-answer.js';
+import { bytesOf, readText, readTextLeniently } from './read-text.js';
+
+const HINTED: Readonly<Record<string, (text: string) => unknown>> = {
+  string: (text) => text,
+  number: Number,
+  boolean: SCALARS.b.parse,
+  bigint: SCALARS.i.parse,
+};
+
+const FILE_TYPE = /^(image|audio|video|font)\/|^application\/(octet-stream|pdf|g?zip|vnd\.)/i;
+
+/** `{"` or `[{`: text that starts so was meant to be JSON, whatever its label. */
+const MEANT_AS_JSON = /^\s*(\[\s*)?\{\s*"/;
+
+/** The body, collected or not, with the type, name and size that its headers give. */
+export function fileOf(response: ProxyResponse): StreamableFile {
+  const { body } = response;
+  const length = headerOf(response, 'content-length');
+  const options = {
+    type: headerOf(response, 'content-type'),
+    disposition: headerOf(response, 'content-disposition'),
+    length: length === undefined ? undefined : Number(length),
+  };
+  return typeof body === 'object' && 'pipe' in body
+    ? new StreamableFile(body, options)
+    : new StreamableFile(bytesOf(response), options);
+}
+
+/** Makes the function that turns a successful, collected answer into a value. */
+export function bodyParser(
+  method: MethodDescriptor,
+  wanted: MethodDescriptor['returns'],
+  codecs: Codecs | undefined,
+): (response: ProxyResponse) => unknown {
+  const wantsScalar = scalarOfType(wanted) !== undefined;
+
+  function notJson(response: ProxyResponse, text: string, error: unknown): Error {
+    const shown = /^\s*[{["]/.test(text) ? undefined : text;
+    const problem = `is not valid JSON (${jsonFault(error)})`;
+    return invalidAnswer(method, response, problem, { text: shown });
+  }
+
+  function parseJson(response: ProxyResponse, text: string): unknown {
+    try {
+      const value: unknown = JSON.parse(text);
+      return wanted === String && typeof value !== 'string' && value !== null ? text : value;
+    } catch (error) {
+      if (text.trim() === '') return undefined;
+      if (wanted === String) return text;
+      throw notJson(response, text, error);
+    }
+  }
+
+  function parseOther(response: ProxyResponse, text: string, contentType: string): unknown {
+    if (wantsScalar) return text;
+    if (/^\s*[{[]/.test(text)) {
+      try {
+        return JSON.parse(text);
+      } catch (error) {
+        if (MEANT_AS_JSON.test(text)) throw notJson(response, text, error);
+      }
+    }
+    // Express labels every string text/html, so only markup counts as a page.
+    if (/html|xml/i.test(contentType) && /^\s*</.test(text)) {
+      const fix = /html/i.test(contentType)
+        ? 'check the URL and the credentials, or add @Returns(String) if text is right'
+        : 'add a codec for its type to "codecs", or @Returns(String)';
+      throw invalidAnswer(method, response, `is a page, not JSON; ${fix}`, { text });
+    }
+    return text;
+  }
+
+  /** Servers that do not know a file's type call it a byte stream, and it may well be JSON. */
+  function parseFile(response: ProxyResponse): unknown {
+    const bytes = bytesOf(response);
+    if (bytes.length === 0) return undefined;
+    if (
+      wanted ||
+      /^\s*[{[]/.test(readTextLeniently({ ...response, body: bytes.subarray(0, 64) }))
+    ) {
+      try {
+        return JSON.parse(readText(response));
+      } catch {
+        // It is a file after all.
+      }
+    }
+    return fileOf(response);
+  }
+
+  function parseWithCodec(response: ProxyResponse, contentType: string): unknown {
+    const bytes = bytesOf(response);
+    if (bytes.length === 0) return undefined;
+    const textual = /^text\/|xml|json|yaml|charset/i.test(contentType);
+    const text = textual ? textOf(response, false) : readTextLeniently(response);
+    try {
+      return codecFor(codecs, contentType, 'decode')!.decode(text, bytes);
+    } catch (cause) {
+      throw invalidAnswer(method, response, 'is refused by its codec', { cause });
+    }
+  }
+
+  function textOf(response: ProxyResponse, keepMark: boolean): string {
+    try {
+      return readText(response, keepMark);
+    } catch (error) {
+      throw invalidAnswer(method, response, (error as Error).message);
+    }
+  }
+
+  return (response) => {
+    const contentType = headerOf(response, 'content-type') ?? '';
+    const hint = headerOf(response, RESULT_HEADER);
+    const json = isJsonType(contentType);
+    if (hint === 'file' && !wanted) return fileOf(response);
+    if (hint === 'bytes' && !wanted) return bytesOf(response);
+    if (hint === 'bytes-as-json' && !wanted) {
+      return Buffer.from((parseJson(response, readText(response)) as { data?: [] })?.data ?? []);
+    }
+    if (codecs && wanted !== String && codecFor(codecs, contentType, 'decode')) {
+      return parseWithCodec(response, contentType);
+    }
+    if (!json && !hint && !wantsScalar && FILE_TYPE.test(contentType)) return parseFile(response);
+    const text = textOf(response, !json && hint === 'string');
+    if (text === '') {
+      if (hint === 'null') return null;
+      const bodyless = response.status === 204 || method.verb === 'HEAD';
+      return !bodyless && (hint === 'string' || wanted === String) ? '' : undefined;
+    }
+    if (json) return parseJson(response, text);
+    if (hint !== undefined && Object.hasOwn(HINTED, hint)) return HINTED[hint]!(text);
+    return parseOther(response, text, contentType);
+  };
+}

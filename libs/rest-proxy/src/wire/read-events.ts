@@ -1,0 +1,79 @@
+import type { MessageEvent } from '@nestjs/common';
+import { createParser, type EventSourceMessage } from 'eventsource-parser';
+import { essenceOf, EVENT_STREAM } from '../contract/serving/media-type.js';
+import { END_NOTE, FAILURE_NOTE } from '../contract/serving/stream-notes.js';
+import { headerOf, type ProxyRequest, type ProxyResponse } from './exchange.js';
+import { invalidAnswer } from './invalid-answer.js';
+import { sizeLimitOf, tooLarge } from './receive-body.js';
+import { cutShort, textPieces } from './receive-stream.js';
+import { notedException, statusException } from './status-exception.js';
+
+/** Nest writes an object as JSON and text as it is, so only what looks like an object is parsed. */
+function dataOf(text: string): string | object {
+  if (!/^\s*[{[]/.test(text)) return text;
+  try {
+    return JSON.parse(text) as object;
+  } catch {
+    return text;
+  }
+}
+
+/** The events of a `text/event-stream` answer, in the shape that an `@Sse` method emits. */
+export async function* readEvents(
+  response: ProxyResponse,
+  request: ProxyRequest,
+): AsyncGenerator<MessageEvent> {
+  const { call } = request;
+  if (response.status === 204) return;
+  if (essenceOf(headerOf(response, 'content-type') ?? '') !== EVENT_STREAM) {
+    const problem = 'is not an event stream; check the URL and the credentials';
+    throw invalidAnswer(call.descriptor, response, problem);
+  }
+  const limit = sizeLimitOf(call);
+  const messages: (EventSourceMessage & { retry: number | undefined })[] = [];
+  let retry: number | undefined;
+  let overflowed = false;
+  let note: string | undefined;
+  const parser = createParser({
+    maxBufferSize: limit + 'data: '.length,
+    onEvent(message) {
+      messages.push({ ...message, retry });
+      retry = undefined;
+    },
+    onRetry: (milliseconds) => (retry = milliseconds),
+    onError: ({ type }) => (overflowed ||= type === 'max-buffer-size-exceeded'),
+    onComment(comment) {
+      if (comment === END_NOTE || comment.startsWith(FAILURE_NOTE)) note = comment;
+    },
+  });
+
+  let last: EventSourceMessage | undefined;
+  // An "error" event after a failure note is Nest's own report of that failure, if nothing follows.
+  let held: MessageEvent | undefined;
+  for await (const piece of textPieces(response)) {
+    parser.feed(piece);
+    for (const message of messages.splice(0)) {
+      const { data, event: type, id, retry: delay } = (last = message);
+      if (Buffer.byteLength(data) > limit) throw tooLarge(call, 'an event');
+      const event: MessageEvent = {
+        data: call.descriptor.returns === String ? data : dataOf(data),
+        ...(type !== undefined && { type }),
+        ...(id !== undefined && { id }),
+        ...(delay !== undefined && { retry: delay }),
+      };
+      if (held) yield held;
+      held = type === 'error' && note?.startsWith(FAILURE_NOTE) ? event : undefined;
+      if (!held) yield event;
+    }
+    if (overflowed) throw tooLarge(call, 'an event');
+  }
+
+  if (held) throw notedException(note!, request);
+  parser.feed('\n\n');
+  if (messages.length > 0) throw cutShort(call, 'in the middle of an event');
+  // This is how any Nest app reports that its producer failed.
+  if (last?.event === 'error' && note !== END_NOTE) {
+    const body = JSON.stringify({ statusCode: 500, message: last.data });
+    throw statusException({ status: 500, headers: {}, body }, request);
+  }
+}
