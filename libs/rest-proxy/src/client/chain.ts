@@ -6,6 +6,7 @@ import { fallbackStep } from '../resilience/fallback.js';
 import { retryStep } from '../resilience/retry.js';
 import { timeoutStep } from '../resilience/timeout.js';
 import type { Interceptor, Next } from '../wire/exchange.js';
+import { authStep } from './auth.js';
 import type { Binding } from './binding.js';
 import { sender } from './send.js';
 import { userInterceptors } from './user-interceptors.js';
@@ -16,6 +17,7 @@ export function createChain(binding: Binding, headers: Interceptor | undefined):
     fallbackStep(binding),
     deadlineStep(binding),
     headers,
+    authStep(binding),
     ...userInterceptors(binding),
     circuitBreakerStep(binding),
     bulkheadStep(binding),

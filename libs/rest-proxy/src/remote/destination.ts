@@ -22,20 +22,12 @@ export interface Address {
   readonly lookUp?: () => Promise<ServiceUrl | undefined>;
 }
 
-export interface ReplicaStatus {
-  readonly url: string;
-  readonly ejected: boolean;
-  readonly inFlight: number;
-}
-
 /** Where a bound method sends its requests. */
 export interface Destination {
   /** What a request's URL starts with, without a trailing slash. It is read on every call. */
   readonly base: string;
   /** Picks the replica for one attempt. */
   readonly balance?: Interceptor;
-  /** Absent for one fixed URL, and empty until the first lookup has answered. */
-  readonly replicas?: () => ReplicaStatus[];
 }
 
 /** How long a call waits for a fresh list when there is an old one to fall back on. */
@@ -102,11 +94,5 @@ export function destinationOf(
         ? discover(discovery, pool, request).then(() => pool.send(request, target, next, ejection))
         : pool.send(request, target, next, ejection);
     },
-    replicas: () =>
-      pool.replicas.map(({ endpoint, ejected, inFlight }) => ({
-        url: endpoint.base,
-        ejected,
-        inFlight,
-      })),
   };
 }

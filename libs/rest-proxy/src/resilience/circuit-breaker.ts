@@ -1,6 +1,5 @@
 import { CircuitState as Counted, ConsecutiveBreaker, CountBreaker } from 'cockatiel';
 import type { Step } from '../client/binding.js';
-import type { ClientRuntime } from '../client/runtime.js';
 import { milliseconds } from '../options/duration.js';
 import { logger, type CircuitState } from './events.js';
 import { CircuitOpenException } from './exceptions.js';
@@ -13,7 +12,7 @@ type Counter = Pick<CountBreaker, 'success' | 'failure'>;
  * probe is cancelled, and makes other calls wait for the probe beyond their deadlines.
  */
 class Circuit {
-  state: CircuitState = 'closed';
+  #state: CircuitState = 'closed';
   /** Goes up with each change, so that a slow call from before it has no say. */
   #era = 0;
   #counter: Counter;
@@ -28,15 +27,12 @@ class Circuit {
     this.#counter = newCounter();
   }
 
-  get dueForProbe(): boolean {
-    return this.state === 'open' && performance.now() - this.#openedAt >= this.halfOpenAfter;
-  }
-
   /** A ticket for `record`, or nothing if the call is refused. */
   admit(): number | undefined {
-    if (this.state === 'closed') return this.#era;
-    if (this.dueForProbe) this.#become('half-open');
-    if (this.state === 'open' || this.#probing) return undefined;
+    if (this.#state === 'closed') return this.#era;
+    if (this.#state === 'open' && performance.now() - this.#openedAt >= this.halfOpenAfter)
+      this.#become('half-open');
+    if (this.#state === 'open' || this.#probing) return undefined;
     this.#probing = true;
     return this.#era;
   }
@@ -45,30 +41,18 @@ class Circuit {
     if (ticket !== this.#era) return;
     this.#probing = false;
     if (verdict === 'unknown') return;
-    if (this.state === 'half-open') this.#become(verdict === 'healthy' ? 'closed' : 'open');
+    if (this.#state === 'half-open') this.#become(verdict === 'healthy' ? 'closed' : 'open');
     else if (verdict === 'healthy') this.#counter.success(Counted.Closed);
     else if (this.#counter.failure(Counted.Closed)) this.#become('open');
   }
 
   #become(state: CircuitState): void {
-    this.state = state;
+    this.#state = state;
     this.#era++;
     if (state === 'open') this.#openedAt = performance.now();
     if (state === 'closed') this.#counter = this.newCounter();
     this.onChange(state);
   }
-}
-
-/** A service's circuits by their settings: one, unless some methods have settings of their own. */
-const circuitsOf = (runtime: ClientRuntime, service: string): Map<string, Circuit> =>
-  runtime.shared(`circuits ${service}`, () => new Map());
-
-/** The worst state among a service's circuits. One that would let a call through is half-open. */
-export function circuitStateOf(runtime: ClientRuntime, service: string): CircuitState {
-  const states = [...circuitsOf(runtime, service).values()].map((circuit) =>
-    circuit.dueForProbe ? 'half-open' : circuit.state,
-  );
-  return (['open', 'half-open'] as const).find((state) => states.includes(state)) ?? 'closed';
 }
 
 /** Refuses calls to a service that keeps failing. It counts calls, not attempts. */
@@ -83,17 +67,15 @@ export const circuitBreakerStep: Step = ({ service, method, options, placement, 
     failureRate === undefined
       ? new ConsecutiveBreaker(failures)
       : new CountBreaker({ threshold: failureRate, size: window });
-  const circuits = circuitsOf(runtime, service);
-  const key = `${failures} ${failureRate} ${window} ${pause}`;
-  if (!circuits.has(key)) {
-    const announce = (state: CircuitState): void => {
-      if (state === 'open') logger.warn(`${service} keeps failing; no calls for ${pause} ms`);
-      if (state === 'closed') logger.log(`${service} answers again; its circuit is closed`);
-      runtime.events.emit({ type: 'circuit', service, state });
-    };
-    circuits.set(key, new Circuit(newCounter, pause, announce));
-  }
-  const circuit = circuits.get(key)!;
+  const announce = (state: CircuitState): void => {
+    if (state === 'open') logger.warn(`${service} keeps failing; no calls for ${pause} ms`);
+    if (state === 'closed') logger.log(`${service} answers again; its circuit is closed`);
+    runtime.events.emit({ type: 'circuit', service, state });
+  };
+  const circuit = runtime.shared(
+    `circuit ${failures} ${failureRate} ${window} ${pause} ${service}`,
+    () => new Circuit(newCounter, pause, announce),
+  );
 
   return async (request, next) => {
     const ticket = circuit.admit();

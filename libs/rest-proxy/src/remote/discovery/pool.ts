@@ -103,6 +103,9 @@ export class Pool {
 
   #announce(replica: Replica): void {
     if (!this.replicas.includes(replica)) return;
+    // When a total outage ends, the first replica back must not be left to carry all the load.
+    if (this.#ejected.length === this.replicas.length)
+      for (const each of this.#ejected) each.pardon();
     this.#regroup();
     const { service } = this;
     const { ejected, endpoint } = replica;

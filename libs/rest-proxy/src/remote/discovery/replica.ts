@@ -50,6 +50,11 @@ export class Replica {
     return (this.#probing = true);
   }
 
+  /** Makes its next probe due now. */
+  pardon(): void {
+    this.#ejectedAt -= this.#ejectedFor * 2;
+  }
+
   /** Takes in how the attempt that began at `startedAt` ended. */
   record(verdict: Verdict, startedAt: number, probe: boolean, rule: Ejection | undefined): void {
     const now = performance.now();
