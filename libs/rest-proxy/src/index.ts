@@ -12,6 +12,7 @@ export { ServiceMap } from './module/service-map.js';
 export type { MethodRoute, ServiceMapEntry } from './module/service-map.js';
 
 export type { ClientOptions } from './options/client-options.js';
+export type { TokenProvider } from './client/auth-options.js';
 export { runWithHeaders } from './client/call-context.js';
 export { withOptions, withResponse } from './client/with-options.js';
 export type { FullResponse } from './client/with-options.js';

@@ -99,10 +99,18 @@ export interface MergedOptions extends Omit<ClientOptions, 'headers' | 'intercep
   readonly interceptors: readonly InterceptorOption[];
 }
 
+const setsAuthorization = (headers: HeadersOption | undefined): boolean =>
+  typeof headers === 'object' &&
+  Object.entries(headers ?? {}).some(
+    ([name, value]) => value !== undefined && name.toLowerCase() === 'authorization',
+  );
+
 /** Later levels are more specific, and win. */
 export function mergeOptions(levels: readonly (ClientOptions | undefined)[]): MergedOptions {
   const merged: Record<string, unknown> = {};
   for (const level of levels) {
+    // A header that is written out beats the `auth` of a less specific level.
+    if (setsAuthorization(level?.headers)) merged.auth = false;
     for (const [key, value] of Object.entries(level ?? {})) {
       if (value !== undefined) merged[key] = value;
     }
