@@ -1,0 +1,219 @@
+// Each scenario resolves to the calls it made and its findings: [what was seen, whether it holds].
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { getEventListeners } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { withOptions } from '../../dist/index.mjs';
+import { CONCURRENCY } from './stage.mjs';
+import { eventually, startDnsmasq, startNginx } from './system-servers.mjs';
+
+const reads = (items) => (id) => ['read', items.find(id)];
+const mixed = (items) => (id) => (id % 5 ? ['read', items.find(id)] : ['write', items.create(id)]);
+const urlsOf = (replicas) => replicas.map(({ url }) => url);
+const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
+
+const noReadFailed = ({ failed, firstError }) => [
+  `${failed.read} GETs failed${firstError ? ` (${firstError.message})` : ''}`,
+  failed.read === 0,
+];
+
+/** A file in which replicas note each POST that they run. */
+function ledgerOn(stage) {
+  const folder = mkdtempSync(join(tmpdir(), 'rest-proxy-chaos-'));
+  stage.keep({ stop: () => rmSync(folder, { recursive: true }) });
+  const ledger = join(folder, 'writes');
+  function noWriteTwice({ failed }) {
+    const runs = readFileSync(ledger, 'utf8').trim().split('\n');
+    const twice = runs.length - new Set(runs).size;
+    const text = `${twice} of ${runs.length} POSTs ran twice (${failed.write} failed)`;
+    return [text, twice === 0 && runs.length > 1];
+  }
+  return { ledger, noWriteTwice };
+}
+
+export async function killFreezeRestart(stage, calls) {
+  const { ledger, noWriteTwice } = ledgerOn(stage);
+  const replicas = await stage.replicas(3, { ledger });
+  const [killed, frozen] = replicas;
+  const { items, ejected } = await stage.caller({ url: urlsOf(replicas), timeout: '3s' });
+  const load = stage.load(mixed(items));
+  const step = calls / 10;
+
+  await load.advance(step);
+  await killed.stop('SIGKILL');
+  await load.advance(step);
+  frozen.child.kill('SIGSTOP');
+  await eventually('the frozen replica is ejected', () => ejected.has(frozen.url));
+  await load.advance(step);
+  frozen.child.kill('SIGCONT');
+  await killed.start();
+  for (const replica of replicas) {
+    await load.advance(step);
+    await replica.stop('SIGTERM');
+    await replica.start();
+  }
+  await eventually('all replicas are back', () => ejected.size === 0);
+  await load.advance(Math.max(step, calls - load.settled));
+  void load.stop();
+  await eventually('all calls settle', () => load.settled === load.started).catch(() => {});
+  const unsettled = load.started - load.settled;
+  return [
+    load.started,
+    [noReadFailed(load), noWriteTwice(load), [`${unsettled} unsettled`, unsettled === 0]],
+  ];
+}
+
+export async function totalOutage(stage, calls) {
+  const replicas = await stage.replicas(3);
+  const { items, seen, ejected } = await stage.caller({ url: urlsOf(replicas) });
+  const tell = async (order) => sum(await Promise.all(replicas.map((each) => each.tell(order))));
+  const run = (limit) => stage.load(reads(items), { limit }).finished();
+
+  const warm = await run(calls / 10);
+  await tell({ outage: true });
+  const spending = stage.load(reads(items));
+  await eventually('the budget is spent', () => seen['retry-budget-spent']);
+  await spending.stop();
+  const before = await tell();
+  const down = await run(calls);
+  const factor = ((await tell({ outage: false })) - before) / calls;
+  const after = await run(calls / 10);
+  const back = replicas.length - ejected.size;
+  return [
+    sum([warm, spending, down, after].map(({ started }) => started)),
+    [
+      [`${factor.toFixed(2)} requests per call`, factor <= 1.2 && down.failed.read === calls],
+      [`then ${after.failed.read} failed`, after.failed.read === 0],
+      [`${back} of 3 replicas back`, back === 3],
+    ],
+  ];
+}
+
+export async function changingRecords(stage, calls) {
+  const a = await stage.replica({ host: '127.0.0.2' });
+  const { port } = a.settings;
+  const b = await stage.replica({ host: '127.0.0.3', port });
+  const c = await stage.replica({ host: '127.0.0.4', port });
+  const records = (replicas) => ({ 'items.test': replicas.map(({ settings }) => settings.host) });
+  const dns = stage.keep(await startDnsmasq(records([a])));
+  const { items, seen } = await stage.caller({
+    url: `dns+http://items.test:${port}`,
+    dnsServers: [dns.address],
+    refreshInterval: '200ms',
+  });
+  const load = stage.load(reads(items));
+
+  async function servedBy(what, expected) {
+    await load.advance(calls / 10);
+    load.answers.clear();
+    await load.advance(calls / 8);
+    const holds = expected.every(({ name }) => load.answers.has(name));
+    return [`${what}: ${load.answers.size} serve`, holds && load.answers.size === expected.length];
+  }
+  async function change(what, replicas) {
+    const changes = seen['replicas-changed'];
+    await dns.setHosts(records(replicas));
+    await eventually('the change is noticed', () => seen['replicas-changed'] > changes);
+    return servedBy(what, replicas);
+  }
+
+  await load.advance(calls / 10);
+  const findings = [await change('2 added', [a, b, c]), await change('1 removed', [b, c])];
+  const failures = seen['lookup-failed'] ?? 0;
+  await dns.stop();
+  await eventually('a lookup fails', () => seen['lookup-failed'] > failures);
+  findings.push(await servedBy('stopped', [b, c]));
+  await load.advance(calls - load.settled);
+  return [(await load.stop()).started, [...findings, noReadFailed(load)]];
+}
+
+export async function nginxReloads(stage, calls) {
+  const { ledger, noWriteTwice } = ledgerOn(stage);
+  const nginx = stage.keep(await startNginx(urlsOf(await stage.replicas(2, { ledger }))));
+  const { items, seen } = await stage.caller({ url: nginx.url });
+  const load = stage.load(mixed(items));
+  for (let reloads = 0; reloads < 10; reloads++) {
+    await load.advance(calls / 10);
+    await nginx.reload();
+  }
+  await load.stop();
+  const [text, holds] = noReadFailed(load);
+  return [load.started, [[`${text} (${seen.retry ?? 0} retries)`, holds], noWriteTwice(load)]];
+}
+
+export async function slowReplica(stage, calls) {
+  const slow = await stage.replica({ delay: 300 });
+  const url = urlsOf([slow, ...(await stage.replicas(2, { delay: 30 }))]);
+  const findings = [];
+  let total = 0;
+  for (const [lanes, limit] of [
+    [CONCURRENCY, calls],
+    [1, Math.max(150, calls / 20)],
+  ]) {
+    const { items } = await stage.caller({ url });
+    const load = await stage.load(reads(items), { lanes, limit }).finished();
+    const share = (100 * (load.answers.get(slow.name) ?? 0)) / limit;
+    findings.push([`${share.toFixed(1)}% at ${lanes} at once`, share < 15 && !load.failed.read]);
+    total += limit;
+  }
+  return [total, findings];
+}
+
+export async function longRun(stage, calls) {
+  setFlagsFromString('--expose-gc');
+  const collectGarbage = runInNewContext('gc');
+  const sockets = new Set();
+  const track = ({ socket }) => sockets.add(socket.once('close', () => sockets.delete(socket)));
+  subscribe('net.client.socket', track);
+  stage.keep({ stop: () => unsubscribe('net.client.socket', track) });
+
+  const caller = await stage.caller({ url: urlsOf(await stage.replicas(2)), retry: { delay: 1 } });
+  const { signal } = new AbortController();
+  const items = withOptions(caller.items, { signal });
+  const faults = ['500', '503', '404', 'reset', 'hang'];
+  const call = (id) => {
+    if (id % 10) return ['read', items.find(id)];
+    const fault = faults[(id / 10) % faults.length];
+    // Options for one call bind the method anew, which must leave nothing behind either.
+    const client = fault === 'hang' ? withOptions(items, { deadline: 20 }) : items;
+    return ['read', client.find(id, fault)];
+  };
+  const listenersOn = (socket) => sum(socket.eventNames().map((e) => socket.listenerCount(e)));
+  async function measureAfter(limit) {
+    const { failed } = await stage.load(call, { limit }).finished();
+    // One more round, so that the sockets which were just cut have closed.
+    await stage.load(reads(items), { limit: CONCURRENCY }).finished();
+    for (let round = 0; round < 3; round++)
+      await new Promise(setImmediate).then(() => collectGarbage());
+    return {
+      failed: failed.read,
+      heap: process.memoryUsage().heapUsed / 2 ** 20,
+      sockets: sockets.size,
+      listeners:
+        Math.max(...[...sockets].map(listenersOn)) + getEventListeners(signal, 'abort').length,
+    };
+  }
+
+  const early = await measureAfter(calls / 5);
+  const late = await measureAfter(calls * 0.8);
+  await caller.stop();
+  await eventually('all sockets close', () => sockets.size === 0, 2000).catch(() => {});
+  const timers = process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length;
+  const failed = early.failed + late.failed;
+  return [
+    calls,
+    [
+      [`${failed} failed`, failed === calls / 10],
+      [`heap ${early.heap.toFixed(1)} → ${late.heap.toFixed(1)} MB`, late.heap - early.heap < 3],
+      [
+        `sockets ${early.sockets} → ${late.sockets}`,
+        late.sockets > 0 && late.sockets <= 3 * CONCURRENCY,
+      ],
+      [`listeners ${early.listeners} → ${late.listeners}`, late.listeners <= early.listeners + 2],
+      [`after shutdown ${sockets.size} sockets, ${timers} timers`, sockets.size + timers === 0],
+    ],
+  ];
+}
