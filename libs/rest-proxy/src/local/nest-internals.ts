@@ -57,6 +57,7 @@ interface Router {
   getModulePathMetadata(type: unknown): string | undefined;
   routerExplorer: {
     logger: unknown;
+    executionContextCreator?: StreamTracker;
     applyPathsToRouterProxy(
       adapter: unknown,
       definitions: RouteDefinition[],
@@ -66,6 +67,31 @@ interface Router {
       host?: unknown,
     ): void;
   };
+}
+
+const RELEASE = Symbol('release');
+type Streams = unknown[] & { [RELEASE]?: unknown };
+
+/** How Nest 12 disposes of a stream that a handler produces after its answer has gone. */
+interface StreamTracker {
+  settleHandlerStreams?(streams: Streams, release: unknown): void;
+  trackHandlerStream?(value: unknown, streams: Streams): void;
+}
+
+/**
+ * Nest puts a callback into a WeakMap for each request, which keeps the whole call alive until a
+ * full garbage collection and so triples its cost. Here it goes in only when it is about to be read.
+ */
+function settleLazily(router: Router): Router {
+  const tracker = router.routerExplorer.executionContextCreator ?? {};
+  const { settleHandlerStreams: settle, trackHandlerStream: track } = tracker;
+  if (!settle || !track) return router;
+  tracker.settleHandlerStreams = (streams, release): void => void (streams[RELEASE] = release);
+  tracker.trackHandlerStream = (value, streams): void => {
+    if (streams[RELEASE]) settle.call(tracker, streams, streams[RELEASE]);
+    track.call(tracker, value, streams);
+  };
+  return router;
 }
 
 const SILENT = { log(): void {} };
@@ -307,7 +333,7 @@ export class NestInternals {
     const requestMethod = read<RequestMethod>(NEST.verb, targetCallback)!;
     let handler: RouteHandler | undefined;
     const capture = (_path: string, mounted: RouteHandler): void => void (handler = mounted);
-    silence(this.#routerFor(container)).routerExplorer.applyPathsToRouterProxy(
+    settleLazily(silence(this.#routerFor(container))).routerExplorer.applyPathsToRouterProxy(
       { [RequestMethod[requestMethod].toLowerCase()]: capture, use: capture },
       [{ path: ['/'], requestMethod, targetCallback, methodName: name } as RouteDefinition],
       routed[0]!,

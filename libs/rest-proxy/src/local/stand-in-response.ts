@@ -1,5 +1,5 @@
 import { validateHeaderValue } from 'node:http';
-import { PassThrough, pipeline, type Readable } from 'node:stream';
+import { PassThrough, pipeline, Readable } from 'node:stream';
 import type { ProxyResponse, ResponseHeaders } from '../wire/exchange.js';
 import type { Platform } from './platform.js';
 import { LazyEmitter, type StandInRequest, type StandInSocket } from './stand-in-request.js';
@@ -8,6 +8,21 @@ type HeaderValue = string | number | readonly string[];
 type Chunk = string | Uint8Array;
 
 const JSON_TYPE = 'application/json; charset=utf-8';
+
+/** What both platforms make of a content type that the route has set, for a body of text. */
+function withCharset(type: string, { kind }: Platform): string {
+  if (kind === 'express') return `${type.replace(/;\s*charset=[^;]*/i, '')}; charset=utf-8`;
+  return type.includes('json') && !/charset=/i.test(type) ? `${type}; charset=utf-8` : type;
+}
+
+/** Fastify serializes a value only under a JSON content type. */
+const unsendable = (body: unknown): Error =>
+  Object.assign(
+    new TypeError(
+      `Attempted to send payload of invalid type '${typeof body}'. Expected a string or Buffer.`,
+    ),
+    { name: 'FastifyError', code: 'FST_ERR_REP_INVALID_PAYLOAD_TYPE', statusCode: 500 },
+  );
 
 export const connectionReset = (): Error =>
   Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
@@ -124,9 +139,21 @@ export class StandInResponse extends LazyEmitter {
     return this;
   }
 
+  #labelText(fallback: string): void {
+    const type = this.#headers['content-type'] as string | undefined;
+    this.#headers['content-type'] = type ? withCharset(type, this.#platform) : fallback;
+  }
+
   json(body: unknown): this {
+    if (
+      this.#platform.kind === 'fastify' &&
+      this.#headers['content-type']?.includes('json') === false
+    ) {
+      if (body === null || this.statusCode === 204) return this.end();
+      throw unsendable(body);
+    }
     const json = JSON.stringify(body, this.#platform.jsonReplacer);
-    this.#headers['content-type'] ??= JSON_TYPE;
+    this.#labelText(JSON_TYPE);
     return this.end(json);
   }
 
@@ -134,9 +161,17 @@ export class StandInResponse extends LazyEmitter {
     const express = this.#platform.kind === 'express';
     if (body === undefined || (body === null && express)) return this.end();
     if (typeof body === 'string') {
-      this.#headers['content-type'] ??= `text/${express ? 'html' : 'plain'}; charset=utf-8`;
+      this.#labelText(express ? 'text/html; charset=utf-8' : 'text/plain; charset=utf-8');
       // Through bytes, as half a surrogate pair does not survive the wire.
       return this.end(Buffer.from(body));
+    }
+    if (!express && body !== null && (body as object).constructor !== Object) {
+      if (body instanceof Error) throw body;
+      if (body instanceof ReadableStream) return this.send(Readable.from(body));
+      if (body instanceof Response) {
+        for (const [name, value] of body.headers) this.header(name, value);
+        return this.status(body.status).send(body.body ?? undefined);
+      }
     }
     // Express's adapter turns a Buffer into JSON before it gets here; Fastify's does not.
     const stream = typeof (body as Readable | null)?.pipe === 'function';

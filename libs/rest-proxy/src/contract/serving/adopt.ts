@@ -7,7 +7,7 @@ import { isStub } from '../remote.js';
 import { planCoercion } from './coerce-arguments.js';
 import { mergeArguments, mergeTypes } from './merge-arguments.js';
 import { mergeMetadata, union } from './merge-metadata.js';
-import { servingInterceptors } from './serving-interceptors.js';
+import { equipArguments, innerInterceptors, servingInterceptors } from './serving-interceptors.js';
 
 /** What a route handler made by `adopt` remembers. */
 export interface Served {
@@ -125,6 +125,7 @@ function serve(
   const routeArguments = mergeArguments(type, contract, method, report);
   const types = mergeTypes(type, contract, name);
   const coercion = planCoercion(method, routeArguments);
+  equipArguments(method, routeArguments, types);
 
   // Nest fills one more parameter with the request, whose type hints the coercion may need.
   const requestIndex = Math.max(
@@ -156,12 +157,15 @@ function serve(
   const lineage = lineageOf(contract, method, definitions);
   for (const each of lineage) mergeMetadata(handler, each, handler);
   Reflect.defineMetadata(NEST.path, portablePaths(declaration, method), handler);
-  const interceptors = servingInterceptors(method);
+  const { options } = describe(contract);
+  const outer = servingInterceptors(method, options);
+  const inner = innerInterceptors(method, options);
+  const interceptors = [...outer, ...inner];
   const replaced = lineage.flatMap((each) => servedBy(each)?.interceptors ?? []);
   const users = read<unknown[]>(NEST.interceptors, handler)?.filter(
     (each) => !replaced.includes(each),
   );
-  Reflect.defineMetadata(NEST.interceptors, union(interceptors, users), handler);
+  Reflect.defineMetadata(NEST.interceptors, union<unknown>(outer, users, inner), handler);
   Reflect.defineMetadata(OURS.served, { method, original, interceptors } satisfies Served, handler);
   Reflect.defineMetadata(NEST.arguments, routeArguments, type, name);
   Reflect.defineMetadata(NEST.parameterTypes, types, type.prototype, name);

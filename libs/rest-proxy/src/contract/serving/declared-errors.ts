@@ -55,6 +55,15 @@ function declaredClassOf(error: unknown, declared: readonly ErrorClass[]): Error
   return matches.find((type) => !matches.some((other) => other.prototype instanceof type));
 }
 
+/** What the header would hold, for an error that comes after the headers have gone. */
+export function describeDeclaredError(
+  error: unknown,
+  method: MethodDescriptor,
+): string | undefined {
+  const type = declaredClassOf(error, method.throws);
+  return type && encode(error as Error, type, method.label);
+}
+
 export function declaredErrorInterceptor({ throws, label }: MethodDescriptor): NestInterceptor {
   return {
     intercept(context, next) {

@@ -1,6 +1,8 @@
 import type { HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import { processWide } from '../process-wide.js';
+import { prepareBinary } from './serve-files.js';
+import { admitRawBodies } from './serve-raw-body.js';
 
 /**
  * Express sends `0` and `false` as text and `null` as nothing, and no server marks `'123'` as a
@@ -21,14 +23,17 @@ export function prepareAdapter(adapter: HttpServer): void {
   // Only `reply` sees the final result, after every interceptor and cache.
   const reply = adapter.reply.bind(adapter);
   adapter.reply = (response, body: unknown, status?: number): unknown => {
-    const primitive = body === null || (typeof body !== 'object' && body !== undefined);
-    if (primitive && response[CONTRACT_RESPONSE] && !adapter.isHeadersSent(response)) {
-      adapter.setHeader(response, RESULT_HEADER, body === null ? 'null' : typeof body);
+    if (body !== undefined && response[CONTRACT_RESPONSE]) {
+      const type = body === null ? 'null' : typeof body;
+      const kind = type === 'object' ? prepareBinary(body, response, adapter) : type;
+      if (kind && !adapter.isHeadersSent(response))
+        adapter.setHeader(response, RESULT_HEADER, kind);
     }
     return reply(response, body, status);
   };
 
   if (adapter.getType() === 'fastify') {
+    admitRawBodies(adapter.getInstance());
     // Fastify refuses a named wildcard, and Express wants one.
     const normalize = adapter.normalizePath?.bind(adapter) ?? ((path: string): string => path);
     adapter.normalizePath = (path: string): string => normalize(path.replace(/\/\*\w+$/, '/*'));
