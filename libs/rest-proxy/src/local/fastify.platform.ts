@@ -1,6 +1,7 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
+import { admitRawBodies } from '../contract/serving/serve-raw-body.js';
 import { always, scopeOf, type Middleware } from './middleware.js';
 import {
   accountedFor,
@@ -84,6 +85,8 @@ export function fastifyEntries(adapter: HttpServer): object[] {
 const isCors = (hook: Hook): boolean =>
   /addCorsHeadersHandler|handleCorsOptions/.test(String(hook));
 
+const isOurs = (hook: Hook): boolean => String(admitRawBodies).includes(String(hook));
+
 function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middleware[] {
   const app: FastifyApp = adapter.getInstance();
   const used = usedOn(app)
@@ -97,7 +100,9 @@ function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middl
     });
   const hooked = DECISIVE_HOOKS.flatMap((phase) =>
     (hooks[phase] ?? [])
-      .filter((hook) => !isHarmless(hook) && !isAdapters(hook, adapter) && !isCors(hook))
+      .filter(
+        (hook) => !isHarmless(hook) && !isAdapters(hook, adapter) && !isCors(hook) && !isOurs(hook),
+      )
       .map((hook) => foreign(`the Fastify ${phase} hook`, hook, always)),
   );
   const parser = jsonParserOf(app);

@@ -38,7 +38,7 @@ export const accountedFor = new WeakSet<object>();
 
 /** Well-known middleware that neither refuses a call nor changes what it sees or returns. */
 const HARMLESS =
-  /^(restProxyContext|corsMiddleware|helmetMiddleware|compression|serveStatic|urlencodedParser|runMiddie(WithPayload)?)$/;
+  /^(restProxy[A-Z]\w+|corsMiddleware|helmetMiddleware|compression|serveStatic|urlencodedParser|runMiddie(WithPayload)?)$/;
 
 export const isHarmless = ({ name }: { name: string }): boolean => HARMLESS.test(name);
 
