@@ -95,7 +95,7 @@ describe.each([
   function clientOf(url, options = {}) {
     const transport = createTransport();
     onTestFinished(() => transport.close!());
-    const client = createClient(Api, { url, transport, ...options } as any);
+    const client = createClient(Api, { url, transport, retry: false, ...options } as any);
     return Object.assign(client, { transport });
   }
 
@@ -488,7 +488,7 @@ describe.each([
           ? response.end('moved')
           : response.writeHead(301, { location: '/new' }).end('see /new'),
       );
-      expect(await clientOf(url, { headers: { authorization: 'Bearer t' } }).get()).toBe('moved');
+      expect(await clientOf(url, { auth: { bearer: 't' } }).get()).toBe('moved');
       expect(requests[1]!.headers.authorization).toBe('Bearer t');
       expect(seen.connections).toBe(1);
     });
@@ -518,7 +518,7 @@ describe.each([
         server.close();
         response.writeHead(303, { location: '/result', connection: 'close' }).end();
       });
-      const error = await failureOf(clientOf(url).post({}));
+      const error = await failureOf(clientOf(url, { retry: 3 }).post({}));
       expect(error.cause).toMatchObject({ code: 'ECONNREFUSED', sent: true });
       expect(callInfo(error)!.attempts).toBe(1);
     });

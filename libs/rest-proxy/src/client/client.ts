@@ -19,7 +19,10 @@ const LIFECYCLE_HOOK = /^(onModule(Init|Destroy)|(on|before)Application(Bootstra
 
 const STATE = Symbol.for('nestjs-rest-proxy.client');
 
-export const PLAIN: Variant = { signal: undefined, whole: false };
+const PLAIN: Variant = { signal: undefined, whole: false, headers: undefined };
+
+/** Enough for the options written in an app's code; computed ones must not pile up. */
+const MOST_REFINEMENTS = 64;
 
 /** One method under one set of options. It is bound on its first call, and kept. */
 class Slot {
@@ -57,54 +60,124 @@ export interface ClientSource {
   readonly bind: Bind;
 }
 
-export interface ClientState {
-  readonly source: ClientSource;
-  /** Options added by `withOptions`, the most specific last. */
-  readonly levels: readonly ClientOptions[];
-  readonly variant: Variant;
-  readonly slots: (Slot | undefined)[];
+/** A client's methods under one list of options. */
+export class Bindings {
+  readonly #slots: (Slot | undefined)[] = [];
+  #refinements: Map<unknown, Bindings> | undefined;
+
+  /** @param levels Options added by `withOptions`, the most specific last. */
+  constructor(
+    private readonly source: ClientSource,
+    private readonly levels: readonly ClientOptions[],
+  ) {}
+
+  invokeOf(index: number): Invoke {
+    const { source, levels } = this;
+    return (this.#slots[index] ??= new Slot(source, source.descriptor.methods[index]!, levels))
+      .invoke;
+  }
+
+  /** With one more level. Levels with the same `key` are bound once, not on each call. */
+  refine(level: ClientOptions, key: unknown): Bindings {
+    let refined = this.#refinements?.get(key);
+    if (refined) return refined;
+    refined = new Bindings(this.source, [...this.levels, level]);
+    if (key === undefined) return refined;
+    if (this.#refinements?.size === MOST_REFINEMENTS) this.#refinements.clear();
+    (this.#refinements ??= new Map()).set(key, refined);
+    return refined;
+  }
 }
 
-const prototypes = processWide('prototypes.1', () => new WeakMap<ContractDescriptor, object>());
-const states = processWide('clients.1', () => new WeakMap<object, ClientState>());
+export interface ClientState {
+  readonly source: ClientSource;
+  readonly bindings: Bindings;
+  readonly variant: Variant;
+}
 
 export const stateOf = (client: unknown): ClientState | undefined =>
-  states.get((client as Record<symbol, object> | undefined)?.[STATE] ?? {});
+  (client as { [STATE]?: () => ClientState } | undefined)?.[STATE]?.();
 
-/** The contract's other methods: conveniences built on its routes, or a controller's internals. */
-function prototypeOf(descriptor: ContractDescriptor): object {
-  const { type, name: contract, methods } = descriptor;
-  const prototype = { [contract]: class {} }[contract]!.prototype as Record<string, Method>;
-  const hasDependencies = (read<unknown[]>(NEST.parameterTypes, type)?.length ?? type.length) > 0;
-  for (const [name, [definition]] of methodsOf(type.prototype)) {
-    if (LIFECYCLE_HOOK.test(name) || methods.some((method) => method.name === name)) continue;
+/** The state holds credentials, so even an inspection of hidden properties finds only a function. */
+const withState = <T>(client: object, state: ClientState): T =>
+  Object.defineProperty(client, STATE, { value: () => state }) as T;
+
+const methodOf =
+  ({ bindings, variant }: ClientState, index: number): Method =>
+  (...args: unknown[]): unknown =>
+    bindings.invokeOf(index)(args, variant);
+
+/** The contract's methods that are not routes: conveniences, or a controller's internals. */
+export function otherMethodsOf({ type, methods }: ContractDescriptor): [string, Method][] {
+  return [...methodsOf(type.prototype)]
+    .filter(([name]) => !LIFECYCLE_HOOK.test(name) && !methods.some((route) => route.name === name))
+    .map(([name, [definition]]) => [name, definition!]);
+}
+
+/** Then its other methods are internals, which cannot run on a client. */
+export const hasDependencies = ({ type }: ContractDescriptor): boolean =>
+  (read<unknown[]>(NEST.parameterTypes, type)?.length ?? type.length) > 0;
+
+export const noResponse = (label: string): Error =>
+  new RestProxyConfigError([
+    `${label}: it is not a plain route, so it has no response of its own; call it without withResponse`,
+  ]);
+
+function createPrototype(descriptor: ContractDescriptor): object {
+  const { name: contract, methods } = descriptor;
+  const prototype = { [contract]: class {} }[contract]!.prototype as object;
+  const internal = hasDependencies(descriptor);
+  const define = (target: object, name: string, value: unknown): void =>
+    void Object.defineProperty(target, name, { value, writable: true, configurable: true });
+  for (const [name, definition] of otherMethodsOf(descriptor)) {
     // A new function, so that no scanner finds the original's decorators (@Cron, ...) again.
-    function value(this: unknown, ...args: unknown[]): unknown {
-      if (!hasDependencies) return definition!.apply(this, args);
+    define(prototype, name, function (this: unknown, ...args: unknown[]): unknown {
+      if (stateOf(this)?.variant.whole) throw noResponse(`${contract}.${name}`);
+      if (!internal) return definition.apply(this, args);
       throw new RestProxyConfigError([
         `${contract}.${name}: it is not a route, so a client cannot call it; give it a verb`,
       ]);
-    }
-    Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
+    });
   }
+  // A derived client is often made for one call, so it gets only the functions that are asked for.
+  methods.forEach(({ name }, index) =>
+    Object.defineProperty(prototype, name, {
+      configurable: true,
+      get(this: object) {
+        const state = stateOf(this);
+        return state && methodOf(state, index);
+      },
+      set(this: object, value: unknown) {
+        define(this, name, value);
+      },
+    }),
+  );
   return prototype;
 }
 
-/** An object with one real function for each route. They work detached from it, too. */
-export function buildClient<T extends object>(state: ClientState): T {
-  const { source, levels, variant, slots } = state;
-  const { descriptor } = source;
-  if (!prototypes.has(descriptor)) prototypes.set(descriptor, prototypeOf(descriptor));
-  const client: Record<string | symbol, unknown> = Object.create(prototypes.get(descriptor)!);
-  descriptor.methods.forEach((method, index) => {
-    client[method.name] = (...args: unknown[]): unknown =>
-      (slots[index] ??= new Slot(source, method, levels)).invoke(args, variant);
-  });
-  // The state holds credentials, so even an inspection of hidden properties finds only a handle.
-  const handle = {};
-  states.set(handle, state);
-  return Object.defineProperty(client, STATE, { value: handle }) as T;
+const prototypes = processWide('prototypes.1', () => new WeakMap<ContractDescriptor, object>());
+
+function blankClient({ descriptor }: ClientSource): object {
+  let prototype = prototypes.get(descriptor);
+  if (!prototype) prototypes.set(descriptor, (prototype = createPrototype(descriptor)));
+  return Object.create(prototype) as object;
 }
 
-export const newClient = <T extends object>(source: ClientSource): T =>
-  buildClient({ source, levels: [], variant: PLAIN, slots: [] });
+/** Its cost does not depend on the size of the contract. */
+export const derivedClient = <T extends object>(state: ClientState): T =>
+  withState(blankClient(state.source), state);
+
+/** An object with one real function for each route. They work detached from it, too. */
+export function newClient<T extends object>(source: ClientSource): T {
+  const state = { source, bindings: new Bindings(source, []), variant: PLAIN };
+  const client = blankClient(source);
+  source.descriptor.methods.forEach(({ name }, index) =>
+    Object.defineProperty(client, name, {
+      value: methodOf(state, index),
+      writable: true,
+      enumerable: true,
+      configurable: true,
+    }),
+  );
+  return withState(client, state);
+}

@@ -2,7 +2,9 @@ import type { Observable } from 'rxjs';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import { checkClientOptions, type ClientOptions } from '../options/client-options.js';
 import type { ResponseHeaders } from '../wire/exchange.js';
-import { buildClient, stateOf, type ClientState } from './client.js';
+import type { HeaderValues } from '../wire/headers.js';
+import { derivedClient, stateOf, type ClientState } from './client.js';
+import { derivedFacade } from './facade.js';
 
 export interface PerCallOptions extends ClientOptions {
   /** Cancels the calls; they reject with its reason. */
@@ -24,38 +26,100 @@ export type WithResponse<T> = {
     : T[K];
 };
 
-function requireState(client: unknown, caller: string): ClientState {
-  const state = stateOf(client);
-  if (state) return state;
+/** @internal A level that sets nothing; the binder looks for it. */
+export const NEEDS_RESPONSE: ClientOptions = Object.freeze({});
+
+const NO_AUTH: ClientOptions = Object.freeze({ auth: false });
+
+function notAClient(caller: string): never {
   throw new RestProxyConfigError([
-    `${caller} takes a client: an injected contract, or the result of createClient()`,
+    `${caller} takes a client: an injected contract, a Facade, or the result of createClient()`,
   ]);
 }
 
-/** The same client with more specific options. The original does not change. */
-export function withOptions<T extends object>(client: T, options: PerCallOptions): T {
-  const state = requireState(client, 'withOptions');
-  const { signal, ...level } = options;
+function check(
+  { source }: ClientState,
+  level: ClientOptions,
+  signal: AbortSignal | undefined,
+): void {
   const problems = checkClientOptions(level, '');
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
     problems.push('signal must be an AbortSignal');
   }
-  throwIfAny(problems.map((problem) => `withOptions(${state.source.descriptor.name}): ${problem}`));
-  const outer = state.variant.signal;
-  const both = signal && outer ? AbortSignal.any([outer, signal]) : (signal ?? outer);
-  const variant = { ...state.variant, signal: both };
-  // A signal alone changes nothing that was bound.
-  if (Object.keys(level).length === 0) return buildClient({ ...state, variant });
-  return buildClient({ ...state, variant, levels: [...state.levels, level], slots: [] });
+  throwIfAny(problems.map((problem) => `withOptions(${source.descriptor.name}): ${problem}`));
 }
+
+/** The same text for equal options, if they are plain values all through. */
+function keyOf(level: ClientOptions): string | undefined {
+  let key = '';
+  for (const [name, value] of Object.entries(level)) {
+    if (typeof value === 'object' || typeof value === 'function') return undefined;
+    if (value !== undefined) key += `${name}=${JSON.stringify(value)};`;
+  }
+  return key;
+}
+
+/** Headers that only add values can ride with the call, and need no method to be bound again. */
+function added(
+  outer: Readonly<Record<string, string>> | undefined,
+  values: HeaderValues,
+): Record<string, string> | undefined {
+  const headers = { ...outer };
+  for (const name of Object.keys(values)) {
+    const value = values[name];
+    if (value === null) return undefined;
+    if (value !== undefined) headers[name.toLowerCase()] = String(value);
+  }
+  return headers;
+}
+
+/** The same client with more specific options. The original does not change. */
+export function withOptions<T extends object>(client: T, options: PerCallOptions): T {
+  const state = stateOf(client);
+  if (!state) {
+    return derivedFacade(client, (part) => withOptions(part, options)) ?? notAClient('withOptions');
+  }
+  const { signal, headers: given, ...level } = options;
+  check(state, given === undefined ? level : { headers: given, ...level }, signal);
+
+  let { bindings } = state;
+  let { headers } = state.variant;
+  if (given !== undefined) {
+    const riding = typeof given === 'function' ? undefined : added(headers, given);
+    if (!riding) {
+      if (headers) bindings = bindings.refine({ headers }, undefined);
+      bindings = bindings.refine({ headers: given }, undefined);
+    }
+    headers = riding;
+    // A call made on somebody's behalf must not go out under the service's own credentials.
+    if (Object.entries(given).some(isAuthorization)) bindings = bindings.refine(NO_AUTH, NO_AUTH);
+  }
+  const key = keyOf(level);
+  if (key !== '') bindings = bindings.refine(level, key);
+
+  const { whole, signal: outer } = state.variant;
+  const both = signal && outer ? AbortSignal.any([outer, signal]) : (signal ?? outer);
+  return derivedClient({
+    source: state.source,
+    bindings,
+    variant: { signal: both, whole, headers },
+  });
+}
+
+const isAuthorization = ([name, value]: [string, unknown]): boolean =>
+  value !== undefined && name.toLowerCase() === 'authorization';
 
 /** The same client, whose methods resolve to `{ body, status, headers }`. */
 export function withResponse<T extends object>(client: T): WithResponse<T> {
-  const state = requireState(client, 'withResponse');
-  // A direct call has no response, so such a method goes through the pipeline here.
-  const levels = [...state.levels, NEEDS_RESPONSE];
-  return buildClient({ ...state, variant: { ...state.variant, whole: true }, levels, slots: [] });
+  const state = stateOf(client);
+  if (!state) {
+    const facade = derivedFacade(client, withResponse, true) ?? notAClient('withResponse');
+    return facade as WithResponse<T>;
+  }
+  return derivedClient({
+    source: state.source,
+    // A direct call has no response, so such a method goes through the pipeline here.
+    bindings: state.bindings.refine(NEEDS_RESPONSE, NEEDS_RESPONSE),
+    variant: { ...state.variant, whole: true },
+  });
 }
-
-/** @internal A level that sets nothing; the binder looks for it. */
-export const NEEDS_RESPONSE: ClientOptions = Object.freeze({});
