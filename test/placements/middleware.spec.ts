@@ -65,6 +65,9 @@ async function keyHook(request) {
   if (!allowed(request)) throw new UnauthorizedException();
 }
 
+const keyPlugin = async (server) => void server.addHook('onRequest', keyHook);
+keyPlugin[Symbol.for('skip-override')] = true;
+
 const withKey = (client) => withOptions<any>(client, { headers: { 'x-key': 'right' } });
 
 /** The methods that refuse a call without the key: list, read(1), read(secret), write. */
@@ -178,17 +181,14 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         setup: (app) =>
           void instanceOf(app).addHook('onRoute', (route) => void (route.preHandler = keyHook)),
       },
-      'a plugin': {
-        setup: (app) =>
-          void app.register(
-            Object.assign(async (server) => void server.addHook('onRequest', keyHook), {
-              [Symbol.for('skip-override')]: true,
-            }),
-          ),
-      },
+      'a plugin': { setup: (app) => void app.register(keyPlugin) },
       'a hook from onModuleInit': moduleThat(
         'onModuleInit',
         (adapter) => void adapter.getInstance().addHook('onRequest', keyHook),
+      ),
+      'a plugin from onModuleInit': moduleThat(
+        'onModuleInit',
+        (adapter) => void adapter.register(keyPlugin),
       ),
       'use() from onApplicationBootstrap': moduleThat(
         'onApplicationBootstrap',
@@ -274,6 +274,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
 
   it.runIf(platform === 'fastify').each([
     ['a hook', (app) => void instanceOf(app).addHook('onRequest', keyHook)],
+    ['a plugin', (app) => void app.register(keyPlugin)],
     ['middleware', (app) => void app.use(requireKey)],
   ])('notices %s added after the first call', async (_, add) => {
     const { app, client } = await start('pipeline', { listen: false });
@@ -287,6 +288,17 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect(logs.join()).toContain(
       'http, because the Fastify onRequest hook "keyHook" runs before it',
     );
+  });
+
+  it("leaves the platform's own errors to the app's global filter", async () => {
+    const filter = { catch: (_error, host) => host.getArgByIndex(1).status(418).send() };
+    const { url } = await start('pipeline', { setup: (app) => app.useGlobalFilters(filter) });
+    const malformed = {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: '{',
+    };
+    expect((await fetch(`${url}/vault/items`, malformed)).status).toBe(418);
   });
 
   describe('an implementation in providers', () => {

@@ -185,6 +185,17 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       expect(await returning(value)).toStrictEqual({ name: 'Ada', due: due.toISOString() });
     });
 
+    it.runIf(where.platform === 'fastify')(
+      'sends a Response, and fails on an Error, as Fastify does',
+      async () => {
+        const file = await returning(new Response('abc'));
+        expect((await file.getStream().toArray()).join('')).toBe('abc');
+        expect(await failureOf(returning(new nest.GoneException()))).toBeInstanceOf(
+          nest.GoneException,
+        );
+      },
+    );
+
     it('never lets a "__proto__" key change a prototype', async () => {
       const result = await returning(JSON.parse('{"__proto__":{"admin":true}}'));
       expect([result.admin, ({} as any).admin]).toEqual([undefined, undefined]);

@@ -106,7 +106,7 @@ export async function inspectExpress(adapter: HttpServer): Promise<Platform> {
     jsonReplacer: app.get('json replacer'),
     requestMembers: membersOf(app.request, IncomingMessage.prototype),
     responseMembers: membersOf(app.response, ServerResponse.prototype),
-    middleware: async () => middlewareOf(adapter),
+    middleware: () => middlewareOf(adapter),
     revision: () => changes + router.stack.length,
   };
 }

@@ -10,6 +10,7 @@ import {
   isAdapters,
   isHarmless,
   onCall,
+  wrapMethod,
   type Platform,
 } from './platform.js';
 
@@ -87,6 +88,12 @@ const isCors = (hook: Hook): boolean =>
 
 const isOurs = (hook: Hook): boolean => String(admitRawBodies).includes(String(hook));
 
+function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
+  const known = isHarmless(hook) || isAdapters(hook, adapter) || isCors(hook) || isOurs(hook);
+  if (known || !DECISIVE_HOOKS.includes(phase)) return [];
+  return [foreign(`the Fastify ${phase} hook`, hook, always)];
+}
+
 function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middleware[] {
   const app: FastifyApp = adapter.getInstance();
   const used = usedOn(app)
@@ -99,11 +106,7 @@ function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middl
         .map((handler) => foreign('the app.use() middleware', handler, covers));
     });
   const hooked = DECISIVE_HOOKS.flatMap((phase) =>
-    (hooks[phase] ?? [])
-      .filter(
-        (hook) => !isHarmless(hook) && !isAdapters(hook, adapter) && !isCors(hook) && !isOurs(hook),
-      )
-      .map((hook) => foreign(`the Fastify ${phase} hook`, hook, always)),
+    (hooks[phase] ?? []).flatMap((hook) => hookOn(adapter, phase, hook)),
   );
   const parser = jsonParserOf(app);
   const ownParser = parser && !accountedFor.has(parser) && parser.fn.name !== 'defaultJsonParser';
@@ -120,25 +123,30 @@ function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middl
 export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
   const app: FastifyApp = adapter.getInstance();
   // Hooks and plugins are queued; this runs the queue without sealing the server.
-  const runQueue = async (): Promise<void> => void (await app.after());
-  await runQueue();
+  await app.after();
   const hooks = stateOf<Record<string, Hook[]>>(app, 'fastify.hooks');
   if (!hooks) {
     throw new RestProxyConfigError([
       'The hooks of this version of Fastify cannot be read; upgrade nestjs-rest-proxy, or use Fastify 5',
     ]);
   }
-  // Hooks and middleware apply to every route, however late they are added.
+  // Hooks apply to every route, however late they are added. The queue must not be run again for
+  // them: that would tie the routes to the error handler of the moment, which is not yet Nest's.
   let changes = 0;
-  let queue: Promise<void> | undefined;
-  const onChange = (): void => {
-    changes++;
-    queue = undefined;
-  };
-  for (const name of ['addHook', 'register', 'addContentTypeParser', 'setReplySerializer']) {
-    onCall(app, name, onChange);
-  }
-  onCall(adapter, 'setOnRequestHook', onChange);
+  const queued: Middleware[] = [];
+  app.addHook('onReady', async () => void (changes += queued.splice(0).length));
+  wrapMethod(app, 'addHook', (add, [phase, hook]) => {
+    const added = add();
+    changes += queued.push(...hookOn(adapter, phase as string, hook as Hook));
+    return added;
+  });
+  wrapMethod(app, 'register', (register, [plugin]) => {
+    const registered = register();
+    changes += queued.push(foreign('the queued Fastify plugin', plugin as Hook, always));
+    return registered;
+  });
+  onCall(app, 'addContentTypeParser', () => changes++);
+  onCall(adapter, 'setOnRequestHook', () => changes++);
   const used = usedOn(app);
   const options = stateOf<FastifyApp['initialConfig']>(app, 'fastify.options');
   const { bodyLimit, maxParamLength = 100, routerOptions } = app.initialConfig;
@@ -153,10 +161,7 @@ export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
     get responseMembers() {
       return decorationsOf(app, 'fastify.Reply');
     },
-    async middleware() {
-      await (queue ??= runQueue());
-      return middlewareOf(adapter, hooks);
-    },
+    middleware: () => [...middlewareOf(adapter, hooks), ...queued],
     revision: () => changes + used.length,
   };
 }

@@ -130,9 +130,9 @@ export class LocalApp {
   async #surroundings({ implementation, method }: LocalRoute): Promise<Surroundings> {
     const { ignoreMiddleware: ignored, ownModule } = this.settings;
     const { nest } = this;
-    const others = (await this.#platform.middleware()).filter(
-      ({ name }) => ignored !== true && !(ignored || []).includes(name!),
-    );
+    const others = this.#platform
+      .middleware()
+      .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
     const mounted = this.#server?.routed || this.#initialised ? this.#server : undefined;
     const binds = nest.modulesWithMiddleware(ownModule).length > 0;

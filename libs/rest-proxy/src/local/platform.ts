@@ -16,7 +16,7 @@ export interface Platform {
   readonly requestMembers: PropertyDescriptorMap;
   readonly responseMembers: PropertyDescriptorMap;
   /** What was added to the server outside Nest's modules: `app.use()`, hooks. */
-  readonly middleware: () => Promise<readonly Middleware[]>;
+  readonly middleware: () => readonly Middleware[];
   /** A number that changes whenever `middleware` may have. It is read on every call. */
   readonly revision: () => number;
 }
@@ -29,7 +29,7 @@ export const DEFAULT_PLATFORM: Platform = {
   parseQuery: parse,
   requestMembers: {},
   responseMembers: {},
-  middleware: async () => [],
+  middleware: () => [],
   revision: () => 0,
 };
 
