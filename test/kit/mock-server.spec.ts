@@ -147,6 +147,18 @@ describe('typed stubs', () => {
     expect(mock.calls).toHaveLength(2);
   });
 
+  it('puts a result into the envelope that the client unwraps', async () => {
+    const { mock, books } = mocked({ unwrap: 'data' });
+    for (const result of [dune, 'a "b"', 0, null]) {
+      mock.expect(BookApi, 'anything').reply(result);
+      expect(await books.anything()).toEqual(result);
+    }
+    mock.expect(BookApi, 'anything').reply(1);
+    expect(await messageOf(withOptions(books, { unwrap: (body) => body }).anything())).toBe(
+      'BookApi.anything: "unwrap" is a function, so the envelope is unknown; use respond({ body })',
+    );
+  });
+
   it('shares no object with the caller', async () => {
     const { mock, books } = mocked();
     const [stubbed, sent] = [{ ...dune }, { title: 'Dune', tags: ['a'] }];
@@ -203,6 +215,23 @@ describe('typed stubs', () => {
     const outcomes = await Promise.allSettled([books.create(book), books.create(book)]);
     const status = matches ? 'fulfilled' : 'rejected';
     expect(outcomes).toMatchObject([{ status }, { status }]);
+  });
+
+  it('tells apart values whose fields are private', async () => {
+    class Title {
+      readonly #text;
+      constructor(text) {
+        this.#text = text;
+      }
+      toJSON() {
+        return this.#text;
+      }
+    }
+    const titled = (text): any => ({ title: new Title(text) });
+    const { mock, books } = mocked();
+    mock.expect(BookApi, 'create').with(titled('Emma')).reply(emma);
+    mock.expect(BookApi, 'create').with(titled('Dune')).reply(dune);
+    expect(await books.create(titled('Dune'))).toEqual(dune);
   });
 
   it('ignores an argument that is never sent, and no other', async () => {
@@ -409,6 +438,13 @@ describe('verification', () => {
     );
   });
 
+  it('takes calls that are made at once in the order they were made', async () => {
+    const { mock, books } = mocked({}, { order: 'strict' });
+    mock.expect(BookApi, 'create').reply(emma);
+    mock.expect(BookApi, 'findOne').reply(dune);
+    expect(await Promise.all([books.create(emma), books.findOne(1)])).toEqual([emma, dune]);
+  });
+
   it('shows the nearest expectation and a diff', async () => {
     const { mock, books } = mocked();
     mock.expect(BookApi, 'findOne').reply(dune);
@@ -507,7 +543,7 @@ describe('a wrong expectation', () => {
     [(mock) => one(mock).throw(NotFoundException), 'throw() takes an error'],
     [(mock) => one(mock).delay('soon'), 'the delay must be a number of milliseconds'],
     [(mock) => one(mock).passThrough('books:80'), 'the URL of passThrough() must be a URL'],
-    [(mock) => one(mock).stream(5), 'stream() takes a list, an iterable or an Observable'],
+    [(mock) => one(mock).stream(5), 'it has one result, not events or NDJSON; use reply()'],
     [(mock) => one(mock).reply(Promise.resolve(dune)), 'the stubbed answer is a Promise'],
     [(mock) => mock.install({}), 'takes Test.createTestingModule(...), before compile()'],
     [() => containing([1]), 'containing() takes an object'],

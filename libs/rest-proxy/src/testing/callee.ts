@@ -1,20 +1,21 @@
 // What a Nest service puts on the wire for a result, a stream or an error.
-import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { HttpException, type ExecutionContext, type StreamableFile } from '@nestjs/common';
 import { throwError, type Observable } from 'rxjs';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
-import { declaredErrorInterceptor } from '../contract/serving/declared-errors.js';
+import { hasManyValues } from '../contract/serving/answer-kind.js';
+import { declaredErrorInterceptor, ERROR_HEADER } from '../contract/serving/declared-errors.js';
+import { BYTES, EVENT_STREAM } from '../contract/serving/media-type.js';
 import { RESULT_HEADER } from '../contract/serving/prepare-adapter.js';
+import { END_NOTE, failureNote } from '../contract/serving/stream-notes.js';
 import { isRecord } from '../options/checks.js';
 import type { ProxyRequest, ProxyResponse, ResponseHeaders } from '../wire/exchange.js';
 import { toJson } from '../wire/json.js';
 import { MockServerError } from './mock-server.error.js';
-import { bodyOf, type Source } from './stream-body.js';
+import { bodyOf, isNetworkCode, type Source } from './stream-body.js';
 
 const JSON_TYPE = 'application/json; charset=utf-8';
-const BYTES_TYPE = 'application/octet-stream';
 
 export const jsonOf = (value: unknown, label: string): string =>
   toJson(value, (problem) => new MockServerError(`${label}: the stubbed answer ${problem}`));
@@ -41,6 +42,7 @@ function fileResponse(method: MethodDescriptor, file: StreamableFile): ProxyResp
   const { type, disposition, length } = file.getHeaders();
   const headers = {
     'content-type': type,
+    [RESULT_HEADER]: 'file',
     ...(disposition && { 'content-disposition': disposition }),
     ...(length !== undefined && { 'content-length': String(length) }),
   };
@@ -48,7 +50,10 @@ function fileResponse(method: MethodDescriptor, file: StreamableFile): ProxyResp
 }
 
 export function resultResponse(method: MethodDescriptor, result: unknown): ProxyResponse {
-  if (method.sse) return streamResponse(method, [result]);
+  if (hasManyValues(method)) {
+    const many = Symbol.asyncIterator in Object(result);
+    return streamResponse(method, many ? (result as Source<unknown>) : [result]);
+  }
   if (result === undefined) return success(method, {}, undefined);
   if (result === null) return success(method, { [RESULT_HEADER]: 'null' }, undefined);
   if (['string', 'number', 'boolean', 'bigint'].includes(typeof result)) {
@@ -56,57 +61,90 @@ export function resultResponse(method: MethodDescriptor, result: unknown): Proxy
     return success(method, headers, String(result));
   }
   if (types.isUint8Array(result)) {
-    return success(method, { 'content-type': BYTES_TYPE }, Buffer.from(result));
+    const headers = { 'content-type': BYTES, [RESULT_HEADER]: 'bytes' };
+    return success(method, headers, Buffer.from(result));
   }
-  if (result instanceof Readable) return success(method, { 'content-type': BYTES_TYPE }, result);
   if (typeof result === 'object' && isFile(result)) return fileResponse(method, result);
   return success(method, { 'content-type': JSON_TYPE }, jsonOf(result, method.label));
 }
 
-function eventText(event: unknown, label: string): string {
-  const { type, id, retry, data } = isRecord(event) ? event : { data: event };
+/** Puts a result into the envelope that the client's `unwrap` option takes it out of. */
+export function enveloped(response: ProxyResponse, { call }: ProxyRequest): ProxyResponse {
+  const { unwrap } = call.options;
+  const { [RESULT_HEADER]: hint, ...headers } = response.headers;
+  const body = hint === 'null' ? 'null' : response.body;
+  if (!unwrap || response.status >= 400 || typeof body !== 'string') return response;
+  if (typeof unwrap === 'function') {
+    throw new MockServerError(
+      `${call.descriptor.label}: "unwrap" is a function, so the envelope is unknown; use respond({ body })`,
+    );
+  }
+  const json = hint === 'string' ? JSON.stringify(body) : body;
+  return {
+    status: response.status,
+    headers: { ...headers, 'content-type': JSON_TYPE },
+    body: `{${JSON.stringify(unwrap)}:${json}}`,
+  };
+}
+
+function eventText(event: Record<string, unknown>, label: string): string {
+  const { type, id, retry, data } = event;
   const text = typeof data === 'object' && data !== null ? jsonOf(data, label) : String(data ?? '');
   const fields = Object.entries({ event: type, id, retry })
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => `${name}: ${String(value).replace(/[\r\n]/g, '')}`);
   const lines = data === undefined ? [] : text.split(/\r\n|\r|\n/).map((line) => `data: ${line}`);
-  return `${[...fields, ...lines].join('\n')}\n\n`;
+  // The note lets an event that is named "error" be the last of a stream that went well.
+  return `${[...fields, ...lines].join('\n')}\n\n${type === 'error' ? `: ${END_NOTE}\n` : ''}`;
 }
 
 /** Server-sent events for an `@Sse` method, and lines of JSON for any other. */
 export function streamResponse(method: MethodDescriptor, items: Source<unknown>): ProxyResponse {
   const { sse, label } = method;
-  const body = bodyOf(items, (item) => (sse ? eventText(item, label) : `${jsonOf(item, label)}\n`));
-  const type = sse ? 'text/event-stream' : 'application/x-ndjson';
-  return success(method, { 'content-type': type }, body);
+  let lastId = 0;
+  const write = (item: unknown): string => {
+    if (!sse) return `${jsonOf(item, label)}\n`;
+    const event = isRecord(item) ? item : { data: item };
+    // Nest numbers the events that have no id.
+    return eventText({ ...event, id: event.id ?? ++lastId }, label);
+  };
+  const report = (error: unknown): string | undefined => {
+    if (isNetworkCode((error as { code?: unknown } | undefined)?.code)) return undefined;
+    const note = failureNote(error, describeDeclared(error, method));
+    return sse ? `: ${note}\nevent: error\ndata: failed\n\n` : `${note}\n`;
+  };
+  const type = sse ? EVENT_STREAM : 'application/x-ndjson';
+  return success(method, { 'content-type': type }, bodyOf(items, write, report));
 }
 
 /** Whether a callee that throws it tells the caller more than "500". */
 export const isMeantForCaller = (error: unknown, { throws }: MethodDescriptor): boolean =>
   [HttpException, ...throws].some((type) => error instanceof type);
 
-/** The callee's own interceptor writes them, so the two cannot drift apart. */
-function declaredErrorHeaders(request: ProxyRequest, error: unknown): ResponseHeaders {
-  const headers: ResponseHeaders = {};
-  const response = { header: (name: string, value: string) => (headers[name] = value) };
+/** The callee's own interceptor writes it, so the two cannot drift apart. */
+function describeDeclared(error: unknown, method: MethodDescriptor): string | undefined {
+  let described: string | undefined;
+  const request = { headers: { [ERROR_HEADER]: '1' } };
+  const response = { header: (_name: string, value: string) => (described = value) };
   const context = { getArgs: () => [request, response] } as ExecutionContext;
-  const outcome = declaredErrorInterceptor(request.call.descriptor).intercept(context, {
+  const outcome = declaredErrorInterceptor(method).intercept(context, {
     handle: () => throwError(() => error),
   });
   (outcome as Observable<never>).subscribe({ error: () => {} });
-  return headers;
+  return described;
 }
 
-export function errorResponse(request: ProxyRequest, error: unknown): ProxyResponse {
+export function errorResponse(method: MethodDescriptor, error: unknown): ProxyResponse {
   const known = error instanceof HttpException;
   const statusCode = known ? error.getStatus() : 500;
   const given = known ? error.getResponse() : 'Internal server error';
   const { errorCode } = (known ? error : {}) as { errorCode?: string };
   const body = typeof given === 'object' ? given : { statusCode, message: given, errorCode };
+  const declared = describeDeclared(error, method);
   return {
     status: statusCode,
-    headers: { 'content-type': JSON_TYPE, ...declaredErrorHeaders(request, error) },
-    body: jsonOf(body, request.call.descriptor.label),
+    headers: { 'content-type': JSON_TYPE, ...(declared && { [ERROR_HEADER]: declared }) },
+    body: jsonOf(body, method.label),
   };
 }
 
@@ -143,10 +181,10 @@ export function httpResponse(answer: HttpAnswer, label: string): ProxyResponse {
   });
   if (body === undefined) return { status, headers, body };
   if (typeof body === 'string') return typed('text/plain; charset=utf-8', body);
-  if (types.isUint8Array(body)) return typed(BYTES_TYPE, Buffer.from(body));
+  if (types.isUint8Array(body)) return typed(BYTES, Buffer.from(body));
   if (!(Symbol.asyncIterator in Object(body))) return typed(JSON_TYPE, jsonOf(body, label));
   return typed(
-    BYTES_TYPE,
+    BYTES,
     bodyOf(body as Source<string | Uint8Array>, (chunk) => chunk),
   );
 }

@@ -1,11 +1,13 @@
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
+import { hasManyValues } from '../contract/serving/answer-kind.js';
 import { isRecord } from '../options/checks.js';
 import { aDuration, milliseconds, type Duration } from '../options/duration.js';
 import { checkUrl } from '../remote/address-options.js';
 import { ServiceTimeoutException } from '../wire/exceptions.js';
 import { splitUrl, type ProxyResponse } from '../wire/exchange.js';
 import {
+  enveloped,
   errorResponse,
   httpResponse,
   isMeantForCaller,
@@ -78,9 +80,11 @@ export class Expectation {
       if (isRecord(given)) return httpResponse(given, label);
       throw this.misuse('respond() takes { status, headers, body }');
     };
-    return typeof answer === 'function'
-      ? this.compute(({ call }) => answer(call), build)
-      : this.fix(() => build(answer));
+    return this.answer(
+      typeof answer === 'function'
+        ? this.computed(({ call }) => answer(call), build)
+        : this.fixed(build(answer)),
+    );
   }
 
   /** Answers as a service does whose method throws this. */
@@ -88,7 +92,7 @@ export class Expectation {
     if (!types.isNativeError(error) && !((error as unknown) instanceof Error)) {
       throw this.misuse('throw() takes an error, such as new NotFoundException()');
     }
-    return this.answer(({ request }) => errorResponse(request, error));
+    return this.answer(({ request }) => errorResponse(request.call.descriptor, error));
   }
 
   /** Fails as Node does with this code. `'ECONNRESET'` is a request that may have arrived. */
@@ -173,37 +177,36 @@ export class Expectation {
     return this;
   }
 
-  /** @internal An answer that is known now, so a mistake in it fails the line that made it. */
-  protected fix(build: () => ProxyResponse): this {
-    const response = build();
+  /** @internal An answer that is made now, so that a mistake in it fails the line that made it. */
+  protected fixed(response: ProxyResponse): Answer {
     const streamed = typeof response.body === 'object' && !Buffer.isBuffer(response.body);
     let used = false;
-    return this.answer(() => {
+    return () => {
       if (streamed && used) {
         throw this.misuse('its stream has been read; pass a function that makes one for each call');
       }
       used = true;
       return response;
-    });
+    };
   }
 
   /** @internal An answer from the test's own function, which may throw as a service would. */
-  protected compute<T>(
+  protected computed<T>(
     produce: (exchange: Exchange) => Awaitable<T>,
     build: (value: T) => ProxyResponse,
-  ): this {
-    return this.answer(async (exchange) => {
-      const { request } = exchange;
+  ): Answer {
+    return async (exchange) => {
+      const method = exchange.request.call.descriptor;
       let value: T;
       try {
         value = await produce(exchange);
       } catch (error) {
-        if (isMeantForCaller(error, request.call.descriptor)) return errorResponse(request, error);
+        if (isMeantForCaller(error, method)) return errorResponse(method, error);
         // Most likely a failed assertion, which a 500 would hide.
         throw this.misuse(`the function that answers it threw: ${messageOf(error)}`, error);
       }
       return build(value);
-    });
+    };
   }
 }
 
@@ -234,26 +237,33 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
   }
 
   /** Answers as a service does whose method returns this. A function gets the arguments. */
-  reply(result: ResultOf<R> | ((...args: A) => Awaitable<ResultOf<R>>)): this;
-  /** Answers a method that returns nothing. */
-  reply(...nothing: undefined extends ResultOf<R> ? [] : [result: ResultOf<R>]): this;
-  reply(result?: unknown): this {
-    const build = (value: unknown): ProxyResponse => resultResponse(this.rule.method!, value);
-    return typeof result === 'function'
-      ? this.compute(({ call }) => result(...call.args), build)
-      : this.fix(() => build(result));
+  reply(result: ResultOf<R> | ((...args: A) => Awaitable<ResultOf<R>>)): this {
+    const method = this.rule.method!;
+    const build = (value: unknown): ProxyResponse => resultResponse(method, value);
+    const repeatable = hasManyValues(method) && !(Symbol.asyncIterator in Object(result));
+    const answer = this.#from(result, build, repeatable);
+    return this.answer(async (exchange) => enveloped(await answer(exchange), exchange.request));
   }
 
-  /** Answers with events or values as they come. A source that fails cuts the connection. */
+  /**
+   * Answers with events or values as they come. A source that fails does so as a service's would;
+   * with a `code` such as `'ECONNRESET'`, it cuts the connection.
+   */
   stream(items: Source<ItemOf<R>> | ((...args: A) => Source<ItemOf<R>>)): this {
+    const method = this.rule.method!;
+    if (!hasManyValues(method)) {
+      throw this.misuse('it has one result, not events or NDJSON; use reply()');
+    }
     const build = (source: unknown): ProxyResponse => {
-      if (isSource(source)) return streamResponse(this.rule.method!, source);
+      if (isSource(source)) return streamResponse(method, source);
       throw this.misuse('stream() takes a list, an iterable or an Observable');
     };
-    if (typeof items === 'function')
-      return this.compute(({ call }) => items(...(call.args as A)), build);
-    // A list and an Observable can be read again; a generator cannot.
-    const repeatable = Array.isArray(items) || isObservable(items);
-    return repeatable ? this.answer(() => build(items)) : this.fix(() => build(items));
+    return this.answer(this.#from(items, build, Array.isArray(items) || isObservable(items)));
+  }
+
+  /** @param repeatable Whether `given` makes a stream, and can make it again. */
+  #from(given: unknown, build: (value: unknown) => ProxyResponse, repeatable: boolean): Answer {
+    if (typeof given === 'function') return this.computed(({ call }) => given(...call.args), build);
+    return repeatable ? () => build(given) : this.fixed(build(given));
   }
 }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { messageOf, MockServerError } from './mock-server.error.js';
-import { DESCRIPTION, hasOnlyFields, HIDDEN, isSecret, show } from './plain-data.js';
+import { DESCRIPTION, hasOnlyFields, HIDDEN, isSecret, show, writesItself } from './plain-data.js';
 
 type Whole = Date | Uint8Array | Blob | AsyncIterable<unknown>;
 
@@ -21,7 +21,8 @@ type Some<T> = T extends Whole
     ? { [K in keyof T]?: Pattern<T[K]> | Some<T[K]> }
     : never;
 
-type Fields<T> = unknown extends T ? object : Some<T>;
+/** A body or a query has no type to go by. */
+type Fields<T> = unknown extends T ? object : string extends keyof T ? object : Some<T>;
 
 const FIELDS = Symbol.for('nestjs-rest-proxy.fields');
 
@@ -65,8 +66,11 @@ function matchesWhole(pattern: unknown, value: unknown, { text }: Comparison): b
   if (text && ['number', 'boolean', 'bigint'].includes(typeof pattern)) {
     return String(pattern) === value;
   }
-  // Node finds any two blobs or streams equal, or unequal, whatever they hold.
-  const collection = types.isMap(pattern) || types.isSet(pattern) || pattern instanceof URL;
+  if (writesItself(pattern)) {
+    return writesItself(value) && JSON.stringify(pattern) === JSON.stringify(value);
+  }
+  // A blob or a stream is equal only to itself.
+  const collection = types.isMap(pattern) || types.isSet(pattern);
   return pattern === value || (collection && isDeepStrictEqual(pattern, value));
 }
 

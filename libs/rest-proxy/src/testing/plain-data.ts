@@ -4,10 +4,15 @@ const SECRET_NAME = /authorization|cookie|token|secret|password|api[-_]?key/i;
 
 export const isSecret = (name: string): boolean => SECRET_NAME.test(name);
 
+/** Such as a decimal or an id, whose fields may be private. */
+export const writesItself = (value: unknown): boolean =>
+  typeof (value as { toJSON?: unknown } | undefined)?.toJSON === 'function';
+
 /** An object that is no more than its fields. Jest has a realm of its own, so not by `instanceof`. */
 export const hasOnlyFields = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === '[object Object]' &&
-  !(Symbol.asyncIterator in (value as object));
+  !(Symbol.asyncIterator in (value as object)) &&
+  !writesItself(value);
 
 /** A copy of the lists, fields, dates and bytes in a value. Anything else stays as it is. */
 export function snapshot(value: unknown, seen = new Map<unknown, object>()): unknown {
@@ -15,7 +20,7 @@ export function snapshot(value: unknown, seen = new Map<unknown, object>()): unk
   if (Buffer.isBuffer(value)) return Buffer.from(value);
   if (!Array.isArray(value) && !hasOnlyFields(value)) return value;
   if (seen.has(value)) return seen.get(value);
-  const copy: object = Array.isArray(value) ? [] : {};
+  const copy: object = Array.isArray(value) ? [] : Object.create(Object.getPrototypeOf(value));
   seen.set(value, copy);
   for (const [key, field] of Object.entries(value)) {
     const own = { enumerable: true, writable: true, configurable: true };

@@ -1,7 +1,7 @@
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import { isJsonType } from '../contract/serving/media-type.js';
 import { splitUrl, type ProxyRequest } from '../wire/exchange.js';
-import { isJsonType } from '../wire/read-text.js';
 import { HIDDEN, isSecret, show, snapshot } from './plain-data.js';
 
 /** One request that reached a mock server. A call that is retried makes several. */
@@ -31,34 +31,38 @@ function fieldsOf<T>(entries: Iterable<[string, T]>): Record<string, T | T[]> {
   return Object.fromEntries([...lists].map(([key, all]) => [key, all.length > 1 ? all : all[0]!]));
 }
 
-async function parseMultipart(bytes: Buffer, type: string): Promise<unknown> {
-  const form = await new Response(new Uint8Array(bytes), {
-    headers: { 'content-type': type },
-  }).formData();
-  const parts = [...form].map(async ([key, part]): Promise<[string, unknown]> => {
-    if (typeof part === 'string') return [key, part];
-    return [
-      key,
-      { name: part.name, type: part.type, bytes: Buffer.from(await part.arrayBuffer()) },
-    ];
-  });
-  return fieldsOf(await Promise.all(parts));
+/** One part of a multipart body, given as Latin-1 so that each character is a byte. */
+function parsePart(part: string): [field: string, value: unknown] {
+  const end = part.indexOf('\r\n\r\n');
+  const head = Buffer.from(part.slice(0, end), 'latin1').toString();
+  const bytes = Buffer.from(part.slice(end + 4), 'latin1');
+  const field = /; name="([^"]*)"/i.exec(head)?.[1] ?? '';
+  const encoded = /; filename\*=UTF-8''([^\s;]*)/i.exec(head)?.[1];
+  const plain = /; filename="([^"]*)"/i.exec(head)?.[1]?.replaceAll('\\\\', '\\');
+  const name = encoded === undefined ? plain : decodeURIComponent(encoded);
+  const type = /^content-type: *(.*)$/im.exec(head)?.[1];
+  return [field, name === undefined ? bytes.toString() : { name, type, bytes }];
 }
 
-async function parseBody(bytes: Buffer, type: string): Promise<unknown> {
-  try {
-    if (isJsonType(type)) return JSON.parse(bytes.toString());
-    if (/^multipart\/form-data/i.test(type)) return await parseMultipart(bytes, type);
-  } catch {
-    // A body that is not what it claims to be is shown as it is.
+function parseBody(bytes: Buffer, type: string): unknown {
+  // Not by `Response.formData()`: it refuses the `filename*` that a name beyond ASCII needs.
+  const boundary = /^multipart\/.*; *boundary="?([^";]+)/i.exec(type)?.[1];
+  if (boundary) {
+    const parts = `\r\n${bytes.toString('latin1')}`.split(`\r\n--${boundary}`);
+    return fieldsOf(parts.slice(1, -1).map(parsePart));
+  }
+  if (isJsonType(type)) {
+    try {
+      return JSON.parse(bytes.toString());
+    } catch {
+      // A body that is not what it claims to be is shown as it is.
+    }
   }
   if (/x-www-form-urlencoded/i.test(type)) return fieldsOf(new URLSearchParams(bytes.toString()));
   return /^text\/|json|xml/i.test(type) ? bytes.toString() : bytes;
 }
 
-/** A whole body in one buffer. */
-export async function bytesOf(body: string | Uint8Array | Readable): Promise<Buffer> {
-  if (typeof body === 'string' || !('pipe' in body)) return Buffer.from(body);
+async function drain(body: Readable): Promise<Buffer> {
   const chunks: (string | Uint8Array)[] = await body.toArray();
   return Buffer.concat(chunks.map((chunk) => Buffer.from(chunk)));
 }
@@ -72,8 +76,10 @@ export async function record(
   const args = snapshot(request.call.args) as unknown[];
   const [path = '', ...search] = splitUrl(url)[1].split('?');
   const query = fieldsOf(new URLSearchParams(search.join('?')));
-  const bytes = body === undefined ? undefined : await bytesOf(body);
-  const parsed = bytes && (await parseBody(bytes, headers['content-type'] ?? ''));
+  // Nothing else is awaited, so that calls made at once keep their order.
+  const given = body instanceof Readable ? await drain(body) : body;
+  const bytes = given === undefined ? undefined : Buffer.from(given);
+  const parsed = bytes && parseBody(bytes, headers['content-type'] ?? '');
   const sent = { verb, url, path, query, headers: { ...headers }, body: parsed };
   return { call: { service, contract, method, args, attempt, ...sent }, bytes };
 }

@@ -7,6 +7,10 @@ export type Source<T> = Iterable<T> | AsyncIterable<T> | Observable<T>;
 export const networkFailure = (code: string, cause?: unknown): Error =>
   Object.assign(new Error(cause === undefined ? code : messageOf(cause), { cause }), { code });
 
+/** Such as `ECONNRESET`. */
+export const isNetworkCode = (code: unknown): code is string =>
+  typeof code === 'string' && /^E[A-Z]+$/.test(code);
+
 type Step<T> = { readonly item: T } | { readonly error: unknown } | undefined;
 
 /** The source, one step at a time; `undefined` is its end. */
@@ -56,17 +60,25 @@ function fromIterable<T>(source: Iterable<T> | AsyncIterable<T>): Puller<T> {
 }
 
 /**
- * A response body that is made as it is read. Destroying it stops the source, and a source that
- * fails cuts the connection, after all that it gave before has been read.
+ * A response body that is made as it is read. Destroying it stops the source. A source that fails
+ * cuts the connection, unless `report` has last words for it.
  */
-export function bodyOf<T>(source: Source<T>, write: (item: T) => string | Uint8Array): Readable {
+export function bodyOf<T>(
+  source: Source<T>,
+  write: (item: T) => string | Uint8Array,
+  report?: (error: unknown) => string | undefined,
+): Readable {
   let puller: Puller<T> | undefined;
+  let reported = false;
   const pull = async (): Promise<void> => {
     puller ??= isObservable(source) ? fromObservable(source) : fromIterable(source);
-    const step = await puller.next();
-    if (step && 'error' in step) throw step.error;
-    const chunk = step ? Buffer.from(write(step.item)) : null;
-    if (chunk?.length === 0) return pull();
+    const step = reported ? undefined : await puller.next();
+    if (!step) return void body.push(null);
+    reported = 'error' in step;
+    const text = 'error' in step ? report?.(step.error) : write(step.item);
+    if (text === undefined && 'error' in step) throw step.error;
+    const chunk = Buffer.from(text!);
+    if (chunk.length === 0) return pull();
     body.push(chunk);
   };
   const body = new Readable({
