@@ -1,5 +1,6 @@
 # docker compose up --build                       the two services and PostgreSQL
 # docker compose --profile monolith up --build    the monolith too, on the same data
+# PROJECT_PORTS=8082-8084 docker compose up --build --scale project-service=3
 #
 # The default token and password are public, so ports are published to this machine only.
 
@@ -48,7 +49,8 @@ services:
     environment:
       <<: *environment
       PORT: 8081
-      PROJECT_SERVICE_URL: http://project-service:8082
+      # Compose's DNS has a record for each replica, and calls are balanced among them.
+      PROJECT_SERVICE_URL: dns+http://project-service:8082
     ports:
       - 127.0.0.1:8081:8081
 
@@ -60,7 +62,7 @@ services:
       PORT: 8082
       USER_SERVICE_URL: http://user-service:8081
     ports:
-      - 127.0.0.1:8082:8082
+      - 127.0.0.1:${PROJECT_PORTS:-8082}:8082
 
   monolith:
     <<: *app

@@ -195,7 +195,14 @@ describe('when things go wrong', () => {
   });
 
   it('users come back without projects while project-service is down', async () => {
+    const services = async ({ url }) => {
+      const { status, body } = await send(url, 'GET', '/health/services');
+      return [status, body.details['project-service']];
+    };
+    expect(await services(monolith)).toEqual([200, { status: 'up', placement: 'local' }]);
+    expect(await services(users)).toEqual([200, { status: 'up', placement: 'remote' }]);
     expect(await projects.stop()).toBe(0);
+    expect(await services(users)).toMatchObject([503, { status: 'down' }]);
     const one = await send(users.url, 'GET', '/users/1');
     expect(one).toMatchObject({ status: 200, body: { name: 'Amara Okafor', projects: null } });
     const page = await send(users.url, 'GET', '/users?pageSize=2');

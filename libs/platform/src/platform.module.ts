@@ -1,6 +1,8 @@
 import { Module, ValidationPipe, type DynamicModule } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import { APP_GUARD, APP_PIPE } from '@nestjs/core';
+import { TerminusModule } from '@nestjs/terminus';
+import { RestProxyHealthIndicator } from 'nestjs-rest-proxy/terminus';
 import { DatabaseModule } from './database/database.module.js';
 import { HealthController } from './http/health.controller.js';
 import { RequestIdGuard } from './http/request-id.guard.js';
@@ -8,8 +10,10 @@ import { settings } from './settings/settings.js';
 
 /** What every app has: settings, a database, validation, request ids and `/health`. */
 @Module({
+  imports: [TerminusModule],
   controllers: [HealthController],
   providers: [
+    RestProxyHealthIndicator,
     { provide: APP_GUARD, useClass: RequestIdGuard },
     {
       provide: APP_PIPE,
