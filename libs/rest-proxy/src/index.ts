@@ -13,6 +13,8 @@ export type { MethodRoute, ServiceMapEntry } from './module/service-map.js';
 
 export type { ClientOptions } from './options/client-options.js';
 export type { TokenProvider } from './client/auth-options.js';
+export { Facade } from './client/facade.js';
+export type { FacadeClass } from './client/facade.js';
 export { runWithHeaders } from './client/call-context.js';
 export { withOptions, withResponse } from './client/with-options.js';
 export type { FullResponse } from './client/with-options.js';
