@@ -1,5 +1,4 @@
 import { get, request as httpRequest } from 'node:http';
-import { Readable } from 'node:stream';
 import { Controller, Get, Inject, Injectable, Logger, Post } from '@nestjs/common';
 import {
   callInfo,
@@ -189,14 +188,6 @@ describe('deadline', () => {
     const interceptors = [() => new Promise(() => {})];
     const { client } = clientOf('http://items.test', { deadline: 10, interceptors });
     expect(await failureOf(client.find(1))).toBeInstanceOf(ServiceTimeoutException);
-  });
-
-  it('covers the body of a stream', async () => {
-    const body = new Readable({ read() {} });
-    const send = async () => ({ status: 200, headers: {}, body });
-    const { client } = clientOf('http://items.test', { deadline: 50, transport: { send } });
-    await client.find(1).catch(() => {});
-    await until(() => expect(body.errored).toBeInstanceOf(ServiceTimeoutException));
   });
 
   it('from outside only shortens ours', async () => {

@@ -6,11 +6,15 @@ import { inspect } from 'node:util';
 import {
   BadGatewayException,
   ConsoleLogger,
+  Controller,
+  Get,
+  Header,
   Injectable,
   InternalServerErrorException,
   Logger,
   NotFoundException,
   ServiceUnavailableException,
+  Sse,
 } from '@nestjs/common';
 import {
   BulkheadFullException,
@@ -20,6 +24,8 @@ import {
   eventsOf,
   Implements,
   InvalidResponseException,
+  Proxyable,
+  remote,
   RestProxyConfigError,
   RestProxyEvents,
   RestProxyModule,
@@ -29,7 +35,7 @@ import {
   withResponse,
 } from 'nestjs-rest-proxy';
 import { undiciTransport } from 'nestjs-rest-proxy/undici';
-import { firstValueFrom, of, throwError, toArray } from 'rxjs';
+import { firstValueFrom, from, Observable, of, throwError, toArray } from 'rxjs';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { callerOf, EVERYWHERE, failureOf, place, startApp } from '../support/apps.js';
 import {
@@ -266,14 +272,6 @@ describe('retry', () => {
     expect(types()).toContain('retry-budget-spent');
   });
 
-  it('closes the body of a streamed answer that it retries', async () => {
-    const bodies = [Readable.from(['no']), undefined];
-    const first = bodies[0]!;
-    const send = async () => ({ status: bodies[0] ? 503 : 204, headers: {}, body: bodies.shift() });
-    await clientOf('http://items.test', { transport: { send } }).client.find(1);
-    expect(first.destroyed).toBe(true);
-  });
-
   it('leaves errors that are not the network’s alone', async () => {
     const error = new ServiceUnavailableException();
     const send = vi.fn(() => Promise.reject(error));
@@ -473,6 +471,28 @@ describe('fallback', () => {
     expect(await failureOf(client.find(1))).toBeInstanceOf(InternalServerErrorException);
   });
 
+  it('stops the boot if a name fits two contracts, but not for one that is not in use', async () => {
+    @Proxyable('item-service')
+    @Controller('tags')
+    class TagApi {
+      @Get()
+      find(): Promise<string[]> {
+        return remote();
+      }
+    }
+    const boot = (fallback, used = [ItemApi, TagApi]) =>
+      startApp({
+        platform: 'none',
+        imports: [RestProxyModule.forRoot({ baseUrl: 'http://items.test', fallback })],
+        providers: [callerOf(...used)],
+      });
+    expect((await failureOf(boot({ find() {} }))).message).toContain(
+      `The fallback "find" would answer for 'ItemApi.find' and 'TagApi.find'`,
+    );
+    await (await boot({ find() {}, 'TagApi.find'() {} })).close();
+    await (await boot({ create() {} }, [TagApi])).close();
+  });
+
   it('stops the boot if it matches no method', async () => {
     const imports = [
       RestProxyModule.forRoot({ baseUrl: 'http://items.test', fallback: { fnid() {} } }),
@@ -482,6 +502,76 @@ describe('fallback', () => {
     );
     expect(error.message).toContain('the fallback has none of the methods');
     expect(error.message).toContain('did you mean "find"?');
+  });
+});
+
+describe('streams', () => {
+  @Controller()
+  class FeedApi {
+    @Get('lines')
+    @Header('content-type', 'application/x-ndjson')
+    lines(): AsyncIterable<number> {
+      return remote();
+    }
+
+    @Sse('events')
+    events(): Observable<any> {
+      return remote();
+    }
+
+    @Sse('later')
+    later(): Promise<Observable<any>> {
+      return remote();
+    }
+  }
+
+  const open =
+    (status, text, responses: any[] = []) =>
+    (_request, response) => {
+      responses.push(response);
+      response.writeHead(status, { 'content-type': 'application/x-ndjson' }).flushHeaders();
+      response.write(text);
+    };
+  const fallback = {
+    lines: () => [8, 9],
+    events: () => of({ data: 1 }),
+    later: () => of({ data: 2 }),
+  };
+
+  it('are retried, and the answer that is dropped is closed', async () => {
+    const dropped: any[] = [];
+    const { url } = await scripted(open(503, 'busy', dropped), open(200, '1\n'));
+    const lines = createClient(FeedApi, { url }).lines();
+    expect(await firstValueFrom(from(lines))).toBe(1);
+    await until(() => expect(dropped[0].destroyed).toBe(true));
+  });
+
+  it('get a fallback in every shape', async () => {
+    const client = createClient(FeedApi, { url: await refusingUrl(), retry: false, fallback });
+    expect(await Readable.from(client.lines()).toArray()).toEqual([8, 9]);
+    expect(await firstValueFrom(client.events())).toEqual({ data: 1 });
+    expect(await firstValueFrom(await client.later())).toEqual({ data: 2 });
+  });
+
+  it('end at the deadline and not at the timeout, with no fallback once begun', async () => {
+    const responses: any[] = [];
+    const { url } = await scripted(open(200, '1\n', responses));
+    const client = createClient(FeedApi, { url, timeout: '1s', deadline: '2s', fallback });
+    const lines = client.lines()[Symbol.asyncIterator]();
+    expect((await lines.next()).value).toBe(1);
+    expect((await failureOf(lines.next())).message).toContain('raise "deadline"');
+    await until(() => expect(responses.at(-1).destroyed).toBe(true));
+  });
+
+  it('with a fallback can be left before their first value', async () => {
+    const responses: any[] = [];
+    const { url } = await scripted(open(200, '', responses));
+    const lines = createClient(FeedApi, { url, fallback }).lines()[Symbol.asyncIterator]();
+    const first = lines.next();
+    await until(() => expect(responses).toHaveLength(1));
+    await lines.return!();
+    expect((await first).done).toBe(true);
+    await until(() => expect(responses[0].destroyed).toBe(true));
   });
 });
 

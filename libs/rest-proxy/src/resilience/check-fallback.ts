@@ -1,7 +1,18 @@
 import type { ClientRuntime } from '../client/runtime.js';
+import { describe } from '../contract/compile.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import { loadedContracts } from '../contract/registry.js';
 import { suggest } from '../options/checks.js';
 import { handlerIn, isFallbackClass } from './fallback.js';
+
+/** A service's options may be shared by apps that each use only some of its contracts. */
+function siblingsOf(methods: readonly MethodDescriptor[]): MethodDescriptor[] {
+  const loaded = loadedContracts().map(describe);
+  const used = loaded.filter((each) => each.methods.some((method) => methods.includes(method)));
+  return loaded
+    .filter((each) => !used.includes(each) && used.some(({ service }) => service === each.service))
+    .flatMap((each) => each.methods);
+}
 
 /**
  * What is wrong with one `fallback` value, given every method that it is set for. A class is
@@ -16,7 +27,7 @@ export async function checkFallback(
   if (typeof fallback === 'function') return [];
   const contracts = [...new Set(methods.map(({ contract }) => contract))].join(', ');
   const names = [...new Set(methods.map(({ name }) => name))];
-  if (!methods.some((method) => handlerIn(fallback, method))) {
+  if (![...methods, ...siblingsOf(methods)].some((method) => handlerIn(fallback, method))) {
     const hint = suggest(Object.keys(fallback)[0] ?? '', names);
     return [`${contracts}: the fallback has none of the methods that it is set for; ${hint}`];
   }

@@ -1,9 +1,9 @@
 import { HttpException, type Type } from '@nestjs/common';
-import { catchError, defer, isObservable, mergeMap, of, tap, throwError } from 'rxjs';
-import type { Observable } from 'rxjs';
+import { catchError, defer, isObservable, map, mergeMap, of, tap, type Observable } from 'rxjs';
 import type { Binding, Step } from '../client/binding.js';
 import { callInfo } from '../client/call-info.js';
 import type { Invoke, Variant } from '../client/invoke.js';
+import { leavable } from '../client/result-shapes.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { InvalidResponseException } from '../wire/exceptions.js';
 import { BulkheadFullException, CircuitOpenException } from './exceptions.js';
@@ -50,7 +50,7 @@ export const fallbackStep: Step = ({ options }) => {
   };
 };
 
-const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
+const isGenerator = (value: unknown): value is AsyncGenerator =>
   typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 
 /** Lets the `fallback` option answer during an outage. A stream that has begun is not replaced. */
@@ -76,27 +76,28 @@ export function withFallback(
   const present = (body: unknown, error: unknown, { whole }: Variant): unknown =>
     whole ? { body, status: (error as HttpException).getStatus(), headers: {} } : body;
 
-  function observe(args: unknown[], variant: Variant): Observable<unknown> {
-    const source = invoke(args, variant) as Observable<unknown>;
-    const replace = (error: unknown): Observable<unknown> =>
-      defer(() => recover(error, args, variant)).pipe(
-        mergeMap((answer) => (isObservable(answer) ? answer : of(answer))),
-        mergeMap((body) => of(present(body, error, variant))),
-      );
+  function observe(source: unknown, args: unknown[], variant: Variant): Observable<unknown> {
     return defer(() => {
       let begun = false;
-      return source.pipe(
+      const replace = (error: unknown): Observable<unknown> => {
+        if (begun) throw error;
+        return defer(() => recover(error, args, variant)).pipe(
+          mergeMap((answer) => (isObservable(answer) ? answer : of(answer))),
+          map((body) => present(body, error, variant)),
+        );
+      };
+      return (source as Observable<unknown>).pipe(
         tap(() => (begun = true)),
-        catchError((error: unknown) => (begun ? throwError(() => error) : replace(error))),
+        catchError(replace),
       );
     });
   }
 
   async function* iterate(
-    source: AsyncIterable<unknown>,
+    source: AsyncGenerator,
     args: unknown[],
     variant: Variant,
-  ): AsyncGenerator<unknown> {
+  ): AsyncGenerator {
     let begun = false;
     try {
       for await (const item of source) {
@@ -105,21 +106,25 @@ export function withFallback(
       }
     } catch (error) {
       if (begun) throw error;
-      yield* (await recover(error, args, variant)) as AsyncIterable<unknown>;
+      yield* ((await recover(error, args, variant)) ?? []) as AsyncIterable<unknown>;
     }
   }
 
   async function settle(result: unknown, args: unknown[], variant: Variant): Promise<unknown> {
     try {
-      return await result;
+      const value = await result;
+      // An @Sse method may be declared to resolve to its Observable.
+      return method.sse && isObservable(value) ? observe(value, args, variant) : value;
     } catch (error) {
       return present(await recover(error, args, variant), error, variant);
     }
   }
 
-  if (method.shape === 'observable') return observe;
   return (args, variant) => {
     const result = invoke(args, variant);
-    return isAsyncIterable(result) ? iterate(result, args, variant) : settle(result, args, variant);
+    if (method.shape === 'observable') return observe(result, args, variant);
+    if (!isGenerator(result)) return settle(result, args, variant);
+    const leave = (): void => void result.return(undefined).catch(() => {});
+    return leavable(iterate(result, args, variant), leave);
   };
 }

@@ -51,7 +51,12 @@ export interface BulkheadOptions {
   queue?: number;
 }
 
-type Answer<R> = R extends Observable<infer V> ? R | V | Promise<V> : R | Awaited<R>;
+type Answer<R> =
+  R extends Observable<infer V>
+    ? R | V | Promise<V>
+    : R extends AsyncIterable<infer V>
+      ? R | Iterable<V>
+      : R | Awaited<R>;
 
 /** Some of a contract's methods. Each gets the call's arguments and then the error. */
 export type Fallback<T> = {
