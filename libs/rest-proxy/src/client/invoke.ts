@@ -6,7 +6,7 @@ import { createDecoder, isSuccess } from '../wire/decode.js';
 import { createEncoder } from '../wire/encode.js';
 import type { Call, Inbound, ProxyRequest } from '../wire/exchange.js';
 import { OutgoingBody, readyToSend } from '../wire/outgoing-body.js';
-import { settle } from '../wire/receive-body.js';
+import { decompress } from '../wire/receive-body.js';
 import { openStream } from '../wire/receive-stream.js';
 import type { Binding } from './binding.js';
 import { inboundStorage } from './call-context.js';
@@ -77,7 +77,7 @@ function createRun(binding: Binding): Run {
         origin ??= new Error();
         response = isSuccess(response)
           ? ({ body: download } = openStream(response, call))
-          : await settle(response, call);
+          : await decompress(response, call);
         if (download) runtime.shared(OpenStreams, () => new OpenStreams()).keep(download, request);
       }
       let body = decoder.decode(response, request);

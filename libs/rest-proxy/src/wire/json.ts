@@ -8,6 +8,7 @@ function findLoss(value: unknown): { path: string; kind: string } | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
   const { constructor, toJSON } = value as { constructor?: unknown; toJSON?: unknown };
   if (constructor !== Object && constructor !== Array) {
+    if (Symbol.asyncIterator in value) return { path: '', kind: 'a stream' };
     const lost =
       value instanceof Date
         ? Number.isNaN(value.getTime())

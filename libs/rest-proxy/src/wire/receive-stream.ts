@@ -1,35 +1,39 @@
-import { PassThrough, Readable, type Transform } from 'node:stream';
-import { createBrotliDecompress, createInflateRaw, createUnzip } from 'node:zlib';
+import { PassThrough, Readable } from 'node:stream';
 import { HttpException } from '@nestjs/common';
 import { charsetOf } from '../contract/serving/media-type.js';
-import { ServiceUnreachableException } from './exceptions.js';
+import { codingsOf, inflated } from './content-coding.js';
+import { InvalidResponseException, ServiceUnreachableException } from './exceptions.js';
 import { headerOf, type Call, type ProxyResponse } from './exchange.js';
 import { bytesOf, textReader } from './read-text.js';
-import { codingsOf, formatOf, undecompressable, withoutCoding } from './receive-body.js';
 
-const INFLATERS = { br: createBrotliDecompress, raw: createInflateRaw, zip: createUnzip };
-
-export const cutShort = (call: Call, how: string): ServiceUnreachableException =>
+export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreachableException =>
   new ServiceUnreachableException(
-    `${call.descriptor.label}: the stream from ${call.service} was cut short (${how})`,
+    `${call.descriptor.label}: the answer of ${call.service} was cut short (${how})`,
+    { cause },
   );
 
-/** Pipes `source` through an inflater, which is chosen when its first byte shows the format. */
-function inflated(source: Readable, coding: string, fail: (cause: Error) => void): Readable {
-  const output = new PassThrough();
-  let inflater: Transform | undefined;
-  source.once('end', () => inflater ?? output.end());
-  source.once('data', (first: Buffer) => {
-    inflater = INFLATERS[formatOf(coding, first)]().on('error', fail);
-    inflater.pipe(output);
-    source.pause().unshift(first);
-    source.pipe(inflater);
-  });
-  return output.once('close', () => inflater?.destroy());
+class ReceivedBody extends PassThrough {
+  #failure: Error | undefined;
+
+  /** `destroy` alone would drop what has arrived and is not yet read. */
+  failAtEnd(error: Error): void {
+    this.#failure ??= error;
+    this.#failIfRead();
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    if (this.#failure) process.nextTick(() => this.#failIfRead());
+    return chunk;
+  }
+
+  #failIfRead(): void {
+    if (this.readableLength + this.writableLength === 0) this.destroy(this.#failure);
+  }
 }
 
 /**
- * A successful answer whose body is a stream of plain bytes, whatever the transport gave. The
+ * The answer with its body as a stream of plain bytes, whatever the transport gave. The
  * stream fails with one of our exceptions, and destroying it ends the request.
  */
 export function openStream(
@@ -41,29 +45,32 @@ export function openStream(
       ? response.body
       : Readable.from([bytesOf(response)], { objectMode: false });
   // Whoever reads later finds the error on the stream; until then it must not end the process.
-  const body = new PassThrough().on('error', () => {});
+  const body = new ReceivedBody().on('error', () => {});
   const fail = (error: Error): void => void body.destroy(error);
   const onBreak = (error?: (Error & { code?: unknown }) | null): void => {
     if (source.readableEnded || body.destroyed) return;
     if (error instanceof HttpException) return fail(error);
-    fail(cutShort(call, typeof error?.code === 'string' ? error.code : 'connection closed'));
+    // A transport's own error may hold the whole request, so only its code is kept.
+    const code = typeof error?.code === 'string' ? error.code : 'ECONNRESET';
+    body.failAtEnd(cutShort(call, code, Object.assign(new Error(code), { code })));
   };
   source.on('error', onBreak).on('close', onBreak);
   if (source.destroyed) onBreak(source.errored);
 
   const stages = [source];
   body.once('close', () => stages.forEach((stage) => stage.destroy()));
-  try {
-    for (const coding of codingsOf(response, call)) {
-      const broken = (cause: Error): void => fail(undecompressable(call, coding, cause));
-      stages.push(inflated(stages.at(-1)!, coding, broken));
-    }
-  } catch (error) {
-    source.destroy();
-    throw error;
+  const codings = codingsOf(response);
+  for (const coding of codings) {
+    const broken = (cause: Error): void => {
+      const problem = `the answer cannot be decompressed as "${coding}" (${cause.message})`;
+      fail(new InvalidResponseException(`${call.descriptor.label}: ${problem}`, { cause }));
+    };
+    stages.push(inflated(stages.at(-1)!, coding, broken));
   }
   stages.at(-1)!.pipe(body);
-  const headers = stages.length > 1 ? withoutCoding(response) : response.headers;
+  const headers = { ...response.headers };
+  delete headers['content-encoding'];
+  if (codings.length > 0) delete headers['content-length'];
   return { status: response.status, headers, body };
 }
 

@@ -76,7 +76,9 @@ export function rawBodyInterceptor(type: unknown, codecs: Codecs | undefined): N
       const contentType = headers['content-type'];
       if (contentType === undefined) return next.handle();
       const raw = request.raw ?? (request as unknown as IncomingMessage);
-      const unread = body === undefined && raw instanceof Readable && !raw.readableDidRead;
+      // Early versions of Express 5 leave an empty object in place of a body that they do not parse.
+      const unset = body === undefined || (body?.constructor === Object && !request.raw);
+      const unread = unset && raw instanceof Readable && !raw.readableDidRead && !raw.readableEnded;
       if (unread && (headers['content-encoding'] ?? 'identity') !== 'identity') {
         throw new UnsupportedMediaTypeException('The body must not be compressed');
       }

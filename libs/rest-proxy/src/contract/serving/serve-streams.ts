@@ -22,6 +22,7 @@ import {
   throwError,
 } from 'rxjs';
 import type { MethodDescriptor } from '../descriptor.js';
+import { describeDeclaredError } from './declared-errors.js';
 import { END_NOTE, failureNote, NOTES_HEADER } from './stream-notes.js';
 
 /** The status waits this long for a first value, so that an early error can still be the status. */
@@ -41,7 +42,8 @@ const wantsNotes = (context: ExecutionContext): boolean =>
   context.getArgByIndex<{ headers: Record<string, unknown> }>(0).headers[NOTES_HEADER] !==
   undefined;
 
-const noteOf = (error: unknown, _method: MethodDescriptor): string => failureNote(error, undefined);
+const noteOf = (error: unknown, method: MethodDescriptor): string =>
+  failureNote(error, describeDeclaredError(error, method));
 
 /** The body of an NDJSON answer. */
 class Lines extends Readable {
