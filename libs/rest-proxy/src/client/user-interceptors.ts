@@ -76,7 +76,7 @@ function checkedResponse(response: ProxyResponse, { descriptor, streaming }: Cal
     headers[name.toLowerCase()] = value;
   if (body instanceof Readable) return { ...response, status, headers };
   const bytes = Buffer.isBuffer(body) ? body : Buffer.from(body);
-  const shaped = streaming ? Readable.from([bytes], { objectMode: false }) : bytes;
+  const shaped = streaming && status < 400 ? Readable.from([bytes], { objectMode: false }) : bytes;
   return { ...response, status, headers, body: shaped };
 }
 
