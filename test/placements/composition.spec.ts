@@ -148,7 +148,10 @@ describe('Facade', () => {
     const boot = startApp({
       platform: 'none',
       imports: [
-        RestProxyModule.forRoot({ contracts: [Users, Projects], services: { people: 'http://127.0.0.1' } }),
+        RestProxyModule.forRoot({
+          contracts: [Users, Projects],
+          services: { people: 'http://127.0.0.1' },
+        }),
       ],
       providers: [Backend],
     });

@@ -203,27 +203,40 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
     it('send a call to another origin without the service’s credentials', async () => {
       const other = await otherServer();
       const divert = (request, next) =>
-        next({ ...request, url: `${other.url}/a b`, headers: { ...request.headers, 'x-token': 'own' } });
+        next({
+          ...request,
+          url: `${other.url}/a b`,
+          headers: { ...request.headers, 'x-token': 'own' },
+        });
       const headers = { cookie: 'a=1', 'x-api-key': 'key', 'x-token': 'old', 'x-tenant': 't' };
       await withOptions(through(divert), { auth: { bearer: 'secret' }, headers }).item(1);
       const [{ url, headers: arrived }] = other.requests;
       expect(url).toBe('/a%20b');
       expect(arrived).toMatchObject({ 'x-tenant': 't', 'x-token': 'own' });
-      for (const name of ['authorization', 'cookie', 'x-api-key']) expect(arrived).not.toHaveProperty(name);
+      for (const name of ['authorization', 'cookie', 'x-api-key'])
+        expect(arrived).not.toHaveProperty(name);
     });
 
     it('short-circuit, replace an answer, or ask again', async () => {
       served.length = 0;
-      const canned = async () => ({ status: 200, headers: { 'Content-Type': 'application/json' }, body: '5' });
+      const canned = async () => ({
+        status: 200,
+        headers: { 'Content-Type': 'application/json' },
+        body: '5',
+      });
       expect(await through(canned).item(1)).toBe(5);
-      expect(await failureOf(through(() => ({ status: 404 })).item(1))).toBeInstanceOf(NotFoundException);
+      expect(await failureOf(through(() => ({ status: 404 })).item(1))).toBeInstanceOf(
+        NotFoundException,
+      );
       const file = await through(canned).file();
       expect(String(Buffer.concat(await file.getStream().toArray()))).toBe('5');
       expect(served).toEqual([]);
 
       const orFirst = async (request, next) => {
         const response = await next(request);
-        return response.status === 404 ? next({ ...request, url: request.url.replace(/404$/, '1') }) : response;
+        return response.status === 404
+          ? next({ ...request, url: request.url.replace(/404$/, '1') })
+          : response;
       };
       expect(await through(orFirst).item(404)).toEqual({ id: 1 });
     });
@@ -235,7 +248,9 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       ['body', { body: { a: 1 } }],
       ['method', { method: 'GET /x' }],
     ])('cannot send a bad %s', async (what, change) => {
-      const error = await failureOf(through((request, next) => next({ ...request, ...change })).item(1));
+      const error = await failureOf(
+        through((request, next) => next({ ...request, ...change })).item(1),
+      );
       expect(error).toBeInstanceOf(InvalidArgumentError);
       expect(error.message).toContain(`Echo.item: an interceptor's ${what}`);
       expect(error.message).not.toContain('SECRET');
@@ -248,20 +263,26 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       };
       expect(await failureOf(through(throwing).item(1))).toBe(own);
       await expect(through(async () => {}).item(1)).rejects.toThrow('returned no response');
-      await expect(through(() => ({ status: 200, body: {} })).item(1)).rejects.toThrow('JSON.stringify');
+      await expect(through(() => ({ status: 200, body: {} })).item(1)).rejects.toThrow(
+        'JSON.stringify',
+      );
     });
   });
 
   describe('withOptions', () => {
     it('layers headers under the arguments, and leaves the original alone', async () => {
-      const first = withOptions(client, { headers: { 'X-A': 1, 'x-c': 'first', 'x-own': 'option' } });
+      const first = withOptions(client, {
+        headers: { 'X-A': 1, 'x-c': 'first', 'x-own': 'option' },
+      });
       expect(await first.headers(undefined, 'argument')).toMatchObject({
         'x-a': '1',
         'x-b': 'module',
         'x-own': 'argument',
       });
       const second = withOptions(first, { headers: { 'x-b': null, 'x-c': null } });
-      const third = withOptions(second, { headers: () => ({ 'x-a': 'function', 'x-d': 'function' }) });
+      const third = withOptions(second, {
+        headers: () => ({ 'x-a': 'function', 'x-d': 'function' }),
+      });
       const last = await withOptions(third, { headers: { 'x-d': 'last' } }).headers();
       expect(last).toMatchObject({ 'x-a': 'function', 'x-d': 'last', 'x-own': 'option' });
       expect([last['x-b'], last['x-c']]).toEqual([undefined, undefined]);
@@ -295,13 +316,20 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
 
     it('gives the headers of HEAD and OPTIONS', async () => {
       const { probe, verbs } = withResponse(client);
-      expect(await probe()).toMatchObject({ status: 200, headers: { 'x-count': '3' }, body: undefined });
+      expect(await probe()).toMatchObject({
+        status: 200,
+        headers: { 'x-count': '3' },
+        body: undefined,
+      });
       expect((await verbs()).headers.allow).toBe('HEAD, OPTIONS');
     });
 
     it('wraps an Observable, still throws for an error, and refuses what is no route', async () => {
       const whole = withOptions(withResponse(client), { timeout: '9s' });
-      expect(await firstValueFrom(whole.later())).toMatchObject({ status: 200, body: { later: true } });
+      expect(await firstValueFrom(whole.later())).toMatchObject({
+        status: 200,
+        body: { later: true },
+      });
       expect(await failureOf(whole.item(404))).toBeInstanceOf(NotFoundException);
       expect(() => whole.idOf(1)).toThrow('Echo.idOf: it is not a plain route');
     });
@@ -358,7 +386,9 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       expect(await client.hops(5)).toEqual({ id: 1 });
       await expect(client.hops(6)).rejects.toThrow('after 5 redirects');
       expect(await withOptions(client, { maxRedirects: 6 }).hops(6)).toEqual({ id: 1 });
-      await expect(withOptions(client, { maxRedirects: 0 }).hops(1)).rejects.toThrow('not followed');
+      await expect(withOptions(client, { maxRedirects: 0 }).hops(1)).rejects.toThrow(
+        'not followed',
+      );
     });
 
     it('never leave the origin', async () => {
@@ -371,10 +401,14 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
 
 describe.each(['pipeline', 'http', 'remote'])('an interceptor class, %s', (placement) => {
   it('is injected', async () => {
-    const { url } = await otherServer((request, response) => response.end(JSON.stringify(request.headers)));
+    const { url } = await otherServer((request, response) =>
+      response.end(JSON.stringify(request.headers)),
+    );
     const options = placement === 'remote' ? { placement, baseUrl: url } : { local: placement };
     const { app, close } = await startApp({
-      imports: [RestProxyModule.forRoot({ contracts: [Echo], interceptors: [Injected], ...options } as any)],
+      imports: [
+        RestProxyModule.forRoot({ contracts: [Echo], interceptors: [Injected], ...options } as any),
+      ],
       controllers: [Echo],
       providers: [Injected, { provide: 'NAME', useValue: 'class' }, callerOf(Echo)],
     });
@@ -388,7 +422,10 @@ describe('a token provider', () => {
     const server = await otherServer(({ headers: { authorization } }, response) =>
       response.writeHead(authorization?.includes('stale') ? 401 : 200).end(authorization),
     );
-    return { ...server, client: createClient(Echo, { url: server.url, auth: { bearer }, ...options }) };
+    return {
+      ...server,
+      client: createClient(Echo, { url: server.url, auth: { bearer }, ...options }),
+    };
   }
 
   it('is asked again shortly before its token expires', async () => {
@@ -405,7 +442,9 @@ describe('a token provider', () => {
 
   it('that fails shows no secret, and is asked again by the next call', async () => {
     const leaky = Object.assign(new Error('SECRET'), { code: 'EPIPE', config: { data: 'SECRET' } });
-    const { client, requests } = await clientWith(vi.fn().mockRejectedValueOnce(leaky).mockResolvedValue('t'));
+    const { client, requests } = await clientWith(
+      vi.fn().mockRejectedValueOnce(leaky).mockResolvedValue('t'),
+    );
     const errors = await Promise.all([failureOf(client.me()), failureOf(client.item(1))]);
     expect(errors[0]).toBeInstanceOf(ServiceUnreachableException);
     expect(errors[1].message).toContain('Echo.item: the token provider failed (Error EPIPE)');
@@ -414,11 +453,14 @@ describe('a token provider', () => {
     expect(await client.me()).toBe('Bearer t');
   });
 
-  it.each([undefined, '', 'Bearer SECRET', 'SECRET\n', { access_token: 'SECRET' }])('that returns %j is refused', async (token) => {
-    const error = await failureOf((await clientWith(() => token)).client.me());
-    expect(error).toBeInstanceOf(RestProxyConfigError);
-    expect(error.message).not.toContain('SECRET');
-  });
+  it.each([undefined, '', 'Bearer SECRET', 'SECRET\n', { access_token: 'SECRET' }])(
+    'that returns %j is refused',
+    async (token) => {
+      const error = await failureOf((await clientWith(() => token)).client.me());
+      expect(error).toBeInstanceOf(RestProxyConfigError);
+      expect(error.message).not.toContain('SECRET');
+    },
+  );
 
   it('that waits for itself times out with a hint', async () => {
     const { client } = await clientWith(() => client.me(), { timeout: 50 });
@@ -431,11 +473,16 @@ describe('a token provider', () => {
     let release;
     const released = new Promise((resolve) => (release = resolve));
     const { client, requests } = await clientWith(
-      () => withOptions(client, { auth: false }).item(1).then(() => released),
+      () =>
+        withOptions(client, { auth: false })
+          .item(1)
+          .then(() => released),
       { propagate: ['x-user'] },
     );
     const controller = new AbortController();
-    const first = runWithHeaders({ 'x-user': 'ann' }, () => withOptions(client, { signal: controller.signal }).me());
+    const first = runWithHeaders({ 'x-user': 'ann' }, () =>
+      withOptions(client, { signal: controller.signal }).me(),
+    );
     const second = client.me();
     controller.abort('left');
     expect(await failureOf(first)).toBe('left');
@@ -447,7 +494,9 @@ describe('a token provider', () => {
   it('is refreshed by a 401 to an upload, which is not sent again', async () => {
     const tokens = ['stale', 'fresh'];
     const { client, requests } = await clientWith(() => tokens.shift());
-    expect(await failureOf(client.create(Readable.from(['a'])))).toBeInstanceOf(UnauthorizedException);
+    expect(await failureOf(client.create(Readable.from(['a'])))).toBeInstanceOf(
+      UnauthorizedException,
+    );
     expect(requests).toHaveLength(1);
     expect(await client.me()).toBe('Bearer fresh');
   });
@@ -469,5 +518,7 @@ it.each([
 it('shows no credential when a client is inspected', async () => {
   const client = createClient(Echo, { url: (await otherServer()).url, auth: { bearer: 'SECRET' } });
   const derived = await withOptions(client, { headers: { cookie: 'SECRET' } });
-  expect(inspect([client, derived], { depth: null, showHidden: true, getters: true })).not.toContain('SECRET');
+  expect(
+    inspect([client, derived], { depth: null, showHidden: true, getters: true }),
+  ).not.toContain('SECRET');
 });
