@@ -18,8 +18,6 @@ const { axiosRef } = new HttpService(
   new axios.Axios({
     adapter: 'http',
     proxy: false,
-    maxBodyLength: -1,
-    maxContentLength: -1,
     decompress: false,
     responseType: 'stream',
     validateStatus: null,
@@ -35,7 +33,13 @@ function framed({ headers, body }: Transfer): Record<string, string> {
 }
 
 class AxiosCarrier implements Carrier {
-  readonly #agent = new http.Agent({ keepAlive: true, maxSockets: 1, timeout: IDLE_TIMEOUT });
+  readonly #agent = new http.Agent({
+    keepAlive: true,
+    // What axios sets on each request. Another value costs system calls to set it back and forth.
+    keepAliveMsecs: 60_000,
+    maxSockets: 1,
+    timeout: IDLE_TIMEOUT,
+  });
   readonly #origin: string;
 
   constructor({ url, secure }: Route, dialer: Dialer) {

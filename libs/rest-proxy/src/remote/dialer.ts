@@ -24,6 +24,10 @@ export class Dialer {
     private readonly onClose: () => void,
   ) {}
 
+  get connected(): boolean {
+    return this.#layers.at(-1)?.destroyed === false;
+  }
+
   dial(done: (error: Error | null, socket?: Socket) => void): void {
     this.#open().then(
       (socket) => done(null, socket.once('close', this.onClose)),

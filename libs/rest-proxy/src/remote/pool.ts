@@ -44,7 +44,7 @@ export class Pool {
     const { connection } = transfer;
     if (connection) {
       connection.transfer = undefined;
-      if (reusable) this.#idle.push(connection);
+      if (reusable && connection.dialer.connected) this.#idle.push(connection);
       else this.#drop(connection);
     } else {
       this.#waiting.delete(transfer);
