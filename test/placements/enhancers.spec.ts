@@ -15,6 +15,7 @@ import {
   UsePipes,
   applyDecorators,
 } from '@nestjs/common';
+import { version } from '@nestjs/core/package.json';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE, REQUEST, Reflector } from '@nestjs/core';
 import { Implements, Proxyable, remote, withOptions } from 'nestjs-rest-proxy';
 import { beforeEach, describe, expect, it } from 'vitest';
@@ -164,7 +165,11 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
   const kinds = Object.keys(KINDS).filter((kind) => where.placement !== 'remote' || hasRoute(kind));
   const cases = kinds.flatMap((kind) => Object.keys(SCOPES).map((scope) => [kind, scope]));
 
-  it.each(cases)('runs every enhancer of %s, in %s scope', async (kind, scopeName) => {
+  it.for(cases)('runs every enhancer of %s, in %s scope', async ([kind, scopeName], { skip }) => {
+    skip(
+      scopeName === 'transient' && version === '11.0.0',
+      'this Nest builds no transient enhancer',
+    );
     const scope = SCOPES[scopeName];
     const [contract, { controllers, providers = [] }, own] = KINDS[kind](scope);
     const { Guard, Pipe, Interceptor, Filter } = enhancers('app', scope);

@@ -78,6 +78,14 @@ function receiveHeaders(
   return size > SAFE_HEAD_SIZE ? undefined : { host: 'localhost', ...sent };
 }
 
+/** Fastify gives a wildcard as one text named "*"; Express names a bare one "path". */
+function renameWildcard(params: Record<string, unknown>, name: string, { kind }: Platform): void {
+  const segments = params[name] as string[];
+  delete params[name];
+  if (kind === 'fastify') params['*'] = segments.join('/');
+  else params[name === '*' ? 'path' : name] = segments;
+}
+
 function deliver(
   response: ProxyResponse,
   { call }: ProxyRequest,
@@ -100,7 +108,8 @@ export function createPipeline(
   middleware: readonly Middleware[],
 ): Pipeline {
   const [Request, Response] = classesFor(platform);
-  const routes = method.paths.map(({ source }) => ({
+  const routes = method.paths.map(({ source, variables }) => ({
+    wildcard: variables.find(({ wildcard }) => wildcard)?.name,
     template: mount.prefix + source || '/',
     matches: match(source || '/', { sensitive: true, trailing: false }),
   }));
@@ -126,9 +135,10 @@ export function createPipeline(
     } else if (sent.body !== undefined || headers['content-type'] !== undefined) {
       return undefined;
     }
-    for (const { template, matches } of routes) {
+    for (const { template, matches, wildcard } of routes) {
       const found = matches(path.slice(mount.prefix.length) || '/');
       if (!found) continue;
+      if (wildcard !== undefined) renameWildcard(found.params, wildcard, platform);
       const query = platform.parseQuery(mark < 0 ? '' : target.slice(mark + 1));
       return new Request(
         sent.method,

@@ -15,14 +15,15 @@ function withCharset(type: string, { kind }: Platform): string {
   return type.includes('json') && !/charset=/i.test(type) ? `${type}; charset=utf-8` : type;
 }
 
-/** Fastify serializes a value only under a JSON content type. */
-const unsendable = (body: unknown): Error =>
-  Object.assign(
-    new TypeError(
-      `Attempted to send payload of invalid type '${typeof body}'. Expected a string or Buffer.`,
-    ),
-    { name: 'FastifyError', code: 'FST_ERR_REP_INVALID_PAYLOAD_TYPE', statusCode: 500 },
-  );
+/** Fastify serializes a value only under a JSON content type. Nest knows its errors by this name. */
+class FastifyError extends TypeError {
+  readonly code = 'FST_ERR_REP_INVALID_PAYLOAD_TYPE';
+  readonly statusCode = 500;
+
+  constructor(kind: string) {
+    super(`Attempted to send payload of invalid type '${kind}'. Expected a string or Buffer.`);
+  }
+}
 
 export const connectionReset = (): Error =>
   Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
@@ -150,7 +151,7 @@ export class StandInResponse extends LazyEmitter {
       this.#headers['content-type']?.includes('json') === false
     ) {
       if (body === null || this.statusCode === 204) return this.end();
-      throw unsendable(body);
+      throw new FastifyError(typeof body);
     }
     const json = JSON.stringify(body, this.#platform.jsonReplacer);
     this.#labelText(JSON_TYPE);

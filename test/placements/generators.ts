@@ -1,0 +1,203 @@
+import * as nest from '@nestjs/common';
+import fc from 'fast-check';
+import { Implements, Proxyable, Throws, remote } from 'nestjs-rest-proxy';
+import { Observable, defer } from 'rxjs';
+
+const AWKWARD = [
+  '',
+  ' ',
+  '.',
+  '..',
+  '/',
+  '%',
+  '%41',
+  '+',
+  '?',
+  '#',
+  '&',
+  '=',
+  ',',
+  ';',
+  ':',
+  '\\',
+  '"',
+  '[',
+  ']',
+  '{',
+  '<',
+  '\n',
+  '\0',
+  '\ufeff',
+  '\ud800',
+  'é',
+  '🙂',
+  '0',
+  '1e3',
+  'true',
+  'null',
+  '__proto__',
+  'constructor',
+  'x'.repeat(60),
+];
+
+const text = fc.oneof(
+  fc.string(),
+  fc.string({ unit: 'grapheme' }),
+  fc
+    .array(fc.constantFrom(...AWKWARD), { minLength: 1, maxLength: 3 })
+    .map((parts) => parts.join('')),
+);
+const number = fc.oneof(fc.integer(), fc.double({ noNaN: true, noDefaultInfinity: true }));
+const date = fc.date({ noInvalidDate: true });
+const scalar = fc.oneof(text, number, fc.boolean(), date, fc.bigInt());
+const list = fc.oneof(fc.array(text, { maxLength: 4 }), fc.array(scalar, { maxLength: 4 }));
+const { json, container } = fc.letrec((tie) => ({
+  json: fc.oneof({ maxDepth: 3 }, text, number, fc.boolean(), fc.constant(null), tie('container')),
+  container: fc.oneof(
+    fc.array(tie('json'), { maxLength: 3 }),
+    fc.dictionary(text, tie('json'), { maxKeys: 3 }),
+  ),
+}));
+const anything = fc.anything({ withDate: true, withBigInt: true, withMap: true, maxDepth: 2 });
+
+/** Each declared type, with values that have it. */
+const TYPES = {
+  String: [String, text],
+  Number: [Number, number],
+  Boolean: [Boolean, fc.boolean()],
+  Date: [Date, date],
+  BigInt: [BigInt, fc.bigInt()],
+  Array: [Array, list],
+  Union: [Object, scalar],
+  Fields: [Object, fc.dictionary(text, fc.oneof(scalar, list), { maxKeys: 3 })],
+  Json: [Object, fc.oneof({ arbitrary: container, weight: 5 }, { arbitrary: json, weight: 1 })],
+} as const;
+
+const scalarType = fc.constantFrom('String', 'Number', 'Boolean', 'Date', 'BigInt', 'Union');
+const textType = fc.oneof(
+  { arbitrary: scalarType, weight: 3 },
+  { arbitrary: fc.constant('Array'), weight: 1 },
+);
+const upTo = (maxLength, item) => fc.array<any>(item, { maxLength });
+const sometimes = (value) => fc.oneof(fc.constant(undefined), fc.constant(undefined), value);
+
+/** A method of a contract, as plain data. */
+export const methodSpec = fc.record({
+  verb: fc.constantFrom('Get', 'Get', 'Post', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Options'),
+  segments: upTo(2, scalarType),
+  ending: fc.constantFrom('', '', '', '/fixed', '{/:last}', '/*last', '/v-:last'),
+  query: fc.oneof(upTo(3, textType), fc.constant('whole')),
+  headers: sometimes(upTo(2, textType)),
+  body: fc.oneof(
+    fc.constant('whole'),
+    fc.constant('whole'),
+    upTo(2, fc.oneof(textType, fc.constant('Json'))),
+  ),
+  status: sometimes(fc.constantFrom(200, 202, 204, 205, 206)),
+  contentType: sometimes(
+    sometimes(fc.constantFrom('text/plain', 'application/json', 'application/vnd.api+json')),
+  ),
+  observable: fc.boolean(),
+  declaresErrors: fc.boolean(),
+});
+
+export function parametersOf({ verb, segments, ending, query, headers = [], body }) {
+  const keyed = (role, prefix, types) =>
+    types.map((type, index) => ({ role, key: prefix + index, type }));
+  const bodies = body === 'whole' ? [{ role: 'Body', type: 'Json' }] : keyed('Body', 'b', body);
+  return [
+    ...keyed('Param', 'p', segments),
+    ...(ending.includes('last') ? [{ role: 'Param', key: 'last', type: 'String' }] : []),
+    ...(query === 'whole' ? [{ role: 'Query', type: 'Fields' }] : keyed('Query', 'q', query)),
+    ...keyed('Headers', 'x-h', headers),
+    ...(verb === 'Get' || verb === 'Head' ? [] : bodies),
+  ];
+}
+
+/** Mostly what the method declares; now and then nothing, or anything. */
+export const argumentsFor = (spec) =>
+  fc.tuple(
+    ...parametersOf(spec).map(({ type }) =>
+      fc.oneof(
+        { arbitrary: TYPES[type][1], weight: 30 },
+        { arbitrary: fc.constant(undefined), weight: 2 },
+        { arbitrary: anything, weight: 1 },
+      ),
+    ),
+  );
+
+class Refusal extends nest.HttpException {
+  constructor(
+    readonly detail,
+    status,
+  ) {
+    super('Refused', status);
+  }
+}
+class Fault extends Error {
+  constructor(readonly detail) {
+    super('Faulty');
+  }
+}
+
+const ERRORS = {
+  builtIn: (detail) => new nest.NotFoundException(detail),
+  status: (detail, status) => new nest.HttpException(detail, status),
+  custom: (detail, status) => new Refusal(detail, status),
+  plain: (detail) => new Fault(detail),
+  value: (detail) => detail,
+};
+
+/** What the implementation does: return a value, or throw. */
+export const outcome = fc.oneof(
+  { arbitrary: fc.record({ result: json }), weight: 5 },
+  { arbitrary: fc.record({ result: anything }), weight: 2 },
+  {
+    arbitrary: fc.record({
+      error: fc.constantFrom(...Object.keys(ERRORS)),
+      detail: json,
+      status: fc.integer({ min: 400, max: 599 }),
+    }),
+    weight: 3,
+  },
+);
+
+export async function perform({ result, error, detail, status }: any) {
+  if (error) throw ERRORS[error](detail, status);
+  return result;
+}
+
+/** A contract with methods `m0`, `m1`, ..., and a controller that hands their arguments to `serve`. */
+export function build(specs, serve) {
+  class Generated {}
+  class GeneratedController {}
+  specs.forEach((spec, index) => {
+    const name = `m${index}`;
+    const { prototype } = Generated;
+    const parameters = parametersOf(spec);
+    prototype[name] = () => {
+      return remote();
+    };
+    parameters.forEach(({ role, key }, position) => nest[role](key)(prototype, name, position));
+    const path = name + spec.segments.map((_, position) => `/:p${position}`).join('') + spec.ending;
+    const decorators = [
+      nest[spec.verb](path),
+      Reflect.metadata(
+        'design:paramtypes',
+        parameters.map(({ type }) => TYPES[type][0]),
+      ),
+      Reflect.metadata('design:returntype', spec.observable ? Observable : Promise),
+      spec.status && nest.HttpCode(spec.status),
+      spec.contentType && nest.Header('content-type', spec.contentType),
+      spec.declaresErrors && Throws(Refusal, Fault),
+    ];
+    const descriptor = Object.getOwnPropertyDescriptor(prototype, name);
+    for (const decorate of decorators.filter(Boolean)) decorate(prototype, name, descriptor);
+    GeneratedController.prototype[name] = (...args) =>
+      spec.observable ? defer(() => serve(args)) : serve(args);
+  });
+  nest.Controller('generated')(Generated);
+  Proxyable()(Generated);
+  Implements(Generated)(GeneratedController);
+  return { contract: Generated, controller: GeneratedController };
+}
