@@ -17,7 +17,7 @@ import {
 } from 'nestjs-rest-proxy';
 import { containing, createMockServer } from 'nestjs-rest-proxy/testing';
 import { firstValueFrom } from 'rxjs';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { failureOf, rawServer, startApp } from '../support/apps.js';
 import { Banned, BookApi, dune, emma, OutOfStock } from './contracts.js';
 
@@ -352,7 +352,10 @@ describe('HTTP expectations', () => {
 
 describe('retries', () => {
   it('run through a sequence of answers without waiting', async () => {
-    const { mock, books } = mocked({ retry: 4, timeout: '1h' });
+    // No timer ever fires, so any real pause would hang the call.
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { mock, books } = mocked({ retry: 4 });
     mock
       .expect(BookApi, 'findOne')
       .networkError()

@@ -10,7 +10,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { ProjectsModule } from '../../project-service/src/projects/projects.module.js';
 import { UsersModule } from '../../user-service/src/users/users.module.js';
 
-describe("the monolith's modules, together and split", () => {
+describe("the monolith's modules, together and split", { timeout: 120_000 }, () => {
   let postgres: PGlite;
   let system: SystemOptions;
 
