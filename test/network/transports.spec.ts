@@ -4,6 +4,7 @@ import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { setImmediate as turn } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import { gzipSync } from 'node:zlib';
 import { Body, ConsoleLogger, Controller, Delete, Get, Head, Post, Query } from '@nestjs/common';
 import {
   callInfo,
@@ -380,6 +381,36 @@ describe.each([
       const stalled = failureOf(withOptions(client, { timeout: 100 }).get());
       expect(await client.post()).toBe('next');
       expect(await stalled).toBeInstanceOf(ServiceTimeoutException);
+    });
+
+    it('never mixes up answers amid resets, closes and cancellations', async () => {
+      const { url, open } = await serve((request, response) => {
+        const fate = Number(request.url.split('=')[1]) % 7;
+        if (fate === 0) return request.socket.resetAndDestroy();
+        if (fate === 1) response.setHeader('connection', 'close');
+        if (fate === 2)
+          return response.setHeader('content-encoding', 'gzip').end(gzipSync(request.url));
+        response.write(request.url.slice(0, 3));
+        setImmediate(() => (fate === 3 ? response.destroy() : response.end(request.url.slice(3))));
+      });
+      const client = clientOf(url, { maxConnections: 4, timeout: false });
+      const work = async (first) => {
+        for (let id = first; id < first + 70; id++) {
+          const controller = new AbortController();
+          const call = withOptions(client, { signal: controller.signal }).get(String(id));
+          const outcome = call.catch((error) => error.cause?.code ?? error);
+          const expected = [id % 7 === 0 || id % 7 === 3 ? 'ECONNRESET' : `/things?q=${id}`];
+          if (id % 3 === 0) {
+            for (let turns = id % 5; turns > 0; turns--) await turn();
+            controller.abort('left');
+            expected.push('left');
+          }
+          expect(expected).toContain(await outcome);
+        }
+      };
+      await Promise.all(Array.from({ length: 8 }, (_, worker) => work(worker * 1000)));
+      await client.transport.close!();
+      await until(() => open.size === 0);
     });
 
     it('says that a refused request never left', async () => {

@@ -3,7 +3,7 @@ import { Logger } from '@nestjs/common';
 import { networkError } from '../remote/network-error.js';
 import { InvalidResponseException, ServiceUnreachableException } from '../wire/exceptions.js';
 import { safeUrl, type Next, type ProxyRequest } from '../wire/exchange.js';
-import { decompress, settle } from '../wire/receive-body.js';
+import { decompress } from '../wire/receive-body.js';
 import type { Binding } from './binding.js';
 import { followRedirects, isRedirect } from './redirects.js';
 
@@ -61,9 +61,10 @@ export function sender(binding: Binding): Next {
         response = await followRedirects(request, response, (next) => transport.send(next));
       }
       if (response.status === 401) hintAtPropagation(binding, request);
-      if (call.streaming && response.status >= 400) return await settle(response, call);
-      const compressed = response.headers['content-encoding'] !== undefined && !call.streaming;
-      return compressed ? await decompress(response, call) : response;
+      const unread = call.streaming
+        ? response.status >= 400
+        : response.headers['content-encoding'] !== undefined;
+      return unread ? await decompress(response, call) : response;
     } catch (error) {
       throw translate(error, request, redirected);
     }

@@ -48,7 +48,8 @@ export class Transfer {
     const { call, method } = this.request;
     this.status = status;
     this.#headers = headers;
-    if (call.streaming) {
+    // A compressed body is inflated as it arrives, so that the size limit stops it early.
+    if (call.streaming || headers['content-encoding'] !== undefined) {
       this.#download = new Download(
         // Not at once: the reader may be running inside another answer's parser.
         () => queueMicrotask(() => void (this.#over || flow.resume())),
