@@ -1,3 +1,4 @@
+import { runInNewContext } from 'node:vm';
 import {
   All,
   Body,
@@ -195,6 +196,11 @@ describe.each(EVERYWHERE)('arguments, $placement on $platform', (where) => {
     // Early releases of Express 5 make it an empty object.
     expect([[undefined], [{}]]).toContainEqual(seen[0]);
     expect(seen[1]).toEqual(seen[0]);
+  });
+
+  it('takes a Date from another realm, as Jest makes them', async () => {
+    await system.client.loose(runInNewContext('new Date(5)'));
+    expect(seen).toEqual([[new Date(5)]]);
   });
 
   it('omits a null query value', async () => {

@@ -278,3 +278,34 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
     });
   });
 });
+
+it('refuses at boot an override that hides a guard from Nest, until it is marked', async () => {
+  class Deny {
+    canActivate() {
+      return false;
+    }
+  }
+  const api: any = contractIn(Scope.DEFAULT);
+  class Guarded extends api {
+    @UseGuards(Deny) run(level) {
+      return work(level);
+    }
+  }
+  class Unmarked extends Guarded {
+    run(level) {
+      return work(level);
+    }
+  }
+  @Implements(api)
+  class Marked extends Guarded {
+    run(level) {
+      return work(level);
+    }
+  }
+  const start = (controller) =>
+    placeOnce(EVERYWHERE[0], api, { controllers: [controller], providers: [TRAIL] });
+  expect((await failureOf(start(Unmarked))).message).toBe(
+    'Unmarked.run: it overrides a method that uses Deny, which Nest would skip; mark Unmarked with @Implements(WorkApi)',
+  );
+  expect(await statusOf((await start(Marked)).client.run('none'))).toBe(403);
+});

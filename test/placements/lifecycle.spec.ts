@@ -164,12 +164,16 @@ describe.each(['controllers', 'providers'])('an implementation in %s', (list) =>
     it.each(PLATFORMS)('that becomes an app on %s after a first call', async (platform) => {
       const module = await builder().compile();
       const [client] = module.get('Caller');
-      expect(await probe(client)).toEqual(FAITHFUL);
+      expect([await probe(client), await client.raw()]).toEqual([FAITHFUL, 'http']);
       const app = module.createNestApplication(
         platform === 'fastify' ? new FastifyAdapter() : undefined,
       );
       onTestFinished(() => app.close());
-      await app.useGlobalGuards(new HeaderGuard('x-late')).init();
+      app.useGlobalGuards(new HeaderGuard('x-late'));
+      expect(await statusOf(denied(client, 'x-late').way())).toBe(403);
+      expect(await statusOf(denied(client, 'x-late').raw())).toBe(403);
+      await app.useGlobalGuards(new HeaderGuard('x-later')).init();
+      expect(await statusOf(denied(client, 'x-later').raw())).toBe(403);
       expect([
         await probe(client),
         await client.raw(),
@@ -200,6 +204,10 @@ describe.each(['controllers', 'providers'])('an implementation in %s', (list) =>
     });
     const [client] = (await app.get(LazyModuleLoader).load(() => lazy)).get('Caller');
     expect(await probe(client)).toEqual(FAITHFUL);
+    expect([await client.raw(), await statusOf(denied(client, 'x-deny-all').raw())]).toEqual([
+      'http',
+      403,
+    ]);
   });
 
   it("is handed the very arguments by 'direct', with no guard", async () => {

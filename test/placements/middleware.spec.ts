@@ -121,6 +121,20 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       ...prefixed(),
       options: { globalPrefix: 'api' },
     },
+    'Nest middleware on all verbs of a parent path': bind({
+      path: 'vault',
+      method: RequestMethod.ALL,
+    }),
+    'Nest middleware on one verb of a parent path': bind({
+      path: 'vault',
+      method: RequestMethod.GET,
+    }),
+    'Nest middleware on "*" under a prefix': {
+      ...bind('*'),
+      ...prefixed(),
+      options: { globalPrefix: 'api' },
+    },
+    'Nest middleware in another case': bind('VAULT/items', 'vault/items/secret'),
     'Nest middleware with an exclusion': {
       configure: (consumer) => consumer.apply(requireKey).exclude('vault').forRoutes(Vault),
     },

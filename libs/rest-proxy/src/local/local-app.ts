@@ -9,10 +9,11 @@ import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js
 import { mountOf, versionOf, type Mount } from '../wire/mount.js';
 import type { Versioning } from '../wire/wire-options.js';
 import { captureFirst } from './capture-inbound.js';
-import { createPrivateServer, LocalServer } from './local-server.js';
+import { LocalServer } from './local-server.js';
 import type { Implementation, NestInternals } from './nest-internals.js';
 import { createPipeline } from './pipeline.js';
 import { DEFAULT_PLATFORM, type Platform } from './platform.js';
+import { PrivateServers } from './private-servers.js';
 import { rivalRoutes } from './rival-routes.js';
 import { createStandInAdapter, lendAdapter } from './stand-in-adapter.js';
 import {
@@ -47,7 +48,7 @@ export class LocalApp {
   #initialised = false;
   #server: LocalServer | undefined;
   #platform: Platform = DEFAULT_PLATFORM;
-  #private: Promise<LocalServer> | undefined;
+  readonly #private: PrivateServers;
   #standIn = createStandInAdapter();
   readonly #reported = new Set<string>();
   readonly #realAdapter: () => HttpServer | undefined;
@@ -57,7 +58,11 @@ export class LocalApp {
     host: HttpAdapterHost,
     private readonly settings: LocalSettings,
   ) {
-    whenAdapterIsSet(host, watchAdapter);
+    this.#private = new PrivateServers(nest, settings.implementations, settings.ownModule);
+    whenAdapterIsSet(host, (adapter) => {
+      watchAdapter(adapter);
+      this.#forget();
+    });
     this.#realAdapter = lendAdapter(host, () => this.#standIn);
   }
 
@@ -86,12 +91,18 @@ export class LocalApp {
     this.#platform = await server.inspect();
     if (!server.fastify) captureFirst(adapter);
     this.#server = server;
+    this.#forget();
+  }
+
+  /** Routes that were built for an earlier call lack the guards that have been added since. */
+  #forget(): void {
+    this.#private.forget();
     this.settings.onChange();
   }
 
   async close(): Promise<void> {
     this.#server?.close();
-    (await this.#private?.catch(() => undefined))?.close();
+    await this.#private.close();
   }
 
   /** The app is the callee, so its own settings count; only a custom scheme needs the caller's. */
@@ -113,18 +124,11 @@ export class LocalApp {
     return { ...mount, prefix: encodeURI(prefix), headers };
   }
 
-  #privateServer(): Promise<LocalServer> {
-    const { implementations, ownModule } = this.settings;
-    return (this.#private ??= createPrivateServer(
-      this.nest,
-      implementations(),
-      this.#realAdapter(),
-      ownModule,
-    ).then((server) => {
-      // The stand-in responses suit any adapter, and the private server's suit only its own.
-      if (!this.#realAdapter()) this.#standIn = server.adapter;
-      return server;
-    }));
+  async #privateServer(implementation: Implementation): Promise<LocalServer> {
+    const server = await this.#private.serving(implementation, this.#realAdapter());
+    // The stand-in responses suit any adapter, and the private server's suit only its own.
+    if (!this.#realAdapter()) this.#standIn = server.adapter;
+    return server;
   }
 
   async #surroundings({ implementation, method }: LocalRoute): Promise<Surroundings> {
@@ -136,7 +140,7 @@ export class LocalApp {
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
     const mounted = this.#server?.routed || this.#initialised ? this.#server : undefined;
     const binds = nest.modulesWithMiddleware(ownModule).length > 0;
-    const server = mounted ?? (binds ? await this.#privateServer() : undefined);
+    const server = mounted ?? (binds ? await this.#privateServer(implementation) : undefined);
     const nests = server?.nestMiddleware ?? [];
     if (!implementation.served || !this.#server) return { runs: nests, skipped: others };
     const rivals = rivalRoutes(
@@ -187,7 +191,7 @@ export class LocalApp {
           'started; make this call in onApplicationBootstrap or later',
       ]);
     }
-    return (await (await this.#privateServer()).transport()).send(request);
+    return (await (await this.#privateServer(implementation)).transport()).send(request);
   }
 
   /** A call from a constructor or a factory has to wait: the guards do not exist yet. */

@@ -1,13 +1,10 @@
 import type { Server } from 'node:http';
 import { RequestMethod, type HttpServer } from '@nestjs/common';
-import { RestProxyConfigError } from '../contract/config.error.js';
-import { prepareAdapter } from '../contract/serving/prepare-adapter.js';
-import { captureFirst, captureLast, enterContext, type Enter } from './capture-inbound.js';
+import { captureLast, enterContext, type Enter } from './capture-inbound.js';
 import { inspectExpress } from './express.platform.js';
 import { inspectFastify, type FastifyApp } from './fastify.platform.js';
 import { InMemoryTransport } from './in-memory.transport.js';
 import { scopeOf, type Middleware } from './middleware.js';
-import type { Implementation, NestInternals } from './nest-internals.js';
 import { onCall, type Platform } from './platform.js';
 import { accountFor } from './watch-adapter.js';
 
@@ -78,34 +75,4 @@ export class LocalServer {
   close(): void {
     this.#transport?.close();
   }
-}
-
-async function newAdapter(like: HttpServer | undefined): Promise<HttpServer> {
-  const loaders = [
-    async () => new (await import('@nestjs/platform-express')).ExpressAdapter(),
-    async () => new (await import('@nestjs/platform-fastify')).FastifyAdapter(),
-  ];
-  for (const load of like?.getType() === 'fastify' ? loaders.reverse() : loaders) {
-    const adapter = await load().catch(() => undefined);
-    if (adapter) return adapter as unknown as HttpServer;
-  }
-  throw new RestProxyConfigError([
-    'A local call needs an HTTP platform, for middleware or an upload or the like, and none is ' +
-      'installed; run "npm install @nestjs/platform-express"',
-  ]);
-}
-
-/** For routes that the app's own server does not have, or if it has none. It never listens. */
-export async function createPrivateServer(
-  nest: NestInternals,
-  implementations: readonly Implementation[],
-  like: HttpServer | undefined,
-  ownModule: unknown,
-): Promise<LocalServer> {
-  const adapter = await newAdapter(like);
-  prepareAdapter(adapter);
-  const server = new LocalServer(adapter);
-  captureFirst(adapter, true);
-  await nest.mountOn(adapter, implementations, ownModule);
-  return server;
 }

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Contract, MethodDescriptor, StandardSchema } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
 import { SCALARS, scalarOfType, type Scalar } from '../contract/serving/scalars.js';
@@ -69,7 +70,7 @@ function reviveDates(value: unknown, parent: string): string[] {
     if (typeof field === 'string' && read(NEST.propertyType, owner, key) === Date) {
       field = owner[key] = new Date(field);
     }
-    if (!(field instanceof Date)) return reviveDates(field, `${parent}${key}.`);
+    if (!types.isDate(field)) return reviveDates(field, `${parent}${key}.`);
     return SCALARS.d.is(field) ? [] : [`${parent}${key}: it must be a date`];
   });
 }

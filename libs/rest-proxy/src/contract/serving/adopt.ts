@@ -3,8 +3,10 @@ import type { Contract, MethodDescriptor } from '../descriptor.js';
 import { methodsOf, NEST, NEST_ARGUMENT, OURS, read, readOwn, type Method } from '../metadata.js';
 import { joinPaths, parsePaths } from '../path-template.js';
 import { processWide } from '../process-wide.js';
+import { contractOf } from '../registry.js';
 import { isStub } from '../remote.js';
 import { planCoercion } from './coerce-arguments.js';
+import { hiddenEnhancers, lineageOf } from './lineage.js';
 import { mergeArguments, mergeTypes } from './merge-arguments.js';
 import { mergeMetadata, union } from './merge-metadata.js';
 import { equipArguments, innerInterceptors, servingInterceptors } from './serving-interceptors.js';
@@ -67,20 +69,6 @@ function orderRoutes(prototype: object, routes: readonly string[]): void {
     if (Reflect.deleteProperty(prototype, name))
       Object.defineProperty(prototype, name, members[name]!);
   }
-}
-
-/**
- * Every definition whose decorators count, the most basic first. An override keeps the route of
- * the method that it overrides, so it must keep that method's guards too.
- */
-function lineageOf(contract: Contract, method: MethodDescriptor, own: readonly Method[]): Method[] {
-  const declared = methodsOf(contract.prototype).get(method.name) ?? [];
-  const routed = declared.findIndex((each) => read(NEST.verb, each) !== undefined);
-  return union(
-    [method.declaration],
-    declared.slice(0, routed + 1).toReversed(),
-    own.filter((each) => !declared.includes(each)).toReversed(),
-  );
 }
 
 function alignRoute(type: Contract, contract: Contract): string[] {
@@ -155,6 +143,14 @@ function serve(
     report(`its route differs from that of ${method.label}; remove the route decorator here`);
   }
   const lineage = lineageOf(contract, method, definitions);
+  // A class that only `useClass` ties to the contract is a provider, whose enhancers we create.
+  const hidden = contractOf(type) ? hiddenEnhancers(type, lineage) : [];
+  if (hidden.length > 0) {
+    report(
+      `it overrides a method that uses ${hidden.join(' and ')}, which Nest would skip; mark ` +
+        `${type.name} with @Implements(${contract.name})`,
+    );
+  }
   for (const each of lineage) mergeMetadata(handler, each, handler);
   Reflect.defineMetadata(NEST.path, portablePaths(declaration, method), handler);
   const { options } = describe(contract);

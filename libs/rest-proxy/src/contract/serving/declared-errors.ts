@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { HttpException, Logger, type NestInterceptor } from '@nestjs/common';
 import { tap } from 'rxjs';
 import type { ErrorClass, MethodDescriptor } from '../descriptor.js';
@@ -15,7 +16,7 @@ const NOT_FIELDS = new Set(['stack', 'cause', 'name', '__proto__']);
 const NEST_FIELDS = new Set(['response', 'status', 'options']);
 
 function tag(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  if (this[key] instanceof Date) return { $date: value };
+  if (types.isDate(this[key])) return { $date: value };
   return typeof value === 'bigint' ? { $bigint: String(value) } : value;
 }
 

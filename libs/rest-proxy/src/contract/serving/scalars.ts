@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 /** The types that travel as text, by the letter that type hints give them. */
 export type ScalarCode = 's' | 'n' | 'b' | 'd' | 'i';
 
@@ -43,7 +45,7 @@ export const SCALARS: Readonly<Record<ScalarCode, Scalar>> = {
   d: {
     code: 'd',
     expected: 'an ISO 8601 date, with Z or an offset after any time',
-    is: (value) => value instanceof Date && !Number.isNaN(value.getTime()),
+    is: (value) => types.isDate(value) && !Number.isNaN(value.getTime()),
     parse: parseDate,
   },
   i: {
@@ -74,4 +76,4 @@ export function scalarOfValue(value: unknown): Scalar | undefined {
 }
 
 export const scalarText = (value: unknown): string =>
-  value instanceof Date ? value.toISOString() : String(value);
+  types.isDate(value) ? value.toISOString() : String(value);
