@@ -4,6 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import {
   Body,
+  ClassSerializerInterceptor,
   ConflictException,
   Controller,
   Get,
@@ -16,6 +17,8 @@ import {
   UseInterceptors,
   type MessageEvent,
 } from '@nestjs/common';
+import { Reflector } from '@nestjs/core';
+import { Exclude } from 'class-transformer';
 import {
   callInfo,
   Implements,
@@ -189,6 +192,39 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
     expect(await outcome(api.dates())).toEqual({ values: [new Date(1), new Date(2)] });
   });
 
+  it('lets a global interceptor hide the fields of each value', async () => {
+    class User {
+      name = 'Ada';
+      @Exclude() password = 'secret';
+    }
+    @Proxyable()
+    @Controller('users')
+    class UsersController {
+      @Get() @Ndjson() async *iterated(): AsyncIterable<User> {
+        yield new User();
+      }
+    }
+    const setup = (app) =>
+      app.useGlobalInterceptors(new ClassSerializerInterceptor(new Reflector()));
+    produce = () => generate([new User()]);
+    for (const [contract, controller] of [
+      [StreamsApi, StreamsController],
+      [UsersController, UsersController],
+    ]) {
+      const own = await place(where, contract, { controllers: [controller], setup });
+      const { values } = await outcome(own.client.iterated());
+      await own.close();
+      expect(values).toEqual([{ name: 'Ada' }]);
+    }
+  });
+
+  it('passes on lines that a promise gives as a whole', async () => {
+    for (const whole of ['1\n2\n', new StreamableFile(Buffer.from('1\n2\n'))]) {
+      produce = () => whole;
+      expect(await outcome(api.promised())).toEqual({ values: [1, 2] });
+    }
+  });
+
   it('gives each value with its response to withResponse', async () => {
     produce = () => of(1);
     expect((await outcome(withResponse(api).observed())).values).toMatchObject([
@@ -283,6 +319,11 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
     subject.next(1);
     subject.complete();
     expect(await outcome(body)).toEqual({ values: [1] });
+    const late = new PassThrough({ objectMode: true });
+    produce = () => late;
+    const promised = await api.promised();
+    late.end(2);
+    expect(await outcome(promised)).toEqual({ values: [2] });
   });
 
   it('holds a generator back for a slow reader, and ends it when the reader leaves', async () => {

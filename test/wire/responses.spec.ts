@@ -399,6 +399,15 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
       }
     });
 
+    it('reads lines in the encoding that their mark or header names', async () => {
+      answer(Buffer.from(`\ufeff${TEXT}\r\n`, 'utf16le'), JSON_TYPE);
+      expect(await all(api.lines())).toEqual([VALUE]);
+      answer(windows1252, `${JSON_TYPE}; charset=windows-1252`);
+      expect(await all(api.lines())).toEqual([VALUE]);
+      answer(windows1252, JSON_TYPE);
+      expect(await refusal(all(api.lines()))).toContain('is not valid UTF-8');
+    });
+
     it('fails on an end in the middle of an event or a line', async () => {
       answer('data: 1\n\ndata: 2\n', EVENTS);
       expect((await failureOf(all(api.events()))).message).toContain('in the middle of an event');

@@ -2,13 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import { charsetOf } from '../contract/serving/media-type.js';
 import { headerOf, type ProxyResponse } from './exchange.js';
 
-export { isJsonType } from '../contract/serving/media-type.js';
-
 /** Its message completes "the answer ...". */
 export class UnreadableText extends Error {}
 
 /** What the first bytes show. A byte-order mark outranks the header, as it does in browsers. */
-function evidentEncoding(bytes: Uint8Array): string | undefined {
+export function evidentEncoding(bytes: Uint8Array): string | undefined {
   const [a, b, c, d] = bytes;
   if (a === 0xef) return b === 0xbb && c === 0xbf ? 'utf-8' : undefined;
   if (a === 0 && b === 0 && d) return 'utf-32be';

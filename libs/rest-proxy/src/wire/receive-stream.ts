@@ -4,7 +4,7 @@ import { charsetOf } from '../contract/serving/media-type.js';
 import { codingsOf, inflated } from './content-coding.js';
 import { InvalidResponseException, ServiceUnreachableException } from './exceptions.js';
 import { headerOf, type Call, type ProxyResponse } from './exchange.js';
-import { bytesOf, textReader } from './read-text.js';
+import { bytesOf, evidentEncoding, textReader } from './read-text.js';
 
 export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreachableException =>
   new ServiceUnreachableException(
@@ -76,9 +76,11 @@ export function openStream(
 
 /** An open stream as text, with LF for every line end, also where a piece ends inside one. */
 export async function* textPieces(response: ProxyResponse): AsyncGenerator<string> {
-  const read = textReader(charsetOf(headerOf(response, 'content-type') ?? ''));
+  const declared = charsetOf(headerOf(response, 'content-type') ?? '');
+  let read: ReturnType<typeof textReader> | undefined;
   let afterReturn = false;
   for await (const chunk of response.body as Readable) {
+    read ??= textReader(evidentEncoding(chunk as Buffer) ?? declared);
     const text = read(chunk as Buffer);
     if (text === '') continue;
     const fresh: string = afterReturn && text[0] === '\n' ? text.slice(1) : text;
@@ -86,7 +88,7 @@ export async function* textPieces(response: ProxyResponse): AsyncGenerator<strin
     yield fresh.replace(/\r\n?/g, '\n');
   }
   try {
-    read();
+    read?.();
   } catch {
     // Half a character: its reader finds an unfinished line.
     yield '\ufffd';

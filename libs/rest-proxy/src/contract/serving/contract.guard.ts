@@ -10,6 +10,7 @@ import type { TextRequest } from './coerce-arguments.js';
 import { union } from './merge-metadata.js';
 import { normaliseRequest } from './normalise-request.js';
 import { CONTRACT_RESPONSE, prepareAdapterOf } from './prepare-adapter.js';
+import { announceLines } from './serve-lines.js';
 
 /** A provider of `RestProxyModule`, which reports these problems together with its own. */
 export const MODULE_OPTIONS: unique symbol = Symbol.for('nestjs-rest-proxy.options');
@@ -54,6 +55,7 @@ Inject(HttpAdapterHost)(ContractGuard, undefined, 0);
 Inject(ModulesContainer)(ContractGuard, undefined, 1);
 
 export function guardContract(type: Contract): void {
+  announceLines(type);
   const guards = read<unknown[]>(NEST.guards, type) ?? [];
   Reflect.defineMetadata(NEST.guards, union<unknown>([ContractGuard], guards), type);
 }

@@ -1,14 +1,15 @@
-import type { NestInterceptor } from '@nestjs/common';
+import type { NestInterceptor, Type } from '@nestjs/common';
 import type { ClientOptions } from '../../options/client-options.js';
 import type { MethodDescriptor } from '../descriptor.js';
 import type { RouteArgument } from '../metadata.js';
 import { answerOf } from './answer-kind.js';
 import { declaredErrorInterceptor } from './declared-errors.js';
 import { essenceOf, FORM } from './media-type.js';
+import { eventsInterceptor } from './serve-events.js';
 import { bytesAsFile } from './serve-files.js';
 import { formInterceptor, isBytesClass, nameUploads, uploadPipe } from './serve-forms.js';
+import { iterateValues, linesInterceptor, LinesOutermost } from './serve-lines.js';
 import { isStreamClass, rawBodyInterceptor } from './serve-raw-body.js';
-import { eventsInterceptor, iterateValues, linesInterceptor } from './serve-streams.js';
 
 /** How the method's declaration says that its request body comes. */
 function requestOf(
@@ -29,18 +30,21 @@ function requestOf(
 const wholeBodyType = ({ parameters }: MethodDescriptor): unknown =>
   parameters.find(({ role, key }) => role === 'body' && key === undefined)?.type;
 
-const present = (...list: (NestInterceptor | false)[]): NestInterceptor[] =>
+type Added = NestInterceptor | Type<NestInterceptor>;
+
+const present = (...list: (Added | false)[]): Added[] =>
   list.filter((interceptor) => interceptor !== false);
 
 /** What the callee adds before a handler's own interceptors. A plain method gets nothing. */
 export function servingInterceptors(
   method: MethodDescriptor,
   contractOptions?: ClientOptions,
-): NestInterceptor[] {
+): Added[] {
   const answer = answerOf(method);
   const request = requestOf(method, contractOptions);
   const codecs = method.options?.codecs ?? contractOptions?.codecs;
   return present(
+    answer === 'lines' && LinesOutermost,
     answer === 'lines' && linesInterceptor(method),
     answer === 'events' && eventsInterceptor(method),
     (answer === 'bytes' || answer === 'file') && bytesAsFile,
@@ -54,7 +58,7 @@ export function servingInterceptors(
 export function innerInterceptors(
   method: MethodDescriptor,
   contractOptions?: ClientOptions,
-): NestInterceptor[] {
+): Added[] {
   const request = requestOf(method, contractOptions);
   return present(
     (request === 'form' || request === 'uploads') && formInterceptor(method),

@@ -1,4 +1,7 @@
-import { HttpException } from '@nestjs/common';
+import type { ServerResponse } from 'node:http';
+import { HttpException, type ExecutionContext } from '@nestjs/common';
+import type { MethodDescriptor } from '../descriptor.js';
+import { describeDeclaredError } from './declared-errors.js';
 
 /**
  * Once a stream's status has gone out, HTTP has no way to report an error. A client that sends this
@@ -38,3 +41,15 @@ export function failureNote(error: unknown, declared: string | undefined): strin
     return failureNote(undefined, declared);
   }
 }
+
+export function rawResponseOf(context: ExecutionContext): ServerResponse {
+  const response = context.getArgByIndex<ServerResponse & { raw?: ServerResponse }>(1);
+  return response.raw ?? response;
+}
+
+export const wantsNotes = (context: ExecutionContext): boolean =>
+  context.getArgByIndex<{ headers: Record<string, unknown> }>(0).headers[NOTES_HEADER] !==
+  undefined;
+
+export const noteOf = (error: unknown, method: MethodDescriptor): string =>
+  failureNote(error, describeDeclaredError(error, method));
