@@ -295,6 +295,7 @@ describe('import: what it cannot express', () => {
     ['approximated', 'get', returns(ref('Loop')), 'is defined as itself'],
     ['approximated', 'get', returns({ type: 'int' }), '"int" is not a JSON Schema type'],
     ['approximated', 'get', returns({ $ref: './missing.yaml' }), 'there is no such file'],
+    ['approximated', 'post', takes(object({ a: object({}) }), 'application/x-www-form-urlencoded'), 'form field "a" is not written as'],
     ['approximated', 'post', { callbacks: { done: {} } }, 'callback "done"'],
   ])('%s: %s %j', async (kind, verb, operation, message) => {
     const schemas = { Partial: { ...string, not: { const: '' } }, Loop: ref('Loop') };

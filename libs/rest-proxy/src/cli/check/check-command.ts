@@ -91,7 +91,7 @@ function ownerOf({
   definition: { operationId, tags },
 }: Operation): Pick<Finding, 'contract' | 'method'> {
   const [, contract, method] =
-    /^([A-Z][\w$]*?)_(.+)$/.exec(operationId ?? '') ??
+    /^([A-Z][\w$]*?)_(.+?)(?:\[\d+\])?$/.exec(operationId ?? '') ??
     /^(.+?)\/(.+)$/.exec(operationId ?? '') ??
     [];
   return { contract: contract ?? tags?.[0] ?? null, method: method ?? operationId ?? null };

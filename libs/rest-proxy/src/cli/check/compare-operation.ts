@@ -7,12 +7,12 @@ import {
   type Security,
 } from '../document/openapi-types.js';
 import {
+  describeStyle,
   essenceOf,
   parameterKey,
   parametersOf,
   pathParameterNames,
   schemaOf,
-  styleOf,
   successesOf,
   type Operation,
 } from '../document/operations.js';
@@ -108,14 +108,6 @@ function compareParameters(documents: Documents, operations: Versions<Operation>
     }
     return under(`${place} ${name}`, found);
   });
-}
-
-function describeStyle(parameter: Parameter): string {
-  const { style, explode } = styleOf(parameter);
-  return (
-    Object.keys(parameter.content ?? {})[0] ??
-    (explode && style !== 'deepObject' ? `exploded ${style}` : style)
-  );
 }
 
 function compareBodies(documents: Documents, operations: Versions<Operation>): Difference[] {

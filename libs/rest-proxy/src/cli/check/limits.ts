@@ -81,6 +81,7 @@ export const undecidedKeywords = (writer: Shape, reader: Shape): string[] =>
     'unevaluatedProperties',
     'unevaluatedItems',
     '$dynamicRef',
+    'discriminator',
   ].filter((keyword) => !isDeepStrictEqual(keywordOf(writer, keyword), keywordOf(reader, keyword)));
 
 interface Edge {

@@ -78,6 +78,14 @@ export function styleOf(parameter: Parameter): { style: string; explode: boolean
   return { style, explode: parameter.explode ?? style === 'form' };
 }
 
+export function describeStyle(parameter: Parameter): string {
+  const { style, explode } = styleOf(parameter);
+  return (
+    Object.keys(parameter.content ?? {})[0] ??
+    (explode && style !== 'deepObject' ? `exploded ${style}` : style)
+  );
+}
+
 export const pathParameterNames = (path: string): string[] =>
   [...path.matchAll(/\{([^{}]+)\}/g)].map(([, name = '']) => name);
 

@@ -1,5 +1,5 @@
 import { DocumentError } from '../document/openapi-document.js';
-import type { Schema } from '../document/openapi-types.js';
+import type { Parameter, Schema } from '../document/openapi-types.js';
 import { keywordOf, propertiesOf, requiredOf, type Shape } from '../document/shape.js';
 import { isFile, mediaOf, readableShapes, type Medium } from './media-types.js';
 import type { MethodDraft } from './method-draft.js';
@@ -27,8 +27,9 @@ export function addBodyArguments(draft: MethodDraft): void {
   const contentType = medium.type.includes('*') ? WILDCARD_TYPES[medium.kind] : medium.type;
   if (contentType !== 'application/json') draft.options.contentType = contentType;
 
+  if (medium.kind === 'form' || medium.kind === 'multipart')
+    draft.formFields.push(...formFieldsOf(draft, medium));
   if (medium.kind === 'multipart') return addParts(draft, medium, required);
-  if (medium.kind === 'form') reportFormStyles(draft, medium);
   if (medium.kind === 'json' || medium.kind === 'form') {
     return addBody(draft, draft.type(medium.schema, 'request', 'Body'), required);
   }
@@ -78,7 +79,6 @@ function addParts(draft: MethodDraft, medium: Medium, isRequired: boolean): void
       isRequired: isRequired && isNeeded(name),
     });
   }
-  reportFormStyles(draft, medium);
   if (fields.length === declared.size)
     return addBody(draft, draft.type(medium.schema, 'request', 'Body'), isRequired);
   if (shapes.length > 1)
@@ -92,10 +92,24 @@ function addParts(draft: MethodDraft, medium: Medium, isRequired: boolean): void
 const itemsOf = (draft: MethodDraft, shape: Shape): Shape[] =>
   shape.type === 'array' ? readableShapes(draft.document, ...keywordOf(shape, 'items')) : [];
 
-function reportFormStyles(draft: MethodDraft, { encoding }: Medium): void {
-  for (const [name, field] of Object.entries(encoding ?? {})) {
-    const { style = 'form', explode = style === 'form' } = field ?? {};
-    if (style !== 'form' || !explode)
-      draft.approximate(`the encoding of form field "${name}" (style ${style}) is not applied`);
-  }
+/** The fields of a form, each as the query parameter that would be written the same way. */
+function formFieldsOf(draft: MethodDraft, { kind, schema, encoding }: Medium): Parameter[] {
+  const declared = readableShapes(draft.document, schema).flatMap((shape) => [
+    ...propertiesOf(shape),
+  ]);
+  return declared.flatMap(([name, allOf]) => {
+    const { style, explode } = encoding?.[name] ?? {};
+    const values = readableShapes(draft.document, ...allOf).flatMap((shape) => [
+      shape,
+      ...itemsOf(draft, shape),
+    ]);
+    // In a multipart body, a file or an object is a part of its own.
+    const isPart =
+      kind === 'multipart' &&
+      !style &&
+      values.some((shape) => isFile(shape) || shape.type === 'object');
+    return isPart || values.length === 0
+      ? []
+      : [{ name, in: 'query', style, explode, schema: { allOf } }];
+  });
 }

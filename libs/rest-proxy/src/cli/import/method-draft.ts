@@ -1,5 +1,5 @@
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import type { Schema } from '../document/openapi-types.js';
+import type { Parameter, Schema } from '../document/openapi-types.js';
 import type { Operation } from '../document/operations.js';
 import type { Direction } from '../document/shape.js';
 import { NamePool, RESERVED_PARAMETERS } from './names.js';
@@ -20,6 +20,8 @@ export class MethodDraft {
   /** What is worth knowing, though nothing is lost. */
   readonly notes: string[] = [];
   readonly arguments: Argument[] = [];
+  /** Where the body is a form: its fields, which share the query's format. */
+  readonly formFields: Parameter[] = [];
   readonly decorators: string[] = [];
   readonly options: Record<string, unknown> = {};
   /** The names to import, each with its package. */

@@ -13,8 +13,6 @@ export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): s
   if (path.includes('?'))
     throw new DocumentError('the path holds a query string; declare it as query parameters');
   if (path.includes('}{')) throw new DocumentError('two path parameters have nothing between them');
-  if (/.\/$/.test(path))
-    draft.approximate('the final slash of the path is not sent; an interceptor can add it');
   const names = pathParameterNames(path);
   for (const { name } of parameters.filter((parameter) => !names.includes(parameter.name))) {
     draft.approximate(`path parameter "${name}" is not in the path, and is left out`);
@@ -43,14 +41,18 @@ export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): s
   }
 
   const pieces = path.replace(/^\//, '').split(/\{([^{}]+)\}/);
-  return pieces
-    .map((piece, index) => {
-      const token = index % 2 === 1 ? tokens.get(piece) : undefined;
-      if (!token) return escaped(piece);
-      const runsOn = /^[$\p{ID_Continue}]/u.test(pieces[index + 1] ?? '');
-      return `${escaped(token.prefix)}:${runsOn ? `"${token.key}"` : token.key}`;
-    })
-    .join('');
+  return (
+    pieces
+      .map((piece, index) => {
+        const token = index % 2 === 1 ? tokens.get(piece) : undefined;
+        if (!token) return escaped(piece);
+        const runsOn = /^[$\p{ID_Continue}]/u.test(pieces[index + 1] ?? '');
+        return `${escaped(token.prefix)}:${runsOn ? `"${token.key}"` : token.key}`;
+      })
+      .join('')
+      // A client keeps a final slash only if it is escaped.
+      .replace(/\/$/, '\\/')
+  );
 }
 
 const escaped = (text: string): string => text.replace(/[{}()[\]+?!:*\\]/g, '\\$&');

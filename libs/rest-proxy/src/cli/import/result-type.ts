@@ -19,7 +19,9 @@ export function resultOf(draft: MethodDraft): Result {
     !statuses.some((status) => status.startsWith('2')) &&
     statuses.some((status) => /^30[1-378]$/.test(status))
   ) {
-    draft.approximate('answers only with a redirect, which a client does not follow by default');
+    draft.approximate(
+      'answers only with a redirect, which is followed within the same origin only; the result is typed as unknown',
+    );
     return { type: 'Promise<unknown>' };
   }
   const chosen = successes.find(({ media }) => media.length > 0)?.media[0];

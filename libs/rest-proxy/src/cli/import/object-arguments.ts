@@ -1,5 +1,5 @@
 import type { Parameter, Schema } from '../document/openapi-types.js';
-import { schemaOf, styleOf } from '../document/operations.js';
+import { describeStyle, schemaOf, styleOf } from '../document/operations.js';
 import { propertiesOf, shapesOf, type Shape } from '../document/shape.js';
 import type { MethodDraft } from './method-draft.js';
 
@@ -11,11 +11,18 @@ const TEXT: Schema = { type: 'string' };
 /** Adds one `@Query()` object for all query parameters. */
 export function addQueryArgument(draft: MethodDraft, parameters: Parameter[]): void {
   const writings = new Map(parameters.map((parameter) => [parameter, writingOf(draft, parameter)]));
+  const inForm = new Map(draft.formFields.map((field) => [field, writingOf(draft, field)]));
   // A method has one format. Only a repeated key cannot be had in another way, so it comes first.
   const format = (['repeat', 'brackets', 'comma'] as const).find((candidate) =>
-    [...writings.values()].includes(candidate),
+    [...writings.values(), ...inForm.values()].includes(candidate),
   );
   if (format && format !== 'repeat') draft.options.queryFormat = format;
+  for (const [field, writing] of inForm) {
+    if (writing === 'single' || writing === format) continue;
+    draft.approximate(
+      `form field "${field.name}" is not written as the document asks (${describeStyle(field)})`,
+    );
+  }
 
   const fields: Parameter[] = [];
   const spread: Parameter[] = [];
@@ -42,6 +49,10 @@ export function addHeadersArgument(
       if (isAutomatic) draft.notes.push(`header "${name}" is set by the transport`);
       return !isAutomatic;
     })
+    // Credentials are usually set once, with the "headers" option.
+    .map((header) =>
+      /^authorization$/i.test(header.name) ? { ...header, required: false } : header,
+    )
     .map((header) => (writingOf(draft, header) === 'single' ? header : asText(draft, header)));
   if (cookies.length > 0) {
     const description = cookies.map(({ name }) => `${name}=...`).join('; ');
@@ -115,11 +126,8 @@ const holdsCompounds = (draft: MethodDraft, { parts }: Shape): boolean =>
   ).some(({ type }) => type === 'object' || type === 'array');
 
 function asText(draft: MethodDraft, parameter: Parameter): Parameter {
-  const { style, explode } = styleOf(parameter);
-  const how =
-    Object.keys(parameter.content ?? {})[0] ?? `style ${style}${explode ? ', exploded' : ''}`;
   draft.approximate(
-    `${parameter.in} parameter "${parameter.name}" is typed as a string: write it out yourself (${how})`,
+    `${parameter.in} parameter "${parameter.name}" is typed as a string: write it out yourself (${describeStyle(parameter)})`,
   );
   return { ...parameter, schema: TEXT, content: undefined };
 }
