@@ -66,13 +66,14 @@ export function callHeaders(defaults: Readonly<Headers>, options: MergedOptions)
         .map((name) => name.toLowerCase()),
     );
     const open = names.filter((name) => !configured.includes(name));
-    return { start: (call) => propagate({ ...fixed }, open, call) };
+    // Not a spread: V8 gives a spread copy a new shape each time that a property is added to it.
+    return { start: (call) => propagate(Object.assign({}, fixed), open, call) };
   }
 
   return {
     start: () => ({}),
     async complete(request, next) {
-      const headers = propagate({ ...defaults }, names, request.call);
+      const headers = propagate(Object.assign({}, defaults), names, request.call);
       for (const level of levels) apply(headers, await evaluate(level, request.call));
       return next({ ...request, headers: { ...headers, ...request.headers } });
     },

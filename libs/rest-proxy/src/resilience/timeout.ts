@@ -47,7 +47,9 @@ export const timeoutStep: Step = ({ method, options, runtime }) => {
       const attempt = { ...request, cancellation };
       const left = timeLeft(outer);
       if (left !== Infinity)
-        attempt.headers = { ...request.headers, [DEADLINE_HEADER]: `${Math.max(0, left | 0)}` };
+        attempt.headers = Object.assign({}, request.headers, {
+          [DEADLINE_HEADER]: `${Math.max(0, left | 0)}`,
+        });
       next(attempt).then((response) => {
         release();
         if (cancellation.cancelled) discard(response);
