@@ -1,17 +1,13 @@
-import { existsSync } from 'node:fs';
 import { defineConfig, type UserConfig } from 'tsdown';
 
 const source = 'libs/rest-proxy/src';
-const entries = (files: Record<string, string>): Record<string, string> =>
-  Object.fromEntries(Object.entries(files).filter(([, file]) => existsSync(file)));
-
-const library = entries({
+const library = {
   index: `${source}/index.ts`,
   testing: `${source}/testing/index.ts`,
   undici: `${source}/undici/index.ts`,
   otel: `${source}/otel/index.ts`,
   terminus: `${source}/terminus/index.ts`,
-});
+};
 
 const common: UserConfig = {
   platform: 'node',
@@ -23,7 +19,7 @@ const common: UserConfig = {
 };
 
 export default defineConfig([
-  { ...common, format: 'esm', entry: { ...library, ...entries({ cli: `${source}/cli/main.ts` }) } },
+  { ...common, format: 'esm', entry: { ...library, cli: `${source}/cli/main.ts` } },
   // Jest cannot run import() in CommonJS, so optional peers are required there.
   { ...common, format: 'cjs', entry: library, outputOptions: { dynamicImportInCjs: false } },
 ]);

@@ -177,7 +177,8 @@ function root(
     get providers() {
       return [
         ...providers,
-        { provide: REROUTE, useValue: null },
+        // A factory, because Nest 11 cannot override a value with one.
+        { provide: REROUTE, useFactory: () => null },
         {
           provide: Directory,
           inject: [MODULE_OPTIONS, ModuleRef, HttpAdapterHost, REROUTE],
