@@ -282,14 +282,12 @@ describe('the module', () => {
       }
     }
     const load = (...providers) =>
-      nest
-        .get(LazyModuleLoader)
-        .load(() =>
-          moduleOf({
-            imports: [RestProxyModule.forFeature([LateApi])],
-            providers: [callerOf(LateApi), ...providers],
-          }),
-        );
+      nest.get(LazyModuleLoader).load(() =>
+        moduleOf({
+          imports: [RestProxyModule.forFeature([LateApi])],
+          providers: [callerOf(LateApi), ...providers],
+        }),
+      );
     expect((await failureOf(load())).message).toContain('REST_PROXY_LATE_API_URL');
     expect(await (await load(Late)).get('Caller')[0].get()).toBe('late');
   });

@@ -1,7 +1,10 @@
-import * as nest from '@nestjs/common';
+import * as common from '@nestjs/common';
 import fc from 'fast-check';
 import { Implements, Proxyable, Throws, remote } from 'nestjs-rest-proxy';
 import { Observable, defer } from 'rxjs';
+
+// A copy, because decorators are looked up by name.
+const nest = { ...common };
 
 const AWKWARD = [
   '',
