@@ -36,12 +36,15 @@ const nestFrom = (folder: string): Plugin => ({
   },
 });
 
-const project = (name: string, include: string[], ...plugins: Plugin[]) => ({
+const project = (name: string, include: string[], plugins: Plugin[] = [], env = {}) => ({
   plugins: [decorators(), ...plugins],
   resolve: { alias },
   oxc: false as const,
-  test: { name, include, testTimeout: 30_000, hookTimeout: 60_000 },
+  test: { name, include, env, testTimeout: 30_000, hookTimeout: 60_000 },
 });
+
+const BEHAVIOUR = ['test/{core,placements}/**/*.spec.ts'];
+const KIT = ['test/kit/{apps,mock-server,streams}.spec.ts'];
 
 const otherVersions = ['nest-11', 'nest-11-oldest', 'nest-12-oldest']
   .map((name) => ({ name, folder: join(root, 'test/versions', name) }))
@@ -51,8 +54,9 @@ export default defineConfig({
   test: {
     projects: [
       project('nest-12', ['{test,apps,libs}/**/*.spec.ts']),
+      project('instrumented', BEHAVIOUR, [], { INSTRUMENTED: '1' }),
       ...otherVersions.map(({ name, folder }) =>
-        project(name, ['test/{core,placements}/**/*.spec.ts'], nestFrom(folder)),
+        project(name, [...BEHAVIOUR, ...KIT], [nestFrom(folder)]),
       ),
     ],
   },

@@ -93,6 +93,7 @@ describe("the samples' map", () => {
       join(root, 'build/apps', app, 'src/app.module.js'),
     ]);
     expect([code, stderr]).toEqual([0, '']);
-    expect(readFileSync(join(root, 'docs/cli.md'), 'utf8')).toContain(stdout);
+    for (const page of ['docs/cli.md', 'README.md'])
+      expect(readFileSync(join(root, page), 'utf8')).toContain(stdout);
   });
 });

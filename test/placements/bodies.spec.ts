@@ -335,15 +335,13 @@ describe.each(EVERYWHERE)('bodies: $placement on $platform', (where) => {
     expect((await failureOf(api.secret())).getResponse().message).toBe('Token expired');
   });
 
-  it.runIf(where.placement === 'remote' && where.platform === 'fastify')(
-    'leaves the other routes their 415',
-    async () => {
+  if (where.placement === 'remote' && where.platform === 'fastify')
+    it('leaves the other routes their 415', async () => {
       for (const type of ['image/png', 'application/x-rest-proxy-unread']) {
         const init = { method: 'POST', body: 'x', headers: { 'content-type': type } };
         expect((await fetch(`${placed.url}/bodies/json`, init)).status).toBe(415);
       }
-    },
-  );
+    });
 });
 
 // Older versions of Nest have no upload interceptors for Fastify.

@@ -167,7 +167,7 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
 
   it.for(cases)('runs every enhancer of %s, in %s scope', async ([kind, scopeName], { skip }) => {
     skip(
-      scopeName === 'transient' && version === '11.0.0',
+      scopeName === 'transient' && ['11.0.0', '12.0.1'].includes(version),
       'this Nest builds no transient enhancer',
     );
     const scope = SCOPES[scopeName];

@@ -5,6 +5,7 @@ import {
   Inject,
   Injectable,
   NotFoundException,
+  Param,
   Post,
   Req,
   Res,
@@ -245,3 +246,35 @@ it('serves no route of a contract that it only injects', async () => {
   });
   expect((await fetch(`${url}/door/way`)).status).toBe(404);
 });
+
+describe.each([...EVERYWHERE, { placement: 'direct', platform: 'express' }])(
+  '$placement on $platform',
+  (where) => {
+    it.each([Scope.DEFAULT, Scope.REQUEST])(
+      'reaches #private fields in scope %s',
+      async (scope) => {
+        @Proxyable('vault')
+        @Controller('vault')
+        abstract class VaultApi {
+          @Get(':id')
+          open(@Param('id') id: number): Promise<object> {
+            return remote(id);
+          }
+        }
+        @Implements(VaultApi)
+        class VaultController {
+          readonly #content = 'gold';
+          constructor(@Inject('Lock') readonly lock) {}
+          async open(id) {
+            return { id, content: this.#content };
+          }
+        }
+        const { client } = await placeOnce(where, VaultApi, {
+          controllers: [VaultController],
+          providers: [{ provide: 'Lock', scope, useFactory: () => 1 }],
+        });
+        expect(await client.open(1)).toEqual({ id: 1, content: 'gold' });
+      },
+    );
+  },
+);

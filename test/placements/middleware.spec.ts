@@ -286,23 +286,25 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect([await refusals(client), ways()]).toEqual(['', ['pipeline']]);
   });
 
-  it.runIf(platform === 'fastify').each([
-    ['a hook', (app) => void instanceOf(app).addHook('onRequest', keyHook)],
-    ['a plugin', (app) => void app.register(keyPlugin)],
-    ['middleware', (app) => void app.use(requireKey)],
-  ])('notices %s added after the first call', async (_, add) => {
-    const { app, client } = await start('pipeline', { listen: false });
-    expect(await refusals(client)).toBe('');
-    add(app);
-    expect(await refusals(client)).toBe(ALL);
-  });
+  if (platform === 'fastify')
+    it.each([
+      ['a hook', (app) => void instanceOf(app).addHook('onRequest', keyHook)],
+      ['a plugin', (app) => void app.register(keyPlugin)],
+      ['middleware', (app) => void app.use(requireKey)],
+    ])('notices %s added after the first call', async (_, add) => {
+      const { app, client } = await start('pipeline', { listen: false });
+      expect(await refusals(client)).toBe('');
+      add(app);
+      expect(await refusals(client)).toBe(ALL);
+    });
 
-  it.runIf(platform === 'fastify')('logs a hook that comes after the boot log', async () => {
-    const { logs } = await start('pipeline', checks['a hook from onModuleInit']);
-    expect(logs.join()).toContain(
-      'http, because the Fastify onRequest hook "keyHook" runs before it',
-    );
-  });
+  if (platform === 'fastify')
+    it('logs a hook that comes after the boot log', async () => {
+      const { logs } = await start('pipeline', checks['a hook from onModuleInit']);
+      expect(logs.join()).toContain(
+        'http, because the Fastify onRequest hook "keyHook" runs before it',
+      );
+    });
 
   it("leaves the platform's own errors to the app's global filter", async () => {
     const filter = { catch: (_error, host) => host.getArgByIndex(1).status(418).send() };

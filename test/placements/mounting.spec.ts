@@ -134,20 +134,21 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
     expect(await client.neutral()).toBe('neutral /shop/neutral');
   });
 
-  it.runIf(where.platform === 'fastify')("enforces a pattern in Fastify's route", async () => {
-    @Proxyable()
-    @Controller()
-    class Digits {
-      @Get(':id(^\\d+$)') async find(@Param('id') id: string): Promise<string> {
-        return id;
+  if (where.platform === 'fastify')
+    it("enforces a pattern in Fastify's route", async () => {
+      @Proxyable()
+      @Controller()
+      class Digits {
+        @Get(':id(^\\d+$)') async find(@Param('id') id: string): Promise<string> {
+          return id;
+        }
       }
-    }
-    const { client } = await placeOnce(where, Digits, { controllers: [Digits] });
-    expect([await statusOf(client.find('12')), await statusOf(client.find('ab'))]).toEqual([
-      'ok',
-      404,
-    ]);
-  });
+      const { client } = await placeOnce(where, Digits, { controllers: [Digits] });
+      expect([await statusOf(client.find('12')), await statusOf(client.find('ab'))]).toEqual([
+        'ok',
+        404,
+      ]);
+    });
 });
 
 it("sends an escaped final slash to another framework's server", async () => {

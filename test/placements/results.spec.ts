@@ -185,16 +185,16 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       expect(await returning(value)).toStrictEqual({ name: 'Ada', due: due.toISOString() });
     });
 
-    it.runIf(where.platform === 'fastify')(
-      'sends a Response, and fails on an Error, as Fastify does',
-      async () => {
-        const file = await returning(new Response('abc'));
+    if (where.platform === 'fastify')
+      it('sends a Response, and fails on an Error, as Fastify does', async () => {
+        const file = await returning(
+          new Response('abc', { headers: { 'content-type': 'application/pdf' } }),
+        );
         expect((await file.getStream().toArray()).join('')).toBe('abc');
         expect(await failureOf(returning(new nest.GoneException()))).toBeInstanceOf(
           nest.GoneException,
         );
-      },
-    );
+      });
 
     it('never lets a "__proto__" key change a prototype', async () => {
       const result = await returning(JSON.parse('{"__proto__":{"admin":true}}'));

@@ -378,9 +378,8 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
     expect(await next).toBeInstanceOf(ServiceUnreachableException);
   });
 
-  it.runIf(where.placement === 'remote')(
-    'serves plain NDJSON to others, and breaks off on an error',
-    async () => {
+  if (where.placement === 'remote')
+    it('serves plain NDJSON to others, and breaks off on an error', async () => {
       produce = () => generate([{ a: 1 }, 2]);
       const response = await fetch(`${placed.url}/streams/iterated`);
       expect(response.headers.get('content-type')).toMatch(/^application\/x-ndjson/);
@@ -389,6 +388,5 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
       await expect((await fetch(`${placed.url}/streams/iterated`)).text()).rejects.toThrow(
         'terminated',
       );
-    },
-  );
+    });
 });

@@ -5,6 +5,14 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { RestProxyModule } from 'nestjs-rest-proxy';
 
+/**
+ * A new Nest 12 app wraps every provider in a Proxy. This is only that wrapper: the module that
+ * reports to a collector is never imported into an app.
+ */
+const instrument = process.env.INSTRUMENTED
+  ? (await import('@nestjs/observe')).createObserveModule().ObserveInstrument
+  : undefined;
+
 export const PLATFORMS = ['express', 'fastify'];
 export const PLACEMENTS = ['pipeline', 'http', 'remote'];
 
@@ -54,7 +62,7 @@ export async function startApp({
   ...metadata
 }: any) {
   const module = moduleOf(metadata, configure);
-  const options = { logger, abortOnError: false, forceCloseConnections: true };
+  const options = { logger, abortOnError: false, forceCloseConnections: true, instrument };
   if (platform === 'none') {
     const app: any = await NestFactory.createApplicationContext(module, options);
     return { app, url: '', logs: logger.lines as string[], close: () => app.close() };

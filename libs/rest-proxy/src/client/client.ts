@@ -98,9 +98,12 @@ export interface ClientState {
 export const stateOf = (client: unknown): ClientState | undefined =>
   (client as { [STATE]?: () => ClientState } | undefined)?.[STATE]?.();
 
-/** The state holds credentials, so even an inspection of hidden properties finds only a function. */
+/**
+ * The state holds credentials, so even an inspection of hidden properties finds only a function.
+ * It is configurable, or a `Proxy` from Nest's `instrument` option could not wrap it.
+ */
 const withState = <T>(client: object, state: ClientState): T =>
-  Object.defineProperty(client, STATE, { value: () => state }) as T;
+  Object.defineProperty(client, STATE, { value: () => state, configurable: true }) as T;
 
 const methodOf =
   ({ bindings, variant }: ClientState, index: number): Method =>

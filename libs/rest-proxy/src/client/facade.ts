@@ -15,17 +15,21 @@ export type FacadeClass<C extends readonly Contract[]> = new (
   ...clients: Clients<C>
 ) => AllOf<Clients<C>>;
 
-const CLIENTS = Symbol.for('nestjs-rest-proxy.facade');
+const PARTS = Symbol.for('nestjs-rest-proxy.facade');
 const PASSES_THROUGH = Symbol.for('nestjs-rest-proxy.passes-through');
 
 interface Holder {
-  readonly [CLIENTS]: readonly Record<string, Method>[];
+  readonly [PARTS]: {
+    readonly clients: readonly Record<string, Method>[];
+    /** Nest's `instrument` option hands out a wrapper, whose methods ignore their `this`. */
+    readonly unwrapped: object;
+  };
 }
 
 function methodsFor(descriptor: ContractDescriptor, index: number): [string, Method][] {
   const routes = descriptor.methods.map(({ name }): [string, Method] => {
     function route(this: unknown, ...args: unknown[]): unknown {
-      return (this as Holder)[CLIENTS][index]![name]!(...args);
+      return (this as Holder)[PARTS].clients[index]![name]!(...args);
     }
     return [name, Object.assign(route, { [PASSES_THROUGH]: true })];
   });
@@ -62,7 +66,8 @@ export function Facade<const C extends readonly [Contract, ...Contract[]]>(
             'to its constructor or to super()',
         ]);
       }
-      Object.defineProperty(this, CLIENTS, { value: clients, configurable: true });
+      const value = { clients, unwrapped: this };
+      Object.defineProperty(this, PARTS, { value, configurable: true });
     }
   }
   Object.defineProperty(Joined, 'name', { value: `Facade(${names})` });
@@ -97,11 +102,12 @@ export function derivedFacade<T extends object>(
   derive: (client: object) => object,
   routesOnly = false,
 ): T | undefined {
-  const clients = (facade as Partial<Holder> | undefined)?.[CLIENTS]?.map((part) => derive(part));
-  if (!clients) return undefined;
-  return new Proxy(facade, {
+  const parts = (facade as Partial<Holder> | undefined)?.[PARTS];
+  if (!parts) return undefined;
+  const derived = { ...parts, clients: parts.clients.map((part) => derive(part)) };
+  return new Proxy(parts.unwrapped as T, {
     get(target, key, receiver) {
-      if (key === CLIENTS) return clients;
+      if (key === PARTS) return derived;
       const value: unknown = Reflect.get(target, key, receiver);
       const byHand = typeof value === 'function' && !(PASSES_THROUGH in value);
       if (!routesOnly || !byHand || key in Object.prototype) return value;

@@ -3,7 +3,7 @@ import { inboundStorage } from '../client/call-context.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Method } from '../contract/metadata.js';
-import { servedBy } from '../contract/serving/adopt.js';
+import { handlerOf, servedBy } from '../contract/serving/adopt.js';
 import type { LocalApp } from './local-app.js';
 import type { Implementation } from './nest-internals.js';
 
@@ -18,13 +18,18 @@ export function directCall(
       `${method.label}: ${implementation.type.name} has not been created yet; make the call in onModuleInit or later`,
     ]);
   }
-  const handler = (implementation.type.prototype as Record<string, Method>)[method.name]!;
-  const original = servedBy(handler)?.original ?? handler;
+  const { type } = implementation;
+  const declared = handlerOf(type, undefined, method.name);
+  const methodOf = (target: object): Method => {
+    const handler = handlerOf(type, target, method.name);
+    // Only an instrument's own wrapper can reach the instance behind its Proxy.
+    return (handler === declared ? (servedBy(handler)?.original ?? handler) : handler).bind(target);
+  };
   const instance = app.nest.instanceOf(implementation);
-  if (typeof instance !== 'function') return original.bind(instance);
+  if (typeof instance !== 'function') return methodOf(instance);
 
   const call = async (args: unknown[]): Promise<unknown> =>
-    original.apply(await instance({ headers: { ...inboundStorage.getStore()?.headers } }), args);
+    methodOf(await instance({ headers: { ...inboundStorage.getStore()?.headers } }))(...args);
   if (method.shape !== 'observable') return (...args) => call(args);
   return (...args) => defer(() => call(args) as Promise<Observable<unknown>>).pipe(mergeAll());
 }

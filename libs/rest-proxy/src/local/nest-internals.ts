@@ -19,7 +19,8 @@ import type { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js
 import { RoutesResolver } from '@nestjs/core/router/routes-resolver.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { ENHANCER_KEYS, NEST, read, type Method } from '../contract/metadata.js';
+import { ENHANCER_KEYS, NEST, read } from '../contract/metadata.js';
+import { handlerOf } from '../contract/serving/adopt.js';
 import { methodEnhancersOf } from '../contract/serving/contract.guard.js';
 
 export type { InstanceWrapper, Module };
@@ -329,7 +330,7 @@ export class NestInternals {
       getHttpAdapterRef: () => adapter,
       getModuleByKey: () => module,
     });
-    const targetCallback = (implementation.type.prototype as Record<string, Method>)[name]!;
+    const targetCallback = handlerOf(implementation.type, routed[0]!.instance, name);
     const requestMethod = read<RequestMethod>(NEST.verb, targetCallback)!;
     let handler: RouteHandler | undefined;
     const capture = (_path: string, mounted: RouteHandler): void => void (handler = mounted);

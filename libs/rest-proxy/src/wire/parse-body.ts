@@ -116,6 +116,8 @@ export function bodyParser(
   }
 
   return (response) => {
+    // It must have no content, which only newer versions of Fastify see to.
+    if (response.status === 205) response = { ...response, body: undefined };
     const contentType = headerOf(response, 'content-type') ?? '';
     const hint = headerOf(response, RESULT_HEADER);
     const json = isJsonType(contentType);
@@ -131,7 +133,7 @@ export function bodyParser(
     const text = textOf(response, !json && hint === 'string');
     if (text === '') {
       if (hint === 'null') return null;
-      const bodyless = response.status === 204 || method.verb === 'HEAD';
+      const bodyless = response.status === 204 || response.status === 205 || method.verb === 'HEAD';
       return !bodyless && (hint === 'string' || wanted === String) ? '' : undefined;
     }
     if (json) return parseJson(response, text);

@@ -27,6 +27,15 @@ const adopted = processWide('adopted.1', () => new WeakMap<Contract, readonly st
 export const servedBy = (handler: object): Served | undefined => readOwn(OURS.served, handler);
 
 /**
+ * The instance's handler, as Nest takes it: the `instrument` option may have wrapped it. One that
+ * has lost the route's metadata, and with it the guards, is passed over for the class's.
+ */
+export function handlerOf(type: Contract, instance: unknown, name: string): Method {
+  const own = (instance as Record<string, Method> | null | undefined)?.[name];
+  return own && servedBy(own) ? own : (type.prototype as Record<string, Method>)[name]!;
+}
+
+/**
  * Turns a class into a Nest controller for the contract's routes, and says what is wrong with it.
  * It is safe to repeat: at boot it undoes what a later `@Controller()` did to the class's route.
  */

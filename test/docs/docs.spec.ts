@@ -1,0 +1,58 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, it } from 'vitest';
+import { CLIENT_CHECKS } from '../../libs/rest-proxy/src/options/client-options.js';
+import { pages, root, textOf, writeExamples } from '../support/doc-examples.js';
+
+it('has only examples that compile', { timeout: 240_000 }, () => {
+  const folder = join(root, 'build/doc-examples');
+  const written = pages().flatMap((page) => writeExamples(page, join(folder, page)));
+  expect(written.length).toBeGreaterThan(20);
+  writeFileSync(
+    join(folder, 'tsconfig.json'),
+    JSON.stringify({ extends: '../../tsconfig.json', include: ['**/*.ts'], exclude: [] }),
+  );
+  const tsc = spawnSync(
+    process.execPath,
+    [join(root, 'node_modules/typescript/bin/tsc'), '-p', folder],
+    { encoding: 'utf8' },
+  );
+  expect([tsc.stdout, tsc.status]).toEqual(['', 0]);
+});
+
+it('has only links that lead somewhere', () => {
+  const anchors = (page) =>
+    [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages().flatMap((page) =>
+    [
+      ...textOf(page)
+        .replace(/^```.*?^```/gms, '')
+        .matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g),
+    ]
+      .filter(([, file, anchor]) => {
+        const target = file ? join(dirname(page), file) : page;
+        return !existsSync(join(root, target)) || (anchor && !anchors(target).includes(anchor));
+      })
+      .map(([link]) => `${page} ${link}`),
+  );
+  expect(broken).toEqual([]);
+});
+
+it('lists every page in the README, and every option in the reference', () => {
+  expect(
+    pages()
+      .slice(1)
+      .filter((page) => !textOf('README.md').includes(`(${page})`)),
+  ).toEqual([]);
+  expect(
+    Object.keys(CLIENT_CHECKS).filter(
+      (name) => !textOf('docs/options.md').includes(`| \`${name}\``),
+    ),
+  ).toEqual([]);
+});
