@@ -3,6 +3,7 @@ import {
   Controller,
   ForbiddenException,
   Get,
+  Header,
   Inject,
   Injectable,
   Param,
@@ -15,7 +16,6 @@ import {
   UsePipes,
   applyDecorators,
 } from '@nestjs/common';
-import { version } from '@nestjs/core/package.json';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE, REQUEST, Reflector } from '@nestjs/core';
 import { Implements, Proxyable, remote, withOptions } from 'nestjs-rest-proxy';
 import { beforeEach, describe, expect, it } from 'vitest';
@@ -165,44 +165,77 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
   const kinds = Object.keys(KINDS).filter((kind) => where.placement !== 'remote' || hasRoute(kind));
   const cases = kinds.flatMap((kind) => Object.keys(SCOPES).map((scope) => [kind, scope]));
 
-  it.for(cases)('runs every enhancer of %s, in %s scope', async ([kind, scopeName], { skip }) => {
-    skip(
-      scopeName === 'transient' && ['11.0.0', '12.0.1'].includes(version),
-      'this Nest builds no transient enhancer',
-    );
-    const scope = SCOPES[scopeName];
-    const [contract, { controllers, providers = [] }, own] = KINDS[kind](scope);
-    const { Guard, Pipe, Interceptor, Filter } = enhancers('app', scope);
-    const main = enhancers('main');
-    const { client, ways } = await placeOnce(where, contract, {
-      imports: [moduleOf({ controllers, providers: [...providers, TRAIL] })],
-      providers: [
-        TRAIL,
-        { provide: APP_GUARD, useClass: Guard },
-        { provide: APP_PIPE, useClass: Pipe },
-        { provide: APP_INTERCEPTOR, useClass: Interceptor },
-        { provide: APP_FILTER, useClass: Filter },
-      ],
-      setup: (app) =>
-        app
-          .useGlobalGuards(new main.Guard(trail))
-          .useGlobalPipes(new main.Pipe(trail))
-          .useGlobalInterceptors(new main.Interceptor(trail))
-          .useGlobalFilters(new main.Filter(trail)),
-    });
-    // Nest itself puts scoped global enhancers after the others.
-    const levels = [...(scope === Scope.DEFAULT ? ['app', 'main'] : ['main', 'app']), ...own];
+  it.for(cases)(
+    'runs every enhancer of %s, in %s scope',
+    async ([kind, scopeName], { skip, task }) => {
+      skip(
+        scopeName === 'transient' && task.file.projectName!.endsWith('-oldest'),
+        'Nest 11.0.0 and 12.0.1 inject nothing into a transient enhancer',
+      );
+      const scope = SCOPES[scopeName];
+      const [contract, { controllers, providers = [] }, own] = KINDS[kind](scope);
+      const { Guard, Pipe, Interceptor, Filter } = enhancers('app', scope);
+      const main = enhancers('main');
+      const { client, ways } = await placeOnce(where, contract, {
+        imports: [moduleOf({ controllers, providers: [...providers, TRAIL] })],
+        providers: [
+          TRAIL,
+          { provide: APP_GUARD, useClass: Guard },
+          { provide: APP_PIPE, useClass: Pipe },
+          { provide: APP_INTERCEPTOR, useClass: Interceptor },
+          { provide: APP_FILTER, useClass: Filter },
+        ],
+        setup: (app) =>
+          app
+            .useGlobalGuards(new main.Guard(trail))
+            .useGlobalPipes(new main.Pipe(trail))
+            .useGlobalInterceptors(new main.Interceptor(trail))
+            .useGlobalFilters(new main.Filter(trail)),
+      });
+      // Nest itself puts scoped global enhancers after the others.
+      const levels = [...(scope === Scope.DEFAULT ? ['app', 'main'] : ['main', 'app']), ...own];
 
-    expect(await client.run('none')).toBe('done');
-    expect(trail).toEqual(
-      ['guard', 'interceptor', 'pipe'].flatMap((role) => levels.map((level) => `${role} ${level}`)),
-    );
-    for (const level of levels) {
-      const denied = withOptions<any>(client, { headers: { 'x-deny': level } });
-      expect(await failureOf(denied.run('none'))).toBeInstanceOf(ForbiddenException);
-      expect((await failureOf(client.run(level))).getResponse()).toEqual({ level });
+      expect(await client.run('none')).toBe('done');
+      expect(trail).toEqual(
+        ['guard', 'interceptor', 'pipe'].flatMap((role) =>
+          levels.map((level) => `${role} ${level}`),
+        ),
+      );
+      for (const level of levels) {
+        const denied = withOptions<any>(client, { headers: { 'x-deny': level } });
+        expect(await failureOf(denied.run('none'))).toBeInstanceOf(ForbiddenException);
+        expect((await failureOf(client.run(level))).getResponse()).toEqual({ level });
+      }
+      expect(ways()).toEqual([where.placement]);
+    },
+  );
+
+  it("gives what a route's filter throws to the global filters", async () => {
+    const rethrow = {
+      catch() {
+        throw new ForbiddenException('From the filter');
+      },
+    };
+    @Proxyable('work')
+    @Controller('work')
+    class WorkController {
+      @Get()
+      @Header('content-type', 'text/plain')
+      @UseFilters(rethrow)
+      async run(): Promise<string> {
+        throw new Failure();
+      }
     }
-    expect(ways()).toEqual([where.placement]);
+    const reshape = {
+      catch: (error, host) =>
+        host.switchToHttp().getResponse().status(409).send({ saw: error.message }),
+    };
+    const { client } = await placeOnce(where, WorkController, {
+      controllers: [WorkController],
+      setup: (app) => app.useGlobalFilters(reshape),
+    });
+    const error = await failureOf(client.run());
+    expect([error.getStatus(), error.getResponse()]).toEqual([409, { saw: 'From the filter' }]);
   });
 
   describe('metadata and scope', () => {

@@ -45,7 +45,7 @@ async function compare(platform, seed, numRuns, tally) {
   const { app, url, close } = await startApp({
     platform,
     logger: SILENT,
-    imports: [RestProxyModule.forRoot({ contracts: [contract], retry: false, timeout: '1m' })],
+    imports: [RestProxyModule.forRoot({ contracts: [contract], retry: false, timeout: '10s' })],
     controllers: [controller],
     providers: [callerOf(contract)],
     setup: (created) => created.useGlobalGuards({ canActivate }),
@@ -75,7 +75,15 @@ async function compare(platform, seed, numRuns, tally) {
       tally.threeWays++;
     if (remote.seen.got.status) tally.answered++;
   });
-  await fc.assert(property, { seed, numRuns, includeErrorInReport: true }).finally(close);
+  await fc
+    .assert(property, {
+      seed,
+      numRuns,
+      includeErrorInReport: true,
+      interruptAfterTimeLimit: 60_000,
+      markInterruptAsFailure: true,
+    })
+    .finally(close);
 }
 
 it.each(PLATFORMS)(

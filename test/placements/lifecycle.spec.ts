@@ -25,8 +25,15 @@ import {
 } from 'nestjs-rest-proxy';
 import { Observable, lastValueFrom, of } from 'rxjs';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { PLATFORMS, callerOf, failureOf, moduleOf, recordingLogger } from '../support/apps.js';
-import { startOnce, statusOf, wayOf } from './ways.js';
+import {
+  EVERYWHERE,
+  PLATFORMS,
+  callerOf,
+  failureOf,
+  moduleOf,
+  recordingLogger,
+} from '../support/apps.js';
+import { placeOnce, startOnce, statusOf, wayOf } from './ways.js';
 
 @Injectable()
 class HeaderGuard {

@@ -224,12 +224,12 @@ export class LocalApp {
       adapter?.getType() === 'fastify' && !this.#server
         ? { ...this.#platform, kind: 'fastify' as const }
         : this.#platform;
-    const handler = await this.nest.routeHandler(
+    const handlers = await this.nest.routeHandlers(
       implementation,
       method.name,
       adapter ?? createStandInAdapter(),
     );
-    const pipeline = createPipeline(handler, method, mount, platform, verdict.runs);
+    const pipeline = createPipeline(handlers, method, mount, platform, verdict.runs);
     return (request) =>
       pipeline(request, request.url.slice(LOCAL_BASE.length)) ?? overHttp(request);
   }

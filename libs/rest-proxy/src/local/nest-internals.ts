@@ -34,11 +34,14 @@ export interface Implementation {
   readonly served: boolean;
 }
 
-export type RouteHandler = (
-  request: object,
-  response: object,
-  next: (error?: unknown) => void,
-) => unknown;
+type Exchange = [request: object, response: object, next: (error?: unknown) => void];
+
+/** The functions that Nest gives a server for one route. */
+export interface RouteHandlers {
+  readonly handle: (...exchange: Exchange) => Promise<unknown>;
+  /** For what escapes the route's own filters. It runs the global ones. */
+  readonly handleError: (error: unknown, ...exchange: Exchange) => Promise<unknown>;
+}
 
 /** A route as the app's server has it. */
 export interface MountedRoute {
@@ -55,6 +58,7 @@ interface Router {
   logger: unknown;
   routePathFactory: RoutePathFactory;
   resolve(adapter: unknown, globalPrefix: string): void;
+  registerExceptionHandler(): void;
   getModulePathMetadata(type: unknown): string | undefined;
   routerExplorer: {
     logger: unknown;
@@ -108,6 +112,17 @@ function silence(router: Router): Router {
   return router;
 }
 
+function errorHandlerOf(router: Router, adapter: HttpServer): RouteHandlers['handleError'] {
+  let handler!: RouteHandlers['handleError'];
+  const { mapException } = adapter as { mapException?: (error: unknown) => unknown };
+  const recorder = {
+    mapException: mapException?.bind(adapter) ?? ((error: unknown): unknown => error),
+    setErrorHandler: (given: typeof handler): void => void (handler = given),
+  };
+  view(router, { container: { getHttpAdapterRef: () => recorder } }).registerExceptionHandler();
+  return handler;
+}
+
 export class NestInternals {
   readonly config: ApplicationConfig;
   readonly #container: NestContainer;
@@ -131,6 +146,7 @@ export class NestInternals {
       injector?.loadInjectable,
       this.config?.getGlobalRequestGuards,
       this.#router?.getModulePathMetadata,
+      this.#router?.registerExceptionHandler,
       this.#router?.routePathFactory?.create,
       this.#router?.routerExplorer?.applyPathsToRouterProxy,
     ];
@@ -319,12 +335,12 @@ export class NestInternals {
     return { module: view(module, { controllers, middlewares: new Map() }), routed };
   }
 
-  /** The function that Nest would mount for the route: guards, pipes, interceptors, filters. */
-  async routeHandler(
+  /** What Nest would mount for the route: guards, pipes, interceptors, filters. */
+  async routeHandlers(
     implementation: Implementation,
     name: string,
     adapter: HttpServer,
-  ): Promise<RouteHandler> {
+  ): Promise<RouteHandlers> {
     const { module, routed } = await this.#moduleView(implementation.module, [implementation]);
     const container = view(this.#container, {
       getHttpAdapterRef: () => adapter,
@@ -332,16 +348,17 @@ export class NestInternals {
     });
     const targetCallback = handlerOf(implementation.type, routed[0]!.instance, name);
     const requestMethod = read<RequestMethod>(NEST.verb, targetCallback)!;
-    let handler: RouteHandler | undefined;
-    const capture = (_path: string, mounted: RouteHandler): void => void (handler = mounted);
-    settleLazily(silence(this.#routerFor(container))).routerExplorer.applyPathsToRouterProxy(
+    const router = settleLazily(silence(this.#routerFor(container)));
+    let handle!: RouteHandlers['handle'];
+    const capture = (_path: string, mounted: typeof handle): void => void (handle = mounted);
+    router.routerExplorer.applyPathsToRouterProxy(
       { [RequestMethod[requestMethod].toLowerCase()]: capture, use: capture },
       [{ path: ['/'], requestMethod, targetCallback, methodName: name } as RouteDefinition],
       routed[0]!,
       module.token,
       {},
     );
-    return handler!;
+    return { handle, handleError: errorHandlerOf(router, adapter) };
   }
 
   /** The instance for one direct call: the only one, or a new one with `request` as `REQUEST`. */

@@ -9,7 +9,7 @@ import type { Mount } from '../wire/mount.js';
 import { collect, sizeLimitOf, tooLarge } from '../wire/receive-body.js';
 import { asCallee } from './isolate.js';
 import type { Middleware } from './middleware.js';
-import type { RouteHandler } from './nest-internals.js';
+import type { RouteHandlers } from './nest-internals.js';
 import type { Platform } from './platform.js';
 import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
 import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
@@ -100,8 +100,19 @@ function deliver(
     : response;
 }
 
+/** The answer when even the global filters have none. It must not throw: nobody would catch it. */
+function giveUp(response: StandInResponse, error: unknown): void {
+  if (error) new Logger('ExceptionsHandler').error(error);
+  if (response.headersSent) return void response.destroy();
+  const [statusCode, message] = error ? [500, 'Internal server error'] : [404, 'Not Found'];
+  response
+    .status(statusCode)
+    .setHeader('content-type', 'application/json')
+    .end(JSON.stringify({ statusCode, message }));
+}
+
 export function createPipeline(
-  handler: RouteHandler,
+  { handle, handleError }: RouteHandlers,
   method: MethodDescriptor,
   mount: Mount,
   platform: Platform,
@@ -156,10 +167,10 @@ export function createPipeline(
 
   /** What escapes the route's own filters ends as it does on a server. */
   function escape(response: StandInResponse, error: unknown): void {
-    if (error) new Logger('ExceptionsHandler').error(error);
-    const [statusCode, message] = error ? [500, 'Internal server error'] : [404, 'Not Found'];
-    if (response.headersSent) response.destroy();
-    else response.status(statusCode).json({ statusCode, message });
+    const last = (thrown?: unknown): void => giveUp(response, thrown);
+    if (!error || response.headersSent) return last(error);
+    if (platform.kind === 'fastify') response.removeHeader('content-type');
+    handleError(error, response.req, response, last).catch(last);
   }
 
   return (sent, target) => {
@@ -188,10 +199,8 @@ export function createPipeline(
         cancellation,
         local: true,
       };
-      const handled = asCallee(request.headers, () =>
-        inboundStorage.run(inbound, handler, request, response, next),
-      );
-      (handled as Promise<unknown>).catch(next);
+      const serve = (): unknown => handle(request, response, next).catch(next);
+      asCallee(request.headers, () => inboundStorage.run(inbound, serve));
     });
   };
 }
