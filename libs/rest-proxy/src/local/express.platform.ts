@@ -98,6 +98,9 @@ export async function inspectExpress(adapter: HttpServer): Promise<Platform> {
   onCall(router, 'param', () => changes++);
   onCall(adapter, 'setOnRequestHook', () => changes++);
   const parser = router.stack.find(({ name, slash }) => name === 'jsonParser' && slash !== false);
+  const revision = (): number => changes + router.stack.length;
+  // Boot asks once for each route, and the answer takes a walk over all routes.
+  let known: { revision: number; middleware: Middleware[] } | undefined;
   return {
     kind: 'express',
     ...(await probe(parser?.handle)),
@@ -106,7 +109,11 @@ export async function inspectExpress(adapter: HttpServer): Promise<Platform> {
     jsonReplacer: app.get('json replacer'),
     requestMembers: membersOf(app.request, IncomingMessage.prototype),
     responseMembers: membersOf(app.response, ServerResponse.prototype),
-    middleware: () => middlewareOf(adapter),
-    revision: () => changes + router.stack.length,
+    middleware() {
+      if (known?.revision !== revision())
+        known = { revision: revision(), middleware: middlewareOf(adapter) };
+      return known.middleware;
+    },
+    revision,
   };
 }

@@ -15,6 +15,7 @@ import { createPipeline } from './pipeline.js';
 import { DEFAULT_PLATFORM, type Platform } from './platform.js';
 import { PrivateServers } from './private-servers.js';
 import { rivalRoutes } from './rival-routes.js';
+import { RouteIndex } from './route-index.js';
 import { createStandInAdapter, lendAdapter } from './stand-in-adapter.js';
 import {
   skippedWarning,
@@ -49,6 +50,7 @@ export class LocalApp {
   #server: LocalServer | undefined;
   #platform: Platform = DEFAULT_PLATFORM;
   readonly #private: PrivateServers;
+  #routes: RouteIndex | undefined;
   #standIn = createStandInAdapter();
   readonly #reported = new Set<string>();
   readonly #realAdapter: () => HttpServer | undefined;
@@ -139,13 +141,14 @@ export class LocalApp {
       .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
     const mounted = this.#server?.routed || this.#initialised ? this.#server : undefined;
-    const binds = nest.modulesWithMiddleware(ownModule).length > 0;
+    const binds = !mounted && nest.modulesWithMiddleware(ownModule).length > 0;
     const server = mounted ?? (binds ? await this.#privateServer(implementation) : undefined);
     const nests = server?.nestMiddleware ?? [];
     if (!implementation.served || !this.#server) return { runs: nests, skipped: others };
+    const routes = (this.#routes ??= new RouteIndex(nest.listRoutes()));
     const rivals = rivalRoutes(
-      nest.routes,
-      ({ type, name }) => type === implementation.type && name === method.name,
+      routes,
+      routes.of(implementation.type, method.name),
       versionOf(method, this.#versioning),
       !this.#server.fastify && !nest.sortsRoutes,
     );

@@ -130,7 +130,6 @@ export class NestInternals {
   readonly #added = new Map<Implementation, Promise<InstanceWrapper[]>>();
   readonly #router: Router;
   #adding: Promise<unknown> = Promise.resolve();
-  #routes: MountedRoute[] | undefined;
 
   constructor(moduleRef: ModuleRef) {
     const { container, injector } = moduleRef as unknown as {
@@ -192,8 +191,7 @@ export class NestInternals {
   }
 
   /** Every controller's routes, in the order in which Nest mounts them. */
-  get routes(): readonly MountedRoute[] {
-    if (this.#routes) return this.#routes;
+  listRoutes(): MountedRoute[] {
     const routes: MountedRoute[] = [];
     const router = silence(this.#routerFor(this.#container));
     const inPath = (this.config.getVersioning()?.type ?? VersioningType.URI) === VersioningType.URI;
@@ -225,7 +223,7 @@ export class NestInternals {
       }
     };
     router.resolve(undefined, this.config.getGlobalPrefix());
-    return (this.#routes = routes);
+    return routes;
   }
 
   /** Nest 12 can sort Express's routes, so that the most specific comes first. */

@@ -1,6 +1,6 @@
 import { VERSION_NEUTRAL } from '@nestjs/common';
 import { scopeOf, type Middleware } from './middleware.js';
-import type { MountedRoute } from './nest-internals.js';
+import type { PlacedRoute, RouteIndex } from './route-index.js';
 
 /** How a router that ignores order ranks a route's segments: fixed, mixed, variable, wildcard. */
 const ranksOf = (path: string): string =>
@@ -14,19 +14,18 @@ const ranksOf = (path: string): string =>
  * goes there: to the wrong handler, or through a check that then calls `next()`.
  */
 export function rivalRoutes(
-  routes: readonly MountedRoute[],
-  isOwn: (route: MountedRoute) => boolean,
+  routes: RouteIndex,
+  own: readonly PlacedRoute[],
   version: string | undefined,
   inOrder: boolean,
 ): Middleware[] {
-  const own = routes.filter(isOwn);
-  const first = routes.findIndex(isOwn);
-  const precedes = ({ path }: MountedRoute, index: number): boolean =>
-    inOrder ? index < first : own.some((route) => ranksOf(path) < ranksOf(route.path));
-  const answers = ({ versions }: MountedRoute): boolean =>
+  const precedes = ({ path, position }: PlacedRoute): boolean =>
+    inOrder ? position < own[0]!.position : own.some((route) => ranksOf(path) < ranksOf(route.path));
+  const answers = ({ versions }: PlacedRoute): boolean =>
     !versions || versions.some((each) => each === version || each === VERSION_NEUTRAL);
   return routes
-    .filter((route, index) => !isOwn(route) && precedes(route, index) && answers(route))
+    .near(own)
+    .filter((route) => precedes(route) && answers(route))
     .map(({ type, name, verb, path }) => ({
       name: undefined,
       description: `the route of ${type.name}.${name} is matched before it`,
