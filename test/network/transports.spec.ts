@@ -327,6 +327,28 @@ describe.each([
       expect(seen.connections).toBe(4);
     });
 
+    it('lets go of an idle one before the time that the server has announced', async () => {
+      const { url, seen, open } = await serve((request, response) => {
+        const seconds = request.url.split('=')[1];
+        response.writeHead(200, { connection: 'keep-alive', 'keep-alive': `timeout=${seconds}` });
+        response.end('ok');
+      });
+      const client = clientOf(url);
+      for (let call = 0; call < 2; call++) expect(await client.get('1')).toBe('ok');
+      expect(seen.connections).toBe(2);
+      await client.get('3');
+      await until(() => open.size === 0);
+    });
+
+    it('drops an idle one on which bytes arrive unasked', async () => {
+      const { url, open } = await serve();
+      const client = clientOf(url);
+      await client.get();
+      open.forEach((socket) => socket.write('HTTP/1.1 200 OK\r\ncontent-length: 5\r\n\r\nwrong'));
+      await until(() => open.size === 0);
+      expect(await client.get()).toBe('ok');
+    });
+
     it('keeps to maxConnections, and gives each call its own answer', async () => {
       const { url, seen } = await serve((request, response) => response.end(request.url));
       const client = clientOf(url);

@@ -20,7 +20,9 @@ export function rivalRoutes(
   inOrder: boolean,
 ): Middleware[] {
   const precedes = ({ path, position }: PlacedRoute): boolean =>
-    inOrder ? position < own[0]!.position : own.some((route) => ranksOf(path) < ranksOf(route.path));
+    inOrder
+      ? position < own[0]!.position
+      : own.some((route) => ranksOf(path) < ranksOf(route.path));
   const answers = ({ versions }: PlacedRoute): boolean =>
     !versions || versions.some((each) => each === version || each === VERSION_NEUTRAL);
   return routes

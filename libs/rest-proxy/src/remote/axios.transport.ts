@@ -3,73 +3,67 @@ import { Readable } from 'node:stream';
 import { HttpService } from '@nestjs/axios';
 import axios, { type AxiosInstance } from 'axios';
 import type { Dialer } from './dialer.js';
+import { KeptSocket } from './kept-socket.js';
 import { networkError } from './network-error.js';
 import type { Carrier } from './pool.js';
 import { PooledTransport } from './pooled.transport.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';
 
-/** Just under the five seconds after which a Node server closes an idle connection. */
-const IDLE_TIMEOUT = 4000;
-
 // Axios only carries bytes here: all that it could guess is turned off. It is not from
 // `axios.create()`, which would inherit the app's global defaults, credentials included.
 const { axiosRef } = new HttpService(
   new axios.Axios({
-    adapter: 'http',
+    adapter: axios.getAdapter('http'),
     proxy: false,
     decompress: false,
     responseType: 'stream',
-    validateStatus: null,
   }) as AxiosInstance,
 );
 
-/** Node frames no body by itself for DELETE and the like. */
-function framed({ headers, body }: Transfer): Record<string, string> {
-  if (body === undefined || headers['content-length'] !== undefined) return headers;
-  return body instanceof Readable
-    ? { ...headers, 'transfer-encoding': 'chunked' }
-    : { ...headers, 'content-length': String(Buffer.byteLength(body)) };
+/** Node frames no body by itself for DELETE and the like, and without an agent it keeps no socket. */
+function framed({ headers, body }: Transfer, host: string): Record<string, string> {
+  const all: Record<string, string> = Object.assign({ host, connection: 'keep-alive' }, headers);
+  if (body === undefined || headers['content-length'] !== undefined) return all;
+  if (body instanceof Readable) all['transfer-encoding'] = 'chunked';
+  else all['content-length'] = String(Buffer.byteLength(body));
+  return all;
 }
 
 class AxiosCarrier implements Carrier {
-  readonly #agent = new http.Agent({
-    keepAlive: true,
-    // What axios sets on each request. Another value costs system calls to set it back and forth.
-    keepAliveMsecs: 60_000,
-    maxSockets: 1,
-    timeout: IDLE_TIMEOUT,
-  });
+  readonly #socket: KeptSocket;
   readonly #origin: string;
+  readonly #host: string;
 
-  constructor({ url, secure }: Route, dialer: Dialer) {
+  constructor({ url }: Route, dialer: Dialer) {
+    this.#socket = new KeptSocket(dialer);
     this.#origin = url.origin;
-    Object.assign(this.#agent, {
-      protocol: url.protocol,
-      defaultPort: secure ? 443 : 80,
-      createConnection: (_options: unknown, done: Parameters<Dialer['dial']>[0]) =>
-        dialer.dial(done),
-    });
+    this.#host = url.host;
   }
 
   carry(transfer: Transfer): void {
     const { body } = transfer;
     // Axios would normalise the path, and add, drop and rename headers; they go out as they are.
     const request = (
-      { protocol, hostname, port }: RequestOptions,
+      _options: unknown,
       onResponse: (response: IncomingMessage) => void,
     ): ClientRequest => {
       if (transfer.over) throw new Error('The request was cancelled');
-      const { method } = transfer.request;
-      const headers = framed(transfer);
-      const agent = this.#agent;
-      const options = { protocol, hostname, port, method, path: transfer.target, headers, agent };
+      const options = {
+        method: transfer.request.method,
+        path: transfer.target,
+        headers: framed(transfer, this.#host),
+        createConnection: this.#socket.connect as RequestOptions['createConnection'],
+      };
       const outgoing: ClientRequest = http.request(options, (response) => {
         onResponse(response);
+        const lasts = this.#socket.heed(response.headers['keep-alive']);
         transfer.begin(response.statusCode!, response.headers, response);
         response
           .on('data', (chunk: Buffer) => transfer.receive(chunk) || response.pause())
-          .on('end', () => transfer.end(outgoing.writableFinished))
+          .on('end', () =>
+            transfer.end(lasts && outgoing.shouldKeepAlive && outgoing.writableFinished),
+          )
           .on('error', fail);
       });
       return outgoing
@@ -91,7 +85,7 @@ class AxiosCarrier implements Carrier {
   }
 
   destroy(): void {
-    this.#agent.destroy();
+    this.#socket.destroy();
   }
 }
 
