@@ -54,10 +54,15 @@ function localCase(workload, inFlight) {
 }
 
 function contextCase(platform) {
-  const entries = ['with', 'without'].map((name) =>
+  const labels = {
+    with: 'with the module',
+    without: 'without the module',
+    storage: 'without, but in an empty AsyncLocalStorage',
+  };
+  const entries = Object.entries(labels).map(([name, label]) =>
     entry('dispatch', {
       name,
-      label: `${name} the module`,
+      label,
       server: `${platform}-${name}`,
       workload: 'get',
     }),

@@ -45,7 +45,9 @@ export const SERVERS = {
   files: { file: 'servers/files' },
   nest: nest({ platform: 'express', withModule: true, withContract: true }),
   'express-with': nest({ platform: 'express', withModule: true }),
+  'express-storage': nest({ platform: 'express', withStorage: true }),
   'express-without': nest({ platform: 'express' }),
   'fastify-with': nest({ platform: 'fastify', withModule: true }),
+  'fastify-storage': nest({ platform: 'fastify', withStorage: true }),
   'fastify-without': nest({ platform: 'fastify' }),
 };

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { NestFactory } from '@nestjs/core';
 import { moduleOf } from '../nest/decorate.mjs';
 import { withItemRoutes } from '../nest/item-routes.mjs';
@@ -25,7 +26,15 @@ async function adapterFor(platform) {
     : new (await import('@nestjs/platform-express')).ExpressAdapter();
 }
 
-export async function start({ platform, withModule, withContract }) {
+/** The least that any call context can cost. */
+function addStorage(app, platform) {
+  const storage = new AsyncLocalStorage();
+  const enter = (request, _response, next) => storage.run(request, next);
+  if (platform === 'fastify') app.getHttpAdapter().getInstance().addHook('onRequest', enter);
+  else app.use(enter);
+}
+
+export async function start({ platform, withModule, withContract, withStorage }) {
   const imports = withModule
     ? [(await import('../../dist/index.mjs')).RestProxyModule.forRoot()]
     : [];
@@ -34,6 +43,7 @@ export async function start({ platform, withModule, withContract }) {
     : withItemRoutes(OwnController);
   const root = moduleOf({ imports, controllers: [controller] });
   const app = await NestFactory.create(root, await adapterFor(platform), { logger: ['error'] });
+  if (withStorage) addStorage(app, platform);
   await app.init();
   if (platform === 'fastify') await app.getHttpAdapter().getInstance().ready();
   return listen(app.getHttpServer());

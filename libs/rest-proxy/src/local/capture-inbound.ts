@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpServer } from '@nestjs/common';
 import { inboundStorage } from '../client/call-context.js';
+import { DEADLINE_HEADER } from '../resilience/inbound.js';
 import type { Inbound } from '../wire/exchange.js';
 import type { ExpressApp } from './express.platform.js';
 import type { FastifyApp } from './fastify.platform.js';
@@ -17,12 +18,14 @@ export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () 
  */
 function contextMiddleware(local: boolean): Enter {
   return function restProxyContext(request, reply, next) {
-    const inbound = ((request.raw ?? request)[INBOUND] ??= {
-      headers: request.headers,
-      arrivedAt: performance.now(),
-      response: reply.raw ?? reply,
-      local,
-    });
+    const response = reply.raw ?? reply;
+    const { headers } = request;
+    const current = inboundStorage.getStore();
+    if (current?.response === response && current.headers === headers) return next();
+    const raw = request.raw ?? request;
+    const inbound = raw[INBOUND] ?? { headers, arrivedAt: performance.now(), response, local };
+    // A new property on Express's request is slow, so only what cannot be made again is kept.
+    if (local || headers[DEADLINE_HEADER] !== undefined) raw[INBOUND] = inbound;
     inboundStorage.run(inbound, next);
   };
 }
