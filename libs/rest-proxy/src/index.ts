@@ -17,7 +17,7 @@ export { Facade } from './client/facade.js';
 export type { FacadeClass } from './client/facade.js';
 export { runWithHeaders } from './client/call-context.js';
 export { withOptions, withResponse } from './client/with-options.js';
-export type { FullResponse } from './client/with-options.js';
+export type { FullResponse, WithResponse } from './client/with-options.js';
 export type {
   Call,
   ClientInterceptor,

@@ -4,9 +4,6 @@ import {
   Module,
   type ConfigurableModuleAsyncOptions,
   type DynamicModule,
-  type NestModule,
-  type OnApplicationShutdown,
-  type OnModuleInit,
   type Provider,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
@@ -69,7 +66,7 @@ class RestProxyFeatureModule {}
 
 /** Provides a client for each contract: local if the app implements it, else remote. */
 @Module({})
-export class RestProxyModule implements NestModule, OnModuleInit, OnApplicationShutdown {
+export class RestProxyModule {
   readonly #directory: Directory;
   readonly #map: ServiceMap;
   readonly #log = new BootLog();

@@ -4,26 +4,28 @@ type Listener = (reason: unknown) => void;
 export class Cancellation {
   cancelled = false;
   reason: unknown = undefined;
-  #listeners: Listener[] | undefined;
+  /** @internal Not `#private`, which would make the two builds' types differ. */
+  private listeners: Listener[] | undefined = undefined;
 
+  /** @internal */
   cancel(reason: unknown): void {
     if (this.cancelled) return;
     this.cancelled = true;
     this.reason = reason;
-    const listeners = this.#listeners;
-    this.#listeners = undefined;
+    const listeners = this.listeners;
+    this.listeners = undefined;
     listeners?.forEach((listener) => listener(reason));
   }
 
   /** Calls the listener once on cancellation: at once, if that has already happened. */
   on(listener: Listener): void {
     if (this.cancelled) listener(this.reason);
-    else if (this.#listeners) this.#listeners.push(listener);
-    else this.#listeners = [listener];
+    else if (this.listeners) this.listeners.push(listener);
+    else this.listeners = [listener];
   }
 
   off(listener: Listener): void {
-    const index = this.#listeners?.indexOf(listener) ?? -1;
-    if (index >= 0) this.#listeners!.splice(index, 1);
+    const index = this.listeners?.indexOf(listener) ?? -1;
+    if (index >= 0) this.listeners!.splice(index, 1);
   }
 }
