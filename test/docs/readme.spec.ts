@@ -1,9 +1,9 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { root, textOf, writeExamples } from '../support/doc-examples.js';
+import { installPackage, root, textOf, writeExamples } from '../support/doc-examples.js';
 
 const MAIN = `
 import { NestFactory } from '@nestjs/core';
@@ -29,14 +29,7 @@ async function start(variables) {
 
 it("runs the README's app, with a local call and a remote one", { timeout: 240_000 }, async () => {
   writeExamples('README.md', folder);
-  for (const part of ['dist', 'package.json']) {
-    const installed = join(folder, 'node_modules/nestjs-rest-proxy', part);
-    cpSync(join(root, part), installed, { recursive: true });
-  }
-  const { compilerOptions } = JSON.parse(textOf('tsconfig.json'));
-  const tsconfig = { compilerOptions: { ...compilerOptions, paths: {}, noEmit: false } };
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(tsconfig));
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ type: 'module' }));
+  installPackage(folder, 'module');
   writeFileSync(join(folder, 'main.ts'), MAIN);
   execFileSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', folder]);
 

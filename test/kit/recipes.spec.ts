@@ -5,7 +5,7 @@ import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
-import { root, textOf, writeExamples } from '../support/doc-examples.js';
+import { installPackage, root, textOf, writeExamples } from '../support/doc-examples.js';
 
 const PAGE = 'docs/testing.md';
 const NEST_11 = join(import.meta.dirname, 'runners');
@@ -35,14 +35,7 @@ function project(parent, name, type, runner) {
     const code = readFileSync(join(folder, source), 'utf8');
     writeFileSync(join(folder, source), code.replace("'node:test'", `'${runner}'`));
   }
-  for (const part of ['dist', 'package.json']) {
-    const installed = join(folder, 'node_modules/nestjs-rest-proxy', part);
-    cpSync(join(root, part), installed, { recursive: true });
-  }
-  const { compilerOptions } = JSON.parse(textOf('tsconfig.json'));
-  const tsconfig = { compilerOptions: { ...compilerOptions, paths: {}, noEmit: false } };
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(tsconfig));
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ type }));
+  installPackage(folder, type);
 
   // One file loads Nest once for all the recipes.
   const imports = sources.map((source) => `import './${source.replace(/\.ts$/, '.js')}';`);

@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 export const root = join(import.meta.dirname, '../..');
@@ -25,4 +25,16 @@ export function writeExamples(page, folder) {
     writeFileSync(join(folder, name), `${code}\nexport {};\n`, { flag: 'wx' });
     return name;
   });
+}
+
+/** Makes a folder a TypeScript project with the built package. Nest is found further up. */
+export function installPackage(folder, type) {
+  for (const part of ['dist', 'package.json']) {
+    const installed = join(folder, 'node_modules/nestjs-rest-proxy', part);
+    cpSync(join(root, part), installed, { recursive: true });
+  }
+  const { compilerOptions } = JSON.parse(textOf('tsconfig.json'));
+  const tsconfig = { compilerOptions: { ...compilerOptions, paths: {}, noEmit: false } };
+  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(tsconfig));
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ type }));
 }

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { describe } from '../contract/compile.js';
+import { skippedWarning } from '../local/verdict.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
 
@@ -44,14 +45,9 @@ async function warningsOf(directory: Directory): Promise<string[]> {
     for (const method of descriptor.methods) {
       const { placement, options } = directory.planOf(contract).decide(method);
       if (placement !== 'local') continue;
-      for (const { name } of (
-        await directory.local.judge(directory.localRoute(contract, method, options))
-      ).skipped) {
-        warnings.push(
-          `${contract.name}: its implementation is a provider and has no route, so the server's ` +
-            `middleware "${name}" does not run for it; list it in "controllers", or add the name to ignoreMiddleware`,
-        );
-      }
+      const route = directory.localRoute(contract, method, options);
+      const { skipped } = await directory.local.judge(route);
+      warnings.push(...skipped.map((middleware) => skippedWarning(contract.name, middleware)));
     }
   }
   return warnings;
