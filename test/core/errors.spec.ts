@@ -78,7 +78,9 @@ describe('an answer of 4xx or 5xx', () => {
 
 describe.each(PLATFORMS)('one of our exceptions that escapes a %s app', (platform) => {
   const garbage = async () => {
-    const server = createServer((socket) => socket.on('error', () => {}).end('not http\r\n\r\n'));
+    const server = createServer((socket) =>
+      socket.on('error', () => {}).once('data', () => socket.end('not http\r\n\r\n')),
+    );
     await new Promise((resolve) => server.listen(0, '127.0.0.1', () => resolve(undefined)));
     onTestFinished(() => void server.close());
     return `http://127.0.0.1:${(server.address() as any).port}`;

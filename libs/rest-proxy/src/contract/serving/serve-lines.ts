@@ -54,8 +54,10 @@ class Lines extends Readable {
   breakOff(): void {
     const { response } = this;
     this.prependOnceListener('end', () => {
-      if (response instanceof ServerResponse && response.socket) response.socket.end();
-      else response.destroy();
+      if (!(response instanceof ServerResponse && response.socket)) return void response.destroy();
+      // Newer versions of Node hold the last writes back until the next tick.
+      response.uncork();
+      response.socket.end();
     });
     this.push(null);
   }
