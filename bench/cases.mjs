@@ -26,7 +26,7 @@ const load = (id, title, inFlight, entries, timing) => ({
 });
 
 /** Targets rest on these cases, so they get more time. */
-const CAREFUL = { rounds: 9, milliseconds: 300 };
+const CAREFUL = { rounds: 21, milliseconds: 400 };
 
 function remoteCase(server, workload, inFlight) {
   const id = `${server}/${workload}/${inFlight}`;
@@ -50,7 +50,7 @@ function localCase(workload, inFlight) {
     entries.push(entry('default', { name: 'loopback', label, server: 'nest', workload }));
   }
   const title = `${WORKLOADS[workload].label}, ${inFlight} in flight, in one process`;
-  return load(id, title, inFlight, entries, headline ? {} : { rounds: 3, milliseconds: 100 });
+  return load(id, title, inFlight, entries, headline ? CAREFUL : { rounds: 3, milliseconds: 100 });
 }
 
 function contextCase(platform) {
@@ -81,7 +81,10 @@ function sizeCase(contender) {
     const { label } = WORKLOADS[workload];
     return entry(contender, { name: workload, label, server: 'minimal', workload });
   });
-  return load(`size/${contender}`, `Large answers, ${CONTENDERS[contender].label}`, 1, entries);
+  return load(`size/${contender}`, `Large answers, ${CONTENDERS[contender].label}`, 1, entries, {
+    rounds: 9,
+    milliseconds: 600,
+  });
 }
 
 const memoryCase = (direction) => ({
@@ -107,8 +110,8 @@ export const CASES = [
   localCase('list', 1),
   ...Object.keys(PLATFORMS).map(contextCase),
   { id: 'scale/boot', title: 'Boot', kind: 'boot', rounds: 3, entries: bySize('local') },
-  load('scale/local', "A 'pipeline' call among many contracts", 32, bySize('local')),
-  load('scale/remote', 'A remote call among many contracts', 32, bySize('remote')),
+  load('scale/local', "A 'pipeline' call among many contracts", 32, bySize('local'), CAREFUL),
+  load('scale/remote', 'A remote call among many contracts', 32, bySize('remote'), CAREFUL),
   ...remoteCases('minimal'),
   ...[...TRANSPORTS, 'dispatch'].map(sizeCase),
   ...remoteCases('nest'),
