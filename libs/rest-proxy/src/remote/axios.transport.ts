@@ -1,7 +1,7 @@
 import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
 import { Readable } from 'node:stream';
 import { HttpService } from '@nestjs/axios';
-import axios, { type AxiosInstance } from 'axios';
+import axios, { type AxiosAdapter, type AxiosInstance } from 'axios';
 import type { Dialer } from './dialer.js';
 import { KeptSocket } from './kept-socket.js';
 import { networkError } from './network-error.js';
@@ -10,16 +10,12 @@ import { PooledTransport } from './pooled.transport.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';
 
-// Axios only carries bytes here: all that it could guess is turned off. It is not from
-// `axios.create()`, which would inherit the app's global defaults, credentials included.
+// It is not from `axios.create()`, which would inherit the app's global defaults, credentials
+// included. With no defaults to merge, its adapter is called directly, which saves a fifth of a call.
 const { axiosRef } = new HttpService(
-  new axios.Axios({
-    adapter: axios.getAdapter('http'),
-    proxy: false,
-    decompress: false,
-    responseType: 'stream',
-  }) as AxiosInstance,
+  new axios.Axios({ adapter: axios.getAdapter('http') }) as AxiosInstance,
 );
+const adapter = axiosRef.defaults.adapter as AxiosAdapter;
 
 /** Node frames no body by itself for DELETE and the like, and without an agent it keeps no socket. */
 function framed({ headers, body }: Transfer, host: string): Record<string, string> {
@@ -28,6 +24,44 @@ function framed({ headers, body }: Transfer, host: string): Record<string, strin
   if (body instanceof Readable) all['transfer-encoding'] = 'chunked';
   else all['content-length'] = String(Buffer.byteLength(body));
   return all;
+}
+
+/**
+ * What axios calls in place of `node:http`. Axios would normalise the path, and add, drop and
+ * rename headers; here they go out as they are.
+ */
+class Verbatim {
+  constructor(
+    private readonly transfer: Transfer,
+    private readonly socket: KeptSocket,
+    private readonly host: string,
+  ) {}
+
+  request(_options: unknown, onResponse: (response: IncomingMessage) => void): ClientRequest {
+    const { transfer, socket } = this;
+    if (transfer.over) throw new Error('The request was cancelled');
+    const fail = (error: unknown): void => transfer.fail(error);
+    const options = {
+      method: transfer.request.method,
+      path: transfer.target,
+      headers: framed(transfer, this.host),
+      createConnection: socket.connect as RequestOptions['createConnection'],
+    };
+    const outgoing: ClientRequest = http.request(options, (response) => {
+      onResponse(response);
+      const lasts = socket.heed(response.headers['keep-alive']);
+      transfer.begin(response.statusCode!, response.headers, response);
+      response
+        .on('data', (chunk: Buffer) => transfer.receive(chunk) || response.pause())
+        .on('end', () =>
+          transfer.end(lasts && outgoing.shouldKeepAlive && outgoing.writableFinished),
+        )
+        .on('error', fail);
+    });
+    return outgoing
+      .on('error', fail)
+      .on('upgrade', () => fail(networkError('ECONNRESET', 'the server left HTTP', true)));
+  }
 }
 
 class AxiosCarrier implements Carrier {
@@ -43,45 +77,18 @@ class AxiosCarrier implements Carrier {
 
   carry(transfer: Transfer): void {
     const { body } = transfer;
-    // Axios would normalise the path, and add, drop and rename headers; they go out as they are.
-    const request = (
-      _options: unknown,
-      onResponse: (response: IncomingMessage) => void,
-    ): ClientRequest => {
-      if (transfer.over) throw new Error('The request was cancelled');
-      const options = {
-        method: transfer.request.method,
-        path: transfer.target,
-        headers: framed(transfer, this.#host),
-        createConnection: this.#socket.connect as RequestOptions['createConnection'],
-      };
-      const outgoing: ClientRequest = http.request(options, (response) => {
-        onResponse(response);
-        const lasts = this.#socket.heed(response.headers['keep-alive']);
-        transfer.begin(response.statusCode!, response.headers, response);
-        response
-          .on('data', (chunk: Buffer) => transfer.receive(chunk) || response.pause())
-          .on('end', () =>
-            transfer.end(lasts && outgoing.shouldKeepAlive && outgoing.writableFinished),
-          )
-          .on('error', fail);
-      });
-      return outgoing
-        .on('error', fail)
-        .on('upgrade', () => fail(networkError('ECONNRESET', 'the server left HTTP', true)));
-    };
-    const fail = (error: unknown): void => transfer.fail(error);
-    axiosRef
-      .request({
-        method: transfer.request.method,
-        url: this.#origin,
-        data:
-          body instanceof Uint8Array
-            ? Buffer.from(body.buffer, body.byteOffset, body.length)
-            : body,
-        transport: { request },
-      })
-      .catch(fail);
+    // Axios only carries bytes here: all that it could guess is turned off.
+    adapter({
+      method: transfer.request.method,
+      url: this.#origin,
+      headers: new axios.AxiosHeaders(),
+      data:
+        body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.length) : body,
+      proxy: false,
+      decompress: false,
+      responseType: 'stream',
+      transport: new Verbatim(transfer, this.#socket, this.#host),
+    }).catch((error: unknown) => transfer.fail(error));
   }
 
   destroy(): void {
