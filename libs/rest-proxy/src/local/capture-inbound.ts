@@ -18,10 +18,11 @@ export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () 
  */
 function contextMiddleware(local: boolean): Enter {
   return function restProxyContext(request, reply, next) {
+    const current = inboundStorage.getStore()?.response;
+    if (current === reply) return next();
     const response = reply.raw ?? reply;
+    if (current === response) return next();
     const { headers } = request;
-    const current = inboundStorage.getStore();
-    if (current?.response === response && current.headers === headers) return next();
     const raw = request.raw ?? request;
     const inbound = raw[INBOUND] ?? { headers, arrivedAt: performance.now(), response, local };
     // A new property on Express's request is slow, so only what cannot be made again is kept.
@@ -39,9 +40,11 @@ export function captureFirst(adapter: HttpServer, local = false): void {
     (adapter.getInstance() as FastifyApp).addHook('onRequest', enter);
     return;
   }
-  adapter.use(enter);
-  const { stack } = (adapter.getInstance() as ExpressApp).router;
-  stack.unshift(stack.pop()!);
+  // Not a layer, which costs more than the context itself.
+  const app: ExpressApp = adapter.getInstance();
+  const handle = app.handle.bind(app);
+  app.handle = (request, response, done): void =>
+    enter(request, response, () => handle(request, response, done));
 }
 
 /** Sets the context again after all other middleware. Call it just before the routes are mounted. */

@@ -28,6 +28,7 @@ export interface ExpressApp {
   readonly router: { readonly stack: Layer[]; readonly params?: Record<string, Handler[]> };
   readonly request: object;
   readonly response: object;
+  handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void;
   get<T>(setting: string): T | undefined;
 }
 
@@ -66,10 +67,9 @@ export const expressEntries = (adapter: HttpServer): Layer[] =>
 
 function middlewareOf(adapter: HttpServer): Middleware[] {
   const { stack, params = {} } = (adapter.getInstance() as ExpressApp).router;
-  // Nest's routes follow the last of our own layers, and what follows them never sees their calls.
+  // Nest's routes follow our own layer, and what follows them never sees their calls.
   const end = stack.findLastIndex(({ name }) => name === enterContext.name);
-  const routed = end > stack.findIndex(({ name }) => name === enterContext.name);
-  const used = (routed ? stack.slice(0, end) : stack)
+  const used = (end >= 0 ? stack.slice(0, end) : stack)
     .filter((layer) => !accountedFor.has(layer))
     .flatMap((layer) => {
       const { slash, matchers, route } = layer;
