@@ -13,8 +13,9 @@ async function runCases(selected, settings) {
   const processes = new Processes();
   const results = [];
   try {
-    for (const [index, benchCase] of selected.entries()) {
-      processes.keepOnly(selected.slice(index).flatMap(({ entries }) => entries));
+    for (const benchCase of selected) {
+      // V8 drops the compiled code of a process that stands idle, so none waits for a later case.
+      processes.keepOnly(benchCase.entries);
       const result = await runCase(processes, benchCase, settings);
       results.push(result);
       if (settings.json || settings.smoke) console.error(namesOf(result));
