@@ -390,3 +390,7 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
       );
     });
 });
+
+const warnings: string[] = [];
+process.on('warning', ({ name }) => warnings.push(name));
+afterAll(() => expect(warnings).not.toContain('MaxListenersExceededWarning'));

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { freePorts } from '../../scripts/samples/free-ports.mjs';
@@ -94,9 +96,12 @@ describe.skipIf(noPostgres)("on a PostgreSQL server (skipped without Debian's po
       const answer = send(app.url, 'GET', '/users/1');
       await gate.untilWaiting(1);
       const stopped = app.stop();
-      await vi.waitFor(() => expect(fetch(`${app.url}/health`)).rejects.toThrow(), {
-        timeout: 15_000,
-      });
+      // A new connection each time: one that is kept alive outlasts the listener.
+      const knock = async () => {
+        const socket = connect(Number(new URL(app.url).port), '127.0.0.1');
+        await once(socket, 'connect').finally(() => socket.destroy());
+      };
+      await vi.waitFor(() => expect(knock()).rejects.toThrow('ECONNREFUSED'), 15_000);
       await gate.release();
       expect((await answer).body.projects).toHaveLength(2);
       expect(await stopped).toBe(0);

@@ -1,4 +1,5 @@
 import { HttpException } from '@nestjs/common';
+import { onClose } from '../contract/serving/on-close.js';
 import { Cancellation } from '../wire/cancellation.js';
 import type { Inbound } from '../wire/exchange.js';
 
@@ -27,9 +28,9 @@ export function departureOf({ cancellation, response }: Inbound): Cancellation |
   if (departure) return departure;
   const made = (departure = new Cancellation());
   departures.set(response, made);
-  const onClose = (): void => void (response.writableEnded || made.cancel(undefined));
-  if (response.destroyed) onClose();
-  else response.on('close', onClose);
+  const check = (): void => void (response.writableEnded || made.cancel(undefined));
+  if (response.destroyed) check();
+  else onClose(response, check);
   return departure;
 }
 

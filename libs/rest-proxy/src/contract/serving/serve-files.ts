@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { StreamableFile, type HttpServer, type NestInterceptor } from '@nestjs/common';
 import { map } from 'rxjs';
+import { onClose } from './on-close.js';
 
 /** For `@Returns(Buffer)`. Nest on Express would write the bytes as a list of numbers in JSON. */
 export const bytesAsFile: NestInterceptor = {
@@ -25,6 +26,6 @@ export function prepareBinary(
     'error',
     () => raw.headersSent && !stream.readableEnded && raw.destroy(),
   );
-  raw.once('close', () => stream.readableEnded || stream.destroy?.());
+  onClose(raw, () => stream.readableEnded || stream.destroy?.());
   return 'file';
 }

@@ -15,6 +15,7 @@ import { streamsValues } from '../compile.js';
 import type { Contract, MethodDescriptor } from '../descriptor.js';
 import { methodsOf, NEST, read } from '../metadata.js';
 import { union } from './merge-metadata.js';
+import { onClose } from './on-close.js';
 import { noteOf, rawResponseOf, wantsNotes } from './stream-notes.js';
 
 /** The status waits this long for a first value, so that an early error can still be the status. */
@@ -153,7 +154,7 @@ function writeLines(
       subscription.unsubscribe();
       lines.destroy();
     };
-    response.once('close', stop);
+    onClose(response, stop);
     lines.once('close', stop);
     if (response.destroyed) stop();
     return () => started || stop();
