@@ -91,3 +91,7 @@ export function methodsOf(prototype: object): Map<string, Method[]> {
   }
   return methods;
 }
+
+/** The guards, interceptors, pipes and filters that a class or a method names. */
+export const enhancersOn = (target: object): unknown[] =>
+  ENHANCER_KEYS.flatMap((key) => read<unknown[]>(key, target) ?? []);

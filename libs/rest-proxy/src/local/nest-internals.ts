@@ -19,7 +19,7 @@ import type { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js
 import { RoutesResolver } from '@nestjs/core/router/routes-resolver.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { ENHANCER_KEYS, NEST, read } from '../contract/metadata.js';
+import { enhancersOn, NEST, read } from '../contract/metadata.js';
 import { handlerOf } from '../contract/serving/adopt.js';
 import { methodEnhancersOf } from '../contract/serving/contract.guard.js';
 
@@ -267,10 +267,7 @@ export class NestInternals {
 
   /** Nest does not look for the enhancers of a `useClass` provider, and would skip them. */
   async #addEnhancers({ type, module }: Implementation): Promise<InstanceWrapper[]> {
-    const named = [
-      ...ENHANCER_KEYS.flatMap((key) => read<unknown[]>(key, type) ?? []),
-      ...methodEnhancersOf(type),
-    ];
+    const named = [...enhancersOn(type), ...methodEnhancersOf(type)];
     const wrappers: InstanceWrapper[] = [];
     for (const enhancer of new Set(named)) {
       if (typeof enhancer !== 'function') continue;

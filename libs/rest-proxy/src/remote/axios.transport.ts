@@ -10,8 +10,8 @@ import { PooledTransport } from './pooled.transport.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';
 
-// It is not from `axios.create()`, which would inherit the app's global defaults, credentials
-// included. With no defaults to merge, its adapter is called directly, which saves a fifth of a call.
+// Not from `axios.create()`, which would inherit the app's global defaults, credentials included.
+// With no defaults to merge, the adapter is called directly, which saves a fifth of a call.
 const { axiosRef } = new HttpService(
   new axios.Axios({ adapter: axios.getAdapter('http') }) as AxiosInstance,
 );

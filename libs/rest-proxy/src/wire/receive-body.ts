@@ -43,5 +43,3 @@ export async function decompress(response: ProxyResponse, call: Call): Promise<P
   });
   return { ...plain, body };
 }
-
-export { decompress as settle };

@@ -2,7 +2,7 @@ import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common'
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { throwIfAny } from '../config.error.js';
 import type { Contract, MethodDescriptor } from '../descriptor.js';
-import { argumentsOf, ENHANCER_KEYS, methodsOf, NEST, read } from '../metadata.js';
+import { argumentsOf, enhancersOn, methodsOf, NEST, read } from '../metadata.js';
 import { processWide } from '../process-wide.js';
 import { contractOf } from '../registry.js';
 import { adopt, servedBy } from './adopt.js';
@@ -63,9 +63,7 @@ export function guardContract(type: Contract): void {
 /** Every guard, interceptor, pipe and filter that the class's methods and parameters name. */
 export function methodEnhancersOf(type: Contract): unknown[] {
   return [...methodsOf(type.prototype)].flatMap(([name, definitions]) => [
-    ...definitions.flatMap((method) =>
-      ENHANCER_KEYS.flatMap((key) => read<unknown[]>(key, method) ?? []),
-    ),
+    ...definitions.flatMap(enhancersOn),
     ...argumentsOf(type, name).flatMap(([, { pipes }]) => pipes ?? []),
   ]);
 }

@@ -1,5 +1,5 @@
 import type { Contract, MethodDescriptor } from '../descriptor.js';
-import { ENHANCER_KEYS, methodsOf, NEST, OURS, read, readOwn, type Method } from '../metadata.js';
+import { enhancersOn, methodsOf, NEST, OURS, read, readOwn, type Method } from '../metadata.js';
 import { union } from './merge-metadata.js';
 
 /**
@@ -19,9 +19,6 @@ export function lineageOf(
     own.filter((each) => !declared.includes(each)).toReversed(),
   );
 }
-
-const enhancersOn = (target: object): unknown[] =>
-  ENHANCER_KEYS.flatMap((key) => read<unknown[]>(key, target) ?? []);
 
 /**
  * The guards and the like that only overridden methods name. Nest never creates these, and would
