@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { CLIENT_CHECKS } from '../../libs/rest-proxy/src/options/client-options.js';
+import { CLIENT_CHECKS } from '../../libs/rest-proxy/src/call/client-options.js';
 import { pages, root, textOf, writeExamples } from '../support/doc-examples.js';
 
 it('has only examples that compile', { timeout: 240_000 }, () => {

@@ -1,5 +1,5 @@
-export { CallOptions, Implements, Proxyable, Returns, Throws } from './contract/decorators.js';
-export type { ProxyableOptions } from './contract/decorators.js';
+export { CallOptions, Implements, Proxyable, Returns, Throws } from './serving/decorators.js';
+export type { ProxyableOptions } from './serving/decorators.js';
 export type { Contract } from './contract/descriptor.js';
 export { remote } from './contract/remote.js';
 
@@ -11,13 +11,14 @@ export { createClient } from './module/create-client.js';
 export { ServiceMap } from './module/service-map.js';
 export type { MethodRoute, ServiceMapEntry } from './module/service-map.js';
 
-export type { ClientOptions } from './options/client-options.js';
-export type { TokenProvider } from './client/auth-options.js';
+export type { ClientOptions } from './call/client-options.js';
+export type { TokenProvider } from './options/auth-options.js';
 export { Facade } from './client/facade.js';
 export type { FacadeClass } from './client/facade.js';
-export { runWithHeaders } from './client/call-context.js';
+export { runWithHeaders } from './call/call-context.js';
 export { withOptions, withResponse } from './client/with-options.js';
-export type { FullResponse, WithResponse } from './client/with-options.js';
+export type { FullResponse } from './client/variant.js';
+export type { WithResponse } from './client/with-options.js';
 export type {
   Call,
   ClientInterceptor,
@@ -26,20 +27,20 @@ export type {
   ProxyRequest,
   ProxyResponse,
   Transport,
-} from './wire/exchange.js';
+} from './call/exchange.js';
 
-export { RestProxyEvents } from './resilience/events.js';
-export type { RestProxyEvent } from './resilience/events.js';
-export { eventsOf } from './resilience/events-of.js';
-export type { Fallback } from './resilience/resilience-options.js';
+export { RestProxyEvents } from './call/events.js';
+export type { RestProxyEvent } from './call/events.js';
+export { eventsOf } from './client/events-of.js';
+export type { Fallback } from './options/resilience-options.js';
 
-export { BulkheadFullException, CircuitOpenException } from './resilience/exceptions.js';
-export { callInfo } from './client/call-info.js';
-export type { CallInfo } from './client/call-info.js';
+export { BulkheadFullException, CircuitOpenException } from './call/refusals.js';
+export { callInfo } from './call/call-info.js';
+export type { CallInfo } from './call/call-info.js';
 export { RestProxyConfigError } from './contract/config.error.js';
 export {
   InvalidArgumentError,
   InvalidResponseException,
   ServiceTimeoutException,
   ServiceUnreachableException,
-} from './wire/exceptions.js';
+} from './call/exceptions.js';

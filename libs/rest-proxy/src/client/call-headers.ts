@@ -1,7 +1,7 @@
-import type { HeadersOption, MergedOptions } from '../options/client-options.js';
-import { invalidArgument } from '../wire/exceptions.js';
-import type { Call, Interceptor } from '../wire/exchange.js';
-import { headerProblem, type HeaderValues } from '../wire/headers.js';
+import type { HeadersOption, MergedOptions } from '../call/client-options.js';
+import { invalidArgument } from '../call/exceptions.js';
+import type { Call, Interceptor } from '../call/exchange.js';
+import { headerProblem, type HeaderValues } from '../protocol/header-syntax.js';
 
 const TRACE_CONTEXT = ['traceparent', 'tracestate'];
 

@@ -1,15 +1,16 @@
-import { debugStep, telemetryStep } from '../observe/steps.js';
-import { bulkheadStep } from '../resilience/bulkhead.js';
-import { circuitBreakerStep } from '../resilience/circuit-breaker.js';
-import { deadlineStep } from '../resilience/deadline.js';
-import { fallbackStep } from '../resilience/fallback.js';
-import { retryStep } from '../resilience/retry.js';
-import { timeoutStep } from '../resilience/timeout.js';
-import type { Interceptor, Next } from '../wire/exchange.js';
-import { authStep } from './auth.js';
-import type { Binding } from './binding.js';
+import type { Binding } from '../call/binding.js';
+import type { Interceptor, Next } from '../call/exchange.js';
+import { authStep } from '../steps/auth.js';
+import { bulkheadStep } from '../steps/bulkhead.js';
+import { circuitBreakerStep } from '../steps/circuit-breaker.js';
+import { deadlineStep } from '../steps/deadline.js';
+import { debugStep } from '../steps/debug.js';
+import { fallbackStep } from '../steps/fallback.js';
+import { retryStep } from '../steps/retry.js';
+import { telemetryStep } from '../steps/telemetry.js';
+import { timeoutStep } from '../steps/timeout.js';
+import { userInterceptors } from '../steps/user-interceptors.js';
 import { sender } from './send.js';
-import { userInterceptors } from './user-interceptors.js';
 
 /** Everything that a request passes through, outermost first. What is off is not in the chain. */
 export function createChain(binding: Binding, headers: Interceptor | undefined): Next {

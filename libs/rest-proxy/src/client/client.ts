@@ -1,12 +1,13 @@
 import { throwError } from 'rxjs';
+import type { Binding, DirectBinding } from '../call/binding.js';
+import type { ClientOptions } from '../call/client-options.js';
+import type { ClientRuntime } from '../call/runtime.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import { methodsOf, NEST, read, type Method } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
-import type { ClientOptions } from '../options/client-options.js';
-import type { Binding, DirectBinding } from './binding.js';
-import { createInvoke, type Invoke, type Variant } from './invoke.js';
-import type { ClientRuntime } from './runtime.js';
+import { createInvoke } from './invoke.js';
+import type { Invoke, Variant } from './variant.js';
 
 /** Decides where and how a method is called. Throws `RestProxyConfigError` if it cannot. */
 export type Bind = (

@@ -1,45 +1,30 @@
 import { finished, type Readable } from 'node:stream';
-import { hasManyValues } from '../contract/serving/answer-kind.js';
-import { withFallback } from '../resilience/fallback.js';
-import { Cancellation } from '../wire/cancellation.js';
+import type { Binding } from '../call/binding.js';
+import { inboundStorage } from '../call/call-context.js';
+import { attribute } from '../call/call-info.js';
+import { Cancellation } from '../call/cancellation.js';
+import type { Call, ProxyRequest } from '../call/exchange.js';
+import { hasManyValues } from '../contract/answer-kind.js';
+import { uploadFieldOf } from '../nest/upload-field.js';
 import { createDecoder, isSuccess } from '../wire/decode.js';
 import { createEncoder } from '../wire/encode.js';
-import type { Call, Inbound, ProxyRequest } from '../wire/exchange.js';
 import { OutgoingBody, readyToSend } from '../wire/outgoing-body.js';
 import { decompress } from '../wire/receive-body.js';
 import { openStream } from '../wire/receive-stream.js';
-import type { Binding } from './binding.js';
-import { inboundStorage } from './call-context.js';
 import { callHeaders } from './call-headers.js';
-import { attribute } from './call-info.js';
 import { createChain } from './chain.js';
 import { OpenStreams } from './open-streams.js';
 import { iterate, leavable, observe, observeEach } from './result-shapes.js';
 import { follow } from './signal.js';
-
-/** What may differ between calls of one bound method. */
-export interface Variant {
-  readonly signal: AbortSignal | undefined;
-  /** Resolve to `{ body, status, headers }`. */
-  readonly whole: boolean;
-  /** From `withOptions`, checked and in lower case. They beat the options and lose to arguments. */
-  readonly headers?: Readonly<Record<string, string>> | undefined;
-}
-
-export type Invoke = (args: unknown[], variant: Variant) => unknown;
-
-export type Run = (
-  args: unknown[],
-  variant: Variant,
-  inbound: Inbound | undefined,
-  cancellation?: Cancellation,
-  origin?: Error,
-) => Promise<unknown>;
+import type { Invoke, Run } from './variant.js';
+import { withFallback } from './with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */
 function createRun(binding: Binding): Run {
   const { service, method, options, placement, mount, destination, runtime } = binding;
-  const encoder = createEncoder(method, options, mount);
+  const unnamed = method.parameters.some(({ role, key }) => role.startsWith('file') && !key);
+  const uploadField = unnamed ? uploadFieldOf(method.declaration) : undefined;
+  const encoder = createEncoder(method, options, mount, uploadField);
   const decoder = createDecoder(method, options);
   const headers = callHeaders(encoder.defaultHeaders, options);
   const send = createChain(binding, headers.complete);

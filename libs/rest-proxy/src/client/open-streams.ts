@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { Call, ProxyRequest } from '../wire/exchange.js';
+import type { Call, ProxyRequest } from '../call/exchange.js';
 import { cutShort } from '../wire/receive-stream.js';
 
 /** The answers that are still being read. One may never end, so a shutdown does not wait for them. */

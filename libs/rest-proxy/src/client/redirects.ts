@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { InvalidResponseException } from '../wire/exceptions.js';
-import { headerOf, type Next, type ProxyRequest, type ProxyResponse } from '../wire/exchange.js';
+import { InvalidResponseException } from '../call/exceptions.js';
+import { headerOf, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
 
 const DEFAULT_MAX_REDIRECTS = 5;
 

@@ -1,8 +1,7 @@
 import { Observable, type Subscriber } from 'rxjs';
-import { Cancellation } from '../wire/cancellation.js';
-import { inboundStorage } from './call-context.js';
-import type { Invoke, Run, Variant } from './invoke.js';
-import type { FullResponse } from './with-options.js';
+import { inboundStorage } from '../call/call-context.js';
+import { Cancellation } from '../call/cancellation.js';
+import type { FullResponse, Invoke, Run, Variant } from './variant.js';
 
 type Emit = (result: unknown, subscriber: Subscriber<unknown>, variant: Variant) => unknown;
 

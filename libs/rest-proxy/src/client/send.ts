@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import { Logger } from '@nestjs/common';
-import { networkError } from '../remote/network-error.js';
-import { InvalidResponseException, ServiceUnreachableException } from '../wire/exceptions.js';
-import { safeUrl, type Next, type ProxyRequest } from '../wire/exchange.js';
+import type { Binding } from '../call/binding.js';
+import { InvalidResponseException, ServiceUnreachableException } from '../call/exceptions.js';
+import { safeUrl, type Next, type ProxyRequest } from '../call/exchange.js';
+import { networkError } from '../call/network-error.js';
 import { decompress } from '../wire/receive-body.js';
-import type { Binding } from './binding.js';
 import { followRedirects, isRedirect } from './redirects.js';
 
 interface Failure {

@@ -1,4 +1,4 @@
-import type { Cancellation } from '../wire/cancellation.js';
+import type { Cancellation } from '../call/cancellation.js';
 
 interface Followers {
   readonly cancellations: Set<Cancellation>;

@@ -1,20 +1,14 @@
 import type { Observable } from 'rxjs';
+import { checkClientOptions, type ClientOptions } from '../call/client-options.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
-import { checkClientOptions, type ClientOptions } from '../options/client-options.js';
-import type { ResponseHeaders } from '../wire/exchange.js';
-import type { HeaderValues } from '../wire/headers.js';
+import type { HeaderValues } from '../protocol/header-syntax.js';
 import { derivedClient, stateOf, type ClientState } from './client.js';
 import { derivedFacade } from './facade.js';
+import type { FullResponse } from './variant.js';
 
 export interface PerCallOptions extends ClientOptions {
   /** Cancels the calls; they reject with its reason. */
   signal?: AbortSignal;
-}
-
-export interface FullResponse<T> {
-  body: T;
-  status: number;
-  headers: ResponseHeaders;
 }
 
 /** The client's type with each result wrapped in its response. */

@@ -1,3 +1,4 @@
+import { HEADER_NAME } from '../protocol/header-syntax.js';
 import type { Contract, ParameterDescriptor, Role } from './descriptor.js';
 import { argumentsOf, decoratorOf, NEST, NEST_ARGUMENT, read, type Method } from './metadata.js';
 import type { PathTemplate } from './path-template.js';
@@ -27,8 +28,6 @@ export const roleOf = (argumentKey: string): Role => ROLES[decoratorOf(argumentK
 
 export const labelOf = (role: Role, key: string | undefined): string =>
   key === undefined ? NOUNS[role][1] : `${NOUNS[role][0]} "${key}"`;
-
-export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** Names a parameter by position and, where the function's source shows it, by name. */
 function position(declaration: Method, index: number): string {

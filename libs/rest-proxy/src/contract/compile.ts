@@ -1,13 +1,8 @@
 import { RequestMethod } from '@nestjs/common';
-import type { ClientOptions } from '../options/client-options.js';
+import type { Settings } from '../options/settings.js';
+import type { ErrorClass } from '../protocol/declared-errors.js';
 import { checkParameters, compileParameters } from './compile-parameters.js';
-import type {
-  Contract,
-  ContractDescriptor,
-  ErrorClass,
-  MethodDescriptor,
-  ResultType,
-} from './descriptor.js';
+import type { Contract, ContractDescriptor, MethodDescriptor, ResultType } from './descriptor.js';
 import { methodsOf, NEST, OURS, read, readOwn, type Method } from './metadata.js';
 import { canSpell, joinPaths, parsePaths, type PathTemplate } from './path-template.js';
 import { processWide } from './process-wide.js';
@@ -95,7 +90,7 @@ function compileMethod(type: Contract, name: string, declaration: Method, report
     sse,
     returns: compileReturns(declaration, report),
     throws: compileThrows(type, declaration, report),
-    options: read<ClientOptions>(OURS.options, declaration),
+    options: read<Settings>(OURS.options, declaration),
     declaration,
   };
 }

@@ -1,11 +1,10 @@
-import type { ClientOptions } from '../options/client-options.js';
+import type { Settings } from '../options/settings.js';
+import type { ErrorClass } from '../protocol/declared-errors.js';
 import type { Method } from './metadata.js';
 import type { PathTemplate } from './path-template.js';
 
 /** A class whose methods carry Nest's route decorators. It may be abstract. */
 export type Contract<T extends object = object> = abstract new (...args: never[]) => T;
-
-export type ErrorClass = abstract new (...args: never[]) => Error;
 
 /** The part of the Standard Schema interface (zod, valibot, ArkType, ...) that is used here. */
 export interface StandardSchema {
@@ -46,7 +45,7 @@ export interface MethodDescriptor {
   readonly sse: boolean;
   readonly returns: ResultType | undefined;
   readonly throws: readonly ErrorClass[];
-  readonly options: ClientOptions | undefined;
+  readonly options: Settings | undefined;
   /** The function that carries the decorators. */
   readonly declaration: Method;
 }
@@ -55,7 +54,7 @@ export interface ContractDescriptor {
   readonly type: Contract;
   readonly name: string;
   readonly service: string;
-  readonly options: ClientOptions | undefined;
+  readonly options: Settings | undefined;
   readonly methods: readonly MethodDescriptor[];
   /** Mistakes in the declaration. They stop the boot of an app that uses the contract. */
   readonly problems: readonly string[];

@@ -95,3 +95,17 @@ export function methodsOf(prototype: object): Map<string, Method[]> {
 /** The guards, interceptors, pipes and filters that a class or a method names. */
 export const enhancersOn = (target: object): unknown[] =>
   ENHANCER_KEYS.flatMap((key) => read<unknown[]>(key, target) ?? []);
+
+/** The declared type of one field of a path, query or headers object. */
+export function fieldType(owner: unknown, key: string): unknown {
+  if (typeof owner !== 'function' || owner === Object) return undefined;
+  return read(NEST.propertyType, owner.prototype, key);
+}
+
+/** Every guard, interceptor, pipe and filter that the class's methods and parameters name. */
+export function methodEnhancersOf(type: { readonly prototype: object }): unknown[] {
+  return [...methodsOf(type.prototype)].flatMap(([name, definitions]) => [
+    ...definitions.flatMap(enhancersOn),
+    ...argumentsOf(type, name).flatMap(([, { pipes }]) => pipes ?? []),
+  ]);
+}

@@ -1,4 +1,4 @@
-import type { ClientOptions } from '../options/client-options.js';
+import type { Settings } from '../options/settings.js';
 import type { Contract } from './descriptor.js';
 import { OURS, readOwn } from './metadata.js';
 import { processWide } from './process-wide.js';
@@ -6,7 +6,7 @@ import { processWide } from './process-wide.js';
 /** What `@Proxyable` was given. */
 export interface ContractMark {
   readonly service: unknown;
-  readonly options: ClientOptions | undefined;
+  readonly options: Settings | undefined;
 }
 
 const loaded = processWide('contracts', () => new Set<Contract>());

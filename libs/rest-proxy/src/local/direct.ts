@@ -1,11 +1,11 @@
 import { defer, mergeAll, type Observable } from 'rxjs';
-import { inboundStorage } from '../client/call-context.js';
+import { inboundStorage } from '../call/call-context.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Method } from '../contract/metadata.js';
-import { handlerOf, servedBy } from '../contract/serving/adopt.js';
+import { handlerOf, servedBy } from '../contract/served.js';
+import type { Implementation } from '../nest/implementation.js';
 import type { LocalApp } from './local-app.js';
-import type { Implementation } from './nest-internals.js';
 
 /** The implementation's method itself: no guards, no copies, no options. */
 export function directCall(

@@ -6,9 +6,9 @@ import {
   type ProxyRequest,
   type ProxyResponse,
   type Transport,
-} from '../wire/exchange.js';
+} from '../call/exchange.js';
+import { asCallee, isolate } from '../call/isolate.js';
 import { collect } from '../wire/receive-body.js';
-import { asCallee, isolate } from './isolate.js';
 import { LOCAL_ADDRESS } from './stand-in-request.js';
 
 function asSocket(end: Duplex, other: Duplex): Socket {

@@ -1,22 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger, VersioningType, type HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
+import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
+import { mountOf, versionOf, type Mount } from '../call/mount.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
-import { whenAdapterIsSet } from '../contract/serving/prepare-adapter.js';
-import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js';
-import { mountOf, versionOf, type Mount } from '../wire/mount.js';
-import type { Versioning } from '../wire/wire-options.js';
-import { captureFirst } from './capture-inbound.js';
+import { lendAdapter, whenAdapterIsSet } from '../nest/adapter-host.js';
+import { captureFirst } from '../nest/capture-inbound.js';
+import type { Implementation } from '../nest/implementation.js';
+import type { NestInternals } from '../nest/nest-internals.js';
+import { DEFAULT_PLATFORM, type Platform } from '../nest/platform.js';
+import { watchAdapter } from '../nest/watch-adapter.js';
+import type { Versioning } from '../options/wire-options.js';
 import { LocalServer } from './local-server.js';
-import type { Implementation, NestInternals } from './nest-internals.js';
 import { createPipeline } from './pipeline.js';
-import { DEFAULT_PLATFORM, type Platform } from './platform.js';
 import { PrivateServers } from './private-servers.js';
 import { rivalRoutes } from './rival-routes.js';
 import { RouteIndex } from './route-index.js';
-import { createStandInAdapter, lendAdapter } from './stand-in-adapter.js';
+import { createStandInAdapter } from './stand-in-adapter.js';
 import {
   skippedWarning,
   verdictOn,
@@ -24,7 +26,6 @@ import {
   type Surroundings,
   type Verdict,
 } from './verdict.js';
-import { watchAdapter } from './watch-adapter.js';
 
 export type { LocalRoute };
 

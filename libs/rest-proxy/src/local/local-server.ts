@@ -1,12 +1,13 @@
 import type { Server } from 'node:http';
 import { RequestMethod, type HttpServer } from '@nestjs/common';
-import { captureLast, enterContext, type Enter } from './capture-inbound.js';
-import { inspectExpress } from './express.platform.js';
-import { inspectFastify, type FastifyApp } from './fastify.platform.js';
+import { captureLast, enterContext, type Enter } from '../nest/capture-inbound.js';
+import { inspectExpress } from '../nest/express.platform.js';
+import { inspectFastify, type FastifyApp } from '../nest/fastify.platform.js';
+import { scopeOf, type Middleware } from '../nest/middleware.js';
+import type { Platform } from '../nest/platform.js';
+import { accountFor } from '../nest/watch-adapter.js';
+import { onCall } from '../nest/wrap-method.js';
 import { InMemoryTransport } from './in-memory.transport.js';
-import { scopeOf, type Middleware } from './middleware.js';
-import { onCall, type Platform } from './platform.js';
-import { accountFor } from './watch-adapter.js';
 
 /** A server that local calls can reach in memory: the app's own, or a private one. */
 export class LocalServer {

@@ -1,24 +1,10 @@
 import type { HttpServer } from '@nestjs/common';
-import { RestProxyConfigError } from '../contract/config.error.js';
-import { prepareAdapter } from '../contract/serving/prepare-adapter.js';
-import { captureFirst } from './capture-inbound.js';
+import { captureFirst } from '../nest/capture-inbound.js';
+import type { Implementation } from '../nest/implementation.js';
+import type { NestInternals } from '../nest/nest-internals.js';
+import { newAdapter } from '../nest/new-adapter.js';
+import { prepareAdapter } from '../nest/prepare-adapter.js';
 import { LocalServer } from './local-server.js';
-import type { Implementation, NestInternals } from './nest-internals.js';
-
-async function newAdapter(like: HttpServer | undefined): Promise<HttpServer> {
-  const loaders = [
-    async () => new (await import('@nestjs/platform-express')).ExpressAdapter(),
-    async () => new (await import('@nestjs/platform-fastify')).FastifyAdapter(),
-  ];
-  for (const load of like?.getType() === 'fastify' ? loaders.reverse() : loaders) {
-    const adapter = await load().catch(() => undefined);
-    if (adapter) return adapter as unknown as HttpServer;
-  }
-  throw new RestProxyConfigError([
-    'A local call needs an HTTP platform, for middleware or an upload or the like, and none is ' +
-      'installed; run "npm install @nestjs/platform-express"',
-  ]);
-}
 
 /** For routes that the app's own server does not have, or if it has none. They never listen. */
 export class PrivateServers {

@@ -1,5 +1,5 @@
 import { VERSION_NEUTRAL } from '@nestjs/common';
-import { scopeOf, type Middleware } from './middleware.js';
+import { scopeOf, type Middleware } from '../nest/middleware.js';
 import type { PlacedRoute, RouteIndex } from './route-index.js';
 
 /** How a router that ignores order ranks a route's segments: fixed, mixed, variable, wildcard. */

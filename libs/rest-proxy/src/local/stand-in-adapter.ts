@@ -1,7 +1,5 @@
 import { StreamableFile, type HttpServer } from '@nestjs/common';
-import type { HttpAdapterHost } from '@nestjs/core';
-import { inboundStorage } from '../client/call-context.js';
-import { accessorsOf, prepareAdapter } from '../contract/serving/prepare-adapter.js';
+import { prepareAdapter } from '../nest/prepare-adapter.js';
 import type { StandInRequest } from './stand-in-request.js';
 import type { StandInResponse } from './stand-in-response.js';
 
@@ -42,21 +40,4 @@ export function createStandInAdapter(): HttpServer {
   } as unknown as HttpServer;
   prepareAdapter(adapter);
   return adapter;
-}
-
-/**
- * Filters and `CacheInterceptor` take the adapter from `HttpAdapterHost`. Where that is empty they
- * get this one, during a call only: modules that check for a server at boot must not see it.
- */
-export function lendAdapter(
-  host: HttpAdapterHost,
-  lent: () => HttpServer,
-): () => HttpServer | undefined {
-  const accessors = accessorsOf(host);
-  const real = (): HttpServer | undefined => accessors.get!.call(host) ?? undefined;
-  Object.defineProperty(host, 'httpAdapter', {
-    ...accessors,
-    get: () => accessors.get!.call(host) ?? (inboundStorage.getStore()?.local ? lent() : undefined),
-  });
-  return real;
 }

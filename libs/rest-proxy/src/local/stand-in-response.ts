@@ -1,7 +1,8 @@
 import { validateHeaderValue } from 'node:http';
 import { PassThrough, pipeline, Readable } from 'node:stream';
-import type { ProxyResponse, ResponseHeaders } from '../wire/exchange.js';
-import type { Platform } from './platform.js';
+import type { ProxyResponse } from '../call/exchange.js';
+import type { Platform } from '../nest/platform.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
 import { LazyEmitter, type StandInRequest, type StandInSocket } from './stand-in-request.js';
 
 type HeaderValue = string | number | readonly string[];

@@ -1,11 +1,11 @@
 import { VersioningType } from '@nestjs/common';
+import { versionOf, type Mount } from '../call/mount.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { LocalWay } from '../options/client-options.js';
-import { versionOf, type Mount } from '../wire/mount.js';
-import type { Versioning } from '../wire/wire-options.js';
-import type { Middleware } from './middleware.js';
+import type { Implementation } from '../nest/implementation.js';
+import type { Middleware } from '../nest/middleware.js';
+import type { LocalWay } from '../options/settings.js';
+import type { Versioning } from '../options/wire-options.js';
 import { declaredNeed } from './needs-server.js';
-import type { Implementation } from './nest-internals.js';
 
 /** One method of one implementation, with the options that bear on how it is reached. */
 export interface LocalRoute {

@@ -1,9 +1,10 @@
-import type { Binding } from '../client/binding.js';
-import type { ClientRuntime } from '../client/runtime.js';
+import type { Binding } from '../call/binding.js';
+import type { MergedOptions } from '../call/client-options.js';
+import { mountOf } from '../call/mount.js';
+import type { ClientRuntime } from '../call/runtime.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { MergedOptions } from '../options/client-options.js';
-import { destinationOf, type Address } from '../remote/destination.js';
-import { mountOf } from '../wire/mount.js';
+import { destinationOf } from '../remote/destination.js';
+import type { Address } from '../remote/discovery/endpoint.js';
 
 export function bindRemote(
   service: string,

@@ -1,12 +1,12 @@
 import { Logger } from '@nestjs/common';
-import { isInterceptorClass } from '../client/user-interceptors.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { loadedContracts, markOf } from '../contract/registry.js';
 import { isRecord, nearest } from '../options/checks.js';
-import { checkFallback } from '../resilience/check-fallback.js';
+import { isInterceptorClass } from '../steps/user-interceptors.js';
 import { checkReviver } from '../wire/revive.js';
+import { checkFallback } from './check-fallback.js';
 import type { Directory } from './directory.js';
 import { strayVariables, variableOf } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';

@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
+import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
-import { ClientRuntime } from '../client/runtime.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, ContractDescriptor } from '../contract/descriptor.js';
+import { axiosTransport } from '../remote/axios.transport.js';
 import { bindRemote } from './bind-remote.js';
 import { variableOf } from './environment.js';
 import { checkMethodNames, checkServiceOptions, type ServiceOptions } from './module-options.js';
@@ -60,7 +61,7 @@ export function createClient<T extends object>(
     resolved: () => undefined,
   });
   throwIfAny(plan.declarationProblems());
-  const runtime = new ClientRuntime(withoutInjection());
+  const runtime = new ClientRuntime(withoutInjection(), axiosTransport);
   const decide = (...args: Parameters<Plan['decide']>): Parameters<typeof bindRemote>[2] => {
     const decision = plan.decide(...args);
     if (decision.placement === 'remote') return decision;

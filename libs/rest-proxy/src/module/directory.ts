@@ -1,21 +1,23 @@
 import type { Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
-import type { Binding, DirectBinding } from '../client/binding.js';
+import type { Binding, DirectBinding } from '../call/binding.js';
+import type { ClientOptions, MergedOptions } from '../call/client-options.js';
+import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
-import { ClientRuntime } from '../client/runtime.js';
 import { NEEDS_RESPONSE } from '../client/with-options.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { adopt } from '../contract/serving/adopt.js';
-import { prepareAdapterOf } from '../contract/serving/prepare-adapter.js';
 import { directCall } from '../local/direct.js';
 import { LOCAL_BASE, LocalApp, type LocalRoute } from '../local/local-app.js';
-import { NestInternals, type Implementation } from '../local/nest-internals.js';
+import type { Implementation } from '../nest/implementation.js';
+import { NestInternals } from '../nest/nest-internals.js';
+import { prepareAdapterOf } from '../nest/prepare-adapter.js';
+import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { suggest } from '../options/checks.js';
-import type { ClientOptions, MergedOptions } from '../options/client-options.js';
-import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
-import type { Address } from '../remote/destination.js';
+import { axiosTransport } from '../remote/axios.transport.js';
+import type { Address } from '../remote/discovery/endpoint.js';
+import { adopt } from '../serving/adopt.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
 import { Plan, type Reroute } from './plan.js';
@@ -23,7 +25,7 @@ import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
 
 /** Knows where each contract of one app is, and makes the clients that go there. */
 export class Directory {
-  readonly runtime = new ClientRuntime((type) => this.#instantiate(type));
+  readonly runtime = new ClientRuntime((type) => this.#instantiate(type), axiosTransport);
   readonly local: LocalApp;
   #scan: Scan = { implementations: new Map(), callers: new Map() };
   #newestModule: unknown;

@@ -1,6 +1,6 @@
+import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { oneOf } from '../options/checks.js';
-import type { Placement } from '../options/client-options.js';
-import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
+import type { Placement } from '../options/settings.js';
 
 /** `project-service` and `ProjectService` both give `REST_PROXY_PROJECT_SERVICE_URL`. */
 export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): string {

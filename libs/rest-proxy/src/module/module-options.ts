@@ -1,4 +1,6 @@
+import { checkClientOptions, CLIENT_CHECKS, type ClientOptions } from '../call/client-options.js';
 import type { Contract, ContractDescriptor } from '../contract/descriptor.js';
+import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import {
   aFunction,
   aString,
@@ -8,13 +10,7 @@ import {
   suggest,
   type Check,
 } from '../options/checks.js';
-import {
-  checkClientOptions,
-  CLIENT_CHECKS,
-  type ClientOptions,
-} from '../options/client-options.js';
 import { aDuration, type Duration } from '../options/duration.js';
-import { checkUrl, type ServiceUrl } from '../remote/address-options.js';
 
 export interface ServiceOptions extends ClientOptions {
   /** Options for single methods, by `'Contract.method'`. */

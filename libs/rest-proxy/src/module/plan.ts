@@ -1,14 +1,14 @@
 import { VersioningType } from '@nestjs/common';
-import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import {
   checkClientOptions,
   mergeOptions,
   type ClientOptions,
   type MergedOptions,
-} from '../options/client-options.js';
-import type { ServiceUrl } from '../remote/address-options.js';
-import type { Address } from '../remote/destination.js';
-import { versionOf } from '../wire/mount.js';
+} from '../call/client-options.js';
+import { versionOf } from '../call/mount.js';
+import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
+import type { ServiceUrl } from '../options/address-options.js';
+import type { Address } from '../remote/discovery/endpoint.js';
 import { overridesOf, variableOf, type Overrides } from './environment.js';
 import { serviceOptionsOf, type RestProxyOptions, type ServiceOptions } from './module-options.js';
 

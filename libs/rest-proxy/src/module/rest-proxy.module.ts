@@ -7,12 +7,12 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
+import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts } from '../contract/registry.js';
-import { MODULE_OPTIONS } from '../contract/serving/contract.guard.js';
 import { milliseconds } from '../options/duration.js';
-import { RestProxyEvents } from '../resilience/events.js';
+import { MODULE_OPTIONS } from '../serving/contract.guard.js';
 import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
 import { BootLog } from './boot-log.js';
 import { Directory } from './directory.js';

@@ -1,7 +1,8 @@
 import type { Contract } from '../contract/descriptor.js';
-import { NEST, read } from '../contract/metadata.js';
 import { contractOf, isContract } from '../contract/registry.js';
-import type { Implementation, InstanceWrapper, Module } from '../local/nest-internals.js';
+import { dependenciesOf } from '../nest/dependencies.js';
+import type { Implementation } from '../nest/implementation.js';
+import type { InstanceWrapper, Module } from '../nest/nest-internals.js';
 
 /** What an app's modules say about contracts. It is known before any provider is created. */
 export interface Scan {
@@ -22,38 +23,6 @@ export const CLIENT_FACTORY: unique symbol = Symbol.for('nestjs-rest-proxy.facto
 
 export const isClientProvider = (wrapper: InstanceWrapper | undefined): boolean =>
   typeof wrapper?.metatype === 'function' && CLIENT_FACTORY in wrapper.metatype;
-
-function unwrap(token: unknown): unknown {
-  const reference = token as { forwardRef?: () => unknown; token?: unknown } | undefined;
-  return typeof token === 'object' ? (reference?.forwardRef?.() ?? reference?.token) : token;
-}
-
-function dependenciesOf({
-  metatype,
-  inject,
-}: InstanceWrapper): { token: unknown; optional: boolean }[] {
-  if (inject)
-    return inject.map((token) => ({
-      token: unwrap(token),
-      optional: Reflect.get(Object(token), 'optional') === true,
-    }));
-  if (typeof metatype !== 'function') return [];
-  const tokens = [...(read<unknown[]>(NEST.parameterTypes, metatype) ?? [])];
-  for (const { index, param } of read<{ index: number; param: unknown }[]>(
-    'self:paramtypes',
-    metatype,
-  ) ?? []) {
-    tokens[index] = param;
-  }
-  const optional = ['optional:paramtypes', 'optional:properties_metadata'].flatMap(
-    (key) => read<unknown[]>(key, metatype) ?? [],
-  );
-  const properties =
-    read<{ key: string; type: unknown }[]>('self:properties_metadata', metatype) ?? [];
-  return [...tokens.entries(), ...properties.map(({ key, type }) => [key, type] as const)].map(
-    ([place, token]) => ({ token: unwrap(token), optional: optional.includes(place) }),
-  );
-}
 
 /** The provider that a module's classes get for a token, short of the global modules'. */
 function nearestProvider(module: Module, token: Contract): InstanceWrapper | undefined {

@@ -1,9 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { safeUrl } from '../call/exchange.js';
 import { describe } from '../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import type { LocalWay } from '../options/client-options.js';
-import type { ServiceUrl } from '../remote/address-options.js';
-import { safeUrl } from '../wire/exchange.js';
+import type { ServiceUrl } from '../options/address-options.js';
+import type { LocalWay } from '../options/settings.js';
 import { Directory } from './directory.js';
 
 /** Where one method's calls go. */

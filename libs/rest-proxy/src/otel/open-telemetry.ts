@@ -14,10 +14,10 @@ import {
   type Span,
   type TracerProvider,
 } from '@opentelemetry/api';
-import { calleeScope } from '../observe/callee-scope.js';
-import { maskUrl } from '../observe/mask.js';
-import { ServiceTimeoutException } from '../wire/exceptions.js';
-import type { ClientInterceptor, ProxyRequest } from '../wire/exchange.js';
+import { calleeScope } from '../call/callee-scope.js';
+import { ServiceTimeoutException } from '../call/exceptions.js';
+import type { ClientInterceptor, ProxyRequest } from '../call/exchange.js';
+import { maskUrl } from '../call/mask.js';
 
 export interface OpenTelemetryOptions {
   /** Default: the global one. */

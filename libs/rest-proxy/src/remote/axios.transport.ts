@@ -2,9 +2,10 @@ import http, { type ClientRequest, type IncomingMessage, type RequestOptions } f
 import { Readable } from 'node:stream';
 import { HttpService } from '@nestjs/axios';
 import axios, { type AxiosAdapter, type AxiosInstance } from 'axios';
+import type { Transport } from '../call/exchange.js';
+import { networkError } from '../call/network-error.js';
 import type { Dialer } from './dialer.js';
 import { KeptSocket } from './kept-socket.js';
-import { networkError } from './network-error.js';
 import type { Carrier } from './pool.js';
 import { PooledTransport } from './pooled.transport.js';
 import type { Route } from './route.js';
@@ -102,3 +103,5 @@ export class AxiosTransport extends PooledTransport {
     super((route, dialer) => new AxiosCarrier(route, dialer));
   }
 }
+
+export const axiosTransport = (): Transport => new AxiosTransport();

@@ -1,34 +1,16 @@
-import type { ClientRuntime } from '../client/runtime.js';
+import type { Destination } from '../call/binding.js';
+import type { MergedOptions } from '../call/client-options.js';
+import { ServiceUnreachableException } from '../call/exceptions.js';
+import type { ProxyRequest } from '../call/exchange.js';
+import type { ClientRuntime } from '../call/runtime.js';
+import { wait } from '../call/wait.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
-import type { MergedOptions } from '../options/client-options.js';
 import { milliseconds } from '../options/duration.js';
-import { timeoutOf } from '../resilience/timeout.js';
-import { wait } from '../resilience/wait.js';
-import { ServiceUnreachableException } from '../wire/exceptions.js';
-import type { Interceptor, ProxyRequest } from '../wire/exchange.js';
-import type { ServiceUrl } from './address-options.js';
+import { timeoutOf } from '../options/resilience-options.js';
 import { clusterOf } from './discovery/cluster.js';
 import type { Discovery } from './discovery/discovery.js';
-import { parseSource, type Endpoint } from './discovery/endpoint.js';
+import { parseSource, type Address, type Endpoint } from './discovery/endpoint.js';
 import type { Pool } from './discovery/pool.js';
-
-/** Where a service's URL comes from. */
-export interface Address {
-  /** As it stood at boot. Absent if `lookUp` has not answered yet. */
-  readonly url: ServiceUrl | undefined;
-  /** The setting that decided it, for logs and the service map. */
-  readonly source: string;
-  /** The user's `resolveUrl`, for this service. */
-  readonly lookUp?: () => Promise<ServiceUrl | undefined>;
-}
-
-/** Where a bound method sends its requests. */
-export interface Destination {
-  /** What a request's URL starts with, without a trailing slash. It is read on every call. */
-  readonly base: string;
-  /** Picks the replica for one attempt. */
-  readonly balance?: Interceptor;
-}
 
 /** How long a call waits for a fresh list when there is an old one to fall back on. */
 const PATIENCE = 1000;

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http, { type IncomingMessage } from 'node:http';
 import net, { type Socket } from 'node:net';
 import tls, { type ConnectionOptions } from 'node:tls';
-import { networkError } from './network-error.js';
+import { networkError } from '../call/network-error.js';
 import type { OutboundProxy } from './outbound-proxy.js';
 import type { Route } from './route.js';
 

@@ -1,5 +1,5 @@
+import { networkError } from '../call/network-error.js';
 import { Dialer } from './dialer.js';
-import { networkError } from './network-error.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';
 
@@ -41,7 +41,7 @@ export class Pool {
 
   /** Takes back what a transfer holds: its connection, or its place in the queue. */
   finish(transfer: Transfer, reusable: boolean): void {
-    const { connection } = transfer;
+    const connection = transfer.connection as Connection | undefined;
     if (connection) {
       connection.transfer = undefined;
       if (reusable && connection.dialer.connected) this.#idle.push(connection);

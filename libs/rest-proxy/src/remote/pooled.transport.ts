@@ -1,11 +1,11 @@
 import { Readable } from 'node:stream';
-import { invalidArgument } from '../wire/exceptions.js';
+import { invalidArgument } from '../call/exceptions.js';
 import {
   splitUrl,
   type ProxyRequest,
   type ProxyResponse,
   type Transport,
-} from '../wire/exchange.js';
+} from '../call/exchange.js';
 import { Pool, type CreateCarrier } from './pool.js';
 import { Route, routeKey } from './route.js';
 import { Transfer } from './transfer.js';

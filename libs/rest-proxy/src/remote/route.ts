@@ -1,11 +1,8 @@
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
-import { invalidArgument } from '../wire/exceptions.js';
-import type { ProxyRequest } from '../wire/exchange.js';
+import { invalidArgument } from '../call/exceptions.js';
+import { ELSEWHERE, type ProxyRequest } from '../call/exchange.js';
+import { fingerprintOf, type TlsOptions } from '../options/tls-options.js';
 import { proxyFor, type OutboundProxy } from './outbound-proxy.js';
-import { fingerprintOf, type TlsOptions } from './tls-options.js';
-
-/** Marks a request that an interceptor has pointed away from its service's origin. */
-export const ELSEWHERE: unique symbol = Symbol.for('nestjs-rest-proxy.elsewhere');
 
 /** Requests with the same key can share connections. Usually it is the origin itself. */
 export function routeKey(origin: string, request: ProxyRequest): string {

@@ -1,15 +1,15 @@
 import { Readable } from 'node:stream';
-import type { ProxyRequest, ProxyResponse, ResponseHeaders } from '../wire/exchange.js';
-import { sizeLimitOf, tooLarge } from '../wire/receive-body.js';
+import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
+import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
 import { Download } from './download.js';
-import type { Connection, Pool } from './pool.js';
 import { uploadOf } from './upload.js';
 
 const EMPTY = Buffer.alloc(0);
 
 /** One request and its answer. A carrier sends it, and reports here what comes back. */
 export class Transfer {
-  connection: Connection | undefined = undefined;
+  connection: unknown = undefined;
   readonly body: ProxyRequest['body'];
   status = 0;
   #headers: ResponseHeaders | undefined;
@@ -24,7 +24,7 @@ export class Transfer {
   };
 
   constructor(
-    private readonly pool: Pool,
+    private readonly pool: { finish(transfer: Transfer, reusable: boolean): void },
     readonly request: ProxyRequest,
     /** The request line's path and query. */
     readonly target: string,

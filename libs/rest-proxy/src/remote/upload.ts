@@ -1,6 +1,6 @@
 import { finished, Readable } from 'node:stream';
-import { invalidArgument } from '../wire/exceptions.js';
-import type { ProxyRequest } from '../wire/exchange.js';
+import { invalidArgument } from '../call/exceptions.js';
+import type { ProxyRequest } from '../call/exchange.js';
 
 /**
  * The caller's stream as bytes for a carrier. Its faults go to `fail`, so that a file that cannot

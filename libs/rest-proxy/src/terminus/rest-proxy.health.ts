@@ -1,5 +1,6 @@
 import { Get, Inject, Injectable, Version, VERSION_NEUTRAL } from '@nestjs/common';
 import { HealthIndicatorService, type HealthIndicatorResult } from '@nestjs/terminus';
+import type { Interceptor } from '../call/exchange.js';
 import { withOptions } from '../client/with-options.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
@@ -8,7 +9,6 @@ import { OURS } from '../contract/metadata.js';
 import { markOf } from '../contract/registry.js';
 import { Directory } from '../module/directory.js';
 import type { Duration } from '../options/duration.js';
-import type { Interceptor } from '../wire/exchange.js';
 
 export interface PingOptions {
   /** What to GET, after the service's URL and `globalPrefix`. Default: `'/health'`. */

@@ -1,20 +1,22 @@
 import type { Server } from 'node:http';
 import type { INestApplication, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
+import type { Transport } from '../call/exchange.js';
+import { mountOf, versionOf } from '../call/mount.js';
+import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
-import { ClientRuntime } from '../client/runtime.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { InMemoryTransport } from '../local/in-memory.transport.js';
-import { NestInternals, type Implementation } from '../local/nest-internals.js';
 import { bindRemote } from '../module/bind-remote.js';
 import { describeForClient } from '../module/create-client.js';
 import type { ServiceOptions } from '../module/module-options.js';
 import { Plan } from '../module/plan.js';
 import { scan } from '../module/scan.js';
-import type { Transport } from '../wire/exchange.js';
-import { mountOf, versionOf } from '../wire/mount.js';
-import type { Versioning } from '../wire/wire-options.js';
+import type { Implementation } from '../nest/implementation.js';
+import { NestInternals } from '../nest/nest-internals.js';
+import type { Versioning } from '../options/wire-options.js';
+import { axiosTransport } from '../remote/axios.transport.js';
 
 /** The app decides where its routes are, and there is no network to choose. */
 export type AppClientOptions = Omit<
@@ -63,10 +65,12 @@ export function createAppClient<T extends object>(
   }
   const moduleRef = app.get(ModuleRef);
   const nest = new NestInternals(moduleRef);
-  const runtime: ClientRuntime = new ClientRuntime(async <I>(type: Type<I>) =>
-    nest.modules.some(({ providers }) => providers.has(type))
-      ? app.get(type)
-      : runtime.shared(type, () => moduleRef.create(type)),
+  const runtime: ClientRuntime = new ClientRuntime(
+    async <I>(type: Type<I>) =>
+      nest.modules.some(({ providers }) => providers.has(type))
+        ? app.get(type)
+        : runtime.shared(type, () => moduleRef.create(type)),
+    axiosTransport,
   );
   const plan = new Plan({
     descriptor,

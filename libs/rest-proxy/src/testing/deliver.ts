@@ -1,6 +1,6 @@
 // What the network would do between a stubbed answer and the client.
 import { Readable } from 'node:stream';
-import type { ProxyRequest, ProxyResponse } from '../wire/exchange.js';
+import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { collect } from '../wire/receive-body.js';
 import type { Rule } from './rule.js';
 

@@ -7,8 +7,8 @@ import type { Contract } from '../contract/descriptor.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
 import { RestProxyModule } from '../module/rest-proxy.module.js';
 import { scan } from '../module/scan.js';
-import type { Imports, SystemOptions } from './placements.js';
 import { firstUrl } from './reroute.js';
+import type { Imports, SystemOptions } from './system-options.js';
 
 function signal(): { readonly given: Promise<void>; readonly give: () => void } {
   let give!: () => void;

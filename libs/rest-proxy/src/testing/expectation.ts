@@ -1,11 +1,11 @@
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
-import { hasManyValues } from '../contract/serving/answer-kind.js';
+import { ServiceTimeoutException } from '../call/exceptions.js';
+import { splitUrl, type ProxyResponse } from '../call/exchange.js';
+import { hasManyValues } from '../contract/answer-kind.js';
+import { checkUrl } from '../options/address-options.js';
 import { isRecord } from '../options/checks.js';
 import { aDuration, milliseconds, type Duration } from '../options/duration.js';
-import { checkUrl } from '../remote/address-options.js';
-import { ServiceTimeoutException } from '../wire/exceptions.js';
-import { splitUrl, type ProxyResponse } from '../wire/exchange.js';
 import {
   enveloped,
   errorResponse,

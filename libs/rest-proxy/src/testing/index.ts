@@ -7,4 +7,5 @@ export { containing } from './pattern.js';
 export { createAppClient } from './app-client.js';
 
 export { inEachPlacement } from './placements.js';
-export type { PlacedSystem, SystemOptions } from './placements.js';
+export type { PlacedSystem } from './placements.js';
+export type { SystemOptions } from './system-options.js';

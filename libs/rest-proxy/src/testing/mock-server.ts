@@ -1,11 +1,11 @@
 import { Readable } from 'node:stream';
+import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
+import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { isContract } from '../contract/registry.js';
-import { throwIfAny } from '../contract/config.error.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
 import { listOf, must, oneOf, shape } from '../options/checks.js';
-import { AxiosTransport } from '../remote/axios.transport.js';
-import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js';
+import { axiosTransport } from '../remote/axios.transport.js';
 import { deliver, holdBack } from './deliver.js';
 import { Expectation, MethodExpectation } from './expectation.js';
 import * as failures from './failures.js';
@@ -133,7 +133,7 @@ export class MockServer implements Transport {
         throw new MockServerError(`${rule.label} was called, and has no answer; add ${fix}`);
       }
       await holdBack(rule.delay, request);
-      const network = (): Transport => (this.#network ??= new AxiosTransport());
+      const network = (): Transport => (this.#network ??= axiosTransport());
       const response = await answer({ call, request: { ...request, body: bytes }, network });
       if (response.body instanceof Readable) response.body.on('error', note);
       return await deliver(response, request);

@@ -1,31 +1,11 @@
-import type { INestApplication, InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
-import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { TestingModuleBuilder } from '@nestjs/testing';
+import type { INestApplication, InjectionToken, Type } from '@nestjs/common';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
-import type { RestProxyModuleOptions } from '../module/rest-proxy.module.js';
 import { aFunction, isRecord, must, shape } from '../options/checks.js';
 import { createAppClient, type AppClientOptions } from './app-client.js';
 import { Deployment } from './deployment.js';
 import { messageOf } from './mock-server.error.js';
-
-export type Imports = NonNullable<ModuleMetadata['imports']>;
-
-/** Your modules, and how an app is made of them. */
-export interface SystemOptions {
-  /** Each entry becomes an app of its own when the system is split. A list stays together. */
-  modules: readonly (Imports[number] | Imports)[];
-  /** What every app imports, such as configuration. It may hold your own `RestProxyModule`. */
-  shared?: Imports;
-  /** For the `RestProxyModule.forRoot()` of every app. The URLs of your services are replaced. */
-  options?: RestProxyModuleOptions;
-  /** Makes each app's adapter. Default: Express. */
-  adapter?: () => AbstractHttpAdapter;
-  /** Overrides providers, in each app. */
-  override?: (builder: TestingModuleBuilder) => unknown;
-  /** What `main.ts` does to each app before it listens. */
-  setup?: (app: INestApplication) => unknown;
-}
+import type { Imports, SystemOptions } from './system-options.js';
 
 /** The running system, as one run of a test sees it. */
 export interface PlacedSystem {

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
+import { splitUrl, type ProxyRequest } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { isJsonType } from '../contract/serving/media-type.js';
-import { splitUrl, type ProxyRequest } from '../wire/exchange.js';
+import { isJsonType } from '../protocol/media-type.js';
 import { HIDDEN, isSecret, show, snapshot } from './plain-data.js';
 
 /** One request that reached a mock server. A call that is retried makes several. */

@@ -1,5 +1,5 @@
 import type { InjectionToken } from '@nestjs/common';
-import type { ServiceUrl } from '../remote/address-options.js';
+import type { ServiceUrl } from '../options/address-options.js';
 
 /** The part of Nest's `TestingModuleBuilder` that is used here. */
 export interface ModuleBuilder {

@@ -1,5 +1,5 @@
+import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { ProxyRequest, ProxyResponse, Transport } from '../wire/exchange.js';
 import type { RecordedCall } from './recorded-call.js';
 
 /** A request that is being answered. */

@@ -1,11 +1,11 @@
 // What `mock.expect()` can be about: a contract's method, or a verb and a path.
 import { METHODS } from 'node:http';
 import { types } from 'node:util';
+import { splitUrl } from '../call/exchange.js';
+import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { describeForClient } from '../module/create-client.js';
-import { throwIfAny } from '../contract/config.error.js';
 import { suggest } from '../options/checks.js';
-import { splitUrl } from '../wire/exchange.js';
 import { MockServerError } from './mock-server.error.js';
 import { differences } from './pattern.js';
 import { show } from './plain-data.js';

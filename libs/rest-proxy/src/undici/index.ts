@@ -1,5 +1,5 @@
+import type { Transport } from '../call/exchange.js';
 import { PooledTransport } from '../remote/pooled.transport.js';
-import type { Transport } from '../wire/exchange.js';
 import { UndiciCarrier } from './undici-carrier.js';
 
 /** The fast transport, for the `transport` option. It needs the `undici` package. */

@@ -1,10 +1,10 @@
 import { Client, type Dispatcher } from 'undici';
+import { networkError } from '../call/network-error.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
 import type { Dialer } from '../remote/dialer.js';
-import { networkError } from '../remote/network-error.js';
 import type { Carrier } from '../remote/pool.js';
 import type { Route } from '../remote/route.js';
 import type { Transfer } from '../remote/transfer.js';
-import type { ResponseHeaders } from '../wire/exchange.js';
 
 type Controller = Dispatcher.DispatchController;
 

@@ -1,6 +1,6 @@
 import { PassThrough, type Readable, type Transform } from 'node:stream';
 import { createBrotliDecompress, createInflateRaw, createUnzip } from 'node:zlib';
-import type { ProxyResponse } from './exchange.js';
+import type { ProxyResponse } from '../call/exchange.js';
 
 const MAX_CODINGS = 3;
 

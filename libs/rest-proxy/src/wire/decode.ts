@@ -1,9 +1,10 @@
 import type { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
+import type { MergedOptions } from '../call/client-options.js';
+import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { answerOf } from '../contract/serving/answer-kind.js';
-import type { MergedOptions } from '../options/client-options.js';
-import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from './exchange.js';
+import type { StatusHandler } from '../options/wire-options.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { bodyParser, fileOf } from './parse-body.js';
 import { readEvents } from './read-events.js';
@@ -12,7 +13,6 @@ import { bytesOf, UnreadableText } from './read-text.js';
 import { hasFields, kindOf } from './request-draft.js';
 import { createReviver } from './revive.js';
 import { errorBody, statusException } from './status-exception.js';
-import type { StatusHandler } from './wire-options.js';
 
 type Decode = (response: ProxyResponse, request: ProxyRequest) => unknown;
 type Step = (value: unknown, response: ProxyResponse) => unknown;

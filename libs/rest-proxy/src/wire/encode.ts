@@ -1,12 +1,10 @@
+import type { MergedOptions } from '../call/client-options.js';
+import type { Call, ProxyRequest } from '../call/exchange.js';
+import type { Mount } from '../call/mount.js';
+import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { answerOf } from '../contract/serving/answer-kind.js';
-import { ERROR_HEADER } from '../contract/serving/declared-errors.js';
-import { EVENT_STREAM } from '../contract/serving/media-type.js';
-import { NOTES_HEADER } from '../contract/serving/stream-notes.js';
-import { TYPES_HEADER } from '../contract/serving/type-hints.js';
-import type { MergedOptions } from '../options/client-options.js';
-import type { Call, ProxyRequest } from './exchange.js';
-import type { Mount } from './mount.js';
+import { ERROR_HEADER, NOTES_HEADER, TYPES_HEADER } from '../protocol/headers.js';
+import { EVENT_STREAM } from '../protocol/media-type.js';
 import type { RequestDraft, Writer } from './request-draft.js';
 import { bodyWriter } from './write-body.js';
 import { headersWriter } from './write-headers.js';
@@ -34,10 +32,12 @@ function askFor(method: MethodDescriptor, { codecs = {} }: MergedOptions): Recor
   return { accept: [...new Set(['application/json', ...readable, '*/*;q=0.8'])].join(', ') };
 }
 
+/** @param uploadField The field that the method's `FileInterceptor` reads, if it has one. */
 export function createEncoder(
   method: MethodDescriptor,
   options: MergedOptions,
   mount: Mount,
+  uploadField: string | undefined,
 ): Encoder {
   const writers: Writer[] = [pathWriter(method)];
   // An argument with a key of its own is more specific than a field of an object, so it goes last.
@@ -47,7 +47,7 @@ export function createEncoder(
       writers.push(queryWriter(method, parameter, options.queryFormat ?? 'repeat'));
     }
   }
-  const body = bodyWriter(method, options);
+  const body = bodyWriter(method, options, uploadField);
   if (body) writers.push(body);
 
   return {

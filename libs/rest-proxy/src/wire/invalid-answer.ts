@@ -1,6 +1,6 @@
+import { InvalidResponseException } from '../call/exceptions.js';
+import { headerOf, type ProxyResponse } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { InvalidResponseException } from './exceptions.js';
-import { headerOf, type ProxyResponse } from './exchange.js';
 
 const SHOWN_CHARACTERS = 80;
 

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { unescape as unescapeQuery } from 'node:querystring';
 import { Readable } from 'node:stream';
 import type { StreamableFile } from '@nestjs/common';
-import type { ProxyRequest } from './exchange.js';
+import type { ProxyRequest } from '../call/exchange.js';
 
 /** A file as Nest's upload interceptors hand it to a handler. */
 interface ReceivedFile {

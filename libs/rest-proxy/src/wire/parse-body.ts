@@ -1,10 +1,11 @@
 import { StreamableFile } from '@nestjs/common';
+import { headerOf, type ProxyResponse } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { isJsonType } from '../contract/serving/media-type.js';
-import { RESULT_HEADER } from '../contract/serving/prepare-adapter.js';
-import { SCALARS, scalarOfType } from '../contract/serving/scalars.js';
-import { codecFor, type Codecs } from '../contract/serving/codecs.js';
-import { headerOf, type ProxyResponse } from './exchange.js';
+import type { Codecs } from '../options/wire-options.js';
+import { codecFor } from '../protocol/codecs.js';
+import { RESULT_HEADER } from '../protocol/headers.js';
+import { isJsonType } from '../protocol/media-type.js';
+import { scalarOfType, SCALARS } from '../protocol/scalars.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
 import { bytesOf, readText, readTextLeniently } from './read-text.js';
 

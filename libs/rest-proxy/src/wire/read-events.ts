@@ -1,11 +1,11 @@
 import type { MessageEvent } from '@nestjs/common';
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
-import { essenceOf, EVENT_STREAM } from '../contract/serving/media-type.js';
-import { END_NOTE, FAILURE_NOTE } from '../contract/serving/stream-notes.js';
-import { headerOf, type ProxyRequest, type ProxyResponse } from './exchange.js';
+import { headerOf, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { essenceOf, EVENT_STREAM } from '../protocol/media-type.js';
+import { END_NOTE, FAILURE_NOTE } from '../protocol/stream-notes.js';
 import { invalidAnswer } from './invalid-answer.js';
-import { sizeLimitOf, tooLarge } from './receive-body.js';
 import { cutShort, textPieces } from './receive-stream.js';
+import { sizeLimitOf, tooLarge } from './size-limit.js';
 import { notedException, statusException } from './status-exception.js';
 
 /** Nest writes an object as JSON and text as it is, so only what looks like an object is parsed. */

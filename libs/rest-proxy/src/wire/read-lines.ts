@@ -1,8 +1,8 @@
-import { FAILURE_NOTE } from '../contract/serving/stream-notes.js';
-import type { ProxyRequest, ProxyResponse } from './exchange.js';
+import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { FAILURE_NOTE } from '../protocol/stream-notes.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
-import { sizeLimitOf, tooLarge } from './receive-body.js';
 import { cutShort, textPieces } from './receive-stream.js';
+import { sizeLimitOf, tooLarge } from './size-limit.js';
 import { notedException } from './status-exception.js';
 
 /** The values of an NDJSON answer. It reads no further than its consumer asks. */

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { charsetOf } from '../contract/serving/media-type.js';
-import { headerOf, type ProxyResponse } from './exchange.js';
+import { headerOf, type ProxyResponse } from '../call/exchange.js';
+import { charsetOf } from '../protocol/media-type.js';
 
 /** Its message completes "the answer ...". */
 export class UnreadableText extends Error {}

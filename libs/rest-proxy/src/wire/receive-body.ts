@@ -1,17 +1,8 @@
 import type { Readable } from 'node:stream';
-import { InvalidResponseException } from './exceptions.js';
-import type { Call, ProxyResponse } from './exchange.js';
+import { InvalidResponseException } from '../call/exceptions.js';
+import type { Call, ProxyResponse } from '../call/exchange.js';
 import { openStream } from './receive-stream.js';
-import { DEFAULT_MAX_RESPONSE_SIZE } from './wire-options.js';
-
-export const sizeLimitOf = (call: Call): number =>
-  call.options.maxResponseSize ?? DEFAULT_MAX_RESPONSE_SIZE;
-
-export const tooLarge = (call: Call, what = 'the answer'): InvalidResponseException =>
-  new InvalidResponseException(
-    `${call.descriptor.label}: ${what} is larger than ${sizeLimitOf(call)} bytes; ask for less, ` +
-      `${call.streaming ? '' : 'stream a file with @Returns(StreamableFile), '}or raise maxResponseSize`,
-  );
+import { sizeLimitOf, tooLarge } from './size-limit.js';
 
 /** Reads a body to its end, and gives up as soon as it passes the call's limit. */
 export function collect(body: Readable, call: Call): Promise<Buffer> {

@@ -1,9 +1,9 @@
 import { PassThrough, Readable } from 'node:stream';
 import { HttpException } from '@nestjs/common';
-import { charsetOf } from '../contract/serving/media-type.js';
+import { InvalidResponseException, ServiceUnreachableException } from '../call/exceptions.js';
+import { headerOf, type Call, type ProxyResponse } from '../call/exchange.js';
+import { charsetOf } from '../protocol/media-type.js';
 import { codingsOf, inflated } from './content-coding.js';
-import { InvalidResponseException, ServiceUnreachableException } from './exceptions.js';
-import { headerOf, type Call, type ProxyResponse } from './exchange.js';
 import { bytesOf, evidentEncoding, textReader } from './read-text.js';
 
 export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreachableException =>

@@ -1,8 +1,8 @@
+import { invalidArgument } from '../call/exceptions.js';
+import type { ProxyRequest } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { scalarOfValue, type Scalar } from '../contract/serving/scalars.js';
-import { hintName, type TextRole } from '../contract/serving/type-hints.js';
-import { invalidArgument } from './exceptions.js';
-import type { ProxyRequest } from './exchange.js';
+import { scalarOfValue, type Scalar } from '../protocol/scalars.js';
+import { hintName, type TextRole } from '../protocol/type-hints.js';
 
 /** A request while its arguments are being written into it. */
 export interface RequestDraft {

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import type { Contract, MethodDescriptor, StandardSchema } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
-import { SCALARS, scalarOfType, type Scalar } from '../contract/serving/scalars.js';
 import { isRecord } from '../options/checks.js';
+import { scalarOfType, SCALARS, type Scalar } from '../protocol/scalars.js';
 import { hasFields, kindOf } from './request-draft.js';
 
 /** Gives a parsed result its declared type, or says what is wrong with it, field by field. */

@@ -1,11 +1,11 @@
 import { STATUS_CODES } from 'node:http';
 import * as nest from '@nestjs/common';
-import type { ErrorClass } from '../contract/descriptor.js';
-import { ERROR_HEADER, readDeclaredError } from '../contract/serving/declared-errors.js';
-import { FAILURE_NOTE, type FailureNote } from '../contract/serving/stream-notes.js';
+import { headerOf, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
 import { isRecord } from '../options/checks.js';
-import { codecFor } from '../contract/serving/codecs.js';
-import { headerOf, type ProxyRequest, type ProxyResponse } from './exchange.js';
+import { codecFor } from '../protocol/codecs.js';
+import { readDeclaredError, type ErrorClass } from '../protocol/declared-errors.js';
+import { ERROR_HEADER } from '../protocol/headers.js';
+import { FAILURE_NOTE, type FailureNote } from '../protocol/stream-notes.js';
 import { bytesOf, readTextLeniently } from './read-text.js';
 
 const BY_STATUS: Readonly<Record<number, ErrorClass>> = {

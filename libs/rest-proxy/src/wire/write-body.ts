@@ -1,4 +1,7 @@
+import type { MergedOptions } from '../call/client-options.js';
+import { invalidArgument } from '../call/exceptions.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import { codecFor } from '../protocol/codecs.js';
 import {
   BYTES,
   charsetOf,
@@ -6,11 +9,8 @@ import {
   FORM,
   isJsonType,
   MULTIPART,
-} from '../contract/serving/media-type.js';
-import { scalarOfValue, scalarText } from '../contract/serving/scalars.js';
-import type { MergedOptions } from '../options/client-options.js';
-import { codecFor } from '../contract/serving/codecs.js';
-import { invalidArgument } from './exceptions.js';
+} from '../protocol/media-type.js';
+import { scalarOfValue, scalarText } from '../protocol/scalars.js';
 import { toJson } from './json.js';
 import { bodyFrom, contentOf, isSpent } from './outgoing-body.js';
 import { kindOf, type RequestDraft, type Writer } from './request-draft.js';
@@ -39,10 +39,14 @@ const defaultTypeOf = (value: unknown): string =>
       ? MULTIPART
       : 'application/json';
 
-export function bodyWriter(method: MethodDescriptor, options: MergedOptions): Writer | undefined {
+export function bodyWriter(
+  method: MethodDescriptor,
+  options: MergedOptions,
+  uploadField: string | undefined,
+): Writer | undefined {
   const { contentType, codecs, queryFormat = 'repeat' } = options;
   const valueOf = bodyValue(method);
-  const writeMultipart = multipartWriter(method, queryFormat);
+  const writeMultipart = multipartWriter(method, queryFormat, uploadField);
   if (method.parameters.some(({ role }) => role === 'file' || role === 'files')) {
     return (args, draft) => writeMultipart(args, valueOf?.(args), contentType ?? '', draft);
   }

@@ -1,8 +1,9 @@
+import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { addFieldHint } from '../contract/serving/form-fields.js';
-import { scalarText } from '../contract/serving/scalars.js';
-import { invalidArgument } from './exceptions.js';
+import type { QueryFormat } from '../options/wire-options.js';
+import { addFieldHint } from '../protocol/form-fields.js';
+import { scalarText } from '../protocol/scalars.js';
 import {
   hasFields,
   isAbsent,
@@ -12,7 +13,6 @@ import {
   requireScalar,
   type RequestDraft,
 } from './request-draft.js';
-import type { QueryFormat } from './wire-options.js';
 
 export type Field = [name: string, text: string];
 

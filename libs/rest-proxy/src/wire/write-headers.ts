@@ -1,9 +1,9 @@
+import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../contract/descriptor.js';
-import { fieldType } from '../contract/serving/coerce-arguments.js';
-import { scalarOfType, scalarText } from '../contract/serving/scalars.js';
-import { invalidArgument } from './exceptions.js';
-import { headerProblem, HOP_BY_HOP } from './headers.js';
+import { fieldType } from '../contract/metadata.js';
+import { headerProblem, HOP_BY_HOP } from '../protocol/header-syntax.js';
+import { scalarOfType, scalarText } from '../protocol/scalars.js';
 import {
   addHint,
   isAbsent,

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../contract/descriptor.js';
-import { addFieldHint, JSON_HINT } from '../contract/serving/form-fields.js';
-import { BYTES, essenceOf, MULTIPART } from '../contract/serving/media-type.js';
-import { UNNAMED_HEADER, uploadFieldOf } from '../contract/serving/upload-field.js';
-import { invalidArgument } from './exceptions.js';
-import { headerProblem } from './headers.js';
+import type { QueryFormat } from '../options/wire-options.js';
+import { addFieldHint, JSON_HINT } from '../protocol/form-fields.js';
+import { headerProblem } from '../protocol/header-syntax.js';
+import { UNNAMED_HEADER } from '../protocol/headers.js';
+import { BYTES, essenceOf, MULTIPART } from '../protocol/media-type.js';
 import { toJson } from './json.js';
 import {
   bodyFrom,
@@ -23,7 +24,6 @@ import {
   requireFields,
   type RequestDraft,
 } from './request-draft.js';
-import type { QueryFormat } from './wire-options.js';
 import { flatFields, isNested } from './write-form.js';
 
 interface Part extends Content {
@@ -55,9 +55,9 @@ function headOf(method: MethodDescriptor, { field, name, type }: Part): string {
 export function multipartWriter(
   method: MethodDescriptor,
   format: QueryFormat,
+  declaredField: string | undefined,
 ): (args: readonly unknown[], body: unknown, contentType: string, draft: RequestDraft) => void {
   const uploads = method.parameters.filter(({ role }) => role === 'file' || role === 'files');
-  const declaredField = uploads.some(({ key }) => !key) && uploadFieldOf(method.declaration);
 
   function fileParts(field: string, files: unknown, label: string): Part[] {
     return [files ?? []].flat().map((file) => {

@@ -1,9 +1,9 @@
+import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import { fieldType } from '../contract/metadata.js';
 import type { PathTemplate, PathVariable } from '../contract/path-template.js';
-import { fieldType } from '../contract/serving/coerce-arguments.js';
-import { scalarOfType, scalarText } from '../contract/serving/scalars.js';
-import { invalidArgument } from './exceptions.js';
+import { scalarOfType, scalarText } from '../protocol/scalars.js';
 import {
   addHint,
   isAbsent,

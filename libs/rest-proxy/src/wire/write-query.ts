@@ -1,8 +1,9 @@
+import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../contract/descriptor.js';
-import { fieldType } from '../contract/serving/coerce-arguments.js';
-import { scalarOfType, scalarText } from '../contract/serving/scalars.js';
-import { invalidArgument } from './exceptions.js';
+import { fieldType } from '../contract/metadata.js';
+import type { QueryFormat } from '../options/wire-options.js';
+import { scalarOfType, scalarText } from '../protocol/scalars.js';
 import {
   addHint,
   hasFields,
@@ -14,7 +15,6 @@ import {
   type RequestDraft,
   type Writer,
 } from './request-draft.js';
-import type { QueryFormat } from './wire-options.js';
 
 /** Node's and Express's query parsers silently drop whatever comes after this many values. */
 const MAX_VALUES = 1000;

@@ -4,8 +4,8 @@ import { parametersOf } from '../document/operations.js';
 import { addBodyArguments } from './body-arguments.js';
 import type { Argument, MethodDraft } from './method-draft.js';
 import { pascalCase } from './names.js';
-import { addPathArguments } from './path-arguments.js';
 import { addHeadersArgument, addQueryArgument } from './object-arguments.js';
+import { addPathArguments } from './path-arguments.js';
 import { resultOf } from './result-type.js';
 import { docComment, literal } from './source-text.js';
 

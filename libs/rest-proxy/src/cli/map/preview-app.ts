@@ -1,15 +1,15 @@
 import type { Type } from '@nestjs/common';
 import { HttpAdapterHost, ModuleRef, ModulesContainer, NestFactory } from '@nestjs/core';
 import { RestProxyConfigError } from '../../contract/config.error.js';
-import { MODULE_OPTIONS } from '../../contract/serving/contract.guard.js';
-import type { Module } from '../../local/nest-internals.js';
 import { checkAtBoot } from '../../module/boot-check.js';
 import { Directory } from '../../module/directory.js';
 import type { RestProxyOptions } from '../../module/module-options.js';
 import { ServiceMap, type ServiceMapEntry } from '../../module/service-map.js';
+import type { Module } from '../../nest/nest-internals.js';
+import { previewMiddleware } from '../../nest/preview-middleware.js';
+import { createProvider } from '../../nest/preview-provider.js';
+import { MODULE_OPTIONS } from '../../serving/contract.guard.js';
 import { messageOf, UsageError } from '../usage-error.js';
-import { createProvider } from './create-provider.js';
-import { previewMiddleware } from './preview-middleware.js';
 
 export interface Preview {
   readonly contracts: readonly ServiceMapEntry[];

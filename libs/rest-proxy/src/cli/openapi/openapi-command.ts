@@ -1,6 +1,7 @@
 import { describe } from '../../contract/compile.js';
 import type { ContractDescriptor } from '../../contract/descriptor.js';
 import { isContract } from '../../contract/registry.js';
+import type { AppSettings } from '../../nest/bare-app.js';
 import { isRecord } from '../document/openapi-types.js';
 import { readDataFile } from '../document/read-data-file.js';
 import { loadModule } from '../load-module.js';
@@ -8,7 +9,7 @@ import { count, type Report } from '../report.js';
 import { UsageError } from '../usage-error.js';
 import { writeFiles } from '../write-files.js';
 import { gapsIn } from './gaps.js';
-import { swaggerDocument, type AppSettings } from './swagger-document.js';
+import { swaggerDocument } from './swagger-document.js';
 
 export interface OpenApiOptions extends AppSettings {
   readonly out?: string;

@@ -1,10 +1,9 @@
-import type { ClientRuntime } from '../../client/runtime.js';
+import { logger } from '../../call/events.js';
+import type { ClientRuntime } from '../../call/runtime.js';
+import type { AddressOptions } from '../../options/address-options.js';
 import { milliseconds } from '../../options/duration.js';
-import { logger } from '../../resilience/events.js';
-import type { AddressOptions } from '../address-options.js';
-import type { Address } from '../destination.js';
 import { Discovery } from './discovery.js';
-import { parseSource } from './endpoint.js';
+import { parseSource, type Address } from './endpoint.js';
 import { Pool } from './pool.js';
 
 /** URLs given per call may never repeat, so only a service's most recently bound lists are kept. */

@@ -1,7 +1,7 @@
+import { safeUrl } from '../../call/exchange.js';
+import { isolate } from '../../call/isolate.js';
 import { RestProxyConfigError } from '../../contract/config.error.js';
-import { isolate } from '../../local/isolate.js';
-import { safeUrl } from '../../wire/exchange.js';
-import type { ServiceUrl } from '../address-options.js';
+import type { ServiceUrl } from '../../options/address-options.js';
 import { Dns } from './dns.js';
 import { parseSource, type Endpoint } from './endpoint.js';
 

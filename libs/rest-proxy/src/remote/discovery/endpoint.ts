@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import type { ServiceUrl } from '../../options/address-options.js';
 
 /** One place that requests can be sent to. */
 export interface Endpoint {
@@ -29,4 +30,14 @@ export function parseSource(url: string): Source {
         : { authorization: `Basic ${Buffer.from(credentials).toString('base64')}` },
     priority: 0,
   };
+}
+
+/** Where a service's URL comes from. */
+export interface Address {
+  /** As it stood at boot. Absent if `lookUp` has not answered yet. */
+  readonly url: ServiceUrl | undefined;
+  /** The setting that decided it, for logs and the service map. */
+  readonly source: string;
+  /** The user's `resolveUrl`, for this service. */
+  readonly lookUp?: () => Promise<ServiceUrl | undefined>;
 }

@@ -1,6 +1,6 @@
-import { logger, type RestProxyEvents } from '../../resilience/events.js';
-import { isRepeatable, judgeError, judgeResponse } from '../../resilience/outcome.js';
-import type { Call, Next, ProxyRequest, ProxyResponse } from '../../wire/exchange.js';
+import { logger, type RestProxyEvents } from '../../call/events.js';
+import type { Call, Next, ProxyRequest, ProxyResponse } from '../../call/exchange.js';
+import { isRepeatable, judgeError, judgeResponse } from '../../call/outcome.js';
 import type { Endpoint } from './endpoint.js';
 import { Replica, type Ejection } from './replica.js';
 

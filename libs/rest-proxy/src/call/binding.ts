@@ -1,0 +1,33 @@
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { MergedOptions } from './client-options.js';
+import type { Interceptor, Transport } from './exchange.js';
+import type { Mount } from './mount.js';
+import type { ClientRuntime } from './runtime.js';
+
+/** All that is known about a method's calls before the first one is made. */
+export interface Binding {
+  readonly service: string;
+  readonly method: MethodDescriptor;
+  readonly options: MergedOptions;
+  readonly placement: 'local' | 'remote';
+  readonly mount: Mount;
+  readonly destination: Destination;
+  readonly transport: Transport;
+  readonly runtime: ClientRuntime;
+}
+
+/** A `'direct'` method has no request, and so nothing to bind but the function to call. */
+export interface DirectBinding {
+  readonly direct: (...args: unknown[]) => unknown;
+}
+
+/** Makes one method's interceptor for a feature, or nothing if the feature is off. */
+export type Step = (binding: Binding) => Interceptor | undefined;
+
+/** Where a bound method sends its requests. */
+export interface Destination {
+  /** What a request's URL starts with, without a trailing slash. It is read on every call. */
+  readonly base: string;
+  /** Picks the replica for one attempt. */
+  readonly balance?: Interceptor;
+}

@@ -1,0 +1,105 @@
+import type { Readable } from 'node:stream';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { Settings } from '../options/settings.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
+import type { Cancellation } from './cancellation.js';
+
+/** One call of a contract's method, across all its attempts. */
+export interface Call {
+  readonly service: string;
+  readonly contract: string;
+  readonly method: string;
+  /** The route's template, such as `/projects/:id`. */
+  readonly route: string;
+  readonly args: readonly unknown[];
+  readonly placement: 'local' | 'remote';
+  /** Whether the answer is read as it arrives. If not, a transport collects the whole body. */
+  readonly streaming: boolean;
+  /** Requests sent so far. */
+  attempts: number;
+  /** @internal Where the latest attempt went. It may hold secrets; see `safeUrl`. */
+  url: string | undefined;
+  /** @internal */
+  readonly descriptor: MethodDescriptor;
+  /** @internal */
+  readonly options: Settings;
+  /** @internal The request that was being served when the call was made. */
+  readonly inbound: Inbound | undefined;
+}
+
+/** @internal A request that this app is serving, or a job's stand-in for one. */
+export interface Inbound {
+  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  /** By `performance.now()`. */
+  readonly arrivedAt: number;
+  /** Node's response, whose early `close` means that the client has gone. */
+  readonly response?: import('node:http').ServerResponse;
+  /** The same news for a request that has no socket. */
+  readonly cancellation?: Cancellation;
+  /** It did not come through the app's own server. */
+  readonly local?: boolean;
+}
+
+/** A plain object: change it in place, or pass on a copy. */
+export interface ProxyRequest {
+  method: string;
+  /** Absolute and encoded, with its query. */
+  url: string;
+  /** Names are lower case. */
+  headers: Record<string, string>;
+  body: string | Uint8Array | Readable | undefined;
+  readonly call: Call;
+  readonly cancellation: Cancellation | undefined;
+}
+
+export interface ProxyResponse {
+  status: number;
+  /** Names are lower case. */
+  headers: ResponseHeaders;
+  /** A stream only if `call.streaming`. Destroying it ends the request. */
+  body: string | Buffer | Readable | undefined;
+}
+
+export type Next = (request: ProxyRequest) => Promise<ProxyResponse>;
+
+/** Wraps a request. A 4xx or 5xx is a response here; it becomes an exception further out. */
+export type Interceptor = (request: ProxyRequest, next: Next) => Promise<ProxyResponse>;
+
+export interface ClientInterceptor {
+  intercept(request: ProxyRequest, next: Next): Promise<ProxyResponse>;
+}
+
+/** How a request travels. */
+export interface Transport {
+  /**
+   * Sends the request once, as it is, and resolves for any status. A rejection with a string
+   * `code`, as Node's network errors have, means that the service could not be reached.
+   */
+  send(request: ProxyRequest): Promise<ProxyResponse>;
+  /** Closes its connections. It may be used again afterwards. */
+  close?(): void | Promise<void>;
+  /** @internal For a transport that answers by itself: the URL of services that have none. */
+  readonly defaultUrl?: string;
+  /** @internal Replaces the pause between attempts. */
+  wait?(milliseconds: number): Promise<void>;
+}
+
+/** The origin of an absolute URL, and the rest, without the cost of parsing it. */
+export function splitUrl(url: string): [origin: string, target: string] {
+  const slash = url.indexOf('/', 8);
+  const query = url.indexOf('?');
+  if (slash >= 0 && (query < 0 || slash < query)) return [url.slice(0, slash), url.slice(slash)];
+  return query < 0 ? [url, '/'] : [url.slice(0, query), `/${url.slice(query)}`];
+}
+
+/** A URL that can be shown: no credentials, no query. */
+export const safeUrl = (url: string): string =>
+  url.replace(/[?#].*$/s, '').replace(/\/\/[^/]*@/, '//');
+
+export function headerOf(response: ProxyResponse, name: string): string | undefined {
+  const value = response.headers[name];
+  return Array.isArray(value) ? value[0] : value;
+}
+
+/** Marks a request that an interceptor has pointed away from its service's origin. */
+export const ELSEWHERE: unique symbol = Symbol.for('nestjs-rest-proxy.elsewhere');

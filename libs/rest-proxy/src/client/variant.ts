@@ -1,0 +1,28 @@
+import { Cancellation } from '../call/cancellation.js';
+import type { Inbound } from '../call/exchange.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
+
+/** What may differ between calls of one bound method. */
+export interface Variant {
+  readonly signal: AbortSignal | undefined;
+  /** Resolve to `{ body, status, headers }`. */
+  readonly whole: boolean;
+  /** From `withOptions`, checked and in lower case. They beat the options and lose to arguments. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+}
+
+export type Invoke = (args: unknown[], variant: Variant) => unknown;
+
+export type Run = (
+  args: unknown[],
+  variant: Variant,
+  inbound: Inbound | undefined,
+  cancellation?: Cancellation,
+  origin?: Error,
+) => Promise<unknown>;
+
+export interface FullResponse<T> {
+  body: T;
+  status: number;
+  headers: ResponseHeaders;
+}

@@ -1,0 +1,166 @@
+import { parse } from 'node:querystring';
+import type { HttpServer } from '@nestjs/common';
+import { RestProxyConfigError } from '../contract/config.error.js';
+import { admitRawBodies } from './fastify-raw-bodies.js';
+import { always, scopeOf, type Middleware } from './middleware.js';
+import {
+  accountedFor,
+  adapterHooks,
+  foreign,
+  isAdapters,
+  isHarmless,
+  type Platform,
+} from './platform.js';
+import { onCall, wrapMethod } from './wrap-method.js';
+
+type Hook = (...args: never[]) => unknown;
+
+interface RouterOptions {
+  readonly maxParamLength?: number;
+  readonly querystringParser?: Platform['parseQuery'];
+}
+
+export interface FastifyApp {
+  readonly initialConfig: RouterOptions & { bodyLimit: number; routerOptions?: RouterOptions };
+  readonly log: unknown;
+  addHook(name: string, hook: Hook): unknown;
+  after(): PromiseLike<unknown>;
+  ready(): PromiseLike<unknown>;
+}
+
+/** The hooks that can refuse a request, or change it or its answer. */
+const DECISIVE_HOOKS = [
+  'onRoute',
+  'onRequest',
+  'preParsing',
+  'preValidation',
+  'preHandler',
+  'preSerialization',
+  'onSend',
+];
+
+/** Fastify keeps its state under symbols that it does not export. */
+function stateOf<T>(app: FastifyApp, description: string): T | undefined {
+  const key = Object.getOwnPropertySymbols(app).find(
+    (symbol) => symbol.description === description,
+  );
+  return key && (app as unknown as Record<symbol, T>)[key];
+}
+
+/** What `decorateRequest` or `decorateReply` has added. */
+function decorationsOf(app: FastifyApp, description: string): PropertyDescriptorMap {
+  const type = stateOf<{ prototype: object; props?: { key: string; value: unknown }[] }>(
+    app,
+    description,
+  );
+  const values = type?.props?.map(({ key, value }) => [key, { value, writable: true }]) ?? [];
+  return {
+    ...Object.getOwnPropertyDescriptors(type?.prototype ?? {}),
+    ...Object.fromEntries(values),
+    server: { value: app, writable: true },
+    log: { value: app.log, writable: true },
+  };
+}
+
+interface Parser {
+  readonly bodyLimit?: number;
+  readonly fn: Hook;
+}
+
+type Used = [path: unknown, handler?: Hook | Hook[]];
+
+const usedOn = (app: FastifyApp): Used[] => stateOf(app, 'fastify-middie-middlewares') ?? [];
+
+const jsonParserOf = (app: FastifyApp): Parser | undefined =>
+  stateOf<{ customParsers?: Map<string, Parser> }>(
+    app,
+    'fastify.contentTypeParser',
+  )?.customParsers?.get('application/json');
+
+export function fastifyEntries(adapter: HttpServer): object[] {
+  const parser = jsonParserOf(adapter.getInstance());
+  return [...usedOn(adapter.getInstance()), ...(parser ? [parser] : [])];
+}
+
+const isCors = (hook: Hook): boolean =>
+  /addCorsHeadersHandler|handleCorsOptions/.test(String(hook));
+
+const isOurs = (hook: Hook): boolean => String(admitRawBodies).includes(String(hook));
+
+function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
+  const known = isHarmless(hook) || isAdapters(hook, adapter) || isCors(hook) || isOurs(hook);
+  if (known || !DECISIVE_HOOKS.includes(phase)) return [];
+  return [foreign(`the Fastify ${phase} hook`, hook, always)];
+}
+
+function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middleware[] {
+  const app: FastifyApp = adapter.getInstance();
+  const used = usedOn(app)
+    .filter((entry) => !accountedFor.has(entry))
+    .flatMap(([path, given]) => {
+      const { covers } = scopeOf(undefined, typeof path === 'string' ? path : '', false);
+      return [given ?? (path as Hook)]
+        .flat()
+        .filter((handler) => !isHarmless(handler))
+        .map((handler) => foreign('the app.use() middleware', handler, covers));
+    });
+  const hooked = DECISIVE_HOOKS.flatMap((phase) =>
+    (hooks[phase] ?? []).flatMap((hook) => hookOn(adapter, phase, hook)),
+  );
+  const parser = jsonParserOf(app);
+  const ownParser = parser && !accountedFor.has(parser) && parser.fn.name !== 'defaultJsonParser';
+  const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
+  return [
+    ...adapterHooks(adapter),
+    ...used,
+    ...hooked,
+    ...(ownParser ? [foreign('the body parser', { name: 'jsonParser' }, always)] : []),
+    ...(serializer ? [foreign('the reply serializer', serializer, always)] : []),
+  ];
+}
+
+export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
+  const app: FastifyApp = adapter.getInstance();
+  // Hooks and plugins are queued; this runs the queue without sealing the server.
+  await app.after();
+  const hooks = stateOf<Record<string, Hook[]>>(app, 'fastify.hooks');
+  if (!hooks) {
+    throw new RestProxyConfigError([
+      'The hooks of this version of Fastify cannot be read; upgrade nestjs-rest-proxy, or use Fastify 5',
+    ]);
+  }
+  // Hooks apply to every route, however late they are added. The queue must not be run again for
+  // them: that would tie the routes to the error handler of the moment, which is not yet Nest's.
+  let changes = 0;
+  const queued: Middleware[] = [];
+  app.addHook('onReady', async () => void (changes += queued.splice(0).length));
+  wrapMethod(app, 'addHook', (add, [phase, hook]) => {
+    const added = add();
+    changes += queued.push(...hookOn(adapter, phase as string, hook as Hook));
+    return added;
+  });
+  wrapMethod(app, 'register', (register, [plugin]) => {
+    const registered = register();
+    changes += queued.push(foreign('the queued Fastify plugin', plugin as Hook, always));
+    return registered;
+  });
+  onCall(app, 'addContentTypeParser', () => changes++);
+  onCall(adapter, 'setOnRequestHook', () => changes++);
+  const used = usedOn(app);
+  const options = stateOf<FastifyApp['initialConfig']>(app, 'fastify.options');
+  const { bodyLimit, maxParamLength = 100, routerOptions } = app.initialConfig;
+  return {
+    kind: 'fastify',
+    bodyLimit: Math.min(bodyLimit, jsonParserOf(app)?.bodyLimit ?? bodyLimit),
+    maxParamLength: Math.min(maxParamLength, routerOptions?.maxParamLength ?? maxParamLength),
+    parseQuery: options?.routerOptions?.querystringParser ?? options?.querystringParser ?? parse,
+    get requestMembers() {
+      return decorationsOf(app, 'fastify.Request');
+    },
+    get responseMembers() {
+      return decorationsOf(app, 'fastify.Reply');
+    },
+    middleware: () => [...middlewareOf(adapter, hooks), ...queued],
+    revision: () => changes + used.length,
+  };
+}

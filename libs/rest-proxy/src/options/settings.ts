@@ -1,0 +1,31 @@
+import { ADDRESS_CHECKS, type AddressOptions } from './address-options.js';
+import { aBoolean, oneOf, type Checks } from './checks.js';
+import { NETWORK_CHECKS, type NetworkOptions } from './network-options.js';
+import { RESILIENCE_CHECKS, type ResilienceOptions } from './resilience-options.js';
+import { WIRE_CHECKS, type WireOptions } from './wire-options.js';
+
+export type Placement = 'auto' | 'local' | 'remote';
+export type LocalWay = 'pipeline' | 'http' | 'direct';
+
+/** The options that name no part of a call. `ClientOptions` adds those that do. */
+export interface Settings extends AddressOptions, WireOptions, ResilienceOptions, NetworkOptions {
+  /** `'auto'` (default): local if this app has the implementation. The other two insist. */
+  placement?: Placement;
+  /** How a local call runs. Default: `'pipeline'`. */
+  local?: LocalWay;
+  /** Inbound headers to pass on, beside the trace context. `false` passes on nothing at all. */
+  propagate?: readonly string[] | false;
+  /** Logs each attempt at Nest's `debug` level, with secrets masked. Default: `false`. */
+  debug?: boolean;
+}
+
+/** Without `propagate`, whose check has to know the protocol's headers. */
+export const SETTINGS_CHECKS: Checks<Omit<Settings, 'propagate'>> = {
+  placement: oneOf('auto', 'local', 'remote'),
+  local: oneOf('pipeline', 'http', 'direct'),
+  debug: aBoolean,
+  ...ADDRESS_CHECKS,
+  ...WIRE_CHECKS,
+  ...RESILIENCE_CHECKS,
+  ...NETWORK_CHECKS,
+};

@@ -1,0 +1,155 @@
+import { VersioningType, type VersioningOptions } from '@nestjs/common';
+import {
+  aCount,
+  aFunction,
+  aString,
+  isRecord,
+  must,
+  oneOf,
+  orFalse,
+  shape,
+  type Check,
+  type Checks,
+} from './checks.js';
+
+/** What the callee gave `enableVersioning`. A custom scheme also says how to state a version. */
+export type Versioning =
+  | Exclude<VersioningOptions, { type: VersioningType.CUSTOM }>
+  | {
+      type: VersioningType.CUSTOM;
+      defaultVersion?: VersioningOptions['defaultVersion'];
+      extractor?: (request: never) => string | string[];
+      /** The reverse of the callee's `extractor`. */
+      injector?: (version: string) => {
+        headers?: Record<string, string>;
+        query?: Record<string, string>;
+      };
+    };
+
+export type QueryFormat = 'repeat' | 'comma' | 'brackets';
+
+/** Returns the call's result, or throws. `error` is what the call would have thrown. */
+export type StatusHandler = (
+  error: Error,
+  response: { body: unknown; status: number; headers: ResponseHeaders },
+) => unknown;
+
+/** Declared as a method, so that a function may name the type of its envelope. */
+type Unwrap = {
+  unwrap(body: unknown, response: { status: number; headers: ResponseHeaders }): unknown;
+}['unwrap'];
+
+/** How arguments become a request, and a response becomes a result. */
+export interface WireOptions {
+  /** The callee's `setGlobalPrefix`. A local call uses the app's own. */
+  globalPrefix?: string;
+  /** The callee's `enableVersioning`. A local call uses the app's own. */
+  versioning?: Versioning;
+  /** Lists as `a=1&a=2` (default), `a=1,2` or `a[]=1&a[]=2`. Only brackets carry nested objects. */
+  queryFormat?: QueryFormat;
+  /**
+   * The media type of the request's body: JSON, a form, multipart, text, bytes or a codec's.
+   * Default: multipart with an upload, the type of a `Blob`, `application/octet-stream` for other
+   * bytes and streams, and else `application/json`.
+   */
+  contentType?: string;
+  /** Readers and writers for more media types, such as `'application/xml'`. Default: none. */
+  codecs?: Codecs;
+  /** Takes the result out of an envelope: the name of its field, or a function. Default: `false`. */
+  unwrap?: string | Unwrap | false;
+  /**
+   * Turns an error status, or all `'4xx'` or `'5xx'`, into a result or another exception:
+   * `{ 404: () => null }`. Default: none.
+   */
+  onStatus?: { readonly [status: number]: StatusHandler } & {
+    readonly [range in '4xx' | '5xx']?: StatusHandler;
+  };
+  /**
+   * The largest answer to accept, in bytes after decompression; in a stream, the largest event or
+   * line. A streamed file has no limit. Default: 64 MiB.
+   */
+  maxResponseSize?: number;
+}
+
+export const DEFAULT_MAX_RESPONSE_SIZE = 64 * 1024 * 1024;
+
+const aVersion = must('a version string', (value) =>
+  [value].flat().every((version) => typeof version === 'string' || typeof version === 'symbol'),
+);
+
+const checkVersioning: Check = (value, name) => {
+  const problems = shape({
+    type: must('a VersioningType', (type) => typeof type === 'number' && type in VersioningType),
+    defaultVersion: aVersion,
+    prefix: orFalse(aString),
+    header: aString,
+    key: aString,
+    extractor: aFunction,
+    injector: aFunction,
+  })(value, name);
+  if (!isRecord(value)) return problems;
+  const { HEADER, MEDIA_TYPE } = VersioningType;
+  const needed = value.type === HEADER ? 'header' : value.type === MEDIA_TYPE ? 'key' : 'type';
+  if (value[needed] === undefined) {
+    problems.push(`${name}.${needed} is missing; copy it from the callee's enableVersioning()`);
+  }
+  return problems;
+};
+
+const TYPE_NAME = /^[\w.+-]+\/[\w.+-]+( *;[\x20-\x7e]*)?$/;
+
+const recordOf =
+  (key: RegExp, expected: string, check: Check): Check =>
+  (value, name) => {
+    if (!isRecord(value)) return [`${name} must be an object whose keys are each ${expected}`];
+    return Object.entries(value).flatMap(([given, field]) =>
+      key.test(given)
+        ? check(field, `${name}['${given}']`)
+        : [`${name}: "${given}" is not ${expected}`],
+    );
+  };
+
+const aCodec = must('an object with the functions encode, decode or both', (value) => {
+  const ways = isRecord(value)
+    ? [value.encode, value.decode].filter((way) => way !== undefined)
+    : [];
+  return ways.length > 0 && ways.every((way) => typeof way === 'function');
+});
+
+export const WIRE_CHECKS: Checks<WireOptions> = {
+  globalPrefix: must(
+    'a plain path such as "api"',
+    (value) => typeof value === 'string' && !/[?#:*{\s]/.test(value),
+  ),
+  versioning: checkVersioning,
+  queryFormat: oneOf('repeat', 'comma', 'brackets'),
+  contentType: must(
+    "a media type such as 'application/x-www-form-urlencoded' or 'text/plain'",
+    (value) => typeof value === 'string' && TYPE_NAME.test(value),
+  ),
+  codecs: recordOf(TYPE_NAME, "a media type such as 'application/xml'", aCodec),
+  unwrap: orFalse(
+    must(
+      "the name of the envelope's field, or a function",
+      (value) => typeof value === 'function' || (typeof value === 'string' && value !== ''),
+    ),
+  ),
+  onStatus: recordOf(
+    /^[45](\d\d|xx)$/,
+    "a status from 400 to 599, '4xx' or '5xx'",
+    must('a function, such as () => null', (value) => typeof value === 'function'),
+  ),
+  maxResponseSize: aCount,
+};
+
+/** Teaches a client a media type. Give one direction or both. */
+export interface Codec {
+  /** Writes the body of a request whose `contentType` is this type. */
+  encode?(value: unknown): string | Uint8Array;
+  /** Reads an answer of this type. `text` is in the answer's charset; `bytes` are as they came. */
+  decode?(text: string, bytes: Buffer): unknown;
+}
+
+export type Codecs = Readonly<Record<string, Codec>>;
+
+export type ResponseHeaders = Record<string, string | string[] | undefined>;

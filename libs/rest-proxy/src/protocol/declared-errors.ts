@@ -1,0 +1,86 @@
+import { types } from 'node:util';
+import { HttpException, Logger } from '@nestjs/common';
+
+/** nginx allows 4 kB for all of a response's headers. */
+const MAX_FIELD_BYTES = 2048;
+
+const NOT_FIELDS = new Set(['stack', 'cause', 'name', '__proto__']);
+const NEST_FIELDS = new Set(['response', 'status', 'options']);
+
+function tag(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  if (types.isDate(this[key])) return { $date: value };
+  return typeof value === 'bigint' ? { $bigint: String(value) } : value;
+}
+
+function untag(_key: string, value: unknown): unknown {
+  const { $date, $bigint } = (value ?? {}) as Record<string, unknown>;
+  if (typeof $date === 'string') return new Date($date);
+  return typeof $bigint === 'string' ? BigInt($bigint) : value;
+}
+
+const isField = (error: Error, key: string): boolean =>
+  !NOT_FIELDS.has(key) && !(error instanceof HttpException && NEST_FIELDS.has(key));
+
+export function encode(error: Error, type: ErrorClass, label: string): string {
+  let room = MAX_FIELD_BYTES;
+  const fields = Object.entries({ ...error, message: error.message }).filter(([key, value]) => {
+    if (!isField(error, key)) return false;
+    let size = Infinity;
+    try {
+      size = Buffer.byteLength(JSON.stringify({ [key]: value }, tag));
+    } catch {
+      // A circular field is reported below, like one that is too large.
+    }
+    if (size <= room) return (room -= size) >= 0;
+    new Logger('RestProxy').warn(
+      `${label}: the field "${key}" of ${type.name} does not reach the caller, because it is ` +
+        `circular or the fields exceed ${MAX_FIELD_BYTES} bytes; put it in the response body`,
+    );
+    return false;
+  });
+  const json = JSON.stringify({ type: type.name, fields: Object.fromEntries(fields) }, tag);
+  return Buffer.from(json).toString('base64url');
+}
+
+/** The most specific of the declared classes that the error belongs to. */
+export function declaredClassOf(
+  error: unknown,
+  declared: readonly ErrorClass[],
+): ErrorClass | undefined {
+  const matches = declared.filter((type) => error instanceof type);
+  return matches.find((type) => !matches.some((other) => other.prototype instanceof type));
+}
+
+/** What the header would hold, for an error that comes after the headers have gone. */
+export function describeDeclaredError(
+  error: unknown,
+  method: { readonly label: string; readonly throws: readonly ErrorClass[] },
+): string | undefined {
+  const type = declaredClassOf(error, method.throws);
+  return type && encode(error as Error, type, method.label);
+}
+
+/** Rebuilds the error that the header describes, if its class is a declared one. */
+export function readDeclaredError(
+  header: string,
+  declared: readonly ErrorClass[],
+  create: (type: ErrorClass) => Error,
+): Error | undefined {
+  let sent: { type?: unknown; fields?: object } | null;
+  try {
+    sent = JSON.parse(Buffer.from(header, 'base64url').toString(), untag);
+  } catch {
+    return undefined;
+  }
+  const type = declared.find(({ name }) => name === sent?.type);
+  if (!type) return undefined;
+  const error = create(type);
+  for (const [key, value] of Object.entries(sent?.fields ?? {})) {
+    if (!isField(error, key)) continue;
+    const enumerable = key !== 'message' || error instanceof HttpException;
+    Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
+  }
+  return error;
+}
+
+export type ErrorClass = abstract new (...args: never[]) => Error;

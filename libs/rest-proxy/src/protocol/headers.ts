@@ -1,0 +1,33 @@
+// Every header of ours. All are optional: an end that does not know one ignores it.
+
+/**
+ * Request. The compiler records `number[]` as `Array` and an interface as `Object`, so the callee
+ * cannot tell `[1]` from `'1'`. For such arguments alone the client lists the types:
+ * `q.ids=[n&p.id=n`. A name is the role's initial and the key. A type is a scalar's letter, or
+ * `[` and the items' letters (one, if all agree), with `,` at the end if commas join them.
+ */
+export const TYPES_HEADER = 'x-rest-proxy-types';
+
+/**
+ * Answer. Express sends `0` and `false` as text and `null` as nothing, and no server marks `'123'`
+ * as a string. This names the type of such a result; the body stays as it is.
+ */
+export const RESULT_HEADER = 'x-rest-proxy-result';
+
+/**
+ * Both. A client that knows a method's `@Throws` sends it. The answer carries the error's class and
+ * fields in it, as base64url JSON, so filters stay free to shape the body.
+ */
+export const ERROR_HEADER = 'x-rest-proxy-error';
+
+/**
+ * Request. Once a stream's status has gone out, HTTP has no way to report an error. A client that
+ * sends this is told inside the stream; all others get the stream as Nest would send it.
+ */
+export const NOTES_HEADER = 'x-rest-proxy-stream';
+
+/** Request. Sent with an upload whose field only the callee knows. It holds the stand-in name. */
+export const UNNAMED_HEADER = 'x-rest-proxy-upload';
+
+/** Request. The whole milliseconds that the caller will still wait: that needs no shared clock. */
+export const DEADLINE_HEADER = 'x-rest-proxy-deadline';

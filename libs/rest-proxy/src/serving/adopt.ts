@@ -1,0 +1,179 @@
+import { describe } from '../contract/compile.js';
+import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { methodsOf, NEST, NEST_ARGUMENT, OURS, read, type Method } from '../contract/metadata.js';
+import { joinPaths, parsePaths } from '../contract/path-template.js';
+import { processWide } from '../contract/process-wide.js';
+import { contractOf } from '../contract/registry.js';
+import { isStub } from '../contract/remote.js';
+import { servedBy, type Served } from '../contract/served.js';
+import { planCoercion } from './coerce-arguments.js';
+import { hiddenEnhancers, lineageOf } from './lineage.js';
+import { mergeArguments, mergeTypes } from './merge-arguments.js';
+import { mergeMetadata, union } from './merge-metadata.js';
+import { equipArguments, innerInterceptors, servingInterceptors } from './serving-interceptors.js';
+
+type Report = (problem: string) => void;
+
+const adopted = processWide('adopted.1', () => new WeakMap<Contract, readonly string[]>());
+
+/**
+ * Turns a class into a Nest controller for the contract's routes, and says what is wrong with it.
+ * It is safe to repeat: at boot it undoes what a later `@Controller()` did to the class's route.
+ */
+export function adopt(type: Contract, contract: Contract): readonly string[] {
+  const descriptor = describe(contract);
+  let problems = adopted.get(type);
+  if (!problems) {
+    const found: string[] = [];
+    mergeMetadata(contract, type, type);
+    Reflect.defineMetadata(NEST.controller, true, type);
+    const own = methodsOf(type.prototype);
+    for (const method of descriptor.methods) {
+      const report: Report = (problem) => found.push(`${type.name}.${method.name}: ${problem}`);
+      const definitions = own.get(method.name) ?? [];
+      if (definitions[0] && !isStub(definitions[0]))
+        serve(type, contract, method, definitions, report);
+      else report(missing(type, contract, method));
+    }
+    orderRoutes(
+      type.prototype,
+      descriptor.methods.map(({ name }) => name),
+    );
+    adopted.set(type, (problems = found));
+  }
+  return [...descriptor.problems, ...problems, ...alignRoute(type, contract)];
+}
+
+const missing = (type: Contract, contract: Contract, method: MethodDescriptor): string =>
+  type === contract
+    ? `its body is remote(), so ${type.name} cannot serve it; list the class marked ` +
+      `@Implements(${type.name}) in the module instead of the contract`
+    : `${method.label} is not implemented; define it as a method (not an arrow function)`;
+
+/** Express tries routes in the order of the class's methods, and the contract's order is meant. */
+function orderRoutes(prototype: object, routes: readonly string[]): void {
+  const members = Object.getOwnPropertyDescriptors(prototype);
+  const pending = routes.filter((name) => Object.hasOwn(members, name));
+  for (const slot of Object.keys(members)) {
+    const name = routes.includes(slot) ? pending.shift()! : slot;
+    if (Reflect.deleteProperty(prototype, name))
+      Object.defineProperty(prototype, name, members[name]!);
+  }
+}
+
+function alignRoute(type: Contract, contract: Contract): string[] {
+  const problems: string[] = [];
+  for (const key of [NEST.path, NEST.version, NEST.host]) {
+    const declared = read(key, contract) ?? (key === NEST.path ? '/' : undefined);
+    const own = read(key, type);
+    if (own !== undefined && own !== '/' && !sameRoute(own, declared)) {
+      problems.push(
+        `${type.name}: its @Controller() differs from that of ${contract.name}, so callers ` +
+          'would miss it; declare path, version and host on the contract only',
+      );
+    } else {
+      Reflect.defineMetadata(key, declared, type);
+    }
+  }
+  return problems;
+}
+
+const sameRoute = (a: unknown, b: unknown): boolean => {
+  const text = (value: unknown): string =>
+    [value]
+      .flat()
+      .map(String)
+      .map((path) => joinPaths(path))
+      .join();
+  return text(a) === text(b);
+};
+
+/** Puts a handler with both sides' decorators in place of the method, which may be inherited. */
+function serve(
+  type: Contract,
+  contract: Contract,
+  method: MethodDescriptor,
+  definitions: readonly Method[],
+  report: Report,
+): void {
+  const { name, declaration } = method;
+  const definition = definitions[0]!;
+  const inherited = servedBy(definition);
+  const original = inherited?.original ?? definition;
+  const routeArguments = mergeArguments(type, contract, method, report);
+  const types = mergeTypes(type, contract, name);
+  const coercion = planCoercion(method, routeArguments);
+  equipArguments(method, routeArguments, types);
+
+  // Nest fills one more parameter with the request, whose type hints the coercion may need.
+  const requestIndex = Math.max(
+    types.length,
+    ...Object.values(routeArguments).map(({ index }) => index + 1),
+  );
+  if (coercion?.needsRequest) {
+    routeArguments[`${NEST_ARGUMENT.request}:${requestIndex}`] = {
+      index: requestIndex,
+      pipes: [],
+      hidden: true,
+    };
+  }
+  const handler = function (this: unknown, ...args: unknown[]): unknown {
+    if (coercion) {
+      coercion.apply(args, coercion.needsRequest ? args.splice(requestIndex, 1)[0] : undefined);
+    }
+    return original.apply(this, args);
+  };
+  Object.defineProperty(handler, 'name', { value: name });
+
+  const redeclared = !inherited && read(NEST.verb, definition) !== undefined;
+  if (
+    redeclared &&
+    [NEST.verb, NEST.path].some((key) => !sameRoute(read(key, definition), read(key, declaration)))
+  ) {
+    report(`its route differs from that of ${method.label}; remove the route decorator here`);
+  }
+  const lineage = lineageOf(contract, method, definitions);
+  // A class that only `useClass` ties to the contract is a provider, whose enhancers we create.
+  const hidden = contractOf(type) ? hiddenEnhancers(type, lineage) : [];
+  if (hidden.length > 0) {
+    report(
+      `it overrides a method that uses ${hidden.join(' and ')}, which Nest would skip; mark ` +
+        `${type.name} with @Implements(${contract.name})`,
+    );
+  }
+  for (const each of lineage) mergeMetadata(handler, each, handler);
+  Reflect.defineMetadata(NEST.path, portablePaths(declaration, method), handler);
+  const { options } = describe(contract);
+  const outer = servingInterceptors(method, options);
+  const inner = innerInterceptors(method, options);
+  const interceptors = [...outer, ...inner];
+  const replaced = lineage.flatMap((each) => servedBy(each)?.interceptors ?? []);
+  const users = read<unknown[]>(NEST.interceptors, handler)?.filter(
+    (each) => !replaced.includes(each),
+  );
+  Reflect.defineMetadata(NEST.interceptors, union<unknown>(outer, users, inner), handler);
+  Reflect.defineMetadata(OURS.served, { method, original, interceptors } satisfies Served, handler);
+  Reflect.defineMetadata(NEST.arguments, routeArguments, type, name);
+  Reflect.defineMetadata(NEST.parameterTypes, types, type.prototype, name);
+  for (const [key, from, to] of [
+    [NEST.passthrough, contract, type],
+    [NEST.returnType, contract.prototype, type.prototype],
+  ] as const) {
+    Reflect.defineMetadata(key, read(key, to, name) ?? read(key, from, name), to, name);
+  }
+  Object.defineProperty(type.prototype, name, {
+    value: handler,
+    writable: true,
+    configurable: true,
+  });
+}
+
+/** Express and Fastify spell optional parts differently; a list of plain routes suits both. */
+function portablePaths(declaration: Method, method: MethodDescriptor): unknown {
+  const declared = read<string | string[]>(NEST.path, declaration) ?? '/';
+  const paths = [declared].flat();
+  const optional = method.paths.length > 1 && paths.some((path) => /[{?]/.test(path));
+  if (!optional && !paths.some((path) => path.endsWith('\\/'))) return declared;
+  // Nest drops one final slash, so one that is meant is doubled.
+  return parsePaths(paths).map(({ source }) => source.replace(/\/$/, '//') || '/');
+}

@@ -1,0 +1,63 @@
+import type { ClientOptions } from '../call/client-options.js';
+import { RestProxyConfigError } from '../contract/config.error.js';
+import type { Contract, ResultType } from '../contract/descriptor.js';
+import { OURS, read } from '../contract/metadata.js';
+import { register } from '../contract/registry.js';
+import type { ErrorClass } from '../protocol/declared-errors.js';
+import { adopt } from './adopt.js';
+import { guardContract, revealEnhancers } from './contract.guard.js';
+
+export interface ProxyableOptions extends ClientOptions {
+  /** The service that implements the contract. Default: the class name. */
+  service?: string;
+}
+
+/** Marks a class as a contract, so that it can be injected wherever its implementation runs. */
+export function Proxyable(serviceOrOptions?: string | ProxyableOptions): ClassDecorator {
+  const { service, ...options } =
+    typeof serviceOrOptions === 'object' ? serviceOrOptions : { service: serviceOrOptions };
+  return (target) => {
+    const contract = target as unknown as Contract;
+    register(contract, { service, options });
+    guardContract(contract);
+    revealEnhancers(contract);
+  };
+}
+
+/**
+ * Marks the class that implements a contract. It takes the contract's routes and decorators.
+ * List it in `controllers` to serve it over HTTP, or in `providers` for local calls only.
+ */
+export function Implements<T extends object>(contract: Contract<T>): (target: Contract<T>) => void {
+  return (target) => {
+    if (typeof contract !== 'function') {
+      throw new RestProxyConfigError([
+        `${target.name}: @Implements was given ${String(contract)} instead of a contract class; ` +
+          'look for a circular import',
+      ]);
+    }
+    Reflect.defineMetadata(OURS.implements, contract, target);
+    adopt(target, contract);
+    guardContract(target);
+    revealEnhancers(target);
+  };
+}
+
+/** Client options for one method. */
+export function CallOptions(options: ClientOptions): MethodDecorator {
+  return (_target, _key, { value }) => Reflect.defineMetadata(OURS.options, options, value!);
+}
+
+/** Revives and validates the result: a DTO class, `[Dto]`, a Standard Schema, `Number`, ... */
+export function Returns(type: ResultType): MethodDecorator {
+  return (_target, _key, { value }) => Reflect.defineMetadata(OURS.returns, type, value!);
+}
+
+/** Lets these errors reach the caller with their class and fields. On a method or a contract. */
+export function Throws(...errors: ErrorClass[]): MethodDecorator & ClassDecorator {
+  return (target: object, _key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    const owner: object = descriptor?.value ?? target;
+    const earlier = read<ErrorClass[]>(OURS.throws, owner) ?? [];
+    Reflect.defineMetadata(OURS.throws, [...earlier, ...errors], owner);
+  };
+}

@@ -1,0 +1,86 @@
+import type { NestInterceptor, Type } from '@nestjs/common';
+import type { ClientOptions } from '../call/client-options.js';
+import { answerOf } from '../contract/answer-kind.js';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { RouteArgument } from '../contract/metadata.js';
+import { LinesOutermost } from '../nest/lines-outermost.js';
+import { essenceOf, FORM } from '../protocol/media-type.js';
+import { declaredErrorInterceptor } from './serve-errors.js';
+import { eventsInterceptor } from './serve-events.js';
+import { bytesAsFile } from './serve-files.js';
+import { formInterceptor, isBytesClass, nameUploads, uploadPipe } from './serve-forms.js';
+import { iterateValues, linesInterceptor } from './serve-lines.js';
+import { isStreamClass, rawBodyInterceptor } from './serve-raw-body.js';
+
+/** How the method's declaration says that its request body comes. */
+function requestOf(
+  method: MethodDescriptor,
+  contractOptions: ClientOptions | undefined,
+): 'plain' | 'uploads' | 'form' | 'raw' {
+  if (method.parameters.some(({ role }) => role === 'file' || role === 'files')) return 'uploads';
+  if (!method.parameters.some(({ role }) => role === 'body')) return 'plain';
+  const declared = method.options?.contentType ?? contractOptions?.contentType;
+  // A malformed option is reported at boot.
+  const essence = essenceOf(String(declared ?? 'application/json'));
+  if (essence === FORM || essence.startsWith('multipart/')) return 'form';
+  const type = wholeBodyType(method);
+  const unparsed = type === String || isBytesClass(type) || isStreamClass(type);
+  return unparsed || essence !== 'application/json' ? 'raw' : 'plain';
+}
+
+const wholeBodyType = ({ parameters }: MethodDescriptor): unknown =>
+  parameters.find(({ role, key }) => role === 'body' && key === undefined)?.type;
+
+type Added = NestInterceptor | Type<NestInterceptor>;
+
+const present = (...list: (Added | false)[]): Added[] =>
+  list.filter((interceptor) => interceptor !== false);
+
+/** What the callee adds before a handler's own interceptors. A plain method gets nothing. */
+export function servingInterceptors(
+  method: MethodDescriptor,
+  contractOptions?: ClientOptions,
+): Added[] {
+  const answer = answerOf(method);
+  const request = requestOf(method, contractOptions);
+  const codecs = method.options?.codecs ?? contractOptions?.codecs;
+  return present(
+    answer === 'lines' && LinesOutermost,
+    answer === 'lines' && linesInterceptor(method),
+    answer === 'events' && eventsInterceptor(method),
+    (answer === 'bytes' || answer === 'file') && bytesAsFile,
+    method.throws.length > 0 && declaredErrorInterceptor(method),
+    request === 'raw' && rawBodyInterceptor(wholeBodyType(method), codecs),
+    request === 'uploads' && nameUploads,
+  );
+}
+
+/** What it adds after them, and so after the one that parses an upload. */
+export function innerInterceptors(
+  method: MethodDescriptor,
+  contractOptions?: ClientOptions,
+): Added[] {
+  const request = requestOf(method, contractOptions);
+  return present(
+    (request === 'form' || request === 'uploads') && formInterceptor(method),
+    answerOf(method) === 'lines' && iterateValues,
+  );
+}
+
+/** Readies the parameters that hold bytes, changing `routeArguments` and `types` in place. */
+export function equipArguments(
+  method: MethodDescriptor,
+  routeArguments: Record<string, RouteArgument>,
+  types: unknown[],
+): void {
+  for (const [key, argument] of Object.entries(routeArguments)) {
+    const role = method.parameters.find(({ index }) => index === argument.index)?.role;
+    const type = types[argument.index];
+    if (role === 'file' && isBytesClass(type)) {
+      routeArguments[key] = { ...argument, pipes: [...(argument.pipes ?? []), uploadPipe(type)] };
+    }
+    // A ValidationPipe would take the class for a DTO, and try to copy the value into one.
+    if (type !== Buffer && (isStreamClass(type) || isBytesClass(type)))
+      types[argument.index] = Object;
+  }
+}

@@ -1,0 +1,96 @@
+import { CircuitState as Counted, ConsecutiveBreaker, CountBreaker } from 'cockatiel';
+import type { Step } from '../call/binding.js';
+import { logger, type CircuitState } from '../call/events.js';
+import { judgeError, judgeResponse, type Verdict } from '../call/outcome.js';
+import { CircuitOpenException } from '../call/refusals.js';
+import { milliseconds } from '../options/duration.js';
+
+type Counter = Pick<CountBreaker, 'success' | 'failure'>;
+
+/**
+ * Cockatiel decides when to open. Its own policy is not used, because it closes the circuit when a
+ * probe is cancelled, and makes other calls wait for the probe beyond their deadlines.
+ */
+class Circuit {
+  #state: CircuitState = 'closed';
+  /** Goes up with each change, so that a slow call from before it has no say. */
+  #era = 0;
+  #counter: Counter;
+  #openedAt = 0;
+  #probing = false;
+
+  constructor(
+    private readonly newCounter: () => Counter,
+    private readonly halfOpenAfter: number,
+    private readonly onChange: (state: CircuitState) => void,
+  ) {
+    this.#counter = newCounter();
+  }
+
+  /** A ticket for `record`, or nothing if the call is refused. */
+  admit(): number | undefined {
+    if (this.#state === 'closed') return this.#era;
+    if (this.#state === 'open' && performance.now() - this.#openedAt >= this.halfOpenAfter)
+      this.#become('half-open');
+    if (this.#state === 'open' || this.#probing) return undefined;
+    this.#probing = true;
+    return this.#era;
+  }
+
+  record(ticket: number, verdict: Verdict): void {
+    if (ticket !== this.#era) return;
+    this.#probing = false;
+    if (verdict === 'unknown') return;
+    if (this.#state === 'half-open') this.#become(verdict === 'healthy' ? 'closed' : 'open');
+    else if (verdict === 'healthy') this.#counter.success(Counted.Closed);
+    else if (this.#counter.failure(Counted.Closed)) this.#become('open');
+  }
+
+  #become(state: CircuitState): void {
+    this.#state = state;
+    this.#era++;
+    if (state === 'open') this.#openedAt = performance.now();
+    if (state === 'closed') this.#counter = this.newCounter();
+    this.onChange(state);
+  }
+}
+
+/** Refuses calls to a service that keeps failing. It counts calls, not attempts. */
+export const circuitBreakerStep: Step = ({ service, method, options, placement, runtime }) => {
+  const { circuitBreaker: given } = options;
+  if (placement !== 'remote' || !given) return undefined;
+  const settings = given === true ? {} : given;
+  const { failures = 5, failureRate, window = 20, halfOpenAfter = 10_000 } = settings;
+  const pause = milliseconds(halfOpenAfter);
+
+  const newCounter = (): Counter =>
+    failureRate === undefined
+      ? new ConsecutiveBreaker(failures)
+      : new CountBreaker({ threshold: failureRate, size: window });
+  const announce = (state: CircuitState): void => {
+    if (state === 'open') logger.warn(`${service} keeps failing; no calls for ${pause} ms`);
+    if (state === 'closed') logger.log(`${service} answers again; its circuit is closed`);
+    runtime.events.emit({ type: 'circuit', service, state });
+  };
+  const circuit = runtime.shared(
+    `circuit ${failures} ${failureRate} ${window} ${pause} ${service}`,
+    () => new Circuit(newCounter, pause, announce),
+  );
+
+  return async (request, next) => {
+    const ticket = circuit.admit();
+    if (ticket === undefined) {
+      throw new CircuitOpenException(
+        `${method.label}: not sent, because ${service} keeps failing and its circuit is open`,
+      );
+    }
+    try {
+      const response = await next(request);
+      circuit.record(ticket, judgeResponse(response, request));
+      return response;
+    } catch (error) {
+      circuit.record(ticket, judgeError(error, request));
+      throw error;
+    }
+  };
+};

@@ -1,0 +1,25 @@
+import { HttpException } from '@nestjs/common';
+import type { Step } from '../call/binding.js';
+import { isNetworkFailure } from '../call/outcome.js';
+import { BulkheadFullException, CircuitOpenException } from '../call/refusals.js';
+
+/** Errors that an interceptor or a transport threw. Their status says nothing about the callee. */
+export const foreign = new WeakSet<Error>();
+
+const isOurs = (error: unknown): boolean =>
+  isNetworkFailure(error) ||
+  error instanceof CircuitOpenException ||
+  error instanceof BulkheadFullException;
+
+/** Tells the fallback, which works on values further out, which errors are not the callee's. */
+export const fallbackStep: Step = ({ options }) => {
+  if (!options.fallback) return undefined;
+  return async (request, next) => {
+    try {
+      return await next(request);
+    } catch (error) {
+      if (error instanceof HttpException && !isOurs(error)) foreign.add(error);
+      throw error;
+    }
+  };
+};

@@ -1,0 +1,97 @@
+import { Readable } from 'node:stream';
+import type { Binding, Step } from '../call/binding.js';
+import { timeLeft } from '../call/call-limit.js';
+import { headerOf, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { discard, isNetworkFailure, isRepeatable, neverLeft } from '../call/outcome.js';
+import { wait } from '../call/wait.js';
+import { milliseconds } from '../options/duration.js';
+import type { RetryOptions } from '../options/resilience-options.js';
+import { RetryBudget } from './retry-budget.js';
+
+const STATUSES = [408, 429, 502, 503, 504];
+
+/** How an attempt ended, if not well. */
+type Setback = { readonly response: ProxyResponse } | { readonly error: unknown };
+
+/** The pause that the server asks for, in milliseconds. */
+function retryAfter(response: ProxyResponse): number {
+  const value = headerOf(response, 'retry-after')?.trim() ?? '';
+  if (/^\d+$/.test(value)) return Number(value) * 1000;
+  // Date.parse finds a date in almost anything, such as "-1".
+  const pause = /^[a-z]{3}.*GMT$/i.test(value) ? Date.parse(value) - Date.now() : 0;
+  return pause > 0 ? pause : 0;
+}
+
+function budgetOf(
+  { runtime, service }: Binding,
+  budget: RetryOptions['budget'],
+): RetryBudget | undefined {
+  if (budget === false) return undefined;
+  const { ratio = 0.1, reserve = 100 } = budget ?? {};
+  const key = `retry budget ${ratio} ${reserve} ${service}`;
+  return runtime.shared(key, () => new RetryBudget(ratio, reserve));
+}
+
+/** Sends a request again when that is safe and may help. */
+export const retryStep: Step = (binding) => {
+  const { service, options, placement, transport, runtime } = binding;
+  const { retry = true } = options;
+  if (placement !== 'remote' || retry === false) return undefined;
+  const given = retry === true ? {} : typeof retry === 'number' ? { attempts: retry } : retry;
+  const { attempts = 3, delay = 100, maxDelay = 5000, statuses = STATUSES } = given;
+  if (attempts === 1) return undefined;
+  const budget = budgetOf(binding, given.budget);
+
+  const isFinal = ({ status }: ProxyResponse): boolean =>
+    status < 400 || !statuses.includes(status);
+
+  /** The pause before this attempt, or nothing if it is not to be made. */
+  function pauseBefore(attempt: number, last: Setback, request: ProxyRequest): number | undefined {
+    const { call, cancellation, body } = request;
+    if (attempt > attempts || cancellation?.cancelled || runtime.abandoned) return undefined;
+    if ('error' in last && !isNetworkFailure(last.error)) return undefined;
+    const unseen = 'error' in last && neverLeft(last.error) && !(body instanceof Readable);
+    if (!unseen && !isRepeatable(request)) return undefined;
+
+    const longest = milliseconds(maxDelay);
+    const asked = 'response' in last ? retryAfter(last.response) : 0;
+    const jitter = Math.random() * Math.min(longest, milliseconds(delay) * 2 ** (attempt - 2));
+    const pause = Math.max(asked, Math.floor(jitter));
+    if (pause > longest || pause >= timeLeft(cancellation)) return undefined;
+
+    const about = { service, contract: call.contract, method: call.method };
+    if (budget && !budget.spend()) {
+      runtime.events.emit({ type: 'retry-budget-spent', ...about });
+      return undefined;
+    }
+    const why = 'error' in last ? { error: last.error as Error } : { status: last.response.status };
+    runtime.events.emit({ type: 'retry', ...about, attempt, delay: pause, ...why });
+    return pause;
+  }
+
+  async function persist(last: Setback, request: ProxyRequest, next: Next): Promise<ProxyResponse> {
+    for (let attempt = 2; ; attempt++) {
+      const pause = pauseBefore(attempt, last, request);
+      if (pause === undefined) break;
+      if ('response' in last) discard(last.response);
+      await (transport.wait?.(pause) ??
+        wait(pause, request.cancellation, (wake) => runtime.onAbandon(wake)));
+      try {
+        last = { response: await next(request) };
+        if (isFinal(last.response)) break;
+      } catch (error) {
+        last = { error };
+      }
+    }
+    if ('error' in last) throw last.error;
+    return last.response;
+  }
+
+  return (request, next) => {
+    budget?.earn();
+    return next(request).then(
+      (response) => (isFinal(response) ? response : persist({ response }, request, next)),
+      (error: unknown) => persist({ error }, request, next),
+    );
+  };
+};

@@ -1,0 +1,52 @@
+import type { Step } from '../call/binding.js';
+import { timeLeft } from '../call/call-limit.js';
+import { Cancellation } from '../call/cancellation.js';
+import { ServiceTimeoutException, ServiceUnreachableException } from '../call/exceptions.js';
+import { discard } from '../call/outcome.js';
+import { timeoutOf } from '../options/resilience-options.js';
+import { DEADLINE_HEADER } from '../protocol/headers.js';
+
+/**
+ * Ends an attempt on time, or on cancellation, whether or not the transport has noticed yet, and
+ * tells the callee how much of the deadline is left.
+ */
+export const timeoutStep: Step = ({ method, options, runtime }) => {
+  const limit = timeoutOf(options);
+  const expire = (stop: (reason: unknown) => void): void =>
+    stop(
+      new ServiceTimeoutException(
+        `${method.label}: no answer within ${limit} ms; raise "timeout" if it needs longer`,
+      ),
+    );
+
+  return (request, next) =>
+    new Promise((resolve, reject) => {
+      const outer = request.cancellation;
+      if (outer?.cancelled) return reject(outer.reason);
+      if (runtime.abandoned)
+        return reject(new ServiceUnreachableException(`${method.label}: the app has shut down`));
+      const cancellation = new Cancellation();
+      const release = (): void => {
+        clearTimeout(timer);
+        outer?.off(stop);
+      };
+      const stop = (reason: unknown): void => {
+        release();
+        reject(reason);
+        cancellation.cancel(reason);
+      };
+      const timer = limit === Infinity ? undefined : setTimeout(expire, limit, stop);
+      outer?.on(stop);
+      const attempt = { ...request, cancellation };
+      const left = timeLeft(outer);
+      if (left !== Infinity)
+        attempt.headers = Object.assign({}, request.headers, {
+          [DEADLINE_HEADER]: `${Math.max(0, left | 0)}`,
+        });
+      next(attempt).then((response) => {
+        release();
+        if (cancellation.cancelled) discard(response);
+        else resolve(response);
+      }, stop);
+    });
+};

@@ -1,0 +1,92 @@
+import { HttpException } from '@nestjs/common';
+import { inboundStorage } from '../call/call-context.js';
+import { ServiceTimeoutException, ServiceUnreachableException } from '../call/exceptions.js';
+import { RestProxyConfigError } from '../contract/config.error.js';
+import { A_TOKEN, isToken, type Token, type TokenProvider } from '../options/auth-options.js';
+
+/** A token is renewed a tenth of its life early, and at most this many seconds. */
+const LONGEST_MARGIN = 30;
+
+/** One fetched token. A provider may return the same text twice, so it goes by identity. */
+export interface Credential {
+  readonly header: string;
+  readonly renewAt: number;
+}
+
+/** Why a fetch failed. Each call that waited for it makes an error of its own from this. */
+export type TokenFailure = (label: string) => Error;
+
+/** The error of an HTTP client holds its request, and so the client's secret. Only its kind is kept. */
+function gistOf(error: unknown): string {
+  if (!(error instanceof Error)) return 'no Error';
+  const { code } = (error.cause ?? error) as { code?: unknown };
+  const detail = error instanceof HttpException ? error.getStatus() : undefined;
+  return [error.name, detail, typeof code === 'string' && code].filter(Boolean).join(' ');
+}
+
+/** One service's token: kept while it lasts, and fetched once however many calls need it. */
+export class TokenCache {
+  #current: Credential | undefined;
+  #fetching: Promise<Credential | TokenFailure> | undefined;
+
+  constructor(
+    private readonly provider: TokenProvider,
+    private readonly service: string,
+  ) {}
+
+  get current(): Credential | undefined {
+    return this.#current && Date.now() < this.#current.renewAt ? this.#current : undefined;
+  }
+
+  /** Forgets a token that was refused, unless another call has replaced it already. */
+  discard(refused: Credential): void {
+    if (this.#current === refused) this.#current = undefined;
+  }
+
+  /** @param limit After this many milliseconds the provider is given up on, and may be asked again. */
+  fetch(limit: number | undefined): Promise<Credential | TokenFailure> {
+    return (this.#fetching ??= this.#within(limit).then((outcome) => {
+      this.#fetching = undefined;
+      if (typeof outcome !== 'function') this.#current = outcome;
+      return outcome;
+    }));
+  }
+
+  #within(limit: number | undefined): Promise<Credential | TokenFailure> {
+    const late: TokenFailure = (label) =>
+      new ServiceTimeoutException(
+        `${label}: the token provider gave no token within ${limit} ms; if it calls a client, ` +
+          'give that one auth: false',
+      );
+    return new Promise((resolve) => {
+      const timer = limit === undefined ? undefined : setTimeout(resolve, limit, late);
+      void this.#ask().then((outcome) => {
+        clearTimeout(timer);
+        resolve(outcome);
+      });
+    });
+  }
+
+  async #ask(): Promise<Credential | TokenFailure> {
+    // A provider that calls a client with this same cache must find the fetch under way.
+    await undefined;
+    const askedAt = Date.now();
+    let given: Token;
+    try {
+      // The token serves everybody, so the first caller's headers and deadline must not shape it.
+      given = await inboundStorage.run(undefined as never, this.provider, this.service);
+    } catch (error) {
+      const problem = `the token provider failed (${gistOf(error)}); log the error there for details`;
+      return (label) => new ServiceUnreachableException(`${label}: ${problem}`);
+    }
+    const { token, expiresInSeconds } =
+      typeof given === 'string' ? { token: given } : (given ?? {});
+    const life = Number(expiresInSeconds ?? Infinity);
+    if (!isToken(token) || !(life >= 0)) {
+      const problem = `the token provider must return ${A_TOKEN}, or { token, expiresInSeconds }`;
+      return (label) => new RestProxyConfigError([`${label}: ${problem}`]);
+    }
+    const renewAt = askedAt + (life - Math.min(life / 10, LONGEST_MARGIN)) * 1000;
+    return { header: `Bearer ${token}`, renewAt };
+  }
+}

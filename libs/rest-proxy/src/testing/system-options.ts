@@ -1,0 +1,22 @@
+import type { INestApplication, ModuleMetadata } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { TestingModuleBuilder } from '@nestjs/testing';
+import type { RestProxyModuleOptions } from '../module/rest-proxy.module.js';
+
+export type Imports = NonNullable<ModuleMetadata['imports']>;
+
+/** Your modules, and how an app is made of them. */
+export interface SystemOptions {
+  /** Each entry becomes an app of its own when the system is split. A list stays together. */
+  modules: readonly (Imports[number] | Imports)[];
+  /** What every app imports, such as configuration. It may hold your own `RestProxyModule`. */
+  shared?: Imports;
+  /** For the `RestProxyModule.forRoot()` of every app. The URLs of your services are replaced. */
+  options?: RestProxyModuleOptions;
+  /** Makes each app's adapter. Default: Express. */
+  adapter?: () => AbstractHttpAdapter;
+  /** Overrides providers, in each app. */
+  override?: (builder: TestingModuleBuilder) => unknown;
+  /** What `main.ts` does to each app before it listens. */
+  setup?: (app: INestApplication) => unknown;
+}
