@@ -15,6 +15,7 @@ export type { ClientOptions } from './call/client-options.js';
 export type { TokenProvider } from './options/auth-options.js';
 export { Facade } from './client/facade.js';
 export type { FacadeClass } from './client/facade.js';
+export { axiosTransport } from './remote/axios.transport.js';
 export { runWithHeaders } from './call/call-context.js';
 export { withOptions, withResponse } from './client/with-options.js';
 export type { FullResponse } from './client/variant.js';

@@ -25,6 +25,18 @@ export interface Call {
   readonly options: Settings;
   /** @internal The request that was being served when the call was made. */
   readonly inbound: Inbound | undefined;
+  /** @internal From `withOptions`. */
+  readonly parts?: RequestParts | undefined;
+}
+
+/** Parts of a request that no parameter carries, because a guard or `@Req()` reads them. */
+export interface RequestParts {
+  /** Path values by name. An argument outranks them. */
+  params?: object;
+  /** Query values by key. An argument outranks them. */
+  query?: object;
+  /** The body, or more fields for it. An argument outranks them. */
+  body?: unknown;
 }
 
 /** @internal A request that this app is serving, or a job's stand-in for one. */

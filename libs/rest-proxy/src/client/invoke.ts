@@ -46,6 +46,7 @@ function createRun(binding: Binding): Run {
       descriptor: method,
       options,
       inbound,
+      parts: variant.parts,
     };
     const unfollow = signal && follow(signal, (cancellation ??= new Cancellation()));
     let upload: OutgoingBody | undefined;
@@ -65,7 +66,7 @@ function createRun(binding: Binding): Run {
           : await decompress(response, call);
         if (download) runtime.shared(OpenStreams, () => new OpenStreams()).keep(download, request);
       }
-      let body = decoder.decode(response, request);
+      let body = decoder.decode(response, request, whole);
       if (body instanceof Promise) body = await body;
       if (download && flows) body = attributed(body as AsyncGenerator, request, download, origin!);
       return whole ? { body, status: response.status, headers: response.headers } : body;

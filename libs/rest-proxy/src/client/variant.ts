@@ -1,5 +1,5 @@
 import { Cancellation } from '../call/cancellation.js';
-import type { Inbound } from '../call/exchange.js';
+import type { Inbound, RequestParts } from '../call/exchange.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 
 /** What may differ between calls of one bound method. */
@@ -9,6 +9,8 @@ export interface Variant {
   readonly whole: boolean;
   /** From `withOptions`, checked and in lower case. They beat the options and lose to arguments. */
   readonly headers?: Readonly<Record<string, string>> | undefined;
+  /** From `withOptions`. They lose to arguments. */
+  readonly parts?: RequestParts | undefined;
 }
 
 export type Invoke = (args: unknown[], variant: Variant) => unknown;

@@ -20,6 +20,7 @@ import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { enhancersOn, methodEnhancersOf, NEST, read } from '../contract/metadata.js';
 import { handlerOf } from '../contract/served.js';
 import { view, type Implementation } from './implementation.js';
+import { routePrefix } from './route-prefix.js';
 import {
   errorHandlerOf,
   settleLazily,
@@ -61,7 +62,6 @@ export class NestInternals {
       injector?.loadPerContext,
       injector?.loadInjectable,
       this.config?.getGlobalRequestGuards,
-      this.#router?.getModulePathMetadata,
       this.#router?.registerExceptionHandler,
       this.#router?.routePathFactory?.create,
       this.#router?.routerExplorer?.applyPathsToRouterProxy,
@@ -93,18 +93,7 @@ export class NestInternals {
     method: MethodDescriptor,
     version: string | undefined,
   ): string {
-    const route = method.paths[0]!.source.replace(/\/$/, '');
-    const [path] = this.#router.routePathFactory.create(
-      {
-        methodPath: route,
-        modulePath: this.#router.getModulePathMetadata(module.metatype),
-        globalPrefix: this.config.getGlobalPrefix(),
-        versioningOptions: this.config.getVersioning(),
-        methodVersion: version,
-      },
-      read(NEST.verb, method.declaration),
-    );
-    return path === '/' ? '' : path!.slice(0, path!.length - route.length);
+    return routePrefix(this.#container, module.metatype, method, version);
   }
 
   /** Every controller's routes, in the order in which Nest mounts them. */

@@ -20,7 +20,6 @@ export interface Router {
   routePathFactory: RoutePathFactory;
   resolve(adapter: unknown, globalPrefix: string): void;
   registerExceptionHandler(): void;
-  getModulePathMetadata(type: unknown): string | undefined;
   routerExplorer: {
     logger: unknown;
     executionContextCreator?: StreamTracker;

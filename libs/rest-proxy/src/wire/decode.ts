@@ -24,7 +24,7 @@ export interface Decoder {
    * The result, or a promise of it; for events and lines, an async iterable of them. Throws the
    * exception that the response stands for.
    */
-  readonly decode: Decode;
+  decode(response: ProxyResponse, request: ProxyRequest, whole: boolean): unknown;
 }
 
 const SHOWN_FAULTS = 5;
@@ -130,7 +130,11 @@ export function createDecoder(method: MethodDescriptor, options: MergedOptions):
           : streamDecoder(method);
   return {
     streaming: answer !== 'value' && answer !== 'bytes',
-    decode: (response, request) =>
-      isSuccess(response) ? success(response, request) : failure(response, request),
+    decode(response, request, whole) {
+      if (isSuccess(response)) return success(response, request);
+      // Whoever turns redirects off and asks for the response wants to see them.
+      if (whole && response.status < 400 && options.maxRedirects === 0) return undefined;
+      return failure(response, request);
+    },
   };
 }
