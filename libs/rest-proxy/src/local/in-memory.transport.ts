@@ -8,6 +8,7 @@ import {
   type Transport,
 } from '../call/exchange.js';
 import { asCallee, isolate } from '../call/isolate.js';
+import { markLocal } from '../call/local-request.js';
 import { collect } from '../wire/receive-body.js';
 import { LOCAL_ADDRESS } from './stand-in-request.js';
 
@@ -31,14 +32,17 @@ function asSocket(end: Duplex, other: Duplex): Socket {
 export class InMemoryTransport implements Transport {
   readonly #agent = new http.Agent({ keepAlive: true });
 
-  constructor(target: Server) {
+  /** @param local Whether its requests are the app's own calls, and not an outsider's. */
+  constructor(target: Server, local = false) {
     // A server of our own does the parsing, so the app's may use TLS or HTTP/2, or not listen.
     const server = http.createServer(
       { maxHeaderSize: Reflect.get(target, 'maxHeaderSize') },
-      (request, response) =>
+      (request, response) => {
+        if (local) markLocal(request);
         asCallee(request.headers, () =>
           target.listeners('request').forEach((handle) => handle.call(target, request, response)),
-        ),
+        );
+      },
     );
     this.#agent.createConnection = (): Socket =>
       isolate(() => {

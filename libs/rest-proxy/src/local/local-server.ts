@@ -70,7 +70,10 @@ export class LocalServer {
 
   async transport(): Promise<InMemoryTransport> {
     if (!this.#transport) await this.fastify?.ready();
-    return (this.#transport ??= new InMemoryTransport(this.adapter.getHttpServer() as Server));
+    return (this.#transport ??= new InMemoryTransport(
+      this.adapter.getHttpServer() as Server,
+      true,
+    ));
   }
 
   close(): void {

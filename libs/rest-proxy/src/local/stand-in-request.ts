@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { markLocal } from '../call/local-request.js';
 
 export const LOCAL_ADDRESS = '127.0.0.1';
 
@@ -100,6 +101,8 @@ export class StandInRequest extends LazyEmitter {
     return this.get(name);
   }
 }
+
+markLocal(StandInRequest.prototype);
 
 /** What holds for every local request, unless the platform works it out itself. */
 export const REQUEST_DEFAULTS: PropertyDescriptorMap = Object.getOwnPropertyDescriptors({
