@@ -4,14 +4,21 @@ import type { Binding } from '../call/binding.js';
 import { callInfo } from '../call/call-info.js';
 import { InvalidResponseException } from '../call/exceptions.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import { methodsOf } from '../contract/metadata.js';
 import { foreign } from '../steps/fallback.js';
 import { leavable } from './result-shapes.js';
 import type { Invoke, Variant } from './variant.js';
 
 type Handler = (...args: unknown[]) => unknown;
 
-export const isFallbackClass = (option: unknown): option is Type<object> =>
-  typeof option === 'function' && /^class\b/.test(Function.prototype.toString.call(option));
+/** By shape, since a compiler may have turned the class into a function, or a tracer wrapped it. */
+export function isFallbackClass(option: unknown): option is Type<object> {
+  // Arrow, async and generator functions have no prototype that leads back to a constructor.
+  if (typeof option !== 'function' || !Object.hasOwn(option.prototype ?? {}, 'constructor'))
+    return false;
+  const native = !Object.getOwnPropertyDescriptor(option, 'prototype')?.writable;
+  return native || methodsOf(option.prototype as object).size > 0;
+}
 
 /** The fallback's function for a method: the one named `'Contract.method'`, else `method`. */
 export function handlerIn(fallback: object, method: MethodDescriptor): Handler | undefined {
