@@ -251,6 +251,26 @@ describe('retry', () => {
     expect([error.getStatus(), requests.length]).toEqual([503, attempts]);
   });
 
+  it.each([
+    ['2.0', 2000],
+    ['0.25', 250],
+    ['Sun, 06 Nov 2061 08:49:37 GMT', 3000],
+    ['Sunday, 06-Nov-61 08:49:37 GMT', 3000],
+    ['Sun Nov  6 08:49:37 2061', 3000],
+    ['Sun, 06 Nov 2061 09:49:37 +0100', 3000],
+    ['2061-11-06T08:49:37Z', 3000],
+    ['Sunday, 06-Nov-60 08:49:37 GMT', 0],
+  ])('takes Retry-After %s for %i ms, in any time zone', async (value, delay) => {
+    const { url } = await scripted([503, { 'retry-after': value }]);
+    vi.stubEnv('TZ', 'Asia/Tokyo').setSystemTime('2061-11-06T08:49:34Z');
+    onTestFinished(() => void vi.unstubAllEnvs().useRealTimers());
+    const { client, events } = clientOf(url);
+    const controller = new AbortController();
+    eventsOf(client).subscribe(() => controller.abort());
+    await failureOf(withOptions(client, { signal: controller.signal }).find(1));
+    expect(events).toMatchObject([{ type: 'retry', delay }]);
+  });
+
   it('ends a pause at once when cancelled', async () => {
     const { url, requests } = await scripted([503, { 'retry-after': 600 }]);
     const { client, events } = clientOf(url, { retry: { maxDelay: '1h' } });
@@ -390,6 +410,31 @@ describe('bulkhead', () => {
 });
 
 describe('fallback', () => {
+  function Compiled() {}
+  Compiled.prototype.find = () => 'known';
+  it.each([
+    ['a class that was compiled to a function', Compiled],
+    [
+      'a class behind a Proxy',
+      new Proxy(
+        class {
+          find = () => 'known';
+        },
+        {},
+      ),
+    ],
+    [
+      'a plain function',
+      function () {
+        return 'known';
+      },
+    ],
+    ['a mock function', vi.fn(() => 'known')],
+  ])('may be %s', async (_name, fallback) => {
+    const { client } = clientOf(await refusingUrl(), { fallback, retry: false });
+    expect(await client.find(1)).toBe('known');
+  });
+
   @Implements(ItemApi)
   class ItemController {
     async find(id: number) {

@@ -7,7 +7,17 @@ import type { ProxyRequest, ProxyResponse } from './exchange.js';
 /** What an attempt says about the service. A caller that gave up early has learnt nothing. */
 export type Verdict = 'healthy' | 'failing' | 'unknown';
 
-const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE']);
+export const IDEMPOTENCY_KEY = 'idempotency-key';
+
+export const isRead = (verb: string): boolean =>
+  verb === 'GET' || verb === 'HEAD' || verb === 'OPTIONS';
+
+const isIdempotent = ({ method, headers, call }: ProxyRequest): boolean =>
+  isRead(method) ||
+  method === 'PUT' ||
+  method === 'DELETE' ||
+  // An interceptor may have taken the key away.
+  (call.options.idempotencyKey === true && Boolean(headers[IDEMPOTENCY_KEY]));
 
 /** These happen only before a connection exists. */
 const NEVER_CONNECTED = new Set([
@@ -29,8 +39,8 @@ export function neverLeft(error: unknown): boolean {
 }
 
 /** Whether the request may reach a server twice. */
-export const isRepeatable = ({ method, body, call }: ProxyRequest): boolean =>
-  (call.options.idempotent ?? IDEMPOTENT.has(method)) && !(body instanceof Readable);
+export const isRepeatable = (request: ProxyRequest): boolean =>
+  (request.call.options.idempotent ?? isIdempotent(request)) && !(request.body instanceof Readable);
 
 /** A caller's short deadline must not open a circuit or eject a replica for everybody else. */
 const hurried = ({ cancellation }: ProxyRequest): boolean =>

@@ -6,6 +6,7 @@ import { circuitBreakerStep } from '../steps/circuit-breaker.js';
 import { deadlineStep } from '../steps/deadline.js';
 import { debugStep } from '../steps/debug.js';
 import { fallbackStep } from '../steps/fallback.js';
+import { idempotencyKeyStep } from '../steps/idempotency-key.js';
 import { retryStep } from '../steps/retry.js';
 import { telemetryStep } from '../steps/telemetry.js';
 import { timeoutStep } from '../steps/timeout.js';
@@ -18,6 +19,7 @@ export function createChain(binding: Binding, headers: Interceptor | undefined):
     fallbackStep(binding),
     deadlineStep(binding),
     headers,
+    idempotencyKeyStep(binding),
     authStep(binding),
     ...userInterceptors(binding),
     circuitBreakerStep(binding),

@@ -4,8 +4,10 @@ import { inboundStorage } from '../call/call-context.js';
 import { attribute } from '../call/call-info.js';
 import { Cancellation } from '../call/cancellation.js';
 import type { Call, ProxyRequest } from '../call/exchange.js';
+import { IDEMPOTENCY_KEY } from '../call/outcome.js';
 import { hasManyValues } from '../contract/answer-kind.js';
 import { uploadFieldOf } from '../nest/upload-field.js';
+import { sendsKey } from '../steps/idempotency-key.js';
 import { createDecoder, isSuccess } from '../wire/decode.js';
 import { createEncoder } from '../wire/encode.js';
 import { OutgoingBody, readyToSend } from '../wire/outgoing-body.js';
@@ -29,6 +31,7 @@ function createRun(binding: Binding): Run {
   const headers = callHeaders(encoder.defaultHeaders, options);
   const send = createChain(binding, headers.complete);
   const flows = hasManyValues(method);
+  const keyed = sendsKey(binding);
   const route = mount.prefix + method.paths[0]!.source || '/';
 
   return async (args, variant, inbound, cancellation, origin) => {
@@ -55,6 +58,7 @@ function createRun(binding: Binding): Run {
     try {
       const started = headers.start(call);
       if (variant.headers) Object.assign(started, variant.headers);
+      if (keyed && variant.idempotencyKey) started[IDEMPOTENCY_KEY] = variant.idempotencyKey;
       const request = encoder.encode(call, destination.base, started, cancellation);
       if (request.body instanceof OutgoingBody) await readyToSend(request, (upload = request.body));
       let response = await send(request);

@@ -11,6 +11,8 @@ export interface Variant {
   readonly headers?: Readonly<Record<string, string>> | undefined;
   /** From `withOptions`. They lose to arguments. */
   readonly parts?: RequestParts | undefined;
+  /** The caller's own key, from `withOptions`. It rides here, so that no key costs a binding. */
+  readonly idempotencyKey?: string | undefined;
 }
 
 export type Invoke = (args: unknown[], variant: Variant) => unknown;

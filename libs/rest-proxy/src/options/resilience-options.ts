@@ -77,6 +77,11 @@ export interface ResilienceOptions {
   retry?: boolean | number | RetryOptions;
   /** Whether a request may be sent twice. Default: for GET, HEAD, OPTIONS, PUT and DELETE. */
   idempotent?: boolean;
+  /**
+   * Sends each write with an `Idempotency-Key` of its own, and retries it as an idempotent call.
+   * The callee must honour the key. `withOptions` also takes your own key. Default: `false`.
+   */
+  idempotencyKey?: boolean;
   /** Fails fast while the service is down. Remote calls only. Default: off. */
   circuitBreaker?: boolean | CircuitBreakerOptions;
   /** How many calls to the service may run at once, or options. Remote calls only. Default: off. */
@@ -144,6 +149,11 @@ export const RESILIENCE_CHECKS: Checks<ResilienceOptions> = {
     (value) => typeof value === 'boolean' || isCount(value),
   ),
   idempotent: aBoolean,
+  idempotencyKey: must(
+    'true or false here, because a fixed key would make every write a repeat of the first; give ' +
+      'a key of your own to one call, with withOptions(client, { idempotencyKey })',
+    (value) => typeof value === 'boolean',
+  ),
   circuitBreaker: fullOrShort(
     checkBreaker,
     'true, false or an object of options',
@@ -159,6 +169,12 @@ export const RESILIENCE_CHECKS: Checks<ResilienceOptions> = {
     (value) => value === false || isRecord(value) || typeof value === 'function',
   ),
 };
+
+/** A key that would be changed on its way, or is empty, could match another call's. */
+export const checkOwnKey: Check = must(
+  'true, false or a key: printable ASCII text that does not start or end with a space',
+  (value) => typeof value === 'string' && /^[!-~]([ -~]*[!-~])?$/.test(value),
+);
 
 const DEFAULT_TIMEOUT = 10_000;
 

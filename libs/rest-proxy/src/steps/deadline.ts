@@ -5,10 +5,8 @@ import type { Cancellation } from '../call/cancellation.js';
 import { ServiceTimeoutException } from '../call/exceptions.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { clientGone, departureOf, inboundDeadline, isWaiting } from '../call/inbound.js';
-import { discard } from '../call/outcome.js';
+import { discard, isRead } from '../call/outcome.js';
 import { milliseconds } from '../options/duration.js';
-
-const SAFE = new Set(['GET', 'HEAD', 'OPTIONS']);
 
 const expired = (label: string, { inherited }: CallLimit): Error =>
   new ServiceTimeoutException(
@@ -75,7 +73,7 @@ export const deadlineStep: Step = ({ options: { deadline, detached } }) => {
     const attached = !detached && isWaiting(inbound);
     const own = deadline ? performance.now() + length : Infinity;
     const given = attached ? inboundDeadline(inbound) : Infinity;
-    const departure = attached && SAFE.has(request.method) ? departureOf(inbound) : undefined;
+    const departure = attached && isRead(request.method) ? departureOf(inbound) : undefined;
     if (own === Infinity && given === Infinity && !departure) return next(request);
     return runWithin(new CallLimit(Math.min(own, given), given < own), departure, request, next);
   };

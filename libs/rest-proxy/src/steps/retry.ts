@@ -1,11 +1,13 @@
 import { Readable } from 'node:stream';
 import type { Binding, Step } from '../call/binding.js';
 import { timeLeft } from '../call/call-limit.js';
-import { headerOf, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { discard, isNetworkFailure, isRepeatable, neverLeft } from '../call/outcome.js';
 import { wait } from '../call/wait.js';
 import { milliseconds } from '../options/duration.js';
 import type { RetryOptions } from '../options/resilience-options.js';
+import { sendsKey } from './idempotency-key.js';
+import { retryAfter } from './retry-after.js';
 import { RetryBudget } from './retry-budget.js';
 
 const STATUSES = [408, 429, 502, 503, 504];
@@ -13,14 +15,9 @@ const STATUSES = [408, 429, 502, 503, 504];
 /** How an attempt ended, if not well. */
 type Setback = { readonly response: ProxyResponse } | { readonly error: unknown };
 
-/** The pause that the server asks for, in milliseconds. */
-function retryAfter(response: ProxyResponse): number {
-  const value = headerOf(response, 'retry-after')?.trim() ?? '';
-  if (/^\d+$/.test(value)) return Number(value) * 1000;
-  // Date.parse finds a date in almost anything, such as "-1".
-  const pause = /^[a-z]{3}.*GMT$/i.test(value) ? Date.parse(value) - Date.now() : 0;
-  return pause > 0 ? pause : 0;
-}
+/** An earlier request with the same key is still running, and its answer will be this one's. */
+const keyInUse = ({ status, headers }: ProxyResponse): boolean =>
+  status === 409 && headers['retry-after'] !== undefined;
 
 function budgetOf(
   { runtime, service }: Binding,
@@ -36,20 +33,24 @@ function budgetOf(
 export const retryStep: Step = (binding) => {
   const { service, options, placement, transport, runtime } = binding;
   const { retry = true } = options;
-  if (placement !== 'remote' || retry === false) return undefined;
+  const remote = placement === 'remote';
+  const keyed = sendsKey(binding);
+  // A local call has no network to fail, but its key may be in use all the same.
+  if (retry === false || !(remote || keyed)) return undefined;
   const given = retry === true ? {} : typeof retry === 'number' ? { attempts: retry } : retry;
   const { attempts = 3, delay = 100, maxDelay = 5000, statuses = STATUSES } = given;
   if (attempts === 1) return undefined;
   const budget = budgetOf(binding, given.budget);
 
-  const isFinal = ({ status }: ProxyResponse): boolean =>
-    status < 400 || !statuses.includes(status);
+  const isFinal = (response: ProxyResponse): boolean =>
+    response.status < 400 ||
+    !((remote && statuses.includes(response.status)) || (keyed && keyInUse(response)));
 
   /** The pause before this attempt, or nothing if it is not to be made. */
   function pauseBefore(attempt: number, last: Setback, request: ProxyRequest): number | undefined {
     const { call, cancellation, body } = request;
     if (attempt > attempts || cancellation?.cancelled || runtime.abandoned) return undefined;
-    if ('error' in last && !isNetworkFailure(last.error)) return undefined;
+    if ('error' in last && !(remote && isNetworkFailure(last.error))) return undefined;
     const unseen = 'error' in last && neverLeft(last.error) && !(body instanceof Readable);
     if (!unseen && !isRepeatable(request)) return undefined;
 

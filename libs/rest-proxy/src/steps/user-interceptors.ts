@@ -11,6 +11,7 @@ import {
   type ProxyRequest,
   type ProxyResponse,
 } from '../call/exchange.js';
+import { IDEMPOTENCY_KEY } from '../call/outcome.js';
 import { headerProblem } from '../protocol/header-syntax.js';
 
 const CREDENTIAL = /auth|cookie|key|token|secret|session|password|signature/;
@@ -52,7 +53,7 @@ function checkedRequest(changed: ProxyRequest, original: ProxyRequest): ProxyReq
   if (url.origin === new URL(original.url).origin) return request;
   // What was meant for the service stays behind; what an interceptor has set itself goes along.
   for (const [name, value] of Object.entries(original.headers)) {
-    if (CREDENTIAL.test(name) && name !== 'idempotency-key' && headers[name] === value)
+    if (CREDENTIAL.test(name) && name !== IDEMPOTENCY_KEY && headers[name] === value)
       delete headers[name];
   }
   return Object.assign(request, { [ELSEWHERE]: true });
