@@ -1,19 +1,24 @@
 import { readdirSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
-import { AppProcess } from '../../scripts/samples/app-process.mjs';
-import { root } from '../../scripts/samples/paths.mjs';
-import { send } from '../../scripts/samples/send.mjs';
-import { neutralEnvironment } from '../../scripts/samples/system.mjs';
+import { AppProcess } from '../../scripts/samples/app-process.js';
+import { root } from '../../scripts/samples/paths.js';
+import { send } from '../../scripts/samples/send.js';
+import { neutralEnvironment } from '../../scripts/samples/system.js';
 import { useScratch } from './scratch.js';
 
 const { folder, track } = useScratch();
 
+// npm runs the scripts in the repository; these tests run them in a folder of their own.
+const tsx = pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href;
+
 const run = (script: string, cwd: string, env: object) =>
   track(
-    new AppProcess(script, [join(root, 'scripts', `${script}.mjs`)], {
+    new AppProcess(script, ['--import', tsx, join(root, 'scripts', `${script}.ts`)], {
       cwd,
-      env: { ...neutralEnvironment(), ...env },
+      env: { ...neutralEnvironment(), TSX_TSCONFIG_PATH: join(root, 'tsconfig.json'), ...env },
     }),
   );
 
@@ -48,6 +53,6 @@ describe('npm run demo', () => {
     expect(demo.output).toContain('user-service -> HTTP -> project-service: GET /projects');
     expect(demo.output).toContain('in-process: GET /users/21/exists');
     expect(demo.output).toMatch(/degraded +200 .*"projects":null/);
-    expect(readdirSync(cwd)).toEqual(['.env']);
+    expect(readdirSync(cwd).filter((name) => !name.startsWith('tsx-'))).toEqual(['.env']);
   });
 });

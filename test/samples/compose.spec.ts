@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { AppProcess } from '../../scripts/samples/app-process.mjs';
-import { freePorts } from '../../scripts/samples/free-ports.mjs';
-import { root } from '../../scripts/samples/paths.mjs';
-import { send } from '../../scripts/samples/send.mjs';
-import { allListening, APPS, neutralEnvironment } from '../../scripts/samples/system.mjs';
+import { AppProcess } from '../../scripts/samples/app-process.js';
+import { freePorts } from '../../scripts/samples/free-ports.js';
+import { root } from '../../scripts/samples/paths.js';
+import { send } from '../../scripts/samples/send.js';
+import { allListening, APPS, neutralEnvironment } from '../../scripts/samples/system.js';
 import { noPostgres, startPostgres } from './postgres-server.js';
 import { token, useScratch } from './scratch.js';
 

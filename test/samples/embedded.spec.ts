@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import { send } from '../../scripts/samples/send.mjs';
+import { send } from '../../scripts/samples/send.js';
 import { token, useScratch } from './scratch.js';
 
 const { folder, launch } = useScratch();

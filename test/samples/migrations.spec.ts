@@ -6,7 +6,7 @@ import { readMigrationFiles } from 'drizzle-orm/migrator';
 import { describe, expect, it } from 'vitest';
 import { projects } from '../../apps/project-service/src/projects/projects.table.js';
 import { users } from '../../apps/user-service/src/users/users.table.js';
-import { root } from '../../scripts/samples/paths.mjs';
+import { root } from '../../scripts/samples/paths.js';
 
 const { generateDrizzleJson, generateMigration } = createRequire(import.meta.url)(
   'drizzle-kit/api',

@@ -3,7 +3,7 @@ import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync 
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
-import { freePorts } from '../../scripts/samples/free-ports.mjs';
+import { freePorts } from '../../scripts/samples/free-ports.js';
 
 const DEBIAN = '/usr/lib/postgresql';
 const bin = (existsSync(DEBIAN) ? readdirSync(DEBIAN) : [])

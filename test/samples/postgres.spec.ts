@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { freePorts } from '../../scripts/samples/free-ports.mjs';
-import { send } from '../../scripts/samples/send.mjs';
-import { allListening, stopAll } from '../../scripts/samples/system.mjs';
+import { freePorts } from '../../scripts/samples/free-ports.js';
+import { send } from '../../scripts/samples/send.js';
+import { allListening, stopAll } from '../../scripts/samples/system.js';
 import { noPostgres, query, startPostgres } from './postgres-server.js';
 import { token, useScratch } from './scratch.js';
 

@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, vi } from 'vitest';
-import { buildSamples } from '../../scripts/samples/build.mjs';
-import { launchApp, neutralEnvironment, stopAll } from '../../scripts/samples/system.mjs';
+import { buildSamples } from '../../scripts/samples/build.js';
+import { launchApp, neutralEnvironment, stopAll } from '../../scripts/samples/system.js';
 
 export const token = 'dev-token';
 

@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readEnvFile } from '../../libs/platform/src/settings/env-file.js';
 import { parseSettings } from '../../libs/platform/src/settings/settings.js';
-import { freePorts } from '../../scripts/samples/free-ports.mjs';
-import { root } from '../../scripts/samples/paths.mjs';
-import { send } from '../../scripts/samples/send.mjs';
-import { provideDatabases } from '../../scripts/samples/system.mjs';
+import { freePorts } from '../../scripts/samples/free-ports.js';
+import { root } from '../../scripts/samples/paths.js';
+import { send } from '../../scripts/samples/send.js';
+import { provideDatabases } from '../../scripts/samples/system.js';
 import { useScratch } from './scratch.js';
 
 const { folder, launch } = useScratch();

@@ -1,14 +1,14 @@
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { compare, logged } from '../../scripts/samples/comparison.mjs';
-import { freePorts } from '../../scripts/samples/free-ports.mjs';
-import { send } from '../../scripts/samples/send.mjs';
+import { compare, logged } from '../../scripts/samples/comparison.js';
+import { freePorts } from '../../scripts/samples/free-ports.js';
+import { send } from '../../scripts/samples/send.js';
 import {
   allListening,
   launchSystem,
   neutralEnvironment,
   provideDatabases,
-} from '../../scripts/samples/system.mjs';
+} from '../../scripts/samples/system.js';
 import { token, useScratch } from './scratch.js';
 
 const scratch = useScratch();

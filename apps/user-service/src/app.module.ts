@@ -1,7 +1,6 @@
 import { PlatformModule, REQUEST_ID, settings, type Settings } from '@app/platform';
 import { Module } from '@nestjs/common';
 import { RestProxyModule } from 'nestjs-rest-proxy';
-import { undiciTransport } from 'nestjs-rest-proxy/undici';
 import { UsersModule } from './users/users.module.js';
 
 @Module({
@@ -10,7 +9,7 @@ import { UsersModule } from './users/users.module.js';
     RestProxyModule.forRootAsync({
       inject: [settings.KEY],
       useFactory: ({ PROJECT_SERVICE_URL }: Settings) => ({
-        transport: undiciTransport(),
+        // No `transport`, so calls go through @nestjs/axios. project-service shows undici.
         services: {
           'project-service': {
             url: PROJECT_SERVICE_URL,

@@ -1,10 +1,11 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { buildSamples } from './samples/build.mjs';
-import { compare } from './samples/comparison.mjs';
-import { freePorts } from './samples/free-ports.mjs';
-import { send } from './samples/send.mjs';
+import type { AppProcess } from './samples/app-process.js';
+import { buildSamples } from './samples/build.js';
+import { compare } from './samples/comparison.js';
+import { freePorts } from './samples/free-ports.js';
+import { send } from './samples/send.js';
 import {
   allListening,
   APPS,
@@ -12,13 +13,13 @@ import {
   neutralEnvironment,
   provideDatabases,
   stopAll,
-} from './samples/system.mjs';
+} from './samples/system.js';
 
 // A folder of its own has no .env and fresh data, so every run gives the same answers.
 const cwd = mkdtempSync(join(tmpdir(), 'rest-proxy-demo-'));
-let apps = [];
+let apps: readonly AppProcess[] = [];
 
-async function finish(code) {
+async function finish(code: number): Promise<never> {
   await stopAll(apps);
   rmSync(cwd, { recursive: true, force: true });
   process.exit(code);
@@ -29,25 +30,31 @@ try {
   await buildSamples(console.log);
   console.log('Starting two services and a monolith, made of the same two modules...\n');
   await provideDatabases(join(cwd, '.data'));
-  apps = launchSystem({ ports: await freePorts(APPS.length), cwd, env: neutralEnvironment() });
-  const [, users, projects] = await allListening(apps);
+  const system = launchSystem({
+    ports: await freePorts(APPS.length),
+    cwd,
+    env: neutralEnvironment(),
+  });
+  apps = system;
+  const [, users, projects] = await allListening(system);
   for (const { name, url, lines } of apps) {
     console.log(`${name} at ${url}`);
     const placements = lines.flatMap((line) => line.split(/\[RestProxy\w*\] /).slice(1));
     for (const placement of placements) console.log(`  ${placement}`);
   }
 
-  let failures = await compare(apps, console.log);
+  let failures = await compare(system, console.log);
 
   console.log('\nStopping project-service. Users still come back, with "projects": null.');
   await projects.stop();
-  const { status, body } = await send(users.url, 'GET', '/users/1');
+  const { status, body } = await send<{ projects: unknown }>(users.url, 'GET', '/users/1');
   console.log(`\nGET /users/1\n  degraded  ${status} ${JSON.stringify(body)}`);
   if (status !== 200 || body.projects !== null) failures += 1;
 
   console.log(failures === 0 ? '\nEvery answer matched.' : `\nWrong answers: ${failures}.`);
   await finish(failures === 0 ? 0 : 1);
 } catch (error) {
-  console.error(error.message, error.cause ?? '');
+  const { message, cause } = error as Error;
+  console.error(message, cause ?? '');
   await finish(1);
 }

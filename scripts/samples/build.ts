@@ -3,14 +3,14 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { buildFolder, root } from './paths.mjs';
-import { takeTurn } from './take-turn.mjs';
+import { buildFolder, root } from './paths.js';
+import { takeTurn } from './take-turn.js';
 
 const LIBRARY = ['libs/rest-proxy', 'tsdown.config.ts'];
 const SAMPLES = ['apps', 'libs/contracts', 'libs/platform', 'nest-cli.json', 'tsconfig.json'];
 
 /** Builds the library into dist/ and the apps into build/, each only if its source has changed. */
-export function buildSamples(say = () => {}) {
+export function buildSamples(say: (line: string) => void = () => {}): Promise<void> {
   return takeTurn(join(buildFolder, 'build.lock'), async () => {
     if (isStale('dist/index.mjs', LIBRARY)) {
       say('Building the library...');
@@ -27,21 +27,21 @@ export function buildSamples(say = () => {}) {
   });
 }
 
-function isStale(output, sources) {
+function isStale(output: string, sources: readonly string[]): boolean {
   const path = join(root, output);
   if (!existsSync(path)) return true;
   const { mtimeMs } = statSync(path);
   return sources.some((source) => lastChange(join(root, source)) > mtimeMs);
 }
 
-function lastChange(path) {
+function lastChange(path: string): number {
   const stats = statSync(path);
   const children = stats.isDirectory() ? readdirSync(path) : [];
   return Math.max(stats.mtimeMs, ...children.map((name) => lastChange(join(path, name))));
 }
 
 /** Runs a package's command with this Node, which needs no shell on Windows. */
-async function run(name, command, ...args) {
+async function run(name: string, command: string, ...args: string[]): Promise<void> {
   const manifest = createRequire(import.meta.url).resolve(`${name}/package.json`);
   const script = join(dirname(manifest), JSON.parse(readFileSync(manifest, 'utf8')).bin[command]);
   const child = spawn(process.execPath, [script, ...args], { cwd: root, stdio: 'inherit' });

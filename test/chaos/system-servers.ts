@@ -1,19 +1,43 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir, userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+interface Server {
+  child: ChildProcess;
+  folder: string;
+  log: string;
+  stop(): Promise<void>;
+}
+
+/** Addresses by name. */
+export type Hosts = Record<string, string[]>;
+
+interface Dnsmasq extends Pick<Server, 'stop'> {
+  address: string;
+  setHosts(hosts: Hosts): Promise<void>;
+}
+
+interface Nginx extends Pick<Server, 'stop'> {
+  url: string;
+  reload(): Promise<void>;
+}
+
 /** The path of an installed program. Debian keeps these two out of a user's PATH. */
-export const installed = (name) =>
-  [...process.env.PATH.split(delimiter), '/usr/sbin']
+export const installed = (name: string): string | undefined =>
+  [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
     .map((folder) => join(folder, name))
     .find((path) => existsSync(path));
 
 /** Polls until `check` gives something truthy. */
-export async function eventually(what, check, limit = 60_000) {
+export async function eventually(
+  what: string,
+  check: () => unknown,
+  limit = 60_000,
+): Promise<void> {
   const end = performance.now() + limit;
   while (!(await check())) {
     if (performance.now() > end) throw new Error(`Gave up waiting until ${what}`);
@@ -21,28 +45,33 @@ export async function eventually(what, check, limit = 60_000) {
   }
 }
 
-async function freePort() {
+async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
-  const { port } = server.address();
+  const { port } = server.address() as AddressInfo;
   await once(server.close(), 'close');
   return port;
 }
 
 /** Runs a program in a folder of its own. `prepare(folder)` returns its arguments. */
-async function launch(name, prepare, ready) {
-  if (!installed(name)) throw new Error(`${name} is not installed`);
+async function launch(
+  name: string,
+  prepare: (folder: string) => string[],
+  ready: (server: Server) => unknown,
+): Promise<Server> {
+  const program = installed(name);
+  if (!program) throw new Error(`${name} is not installed`);
   const folder = mkdtempSync(join(tmpdir(), `rest-proxy-${name}-`));
-  const child = spawn(installed(name), prepare(folder), { stdio: ['ignore', 'ignore', 'pipe'] });
+  const child = spawn(program, prepare(folder), { stdio: ['ignore', 'ignore', 'pipe'] });
   const server = { child, folder, log: '', stop };
   child.stderr.on('data', (text) => (server.log += text));
   const exited = once(child, 'exit');
-  const kill = () => {
+  const kill = (): void => {
     child.kill();
     rmSync(folder, { recursive: true, force: true });
   };
   process.once('exit', kill);
-  async function stop() {
+  async function stop(): Promise<void> {
     process.off('exit', kill);
     kill();
     await exited;
@@ -58,15 +87,15 @@ async function launch(name, prepare, ready) {
  * A name server for `.test` alone, with no upstream. `hosts` maps names to addresses, and each of
  * `services` is `name,target,port,priority`.
  */
-export async function startDnsmasq(hosts, services = []) {
+export async function startDnsmasq(hosts: Hosts, services: string[] = []): Promise<Dnsmasq> {
   const port = await freePort();
-  const write = (folder, records) => {
+  const write = (folder: string, records: Hosts): void => {
     const lines = Object.entries(records).flatMap(([name, addresses]) =>
       addresses.map((address) => `${address} ${name}\n`),
     );
     writeFileSync(join(folder, 'hosts'), lines.join(''));
   };
-  const reads = ({ log }) => log.match(/read \S+hosts/g)?.length ?? 0;
+  const reads = ({ log }: Server): number => log.match(/read \S+hosts/g)?.length ?? 0;
   const server = await launch(
     'dnsmasq',
     (folder) => {
@@ -99,7 +128,7 @@ export async function startDnsmasq(hosts, services = []) {
 }
 
 /** A reverse proxy that does not retry by itself, so that every failure reaches the client. */
-export async function startNginx(upstreams) {
+export async function startNginx(upstreams: string[]): Promise<Nginx> {
   const port = await freePort();
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
   const config = `
@@ -130,7 +159,7 @@ export async function startNginx(upstreams) {
     },
     ({ log }) => /start worker process \d/.test(log),
   );
-  const retired = () => server.log.match(/worker process \d+ exited/g)?.length ?? 0;
+  const retired = (): number => server.log.match(/worker process \d+ exited/g)?.length ?? 0;
   return {
     url: `http://127.0.0.1:${port}`,
     stop: server.stop,

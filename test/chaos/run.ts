@@ -1,8 +1,9 @@
 // Breaks real processes under load, and checks what the built library promises.
 // Usage: npm run chaos -- [--short] [--transport axios|undici] [--only <part of a fault's name>]
-import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { installed } from './system-servers.mjs';
+import { buildSamples } from '../../scripts/samples/build.js';
+import type { Finding, Outcome, Stage as StageType, TransportName } from './stage.js';
+import { installed } from './system-servers.js';
 
 const { short, transport, only } = parseArgs({
   options: {
@@ -12,30 +13,41 @@ const { short, transport, only } = parseArgs({
   },
 }).values;
 
-function refuse(message) {
+function refuse(message: string): never {
   console.error(message);
   process.exit(2);
 }
 
-if (![undefined, 'axios', 'undici'].includes(transport)) refuse('--transport is axios or undici');
-if (!existsSync(new URL('../../dist/index.mjs', import.meta.url)))
-  refuse('Run "npm run build" first');
-const { Stage } = await import('./stage.mjs');
-const scenarios = await import('./scenarios.mjs');
+if (transport !== undefined && transport !== 'axios' && transport !== 'undici')
+  refuse('--transport is axios or undici');
+await buildSamples(console.error);
+// These import what has just been built.
+const { Stage } = await import('./stage.js');
+const scenarios = await import('./scenarios.js');
 
-/** Fault, scenario, transport, calls in the full and the short form, and the program it needs. */
-const PLAN = [
+type Row = [
+  fault: string,
+  scenario: (stage: StageType, calls: number) => Outcome,
+  transport: TransportName,
+  fullCalls: number,
+  shortCalls: number,
+  ...programs: string[],
+];
+
+const ROWS: Row[] = [
   ['kill, freeze, rolling restart', scenarios.killFreezeRestart, 'axios', 100_000, 5000],
   ['total outage', scenarios.totalOutage, 'axios', 10_000, 2000],
   ['DNS changes, then stops', scenarios.changingRecords, 'axios', 10_000, 3000, 'dnsmasq'],
   ['nginx reloaded 10 times', scenarios.nginxReloads, 'axios', 20_000, 3000, 'nginx'],
   ['one replica 10 times slower', scenarios.slowReplica, 'axios', 6000, 1500],
   ['a tenth of calls fail', scenarios.longRun, 'undici', 1_000_000, 30_000],
-  ...(transport ? [] : [['a tenth of calls fail', scenarios.longRun, 'axios', 100_000, 10_000]]),
-].filter(([fault]) => fault.includes(only));
+];
+if (!transport) ROWS.push(['a tenth of calls fail', scenarios.longRun, 'axios', 100_000, 10_000]);
 
-if (PLAN.length === 0) refuse(`No fault has "${only}" in its name`);
-const missing = PLAN.map((row) => row[5]).filter((program) => program && !installed(program));
+const plan = ROWS.filter(([fault]) => fault.includes(only));
+if (plan.length === 0) refuse(`No fault has "${only}" in its name`);
+const needed = new Set(plan.flatMap(([, , , , , ...programs]) => programs));
+const missing = [...needed].filter((program) => !installed(program));
 if (missing.length > 0)
   refuse(`Install ${missing.join(' and ')} (on Debian: apt-get install dnsmasq-base nginx)`);
 
@@ -44,15 +56,14 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 const minutes = short ? 10 : 45;
 setTimeout(() => refuse(`Not finished after ${minutes} minutes`), minutes * 60_000).unref();
 
-const rows = [];
-for (const [fault, scenario, usual, full, few] of PLAN) {
+const rows: string[][] = [];
+for (const [fault, scenario, usual, full, few] of plan) {
   const stage = new Stage(transport ?? usual);
   console.error(`${fault} (${stage.transport}) ...`);
   const started = performance.now();
-  const [calls, findings] = await scenario(stage, short ? few : full).catch((error) => [
-    0,
-    [[error.message, false]],
-  ]);
+  const [calls, findings] = await scenario(stage, short ? few : full).catch(
+    (error: Error): [number, Finding[]] => [0, [[error.message, false]]],
+  );
   await stage.clear();
   rows.push([
     fault,
@@ -66,8 +77,8 @@ for (const [fault, scenario, usual, full, few] of PLAN) {
 
 const head = ['Fault', 'Transport', 'Calls', 'Seconds', 'Seen', 'Holds'];
 const widths = head.map((title, at) =>
-  Math.max(title.length, ...rows.map((row) => row[at].length)),
+  Math.max(title.length, ...rows.map((row) => row[at]!.length)),
 );
 for (const row of [head, widths.map((width) => '-'.repeat(width)), ...rows])
-  console.log(`| ${row.map((cell, at) => cell.padEnd(widths[at])).join(' | ')} |`);
+  console.log(`| ${row.map((cell, at) => cell.padEnd(widths[at]!)).join(' | ')} |`);
 process.exitCode = rows.every((row) => row.at(-1) === 'yes') ? 0 : 1;

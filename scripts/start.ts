@@ -1,16 +1,16 @@
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
-import { buildSamples } from './samples/build.mjs';
-import { freePorts } from './samples/free-ports.mjs';
-import { allListening, APPS, launchSystem, provideDatabases, stopAll } from './samples/system.mjs';
+import { DEVELOPMENT_TOKEN, readSettings } from '../libs/platform/src/settings/settings.js';
+import type { AppProcess } from './samples/app-process.js';
+import { buildSamples } from './samples/build.js';
+import { freePorts } from './samples/free-ports.js';
+import { allListening, APPS, launchSystem, provideDatabases, stopAll } from './samples/system.js';
 
-let apps = [];
+let apps: readonly AppProcess[] = [];
 let interrupted = false;
 
 try {
   await buildSamples(console.log);
-  const { DEVELOPMENT_TOKEN, readSettings } =
-    await import('../build/libs/platform/src/settings/settings.js');
   const { PORT = 8080, BIND_ADDRESS, DATABASE_URL, DATA_DIR, API_TOKEN } = readSettings();
   if (PORT > 65_533) throw new Error('PORT must be at most 65533: the services take the next two.');
   const ports = PORT === 0 ? await freePorts(APPS.length) : APPS.map((_, index) => PORT + index);
@@ -54,13 +54,13 @@ Ctrl-C stops all three.`);
 } catch (error) {
   await stopAll(apps);
   if (!interrupted) {
-    console.error(error.message);
+    console.error((error as Error).message);
     process.exitCode = 1;
   }
 }
 
 /** Where to reach a server that is bound to `address`. */
-function hostOf(address) {
+function hostOf(address: string): string {
   if (address === '0.0.0.0' || address === '::') return '127.0.0.1';
   return isIPv6(address) ? `[${address}]` : address;
 }

@@ -1,31 +1,40 @@
-// Each scenario resolves to the calls it made and its findings: [what was seen, whether it holds].
+// The rows in which a Nest app calls plain replicas, and those fail.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { getEventListeners } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import type { Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { withOptions } from '../../dist/index.mjs';
-import { CONCURRENCY } from './stage.mjs';
-import { eventually, startDnsmasq, startNginx } from './system-servers.mjs';
+import { withOptions } from 'nestjs-rest-proxy';
+import { ItemApi } from './item.api.js';
+import { CONCURRENCY, type Load, type MakeCall } from './load.js';
+import type { Order } from './replica.js';
+import type { Finding, Outcome, Replica, Stage } from './stage.js';
+import { eventually, startDnsmasq, startNginx, type Hosts } from './system-servers.js';
 
-const reads = (items) => (id) => ['read', items.find(id)];
-const mixed = (items) => (id) => (id % 5 ? ['read', items.find(id)] : ['write', items.create(id)]);
-const urlsOf = (replicas) => replicas.map(({ url }) => url);
-const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
+const reads =
+  (items: ItemApi): MakeCall =>
+  (id) => ['read', items.find(id)];
+const mixed =
+  (items: ItemApi): MakeCall =>
+  (id) =>
+    id % 5 ? ['read', items.find(id)] : ['write', items.create(id)];
+const urlsOf = (replicas: Replica[]): string[] => replicas.map(({ url }) => url);
+const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);
 
-const noReadFailed = ({ failed, firstError }) => [
+const noReadFailed = ({ failed, firstError: { read: firstError } }: Load): Finding => [
   `${failed.read} GETs failed${firstError ? ` (${firstError.message})` : ''}`,
   failed.read === 0,
 ];
 
 /** A file in which replicas note each POST that they run. */
-function ledgerOn(stage) {
+function ledgerOn(stage: Stage): { ledger: string; noWriteTwice(load: Load): Finding } {
   const folder = mkdtempSync(join(tmpdir(), 'rest-proxy-chaos-'));
   stage.keep({ stop: () => rmSync(folder, { recursive: true }) });
   const ledger = join(folder, 'writes');
-  function noWriteTwice({ failed }) {
+  function noWriteTwice({ failed }: Load): Finding {
     const runs = readFileSync(ledger, 'utf8').trim().split('\n');
     const twice = runs.length - new Set(runs).size;
     const text = `${twice} of ${runs.length} POSTs ran twice (${failed.write} failed)`;
@@ -34,11 +43,14 @@ function ledgerOn(stage) {
   return { ledger, noWriteTwice };
 }
 
-export async function killFreezeRestart(stage, calls) {
+export async function killFreezeRestart(stage: Stage, calls: number): Outcome {
   const { ledger, noWriteTwice } = ledgerOn(stage);
   const replicas = await stage.replicas(3, { ledger });
-  const [killed, frozen] = replicas;
-  const { items, ejected } = await stage.caller({ url: urlsOf(replicas), timeout: '3s' });
+  const [killed, frozen] = replicas as [Replica, Replica];
+  const { client: items, ejected } = await stage.caller(ItemApi, {
+    url: urlsOf(replicas),
+    timeout: '3s',
+  });
   const load = stage.load(mixed(items));
   const step = calls / 10;
 
@@ -66,16 +78,17 @@ export async function killFreezeRestart(stage, calls) {
   ];
 }
 
-export async function totalOutage(stage, calls) {
+export async function totalOutage(stage: Stage, calls: number): Outcome {
   const replicas = await stage.replicas(3);
-  const { items, seen, ejected } = await stage.caller({ url: urlsOf(replicas) });
-  const tell = async (order) => sum(await Promise.all(replicas.map((each) => each.tell(order))));
-  const run = (limit) => stage.load(reads(items), { limit }).finished();
+  const { client: items, count, ejected } = await stage.caller(ItemApi, { url: urlsOf(replicas) });
+  const tell = async (order?: Order): Promise<number> =>
+    sum(await Promise.all(replicas.map((each) => each.tell(order))));
+  const run = (limit: number): Promise<Load> => stage.load(reads(items), { limit }).finished();
 
   const warm = await run(calls / 10);
   await tell({ outage: true });
   const spending = stage.load(reads(items));
-  await eventually('the budget is spent', () => seen['retry-budget-spent']);
+  await eventually('the budget is spent', () => count('retry-budget-spent'));
   await spending.stop();
   const before = await tell();
   const down = await run(calls);
@@ -92,48 +105,50 @@ export async function totalOutage(stage, calls) {
   ];
 }
 
-export async function changingRecords(stage, calls) {
+export async function changingRecords(stage: Stage, calls: number): Outcome {
   const a = await stage.replica({ host: '127.0.0.2' });
   const { port } = a.settings;
   const b = await stage.replica({ host: '127.0.0.3', port });
   const c = await stage.replica({ host: '127.0.0.4', port });
-  const records = (replicas) => ({ 'items.test': replicas.map(({ settings }) => settings.host) });
+  const records = (replicas: Replica[]): Hosts => ({
+    'items.test': replicas.map(({ settings }) => settings.host),
+  });
   const dns = stage.keep(await startDnsmasq(records([a])));
-  const { items, seen } = await stage.caller({
+  const { client: items, count } = await stage.caller(ItemApi, {
     url: `dns+http://items.test:${port}`,
     dnsServers: [dns.address],
     refreshInterval: '200ms',
   });
   const load = stage.load(reads(items));
 
-  async function servedBy(what, expected) {
+  async function servedBy(what: string, expected: Replica[]): Promise<Finding> {
     await load.advance(calls / 10);
     load.answers.clear();
     await load.advance(calls / 8);
     const holds = expected.every(({ name }) => load.answers.has(name));
     return [`${what}: ${load.answers.size} serve`, holds && load.answers.size === expected.length];
   }
-  async function change(what, replicas) {
-    const changes = seen['replicas-changed'];
+  async function change(what: string, replicas: Replica[]): Promise<Finding> {
+    const changes = count('replicas-changed');
     await dns.setHosts(records(replicas));
-    await eventually('the change is noticed', () => seen['replicas-changed'] > changes);
+    await eventually('the change is noticed', () => count('replicas-changed') > changes);
     return servedBy(what, replicas);
   }
 
   await load.advance(calls / 10);
   const findings = [await change('2 added', [a, b, c]), await change('1 removed', [b, c])];
-  const failures = seen['lookup-failed'] ?? 0;
+  const failures = count('lookup-failed');
   await dns.stop();
-  await eventually('a lookup fails', () => seen['lookup-failed'] > failures);
+  await eventually('a lookup fails', () => count('lookup-failed') > failures);
   findings.push(await servedBy('stopped', [b, c]));
   await load.advance(calls - load.settled);
   return [(await load.stop()).started, [...findings, noReadFailed(load)]];
 }
 
-export async function nginxReloads(stage, calls) {
+export async function nginxReloads(stage: Stage, calls: number): Outcome {
   const { ledger, noWriteTwice } = ledgerOn(stage);
   const nginx = stage.keep(await startNginx(urlsOf(await stage.replicas(2, { ledger }))));
-  const { items, seen } = await stage.caller({ url: nginx.url });
+  const { client: items, count } = await stage.caller(ItemApi, { url: nginx.url });
   const load = stage.load(mixed(items));
   for (let reloads = 0; reloads < 10; reloads++) {
     await load.advance(calls / 10);
@@ -141,19 +156,19 @@ export async function nginxReloads(stage, calls) {
   }
   await load.stop();
   const [text, holds] = noReadFailed(load);
-  return [load.started, [[`${text} (${seen.retry ?? 0} retries)`, holds], noWriteTwice(load)]];
+  return [load.started, [[`${text} (${count('retry')} retries)`, holds], noWriteTwice(load)]];
 }
 
-export async function slowReplica(stage, calls) {
+export async function slowReplica(stage: Stage, calls: number): Outcome {
   const slow = await stage.replica({ delay: 300 });
   const url = urlsOf([slow, ...(await stage.replicas(2, { delay: 30 }))]);
-  const findings = [];
+  const findings: Finding[] = [];
   let total = 0;
   for (const [lanes, limit] of [
     [CONCURRENCY, calls],
     [1, Math.max(150, calls / 20)],
-  ]) {
-    const { items } = await stage.caller({ url });
+  ] as const) {
+    const { client: items } = await stage.caller(ItemApi, { url });
     const load = await stage.load(reads(items), { lanes, limit }).finished();
     const share = (100 * (load.answers.get(slow.name) ?? 0)) / limit;
     findings.push([`${share.toFixed(1)}% at ${lanes} at once`, share < 15 && !load.failed.read]);
@@ -162,27 +177,36 @@ export async function slowReplica(stage, calls) {
   return [total, findings];
 }
 
-export async function longRun(stage, calls) {
+export async function longRun(stage: Stage, calls: number): Outcome {
   setFlagsFromString('--expose-gc');
-  const collectGarbage = runInNewContext('gc');
-  const sockets = new Set();
-  const track = ({ socket }) => sockets.add(socket.once('close', () => sockets.delete(socket)));
+  const collectGarbage: () => void = runInNewContext('gc');
+  const sockets = new Set<Socket>();
+  const track = (message: unknown): void => {
+    const { socket } = message as { socket: Socket };
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+  };
   subscribe('net.client.socket', track);
   stage.keep({ stop: () => unsubscribe('net.client.socket', track) });
 
-  const caller = await stage.caller({ url: urlsOf(await stage.replicas(2)), retry: { delay: 1 } });
+  const caller = await stage.caller(ItemApi, {
+    url: urlsOf(await stage.replicas(2)),
+    retry: { delay: 1 },
+  });
   const { signal } = new AbortController();
-  const items = withOptions(caller.items, { signal });
+  const items = withOptions(caller.client, { signal });
   const faults = ['500', '503', '404', 'reset', 'hang'];
-  const call = (id) => {
+  const call: MakeCall = (id) => {
     if (id % 10) return ['read', items.find(id)];
     const fault = faults[(id / 10) % faults.length];
     // Options for one call bind the method anew, which must leave nothing behind either.
     const client = fault === 'hang' ? withOptions(items, { deadline: 20 }) : items;
     return ['read', client.find(id, fault)];
   };
-  const listenersOn = (socket) => sum(socket.eventNames().map((e) => socket.listenerCount(e)));
-  async function measureAfter(limit) {
+  const listenersOn = (socket: Socket): number =>
+    sum(socket.eventNames().map((e) => socket.listenerCount(e)));
+  async function measureAfter(
+    limit: number,
+  ): Promise<Record<'failed' | 'heap' | 'sockets' | 'listeners', number>> {
     const { failed } = await stage.load(call, { limit }).finished();
     // One more round, so that the sockets which were just cut have closed.
     await stage.load(reads(items), { limit: CONCURRENCY }).finished();

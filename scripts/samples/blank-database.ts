@@ -10,8 +10,8 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
-import { buildFolder, root } from './paths.mjs';
-import { takeTurn } from './take-turn.mjs';
+import { buildFolder, root } from './paths.js';
+import { takeTurn } from './take-turn.js';
 
 const CREATE = `
   import { PGlite } from '@electric-sql/pglite';
@@ -22,7 +22,7 @@ const CREATE = `
  * Puts an empty embedded database at `folder`, unless there is one. An app can make its own, but
  * that takes seconds and 700 MB each time, so this makes one and copies it from then on.
  */
-export async function provideBlankDatabase(folder) {
+export async function provideBlankDatabase(folder: string): Promise<void> {
   if (existsSync(folder)) return;
   const manifest = join(root, 'node_modules/@electric-sql/pglite/package.json');
   const blank = join(buildFolder, `pglite-${JSON.parse(readFileSync(manifest, 'utf8')).version}`);
@@ -38,7 +38,7 @@ export async function provideBlankDatabase(folder) {
 }
 
 /** An interruption leaves no half-made database under the real name. */
-async function createWhole(folder, fill) {
+async function createWhole(folder: string, fill: (draft: string) => unknown): Promise<void> {
   mkdirSync(dirname(folder), { recursive: true });
   const draft = mkdtempSync(`${folder}.draft-`);
   try {

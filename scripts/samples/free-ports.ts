@@ -5,8 +5,8 @@ import { createServer } from 'node:net';
  * The two services must know each other's port before either starts. These come from below the
  * range that the system hands out by itself, so no outgoing connection takes one meanwhile.
  */
-export async function freePorts(count) {
-  const ports = new Set();
+export async function freePorts(count: number): Promise<number[]> {
+  const ports = new Set<number>();
   while (ports.size < count) {
     const port = randomInt(12_000, 32_000);
     if (await isFree(port)) ports.add(port);
@@ -14,10 +14,12 @@ export async function freePorts(count) {
   return [...ports];
 }
 
-function isFree(port) {
+function isFree(port: number): Promise<boolean> {
   return new Promise((resolve, reject) => {
     const server = createServer()
-      .once('error', (error) => (error.code === 'EADDRINUSE' ? resolve(false) : reject(error)))
+      .once('error', (error: NodeJS.ErrnoException) =>
+        error.code === 'EADDRINUSE' ? resolve(false) : reject(error),
+      )
       .listen(port, '127.0.0.1', () => server.close(() => resolve(true)));
   });
 }

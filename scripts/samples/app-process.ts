@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
 import { EventEmitter } from 'node:events';
 import { createInterface } from 'node:readline';
 import { stripVTControlCharacters } from 'node:util';
@@ -7,20 +7,27 @@ const GRACE_MS = 20_000;
 const KEPT_LINES = 5000;
 
 /** A Node process and its output. Emits `line`. */
-export class AppProcess extends EventEmitter {
+export class AppProcess extends EventEmitter<{ line: [string] }> {
   /** The latest output, without colours. */
-  lines = [];
-  #child;
+  readonly lines: string[] = [];
+  /** Resolves to the exit code, or the name of the signal that ended it. */
+  readonly exited: Promise<number | string>;
+  /** Empty until `listening` has resolved. */
+  url = '';
+  readonly #child: ChildProcess;
 
-  constructor(name, args, options) {
+  constructor(
+    readonly name: string,
+    args: readonly string[],
+    options: Pick<SpawnOptions, 'cwd' | 'env'>,
+  ) {
     super();
-    this.name = name;
-    this.#child = spawn(process.execPath, args, { ...options, stdio: ['ignore', 'pipe', 'pipe'] });
-    /** Resolves to the exit code, or the name of the signal that ended it. */
+    const child = spawn(process.execPath, args, { ...options, stdio: ['ignore', 'pipe', 'pipe'] });
+    this.#child = child;
     this.exited = new Promise((resolve) => {
-      this.#child.once('close', (code, signal) => resolve(code ?? signal));
+      child.once('close', (code, signal) => resolve(code ?? signal!));
     });
-    for (const input of [this.#child.stdout, this.#child.stderr]) {
+    for (const input of [child.stdout, child.stderr]) {
       createInterface({ input }).on('line', (line) => {
         if (this.lines.push(stripVTControlCharacters(line)) > KEPT_LINES) this.lines.shift();
         this.emit('line', line);
@@ -28,18 +35,18 @@ export class AppProcess extends EventEmitter {
     }
   }
 
-  get pid() {
+  get pid(): number | undefined {
     return this.#child.pid;
   }
 
-  get output() {
+  get output(): string {
     return this.lines.join('\n');
   }
 
   /** Resolves to the first line, past or future, that holds `text`. Rejects if the process ends. */
-  waitFor(text) {
+  waitFor(text: string): Promise<string> {
     return new Promise((resolve, reject) => {
-      const look = () => {
+      const look = (): void => {
         const line = this.lines.find((candidate) => candidate.includes(text));
         if (line === undefined) return;
         this.off('line', look);
@@ -54,12 +61,12 @@ export class AppProcess extends EventEmitter {
   }
 
   /** Resolves once the app serves requests, and sets `url`. */
-  async listening() {
-    this.url = (await this.waitFor('Listening on ')).match(/http:\S+/)[0];
+  async listening(): Promise<this> {
+    this.url = (await this.waitFor('Listening on ')).match(/http:\S+/)![0];
     return this;
   }
 
-  stop(signal = 'SIGTERM') {
+  stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<number | string> {
     this.#child.kill(signal);
     const timer = setTimeout(() => this.#child.kill('SIGKILL'), GRACE_MS);
     return this.exited.finally(() => clearTimeout(timer));

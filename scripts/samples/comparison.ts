@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { send } from './send.mjs';
+import type { AppProcess } from './app-process.js';
+import { send, type Answer, type Sent } from './send.js';
+import type { System } from './system.js';
 
 const token = 'dev-token';
 
 /** Method, path, the status to expect, options. The seed ends at user 20 and project 20. */
-const STEPS = [
+const STEPS: readonly [string, string, number, Sent?][] = [
   ['GET', '/users?pageSize=2', 200],
   ['POST', '/users', 201, { token, body: { name: 'Zoe Adler', email: 'zoe@example.com' } }],
   ['POST', '/projects', 201, { token, body: { name: 'Tide tables', userId: 21 } }],
@@ -18,18 +20,21 @@ const STEPS = [
   ['GET', '/projects/21', 404],
 ];
 
-const show = ({ status, body }) => `${status} ${JSON.stringify(body) ?? ''}`.trim();
-const brief = (text) => (text.length > 130 ? `${text.slice(0, 127)}...` : text);
+const show = ({ status, body }: Answer): string => `${status} ${JSON.stringify(body) ?? ''}`.trim();
+const brief = (text: string): string => (text.length > 130 ? `${text.slice(0, 127)}...` : text);
 
 /** Makes each request to the split system and to the monolith, and returns how many went wrong. */
-export async function compare([monolith, users, projects], say) {
+export async function compare(
+  [monolith, users, projects]: System,
+  say: (line: string) => void,
+): Promise<number> {
   let failures = 0;
   for (const [index, [method, path, status, options]] of STEPS.entries()) {
     const id = `demo-${index + 1}`;
     const [entry, peer] = path.startsWith('/users') ? [users, projects] : [projects, users];
-    const [split, whole] = await Promise.all(
-      [entry, monolith].map(({ url }) => send(url, method, path, { ...options, id })),
-    );
+    const ask = ({ url }: AppProcess): Promise<Answer> =>
+      send(url, method, path, { ...options, id });
+    const [split, whole] = await Promise.all([ask(entry), ask(monolith)]);
     const [overHttp, [, ...inProcess]] = await Promise.all([
       logged(peer, id),
       logged(monolith, id),
@@ -50,7 +55,7 @@ export async function compare([monolith, users, projects], say) {
 }
 
 /** The requests that `app` has logged under `id`, local calls included. */
-export async function logged(app, id) {
+export async function logged(app: AppProcess, id: string): Promise<string[]> {
   // Output lags behind answers. Once a later request's line is here, so are all of this one's.
   const marker = `after-${id}`;
   await send(app.url, 'GET', app.name === 'user-service' ? '/users/0' : '/projects/0', {

@@ -1,5 +1,23 @@
+export interface Sent {
+  body?: unknown;
+  token?: string;
+  /** The request id. */
+  id?: string;
+}
+
+export interface Answer<Body = unknown> {
+  status: number;
+  id: string | null;
+  body: Body;
+}
+
 /** Makes one request, and reads its answer as JSON. */
-export async function send(baseUrl, method, path, { body, token, id } = {}) {
+export async function send<Body = unknown>(
+  baseUrl: string,
+  method: string,
+  path: string,
+  { body, token, id }: Sent = {},
+): Promise<Answer<Body>> {
   const headers = {
     ...(body !== undefined && { 'content-type': 'application/json' }),
     ...(token && { authorization: `Bearer ${token}` }),
