@@ -1,6 +1,15 @@
+import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
 import { InvalidResponseException } from '../call/exceptions.js';
-import { headerOf, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import {
+  headerOf,
+  safeUrl,
+  type Next,
+  type ProxyRequest,
+  type ProxyResponse,
+} from '../call/exchange.js';
+import { discard } from '../call/outcome.js';
+import { NEST } from '../contract/metadata.js';
 
 const DEFAULT_MAX_REDIRECTS = 5;
 
@@ -25,17 +34,46 @@ function sameOriginUrl(
   return known && to.protocol === from.protocol ? from.origin + to.pathname + to.search : undefined;
 }
 
+const segmentsOf = ({ pathname }: URL): string[] => pathname.split('/').filter(Boolean);
+const loosely = (text = ''): string => unescape(text).toLowerCase();
+
+/**
+ * What a 301 or 302 says about a POST. Browsers take both to mean "done, see the result there", but
+ * a server that has moved or respells a route sends them too, and has then done nothing.
+ */
+function fateOfPost(status: number, from: URL, to: URL): 'done' | 'not done' | 'unknown' {
+  const [before, after] = [segmentsOf(from), segmentsOf(to)];
+  const [was, is] = [before.join('/'), after.join('/')];
+  const samePlace = was === is || (status === 301 && loosely(was) === loosely(is));
+  if (from.pathname === to.pathname) return status === 302 ? 'done' : 'unknown';
+  if (samePlace && String(from.searchParams) === String(to.searchParams)) return 'not done';
+  return status === 301 || loosely(before.at(-1)) === loosely(after.at(-1)) ? 'unknown' : 'done';
+}
+
+function continuesAsGet(request: ProxyRequest, response: ProxyResponse, url: string): boolean {
+  const { status } = response;
+  if (status === 303) return request.method !== 'HEAD';
+  if (status > 303 || request.method !== 'POST') return false;
+  const { descriptor } = request.call;
+  // The redirect is this method's own answer.
+  if (Reflect.hasMetadata(NEST.redirect, descriptor.declaration)) return true;
+  const fate = fateOfPost(status, new URL(request.url), new URL(url));
+  if (fate !== 'unknown') return fate === 'done';
+  discard(response);
+  throw new InvalidResponseException(
+    `${descriptor.label}: the POST was redirected (${status}) to ${safeUrl(url)}, and may not have ` +
+      'been carried out; correct the URL or the route, or add @Redirect() if that is its answer',
+  );
+}
+
 function redirected(request: ProxyRequest, response: ProxyResponse): ProxyRequest | undefined {
   const url = sameOriginUrl(request, response);
   if (url === undefined) return undefined;
-  const { method, body } = request;
-  const { status } = response;
-  // As in browsers: 303 means "see the result there", and so do 301 and 302 after a POST.
-  if (status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST') {
+  if (continuesAsGet(request, response, url)) {
     const kept = Object.entries(request.headers).filter(([name]) => !name.startsWith('content-'));
     return { ...request, url, method: 'GET', headers: Object.fromEntries(kept), body: undefined };
   }
-  return body instanceof Readable ? undefined : { ...request, url };
+  return request.body instanceof Readable ? undefined : { ...request, url };
 }
 
 /** Follows redirects within the origin. One that cannot be followed is the answer. */
@@ -49,7 +87,7 @@ export async function followRedirects(
   for (let followed = 0; limit > 0 && isRedirect(response.status); followed++) {
     const next = redirected(request, response);
     if (!next) break;
-    if (response.body instanceof Readable) response.body.destroy();
+    discard(response);
     if (followed === limit) {
       throw new InvalidResponseException(
         `${descriptor.label}: the answer still redirects after ${limit} redirects; correct the ` +

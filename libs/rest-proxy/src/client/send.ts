@@ -4,6 +4,7 @@ import type { Binding } from '../call/binding.js';
 import { InvalidResponseException, ServiceUnreachableException } from '../call/exceptions.js';
 import { safeUrl, type Next, type ProxyRequest } from '../call/exchange.js';
 import { networkError } from '../call/network-error.js';
+import { isSuccess } from '../wire/decode.js';
 import { decompress } from '../wire/receive-body.js';
 import { followRedirects, isRedirect } from './redirects.js';
 
@@ -62,7 +63,7 @@ export function sender(binding: Binding): Next {
       }
       if (response.status === 401) hintAtPropagation(binding, request);
       const unread = call.streaming
-        ? response.status >= 400
+        ? !isSuccess(response)
         : response.headers['content-encoding'] !== undefined;
       return unread ? await decompress(response, call) : response;
     } catch (error) {
