@@ -34,6 +34,9 @@ const variant = (kind: string, fields: object) =>
   object({ kind: { const: kind }, ...fields }, 'kind');
 const card = variant('card', { last4: string });
 const cash = variant('cash', { change: number });
+const orWith = (c: unknown, wrap = (schema: unknown) => schema) => ({
+  anyOf: [wrap(object({ id: string })), wrap(object({ id: string, ...(c ? { c } : {}) }))],
+});
 type Row = [name: string, before: unknown, after: unknown, ...expected: string[]];
 
 describe('check: request bodies', () => {
@@ -61,6 +64,15 @@ describe('check: request bodies', () => {
     ['a bound made exclusive', { ...number, minimum: 0 }, { ...number, minimum: 0, exclusiveMinimum: true }, 'body must now satisfy exclusiveMinimum 0'],
     ['the same bound on integers', { ...integer, minimum: 1 }, { ...integer, exclusiveMinimum: 0 }],
     ['a new pattern', string, { ...string, pattern: '^a' }, 'body must now satisfy pattern "^a"'],
+    ...['', '.*', '^', 'a*$', '^[\\s\\S]*$'].map((pattern): Row => [`the pattern /${pattern}/, which refuses nothing`, string, { ...string, pattern }]),
+    ...['^$', '^a*$', '^(?!a)'].map((pattern): Row => [`the pattern /${pattern}/`, string, { ...string, pattern }, `body must now satisfy pattern "${pattern}"`]),
+    ['limits meant for another type', integer, { ...integer, pattern: '^a', uniqueItems: true, format: '' }],
+    ['a limit on a value of any type', {}, { maxLength: 5 }, 'body must now satisfy maxLength 5'],
+    ["a field's default", object({ n: { ...integer, default: 1 } }), object({ n: { ...integer, default: 2 } }), '(body.n had the default 1, now has the default 2)'],
+    ['a required field given a default', object({ n: integer }, 'n'), object({ n: { ...integer, default: 2 } })],
+    ['minContains', { ...array(string), minContains: 1 }, { ...array(string), minContains: 2 }, '(body "minContains" changed; check its effect yourself)'],
+    ['contentEncoding', { ...string, contentEncoding: 'base64' }, { ...string, contentEncoding: 'base32' }, '(body "contentEncoding" changed; check its effect yourself)'],
+    ['a variant that now passes only for a laxer one', orWith(string), orWith(number), '(body.c is no longer read)'],
     ['a new format', string, { ...string, format: 'uuid' }, 'body must now have format uuid'],
     ['a wider format', { ...integer, format: 'int32' }, { ...integer, format: 'int64' }],
     ['narrower items', array(object({ n: number })), array(object({ n: integer })), 'body[].n was number, is now integer'],
@@ -95,6 +107,14 @@ describe('check: results', () => {
     ['a limit dropped', { ...string, maxLength: 5 }, string, '(result no longer promises maxLength 5)'],
     ['alternatives reordered', { oneOf: [card, cash] }, { oneOf: [cash, card] }],
     ['one variant changed', { oneOf: [card, cash] }, { oneOf: [cash, variant('card', { last4: number })] }, 'result.last4 was string, is now number'],
+    ['a variant dropped', { oneOf: [card, cash] }, { oneOf: [card] }],
+    ['overlapping variants, unchanged', orWith(string), orWith(string)],
+    ['overlapping variants with new fields', orWith(string), { anyOf: [object({ id: string, c: string, d: string, e: string }), object({ id: string, d: string })] }],
+    ['a field retyped in the fuller variant', orWith(string), orWith(number), '(result.c was string, is now number, in one variant)'],
+    ['a field gone from it', orWith(string), orWith(undefined), '(result.c was removed, in one variant)'],
+    ['a value added to it', orWith(choice('a')), orWith(choice('a', 'b')), '(result.c may now be "b", in one variant)'],
+    ['a field gone from the fuller of two lists', orWith(string, array), orWith(undefined, array), '(result[].c was removed, in one variant)'],
+    ['a default', object({ n: { ...integer, default: 1 } }), object({ n: integer })],
     ['a new variant', { oneOf: [card] }, { oneOf: [card, variant('gift', { last4: string })] }, 'result.kind may now be "gift"'],
   ])('%s', async (_, before, after, ...expected) => {
     expect(await changes(api(returns(before)), api(returns(after)))).toEqual(expected);
@@ -114,6 +134,9 @@ describe('check: operations', () => {
     ['a new required parameter', {}, query(string, { required: true }), 'query q is now required'],
     ['a new optional parameter', {}, query(string)],
     ['a parameter dropped', query(string), {}, '(query q is no longer read)'],
+    ['another default', query({ ...choice('a', 'b'), default: 'a' }), query({ ...choice('a', 'b'), default: 'b' }), '(query q had the default "a", now has the default "b")'],
+    ['a default dropped', query({ ...boolean, default: false }), query(boolean), '(query q had the default false, now has no default)'],
+    ['a required parameter given a default', query(integer, { required: true }), query({ ...integer, default: 1 })],
     ['a parameter narrowed', query(string), query(integer), 'query q was string, is now integer'],
     ['a number now read as text', query(integer), query(string)],
     ['one value now read as a list', query(integer), query(array(integer))],

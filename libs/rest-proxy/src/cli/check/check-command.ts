@@ -3,7 +3,7 @@ import { operationsOf, type Operation } from '../document/operations.js';
 import { count, type Report } from '../report.js';
 import { UsageError } from '../usage-error.js';
 import { compareOperation } from './compare-operation.js';
-import { breaking, type Difference, type Versions } from './schema-comparison.js';
+import { breaking, type Difference, type Versions } from './difference.js';
 
 export interface CheckOptions {
   readonly strict?: boolean;

@@ -17,14 +17,8 @@ import {
   type Operation,
 } from '../document/operations.js';
 import { shapesOf } from '../document/shape.js';
-import {
-  breaking,
-  SchemaComparison,
-  under,
-  warning,
-  type Difference,
-  type Versions,
-} from './schema-comparison.js';
+import { breaking, under, warning, type Difference, type Versions } from './difference.js';
+import { SchemaComparison } from './schema-comparison.js';
 
 type Documents = Versions<OpenApiDocument>;
 
@@ -92,12 +86,10 @@ function compareParameters(documents: Documents, operations: Versions<Operation>
       else if (current.required && !old?.required) found.push(breaking('is now required'));
     }
     if (old && current) {
-      found.push(
-        ...new SchemaComparison(documents, 'request', true).compare(
-          schemaOf(old),
-          schemaOf(current),
-        ),
-      );
+      const comparison = new SchemaComparison(documents, 'request', true);
+      found.push(...comparison.compare(schemaOf(old), schemaOf(current)));
+      if (!old.required && place !== 'path')
+        found.push(...comparison.compareDefaults([schemaOf(old)], [schemaOf(current)]));
       const [was, is] = [old, current].map(describeStyle);
       const isCompound = shapesOf(documents.before, [schemaOf(old)]).some(
         ({ type }) => type === 'array' || type === 'object',

@@ -25,31 +25,38 @@ const WIDER_FORMAT = new Map([
   ['float', 'double'],
 ]);
 /** Formats that rule out no JSON value of their type. */
-const HINT_FORMATS = ['int64', 'double', 'password'];
+const HINT_FORMATS = ['', 'int64', 'double', 'password'];
 
 /** The limits of the reader that a value from the writer may exceed, each as `maxLength 5`. */
 export function unmetLimits(writer: Shape, reader: Shape): string[] {
+  const bearsOn = (types: readonly string[]): boolean =>
+    writer.type === 'any' || types.includes(writer.type);
   const unmet = (
     keyword: string,
+    types: readonly string[],
     isMet: (wanted: unknown, given: unknown[]) => boolean,
   ): string[] =>
     keywordOf(reader, keyword)
-      .filter((wanted) => !isMet(wanted, keywordOf(writer, keyword)))
+      .filter((wanted) => bearsOn(types) && !isMet(wanted, keywordOf(writer, keyword)))
       .map((wanted) => `${keyword} ${JSON.stringify(wanted)}`);
   const everyValue = (test: (value: unknown) => boolean): boolean =>
     writer.values?.every(test) ?? false;
   return [
-    ...BOUNDS.filter(({ types }) => types.includes(writer.type)).flatMap((bound) =>
+    ...BOUNDS.filter(({ types }) => bearsOn(types)).flatMap((bound) =>
       unmetBound(bound, writer, reader),
     ),
     ...unmet(
       'pattern',
+      ['string'],
       (wanted, given) =>
-        given.includes(wanted) || everyValue((value) => matches(value, String(wanted))),
+        given.includes(wanted) ||
+        matchesAnything(String(wanted)) ||
+        everyValue((value) => matches(value, String(wanted))),
     ),
-    ...unmet('uniqueItems', (wanted, given) => wanted === false || given.includes(true)),
+    ...unmet('uniqueItems', ['array'], (wanted, given) => wanted === false || given.includes(true)),
     ...unmet(
       'multipleOf',
+      NUMBERS,
       (wanted, given) =>
         [...given, ...(writer.type === 'integer' ? [1] : [])].some((step) =>
           isMultiple(step, wanted),
@@ -75,6 +82,13 @@ export const undecidedKeywords = (writer: Shape, reader: Shape): string[] =>
     'then',
     'else',
     'contains',
+    'minContains',
+    'maxContains',
+    'contentEncoding',
+    'contentMediaType',
+    'contentSchema',
+    'additionalItems',
+    'dependencies',
     'propertyNames',
     'dependentRequired',
     'dependentSchemas',
@@ -144,4 +158,11 @@ function matches(value: unknown, pattern: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** A pattern that matches the empty text, and is tied to one end at most, is found in every text. */
+function matchesAnything(pattern: string): boolean {
+  if (/^\^\[\\(s\\S|S\\s)\]\*\$$/.test(pattern)) return true;
+  const loose = pattern.replace(/^\^|\$$/, '');
+  return !/[$^]|\\[bB]|\(\?<?[=!]/.test(loose) && matches('', loose);
 }

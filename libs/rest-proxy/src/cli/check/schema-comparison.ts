@@ -11,34 +11,15 @@ import {
   type Direction,
   type Shape,
 } from '../document/shape.js';
+import {
+  breaking,
+  distance,
+  under,
+  warning,
+  type Difference,
+  type Versions,
+} from './difference.js';
 import { undecidedKeywords, unmetFormat, unmetLimits } from './limits.js';
-
-export interface Versions<T> {
-  readonly before: T;
-  readonly after: T;
-}
-
-export interface Change {
-  readonly isBreaking: boolean;
-  readonly message: string;
-}
-
-/** The same change keeps its identity wherever a shared schema brings it up. */
-export interface Difference {
-  readonly at: string;
-  readonly change: Change;
-}
-
-export const breaking = (message: string, at = ''): Difference => ({
-  at,
-  change: { isBreaking: true, message },
-});
-export const warning = (message: string, at = ''): Difference => ({
-  at,
-  change: { isBreaking: false, message },
-});
-export const under = (prefix: string, differences: readonly Difference[]): Difference[] =>
-  differences.map(({ at, change }) => ({ at: prefix + at, change }));
 
 /**
  * Decides whether all that one side may write is something the other side can read. An old caller
@@ -65,6 +46,13 @@ export class SchemaComparison {
 
   compare(before: Schema, after: Schema): Difference[] {
     return this.schemas(...this.inOrder([before], [after]));
+  }
+
+  /** For a part of a request that callers may leave out. */
+  compareDefaults(before: readonly Schema[], after: readonly Schema[]): Difference[] {
+    const was = describeDefault(this.writerDocument, before);
+    const is = describeDefault(this.readerDocument, after);
+    return was === is ? [] : [warning(`had ${was}, now has ${is}`)];
   }
 
   /** Turns (before, after) into (writer, reader), and back. */
@@ -113,9 +101,34 @@ export class SchemaComparison {
     const differences = writers
       .filter((writer) => !unreadable.includes(writer))
       .flatMap((writer) => this.closest(writer, candidatesFor(writer)));
-    if (unreadable.length === 0) return differences;
-    const [before, after] = this.inOrder(writers, readers).map(describeTypes);
-    return [breaking(`was ${before}, is now ${after}`), ...differences];
+    if (unreadable.length > 0) {
+      const [before, after] = this.inOrder(writers, readers).map(describeTypes);
+      return [breaking(`was ${before}, is now ${after}`), ...differences];
+    }
+    if (this.isRequest || differences.some(({ change }) => change.isBreaking)) return differences;
+    return [...differences, ...readers.flatMap((old) => this.variantLost(old, readers, writers))];
+  }
+
+  /**
+   * A changed variant of a result may still pass for a laxer one, such as `{ id }`. That is valid,
+   * but a caller that reads the variant's own fields would notice.
+   */
+  private variantLost(old: Shape, readers: Shape[], writers: Shape[]): Difference[] {
+    const isAlike = ({ type }: Shape): boolean => type === old.type;
+    if (!['object', 'array'].includes(old.type) || readers.filter(isAlike).length < 2) return [];
+    const heirs = writers.filter((writer) => isAlike(writer) && this.tagsAgree(writer, old));
+    const names = [...propertiesOf(old).keys()];
+    const unlikeness = heirs.map((heir) => {
+      const has = propertiesOf(heir);
+      return names.filter((name) => !has.has(name)).length * 1e6 + has.size;
+    });
+    const [nearest = []] = heirs
+      .filter((_, index) => unlikeness[index] === Math.min(...unlikeness))
+      .map((heir) => this.shapes(heir, old))
+      .sort((a, b) => distance(a) - distance(b));
+    return nearest.map(({ at, change }) =>
+      change.isBreaking ? warning(`${change.message}, in one variant`, at) : { at, change },
+    );
   }
 
   private canRead(writer: Shape, reader: Shape): boolean {
@@ -149,8 +162,9 @@ export class SchemaComparison {
         ),
       ];
     }
+    const same = open.length > 1 ? open.filter((reader) => this.tagsAgree(writer, reader)) : [];
     let nearest: Difference[] | undefined;
-    for (const reader of this.sameVariantFirst(writer, open)) {
+    for (const reader of same.length > 0 ? same : open) {
       const differences = this.shapes({ ...writer, values: unlisted }, reader);
       if (differences.length === 0) return [];
       if (!nearest || distance(differences) < distance(nearest)) nearest = differences;
@@ -159,15 +173,11 @@ export class SchemaComparison {
   }
 
   /** In a tagged union, the variant with the same tag is the one the reader will take it for. */
-  private sameVariantFirst(writer: Shape, readers: Shape[]): Shape[] {
-    if (readers.length === 1) return readers;
+  private tagsAgree(writer: Shape, reader: Shape): boolean {
     const tags = tagsOf(this.writerDocument, writer);
-    const same = readers.filter((reader) =>
-      [...tagsOf(this.readerDocument, reader)].every(
-        ([name, tag]) => !tags.has(name) || tags.get(name) === tag,
-      ),
+    return [...tagsOf(this.readerDocument, reader)].every(
+      ([name, tag]) => !tags.has(name) || tags.get(name) === tag,
     );
-    return same.length > 0 ? same : readers;
   }
 
   private shapes(writer: Shape, reader: Shape): Difference[] {
@@ -223,6 +233,8 @@ export class SchemaComparison {
       else if (read.required.has(name) && !written.required.has(name)) {
         found.push(breaking(this.isRequest ? 'is now required' : 'may now be missing'));
       }
+      if (given && wanted && this.isRequest && !written.required.has(name))
+        found.push(...this.compareDefaults(given, wanted));
       if (given && wanted) found.push(...this.schemas(given, wanted));
       else if (given && read.others.length > 0) found.push(...this.schemas(given, read.others));
       else if (given && this.isRequest) {
@@ -282,13 +294,15 @@ function tagsOf(document: OpenApiDocument, shape: Shape): Map<string, string> {
   return tags;
 }
 
-/** Any number of warnings is nearer than one breaking change. */
-const distance = (differences: Difference[]): number =>
-  differences.reduce((sum, { change }) => sum + (change.isBreaking ? 1e6 : 1), 0);
-
 const describeTypes = (shapes: Shape[]): string =>
   [...new Set(shapes.map(({ type }) => (type === 'any' ? 'anything' : type)))].join(' or ') ||
   'nothing';
 
 const describeValues = (values: readonly unknown[]): string =>
   values.map((value) => JSON.stringify(value)).join(', ');
+
+function describeDefault(document: OpenApiDocument, schemas: readonly Schema[]): string {
+  const parts = shapesOf(document, schemas).flatMap((shape) => shape.parts);
+  const part = parts.find((each) => each.default !== undefined);
+  return part ? `the default ${JSON.stringify(part.default)}` : 'no default';
+}

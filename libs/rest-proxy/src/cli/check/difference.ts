@@ -1,0 +1,30 @@
+export interface Versions<T> {
+  readonly before: T;
+  readonly after: T;
+}
+
+export interface Change {
+  readonly isBreaking: boolean;
+  readonly message: string;
+}
+
+/** The same change keeps its identity wherever a shared schema brings it up. */
+export interface Difference {
+  readonly at: string;
+  readonly change: Change;
+}
+
+export const breaking = (message: string, at = ''): Difference => ({
+  at,
+  change: { isBreaking: true, message },
+});
+export const warning = (message: string, at = ''): Difference => ({
+  at,
+  change: { isBreaking: false, message },
+});
+export const under = (prefix: string, differences: readonly Difference[]): Difference[] =>
+  differences.map(({ at, change }) => ({ at: prefix + at, change }));
+
+/** Any number of warnings is nearer than one breaking change. */
+export const distance = (differences: Difference[]): number =>
+  differences.reduce((sum, { change }) => sum + (change.isBreaking ? 1e6 : 1), 0);
