@@ -19,6 +19,11 @@ import {
   takes,
 } from './documents.js';
 
+const byte = { ...string, format: 'byte' };
+const jsonOrJpeg = (schema: unknown) => ({
+  responses: { 200: { content: { 'application/json': { schema }, 'image/jpeg': { schema } } } },
+});
+const JPEG = Buffer.from([0xff, 0xd8]);
 const binary = { ...string, format: 'binary' };
 const inPath = (...names: string[]) => ({
   parameters: names.map((name) => parameter('path', name)),
@@ -90,6 +95,12 @@ const operations: Record<string, [verb: string, path: string, definition: object
     '/bytes',
     { ...takes(binary, 'application/octet-stream'), ...returns(binary, 'image/png') },
   ],
+  photo: ['get', '/photo', jsonOrJpeg(binary)],
+  springPhoto: ['get', '/spring-photo', jsonOrJpeg(byte)],
+  springBytes: ['put', '/spring-bytes', { ...takes(byte, '*/*'), ...returns(byte, '*/*') }],
+  springByteList: ['get', '/spring-byte-list', returns(array(byte), '*/*')],
+  jsonFile: ['put', '/json-file', { ...takes(binary), ...returns(binary) }],
+  base64: ['get', '/base64', returns(byte)],
   count: ['get', '/count', returns(integer, 'text/plain')],
   springText: ['get', '/spring-text', returns(string, '*/*')],
   springJson: ['get', '/spring-json', returns(object({ a: integer }), '*/*')],
@@ -150,6 +161,8 @@ describe('the contracts that import writes', () => {
     ['nestedForm', { card: { cvc: '1' } }, 'application/x-www-form-urlencoded', 'card%5Bcvc%5D=1'],
     ['text', 'é"', 'text/plain', 'é"'],
     ['bytes', Buffer.from('raw'), 'application/octet-stream', 'raw'],
+    ['springBytes', Buffer.from('raw'), 'application/octet-stream', 'raw'],
+    ['jsonFile', Buffer.from('[1]'), 'application/json', '[1]'],
   ])('send the body of %s in its media type', async (method, body, type, sent) => {
     await client[method](body);
     expect(received.headers['content-type']).toContain(type);
@@ -178,6 +191,10 @@ describe('the contracts that import writes', () => {
   it.each([
     ['text', ['a'], 'text/html', '<html></html>', '<html></html>'],
     ['bytes', [Buffer.from('a')], 'image/png', Buffer.from([0xff, 0]), Buffer.from([0xff, 0])],
+    ['photo', [], 'image/jpeg', JPEG, JPEG],
+    ['springPhoto', [], 'image/jpeg', JPEG, JPEG],
+    ['jsonFile', [JPEG], 'application/json', '[1]', Buffer.from('[1]')],
+    ['base64', [], 'application/json', '"/9g="', '/9g='],
     ['count', [], 'text/plain', '42', 42],
     ['springText', [], 'application/json', 'Hello', 'Hello'],
     ['springJson', [], 'application/json', '{"a":1}', { a: 1 }],
@@ -185,6 +202,12 @@ describe('the contracts that import writes', () => {
     answer = [type, body];
     expect(await client[method](...args)).toEqual(result);
     expect(received.headers.accept).toContain(type);
+  });
+
+  it.each(['springBytes', 'springByteList'])('read %s as bytes of any type', async (method) => {
+    answer = ['image/jpeg', JPEG];
+    expect(await client[method](JPEG)).toEqual(JPEG);
+    expect(received.headers.accept).toContain('*/*');
   });
 
   it('read events', async () => {

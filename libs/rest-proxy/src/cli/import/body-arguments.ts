@@ -25,7 +25,8 @@ export function addBodyArguments(draft: MethodDraft): void {
     );
   }
   const contentType = medium.type.includes('*') ? WILDCARD_TYPES[medium.kind] : medium.type;
-  if (contentType !== 'application/json') draft.options.contentType = contentType;
+  if (contentType !== 'application/json' || medium.kind === 'bytes')
+    draft.options.contentType = contentType;
 
   if (medium.kind === 'form' || medium.kind === 'multipart')
     draft.formFields.push(...formFieldsOf(draft, medium));

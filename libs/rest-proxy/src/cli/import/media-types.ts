@@ -1,7 +1,7 @@
 import type { OpenApiDocument } from '../document/openapi-document.js';
 import { isRecord, type Content, type MediaType, type Schema } from '../document/openapi-types.js';
 import { essenceOf } from '../document/operations.js';
-import { shapesOf, type Shape } from '../document/shape.js';
+import { keywordOf, shapesOf, type Shape } from '../document/shape.js';
 
 /** In order of preference, where an operation offers several. */
 const KINDS = ['json', 'form', 'multipart', 'events', 'text', 'bytes'] as const;
@@ -13,29 +13,51 @@ export interface Medium extends MediaType {
 }
 
 export function mediaOf(document: OpenApiDocument, content: Content | undefined): Medium[] {
+  const media = Object.entries(content ?? {}).map(([name, given]): Medium => {
+    const type = essenceOf(name);
+    const schema = given?.schema ?? true;
+    return { ...given, type, schema, kind: kindOf(document, type, schema) };
+  });
+  // Generators list every media type of a route with the one schema, so JSON may stand for an image.
+  const isImpostor = ({ type, schema, kind }: Medium): boolean =>
+    isJson(type) &&
+    (kind === 'bytes' || isByteArray(document, schema)) &&
+    media.some((other) => other.kind === 'bytes' && !isJson(other.type));
   const rank = ({ kind, type }: Medium): number =>
     KINDS.indexOf(kind) * 2 + (type === 'application/json' ? 0 : 1);
-  return Object.entries(content ?? {})
-    .map(([name, media]): Medium => {
-      const type = essenceOf(name);
-      const schema = media?.schema ?? true;
-      return { ...media, type, schema, kind: kindOf(document, type, schema) };
-    })
-    .sort((a, b) => rank(a) - rank(b));
+  return media.sort((a, b) => +isImpostor(a) - +isImpostor(b) || rank(a) - rank(b));
 }
 
+const isJson = (type: string): boolean => /[/+]json$/.test(type);
+
+const hasFormat = (shapes: readonly Shape[], format: string): boolean =>
+  shapes.length > 0 && shapes.every((shape) => keywordOf(shape, 'format').includes(format));
+
+const nonNull = (document: OpenApiDocument, ...schemas: Schema[]): Shape[] =>
+  readableShapes(document, ...schemas).filter(({ type }) => type !== 'null');
+
+/** How Java and .NET documents write `byte[]`. It is base64 in JSON and text, and raw elsewhere. */
+const isByteArray = (document: OpenApiDocument, schema: Schema): boolean =>
+  hasFormat(
+    nonNull(document, schema).flatMap((shape) =>
+      shape.type === 'array' ? nonNull(document, ...keywordOf(shape, 'items')) : shape,
+    ),
+    'byte',
+  );
+
 function kindOf(document: OpenApiDocument, type: string, schema: Schema): Medium['kind'] {
-  if (/[/+]json$/.test(type)) return 'json';
+  const shapes = nonNull(document, schema);
+  if (isJson(type)) return hasFormat(shapes, 'binary') ? 'bytes' : 'json';
   if (type === 'application/x-www-form-urlencoded') return 'form';
   if (type === 'multipart/form-data') return 'multipart';
   if (type === 'text/event-stream') return 'events';
-  const shapes = readableShapes(document, schema).filter((shape) => shape.type !== 'null');
   if (shapes.some(isFile)) return 'bytes';
+  if (/^text\/|[/+](xml|yaml)$/.test(type)) return 'text';
+  if (isByteArray(document, schema)) return 'bytes';
   const isString = shapes.length > 0 && shapes.every((shape) => shape.type === 'string');
   // Spring says */* for everything, and then sends a string as text and the rest as JSON.
   if (type === '*/*' || type === 'application/*')
     return isString ? 'text' : isRecord(schema) ? 'json' : 'bytes';
-  if (/^text\/|[/+](xml|yaml)$/.test(type)) return 'text';
   return isString && !/^(image|audio|video)\/|\/(octet-stream|pdf|zip|gzip)$/.test(type)
     ? 'text'
     : 'bytes';

@@ -38,8 +38,8 @@ export function resultOf(draft: MethodDraft): Result {
       isEventStream: true,
     };
   }
-  if (chosen.type !== 'application/json' && chosen.type !== '*/*')
-    draft.options.headers = { accept: chosen.type };
+  const isDefault = chosen.type === 'application/json' && chosen.kind === 'json';
+  if (!isDefault && chosen.type !== '*/*') draft.options.headers = { accept: chosen.type };
   if (chosen.kind !== 'json') return { type: `Promise<${rawType(draft, chosen)}>` };
 
   const withBody = successes.filter(({ media }) => media.length > 0);
