@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { compiled, spawnRestProxy } from './built-command.js';
+import { spawnRestProxy } from './built-command.js';
+import { compiled } from './compiled.js';
 
 /** An app in which running anything but the options says so on standard error. */
 const app = (restProxy: string, more = '') => `

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { compiled, spawnRestProxy } from './built-command.js';
+import { spawnRestProxy } from './built-command.js';
+import { compiled } from './compiled.js';
 import { folderWith } from './command.js';
 
 const IMPORTS = `

@@ -25,6 +25,7 @@ it.each([
   [['check', 'api.yaml', 'api.json'], 'yaml'],
   [['import', 'api.yaml'], 'json-schema-to-typescript prettier yaml'],
   [['openapi', 'contracts.js'], '@nestjs/swagger'],
+  [['map', '--svg', 'app.module.js'], '@viz-js/viz'],
 ])('%j says what to install', async (args, packages) => {
   expect(await run(...args)).toMatchObject({
     code: 2,

@@ -1,22 +1,29 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, resolve } from 'node:path';
+import { basename, isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf, UsageError } from './usage-error.js';
+
+/** `--tsc` only overrules `"webpack": true`. */
+export const IF_BUNDLED =
+  'A webpack or rspack bundle does not export its modules: build for this command with ' +
+  '"nest build --tsc", or with "--builder tsc" if nest-cli.json names a builder.';
 
 /** Imports a compiled file, a folder or an installed package, and returns its exports. */
 export async function loadModule(specifier: string): Promise<Record<string, unknown>> {
   // Node's own type stripping, tsx and esbuild all leave out the decorator metadata.
   if (/\.[cm]?tsx?$/.test(specifier)) {
-    const compiled = specifier.replace(/(^|[/\\])src(?=[/\\])/, '$1dist').replace(/tsx?$/, 'js');
+    const compiled = /^(\.[/\\])?src[/\\]/.test(specifier)
+      ? `, such as ${specifier.replace('src', 'dist').replace(/tsx?$/, 'js')}`
+      : '';
     throw new UsageError(
-      `${specifier} is TypeScript, and its decorators need your compiler. Build the project (nest build) and give the compiled file, such as ${compiled}.`,
+      `${specifier} is TypeScript, and its decorators need your compiler. Build the project (nest build) and give the compiled file${compiled}. ${IF_BUNDLED}`,
     );
   }
   const file = locate(specifier);
-  if (/^main\.[cm]?js$/.test(basename(file))) {
+  if (startsApp(file)) {
     throw new UsageError(
-      `Loading ${specifier} would start the app. Give the file of its module, such as app.module.js.`,
+      `Loading ${specifier} would start the app. Give the file of its module, such as app.module.js. ${IF_BUNDLED}`,
     );
   }
   try {
@@ -26,6 +33,14 @@ export async function loadModule(specifier: string): Promise<Record<string, unkn
   } catch (error) {
     throw new UsageError(`Cannot load ${specifier}: ${messageOf(error)}`);
   }
+}
+
+function startsApp(file: string): boolean {
+  if (/^main\.[cm]?js$/.test(basename(file))) return true;
+  const source = isAbsolute(file) ? readFileSync(file, 'latin1') : '';
+  const isBundle = /__(webpack|rspack)_require/.test(source);
+  const hasExports = /^(module\.exports = __webpack_exports__|export )/m.test(source);
+  return isBundle && !hasExports && source.includes('NestFactory');
 }
 
 function locate(specifier: string): string {
@@ -38,5 +53,7 @@ function locate(specifier: string): string {
       // Not a path; it may be a package.
     }
   }
-  throw new UsageError(`Cannot find the module ${specifier}. Has the project been built?`);
+  throw new UsageError(
+    `Cannot find the module ${specifier}. Has the project been built? ${IF_BUNDLED}`,
+  );
 }

@@ -6,6 +6,7 @@ import type { OpenApiOptions } from './openapi/openapi-command.js';
 import { requirePeers } from './optional-peer.js';
 import { printable, type Report } from './report.js';
 import { UsageError } from './usage-error.js';
+import type { VerifyOptions } from './verify/verify-command.js';
 
 export interface Terminal {
   out(text: string): void;
@@ -17,6 +18,7 @@ interface JsonFlag {
 }
 
 const EXIT = { fine: 0, findings: 1, misuse: 2 };
+const WHICH_EXPORT = 'which module in the file (default: the only one, or AppModule)';
 
 /** Runs the command line, and returns the exit code. */
 export async function run(args: readonly string[], terminal: Terminal): Promise<number> {
@@ -97,13 +99,28 @@ function defineProgram(
   program
     .command('map')
     .description('show who calls which contract in an app, and where each call goes')
-    .argument('<module>', "the compiled file of the app's root module")
-    .option('--export <name>', 'which module in the file (default: the only one, or AppModule)')
+    .argument('<module...>', "the compiled file of the app's root module; several with --svg")
+    .option('--export <name>', WHICH_EXPORT)
+    .addOption(new Option('--svg', 'print a picture').conflicts(['json', 'mermaid']))
     .addOption(new Option('--mermaid', 'print a Mermaid diagram').conflicts('json'))
     .option('--json', 'print the map as JSON')
-    .action(async (module: string, flags: MapOptions & JsonFlag) => {
+    .action(async (modules: string[], flags: MapOptions & JsonFlag) => {
+      if (flags.svg) requirePeers('rest-proxy map --svg', '@viz-js/viz');
       const { mapCommand } = await import('./map/map-command.js');
-      show(await mapCommand(module, flags), flags);
+      show(await mapCommand(modules, flags), flags);
+    });
+
+  program
+    .command('verify')
+    .description('list what still ties each service to the rest of an app')
+    .argument('<module>', "the compiled file of the app's root module")
+    .option('--export <name>', WHICH_EXPORT)
+    .option('--baseline <file>', 'accept the findings that this file lists')
+    .option('--update-baseline', "write today's findings to that file")
+    .option('--json', 'print the services and the findings as JSON')
+    .action(async (module: string, flags: VerifyOptions & JsonFlag) => {
+      const { verifyCommand } = await import('./verify/verify-command.js');
+      show(await verifyCommand(module, flags), flags);
     });
 
   return program;

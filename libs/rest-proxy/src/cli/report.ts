@@ -15,3 +15,9 @@ export const unicodeEscape = (character: string): string =>
 
 /** Keeps a document's text from moving the cursor or recolouring the terminal it is shown in. */
 export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, unicodeEscape);
+
+export function table(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0]!.map((_, column) => Math.max(...rows.map((row) => row[column]!.length)));
+  const lines = rows.map((row) => row.map((cell, column) => cell.padEnd(widths[column]!)));
+  return lines.map((cells) => cells.join('  ').trimEnd()).join('\n');
+}

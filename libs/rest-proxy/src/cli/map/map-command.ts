@@ -1,42 +1,53 @@
-import type { Type } from '@nestjs/common';
-import { loadModule } from '../load-module.js';
+import { dirname, resolve, sep } from 'node:path';
+import { loadApp, type AppOptions, type LoadedApp } from '../app/load-app.js';
+import { structureOf } from '../app/structure.js';
 import type { Report } from '../report.js';
 import { UsageError } from '../usage-error.js';
 import { asMermaid, asTable } from './map-formats.js';
-import { previewApp } from './preview-app.js';
+import { asSvg } from './picture.js';
+import { previewApp, type Preview } from './preview-app.js';
+import { systemOf, type MappedApp } from './system.js';
 
-export interface MapOptions {
-  readonly export?: string;
+export interface MapOptions extends AppOptions {
   readonly mermaid?: boolean;
+  readonly svg?: boolean;
 }
 
-export async function mapCommand(module: string, options: MapOptions): Promise<Report> {
-  const root = rootModuleOf(await loadModule(module), module, options.export);
-  const { contracts, problems, warnings } = await previewApp(root);
+export async function mapCommand(files: readonly string[], options: MapOptions): Promise<Report> {
+  if (options.svg) return draw(files, options);
+  if (files.length > 1) throw new UsageError('Only --svg takes several modules.');
+  const preview = await previewApp(await loadApp(files[0]!, options));
+  const { contracts, problems } = preview;
   return {
     data: { contracts, problems },
     text: (options.mermaid ? asMermaid : asTable)(contracts),
-    warnings: [
-      ...warnings.map((warning) => `warning: ${warning}`),
-      ...problems.map((problem) => `problem: ${problem}`),
-    ],
+    warnings: remarksOn(preview, ''),
     hasFindings: problems.length > 0,
   };
 }
 
-const isModule = (value: unknown): value is Type =>
-  typeof value === 'function' &&
-  ['imports', 'providers', 'controllers'].some((key) => Reflect.hasMetadata(key, value));
+async function draw(files: readonly string[], options: AppOptions): Promise<Report> {
+  const apps: (MappedApp & Preview)[] = [];
+  for (const file of files) {
+    const app = await loadApp(file, options);
+    apps.push({ name: nameOf(app, file), ...(await previewApp(app)), ...(await structureOf(app)) });
+  }
+  return {
+    data: undefined,
+    text: await asSvg(systemOf(apps)),
+    warnings: apps.flatMap((app) => remarksOn(app, apps.length > 1 ? `${app.name}: ` : '')),
+    hasFindings: apps.some(({ problems }) => problems.length > 0),
+  };
+}
 
-function rootModuleOf(
-  exported: Record<string, unknown>,
-  file: string,
-  name: string | undefined,
-): Type {
-  const names = Object.keys(exported).filter((key) => isModule(exported[key]));
-  const isSingle = new Set(names.map((key) => exported[key])).size === 1;
-  const root = exported[name ?? (isSingle ? names[0]! : 'AppModule')];
-  if (isModule(root)) return root;
-  if (names.length === 0) throw new UsageError(`${file} exports no Nest module.`);
-  throw new UsageError(`Choose the root module with --export. ${file} has: ${names.join(', ')}.`);
+const remarksOn = ({ warnings, problems }: Preview, where: string): string[] => [
+  ...warnings.map((warning) => `warning: ${where}${warning}`),
+  ...problems.map((problem) => `problem: ${where}${problem}`),
+];
+
+/** Most root modules are called `AppModule`, and then the folder tells them apart. */
+function nameOf({ root }: LoadedApp, file: string): string {
+  const folders = dirname(resolve(file)).split(sep);
+  const folder = folders.findLast((name) => !/^(src|dist|build|lib|out|app|)$/.test(name));
+  return root.name === 'AppModule' && folder ? folder : root.name;
 }

@@ -1,4 +1,5 @@
 import type { MethodRoute, ServiceMapEntry } from '../../module/service-map.js';
+import { table } from '../report.js';
 
 /** The methods of one contract that go the same way. */
 interface Link {
@@ -38,22 +39,12 @@ function linksOf({ contract, callers, methods }: ServiceMapEntry): Link[] {
 
 export function asTable(entries: readonly ServiceMapEntry[]): string {
   if (entries.length === 0) return 'Nothing in this app injects a contract.';
-  const heading = ['Contract', 'Called by', 'How', 'Goes to', 'Decided by'];
-  const rows = [
-    heading,
+  return table([
+    ['Contract', 'Called by', 'How', 'Goes to', 'Decided by'],
     ...entries
       .flatMap(linksOf)
       .map(({ label, callers, how, target, why }) => [label, callers.join(', '), how, target, why]),
-  ];
-  const widths = heading.map((_, column) => Math.max(...rows.map((row) => row[column]!.length)));
-  return rows
-    .map((row) =>
-      row
-        .map((cell, column) => cell.padEnd(widths[column]!))
-        .join('  ')
-        .trimEnd(),
-    )
-    .join('\n');
+  ]);
 }
 
 export function asMermaid(entries: readonly ServiceMapEntry[]): string {

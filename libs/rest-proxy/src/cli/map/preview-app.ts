@@ -1,14 +1,13 @@
-import type { Type } from '@nestjs/common';
-import { HttpAdapterHost, ModuleRef, ModulesContainer, NestFactory } from '@nestjs/core';
+import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import { checkAtBoot } from '../../module/boot-check.js';
 import { Directory } from '../../module/directory.js';
 import type { RestProxyOptions } from '../../module/module-options.js';
 import { ServiceMap, type ServiceMapEntry } from '../../module/service-map.js';
 import type { Module } from '../../nest/nest-internals.js';
-import { previewMiddleware } from '../../nest/preview-middleware.js';
 import { createProvider } from '../../nest/preview-provider.js';
 import { MODULE_OPTIONS } from '../../serving/contract.guard.js';
+import type { LoadedApp } from '../app/load-app.js';
 import { messageOf, UsageError } from '../usage-error.js';
 
 export interface Preview {
@@ -18,35 +17,29 @@ export interface Preview {
   readonly warnings: readonly string[];
 }
 
-/** Works the service map out as the app would, in Nest's preview mode: with no provider created. */
-export async function previewApp(root: Type): Promise<Preview> {
-  const app = await NestFactory.createApplicationContext(root, {
-    preview: true,
-    logger: false,
-    abortOnError: false,
-  }).catch((error: unknown) => {
-    throw new UsageError(`Nest cannot resolve ${root.name}: ${messageOf(error)}`);
-  });
-  const modules = [...app.get(ModulesContainer).values()];
+/** Works the service map out as the app would, with no provider created but its options. */
+export async function previewApp({
+  context,
+  root,
+  modules,
+  unconfigured,
+}: LoadedApp): Promise<Preview> {
   const [own, ...others] = modules.filter(({ providers }) => providers.has(MODULE_OPTIONS));
   if (!own || others.length > 0) {
     throw new UsageError(
       `${root.name} must import RestProxyModule.forRoot() once; it does ${own ? 'more often' : 'not'}.`,
     );
   }
-  const warnings: string[] = [];
-  for (const module of modules) {
-    if (module === own || (await previewMiddleware(module))) continue;
-    warnings.push(
-      `${module.name}.configure() needs a running app; local calls to routes that it binds middleware to go the http way`,
-    );
-  }
+  const warnings = unconfigured.map(
+    ({ name }) =>
+      `${name}.configure() needs a running app; local calls to routes that it binds middleware to go the http way`,
+  );
 
   // This copy of the library does the work: the app's own may be the other build of it.
   const directory = new Directory(
     await optionsOf(own, modules),
-    app.get(ModuleRef),
-    app.get(HttpAdapterHost),
+    context.get(ModuleRef),
+    context.get(HttpAdapterHost),
     own.metatype,
   );
   const problems = await checkAtBoot(directory, []).then(

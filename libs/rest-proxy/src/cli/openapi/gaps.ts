@@ -53,7 +53,9 @@ function gapsOf(
     ([status, { content }]) => status === '204' || (/^2|default/.test(status) && content),
   );
   if (!isDescribed && method.verb !== 'HEAD')
-    gaps.push('its result is not described; add @ApiOkResponse({ type }) or the like');
+    gaps.push(
+      "its result is not described; add @ApiOkResponse({ type }) or the like, or add the contract's file (such as .api.ts) to controllerFileNameSuffix of Swagger's compiler plugin",
+    );
   if (
     !operation.requestBody &&
     method.parameters.some(({ role }) => role === 'body' || role.startsWith('file'))
@@ -70,7 +72,7 @@ function gapsOf(
     const isEmpty = JSON.stringify(schema) === '{"type":"object","properties":{}}';
     if (isEmpty && JSON.stringify(operation).includes(`"#/components/schemas/${name}"`)) {
       gaps.push(
-        `${name} has no described fields; add @ApiProperty, or turn on Swagger's compiler plugin`,
+        `${name} has no described fields; add @ApiProperty, or turn on Swagger's compiler plugin with its file in dtoFileNameSuffix`,
       );
     }
   }

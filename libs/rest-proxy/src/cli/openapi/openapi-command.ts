@@ -4,7 +4,7 @@ import { isContract } from '../../contract/registry.js';
 import type { AppSettings } from '../../nest/bare-app.js';
 import { isRecord } from '../document/openapi-types.js';
 import { readDataFile } from '../document/read-data-file.js';
-import { loadModule } from '../load-module.js';
+import { IF_BUNDLED, loadModule } from '../load-module.js';
 import { count, type Report } from '../report.js';
 import { UsageError } from '../usage-error.js';
 import { writeFiles } from '../write-files.js';
@@ -19,7 +19,8 @@ export interface OpenApiOptions extends AppSettings {
 
 export async function openApiCommand(module: string, options: OpenApiOptions): Promise<Report> {
   const exported = new Set(Object.values(await loadModule(module)).filter(isContract));
-  if (exported.size === 0) throw new UsageError(`${module} exports no @Proxyable class.`);
+  if (exported.size === 0)
+    throw new UsageError(`${module} exports no @Proxyable class. ${IF_BUNDLED}`);
   const contracts = ofServices([...exported].map(describe), options.service);
   const problems = contracts.flatMap((contract) => contract.problems);
   if (problems.length > 0)

@@ -1,0 +1,58 @@
+import type { INestApplicationContext, Type } from '@nestjs/common';
+import { ModulesContainer, NestFactory } from '@nestjs/core';
+import { CLIENT_FACTORY } from '../../module/scan.js';
+import type { Module } from '../../nest/nest-internals.js';
+import { previewMiddleware } from '../../nest/preview-middleware.js';
+import { IF_BUNDLED, loadModule } from '../load-module.js';
+import { messageOf, UsageError } from '../usage-error.js';
+
+export interface AppOptions {
+  /** The name under which the file exports its root module. */
+  readonly export?: string;
+}
+
+export interface LoadedApp {
+  readonly context: INestApplicationContext;
+  readonly root: Module;
+  readonly modules: readonly Module[];
+  /** The modules whose middleware is unknown, because `configure()` needs what they inject. */
+  readonly unconfigured: readonly Module[];
+}
+
+/** Has Nest connect an app's modules in preview mode, in which it creates no provider. */
+export async function loadApp(file: string, options: AppOptions): Promise<LoadedApp> {
+  const type = rootModuleOf(await loadModule(file), file, options.export);
+  const context = await NestFactory.createApplicationContext(type, {
+    preview: true,
+    logger: false,
+    abortOnError: false,
+  }).catch((error: unknown) => {
+    throw new UsageError(`Nest cannot resolve ${type.name}: ${messageOf(error)}`);
+  });
+  const modules = [...context.get(ModulesContainer).values()];
+  const unconfigured: Module[] = [];
+  for (const module of modules) {
+    if (!isOurs(module) && !(await previewMiddleware(module))) unconfigured.push(module);
+  }
+  const root = modules.find(({ metatype }) => metatype === type)!;
+  return { context, root, modules, unconfigured };
+}
+
+export const isOurs = (module: Module): boolean => CLIENT_FACTORY in module.metatype;
+
+const isModule = (value: unknown): value is Type =>
+  typeof value === 'function' &&
+  ['imports', 'providers', 'controllers'].some((key) => Reflect.hasMetadata(key, value));
+
+function rootModuleOf(
+  exported: Record<string, unknown>,
+  file: string,
+  name: string | undefined,
+): Type {
+  const names = Object.keys(exported).filter((key) => isModule(exported[key]));
+  const isSingle = new Set(names.map((key) => exported[key])).size === 1;
+  const root = exported[name ?? (isSingle ? names[0]! : 'AppModule')];
+  if (isModule(root)) return root;
+  if (names.length === 0) throw new UsageError(`${file} exports no Nest module. ${IF_BUNDLED}`);
+  throw new UsageError(`Choose the root module with --export. ${file} has: ${names.join(', ')}.`);
+}

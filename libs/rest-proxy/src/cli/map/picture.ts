@@ -1,0 +1,116 @@
+import { printable } from '../report.js';
+import type { Arrow, Box, System } from './system.js';
+
+// The page shows through, and may be light or dark. So every text lies on a fill of its own, and
+// the lines are of a middle tone.
+const INK = '#1f2328';
+const FAINT_INK = '#57606a';
+const PANEL = '#f3f5f8';
+const BORDER = '#8c959f';
+
+const BOXES: Record<Box['kind'], object> = {
+  service: { style: 'rounded,filled', fillcolor: '#ddecff', color: '#2f74d0' },
+  module: { style: 'filled', fillcolor: '#ffffff', color: BORDER },
+  external: { style: 'rounded,filled,dashed', fillcolor: PANEL, color: BORDER },
+};
+
+const ARROWS: Record<Arrow['kind'], { color: string; style: string; legend: string }> = {
+  local: { color: '#2f74d0', style: 'solid', legend: '——— local call' },
+  remote: { color: '#1a8f5a', style: 'dashed', legend: '– – – remote call' },
+  unresolved: { color: '#7d8590', style: 'dotted', legend: '· · · · call with no URL' },
+  tie: { color: '#d9480f', style: 'solid', legend: '——— tie, past the contracts' },
+};
+
+/** With more arrows than this, their labels hide them. */
+const MOST_LABELLED = 30;
+const MOST_LINES = 3;
+
+/** Graphviz lays the system out; names stay text. */
+export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
+  const id = (box: Box): string => `n${boxes.indexOf(box)}`;
+  const node = (box: Box): { name: string; attributes: object } => ({
+    name: id(box),
+    attributes: {
+      ...BOXES[box.kind],
+      label: rows([
+        box.kind === 'module' ? text(box.name, 12) : `<b>${text(box.name, 14)}</b>`,
+        ...few(box.details).map((detail) => text(detail, 11, FAINT_INK)),
+      ]),
+    },
+  });
+  const edge = ({ kind, from, to, names }: Arrow): object => {
+    const { color, style } = ARROWS[kind];
+    const label = rows(
+      few(names).map((name) => text(name, 11)),
+      PANEL,
+    );
+    return {
+      tail: id(from),
+      head: id(to),
+      attributes: {
+        color,
+        style,
+        class: kind,
+        ...(kind === 'tie' && { arrowhead: 'diamond' }),
+        ...(arrows.length <= MOST_LABELLED && { label }),
+      },
+    };
+  };
+  const legend = Object.entries(ARROWS)
+    .filter(([kind]) => arrows.some((arrow) => arrow.kind === kind))
+    .map(([, { legend: line, color }]) => text(line, 11, color));
+  const fontname = 'Helvetica,Arial,sans-serif';
+  const graph = {
+    graphAttributes: {
+      rankdir: 'LR',
+      bgcolor: 'transparent',
+      fontname,
+      pad: 0.1,
+      ...(legend.length > 0 && { label: rows([legend.join('      ')], PANEL) }),
+    },
+    nodeAttributes: { shape: 'box', fontname, margin: '0.15,0.06' },
+    edgeAttributes: { fontname, penwidth: 1.5, arrowsize: 0.8 },
+    nodes: boxes.filter(({ app }) => !app).map(node),
+    edges: arrows.map(edge),
+    subgraphs: apps.map((app, index) => ({
+      name: `cluster${index}`,
+      graphAttributes: {
+        label: { html: text(app.name, 12, FAINT_INK) },
+        labelloc: 't',
+        labeljust: 'l',
+        style: 'rounded,filled',
+        fillcolor: PANEL,
+        color: BORDER,
+        margin: 14,
+      },
+      nodes: boxes.filter((box) => box.app === app).map(node),
+    })),
+  };
+  const viz = await (await import('@viz-js/viz')).instance();
+  const svg = viz.renderString(graph as Parameters<typeof viz.renderString>[0], { format: 'svg' });
+  // The prologue names Graphviz's version, and the titles would show our ids as tooltips.
+  return svg
+    .slice(svg.indexOf('<svg'))
+    .replace(/<!--.*-->\n|<title>.*<\/title>\n/g, '')
+    .trimEnd();
+}
+
+function few(names: ReadonlySet<string>): string[] {
+  const all = [...names].sort();
+  if (all.length <= MOST_LINES) return all;
+  return [...all.slice(0, MOST_LINES - 1), `and ${all.length - MOST_LINES + 1} more`];
+}
+
+/** In a label, Graphviz reads both markup and escapes such as `\N`. */
+function text(value: string, size: number, color = INK): string {
+  const safe = printable(value)
+    .replaceAll('\\', '\\\\')
+    .replace(/[&<>"'[\]]/g, (character) => `&#${character.charCodeAt(0)};`);
+  return `<font point-size="${size}" color="${color}">${safe}</font>`;
+}
+
+const rows = (lines: readonly string[], fill = 'transparent'): { html: string } => ({
+  html:
+    `<table border="0" cellspacing="0" cellpadding="2" bgcolor="${fill}">` +
+    `${lines.map((line) => `<tr><td>${line}</td></tr>`).join('')}</table>`,
+});

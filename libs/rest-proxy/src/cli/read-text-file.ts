@@ -1,0 +1,33 @@
+import { readFile } from 'node:fs/promises';
+import { UsageError } from './usage-error.js';
+
+/** Reads UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`. */
+export async function readTextFile(file: string): Promise<string> {
+  const bytes = await readFile(file).catch((error: NodeJS.ErrnoException) => {
+    const reason = error.code === 'ENOENT' ? 'there is no such file' : error.message;
+    throw new UsageError(`Cannot read ${file}: ${reason}.`);
+  });
+  return decode(bytes, file).replace(/\r\n?/g, '\n');
+}
+
+function decode(bytes: Buffer, file: string): string {
+  const encoding = encodingOf(bytes);
+  try {
+    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    if (!text.includes('\0')) return text;
+  } catch {
+    // Reported below, with the line.
+  }
+  const lines = new TextDecoder(encoding).decode(bytes).split('\n');
+  const line = lines.findIndex((text) => text.includes('\uFFFD') || text.includes('\0')) + 1;
+  throw new UsageError(
+    `${file}, line ${line}: this is not UTF-8 or UTF-16. Save the file as UTF-8.`,
+  );
+}
+
+/** Without a mark, the zero half of the first character gives UTF-16 away. */
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
+  return 'utf-8';
+}

@@ -1,0 +1,33 @@
+import type { Service } from '../app/structure.js';
+import type { Finding } from './findings.js';
+
+/** What is in the way of one service. */
+export interface Standing extends Pick<Service, 'name' | 'modules' | 'housemates'> {
+  /** Injections of its providers from outside. */
+  readonly tiesIn: number;
+  /** Its own injections of other services' providers. */
+  readonly tiesOut: number;
+  readonly problems: number;
+}
+
+export const obstacles = ({ tiesIn, tiesOut, problems, housemates }: Standing): number =>
+  tiesIn + tiesOut + problems + housemates.length;
+
+/** The service that is nearest to leaving comes first. */
+export function standingsOf(
+  services: readonly Service[],
+  findings: readonly Finding[],
+): Standing[] {
+  const ties = findings.filter((finding) => finding.kind === 'tie');
+  const problems = findings.filter((finding) => finding.kind !== 'tie');
+  return services
+    .map(({ name, modules, housemates }) => ({
+      name,
+      modules,
+      housemates,
+      tiesIn: ties.filter(({ provider }) => provider.services.includes(name)).length,
+      tiesOut: ties.filter(({ injector }) => injector.services.includes(name)).length,
+      problems: problems.filter(({ service }) => service === name).length,
+    }))
+    .sort((a, b) => obstacles(a) - obstacles(b));
+}

@@ -1,0 +1,53 @@
+import { loadApp, type AppOptions } from '../app/load-app.js';
+import { structureOf } from '../app/structure.js';
+import { count, type Report } from '../report.js';
+import { UsageError } from '../usage-error.js';
+import { normalised, readBaseline, writeBaseline } from './baseline.js';
+import { findingsIn, type Finding } from './findings.js';
+import { standingsOf } from './standings.js';
+import { sectionsOf, summaryOf } from './verify-text.js';
+
+export interface VerifyOptions extends AppOptions {
+  readonly baseline?: string;
+  readonly updateBaseline?: boolean;
+}
+
+export async function verifyCommand(file: string, options: VerifyOptions): Promise<Report> {
+  const { baseline, updateBaseline } = options;
+  if (updateBaseline && baseline === undefined) {
+    throw new UsageError('--update-baseline needs the file: add --baseline <file>.');
+  }
+  const app = await loadApp(file, options);
+  const structure = await structureOf(app);
+  const all = findingsIn(structure);
+  const ids = all.map(({ id }) => normalised(id));
+  if (updateBaseline) await writeBaseline(baseline!, ids);
+  const known = baseline === undefined ? new Set<string>() : await readBaseline(baseline);
+
+  const isAccepted = ({ id }: Finding): boolean => known.has(normalised(id));
+  const data = {
+    services: standingsOf(structure.services, all),
+    findings: all.filter((finding) => !isAccepted(finding)),
+    accepted: all.filter(isAccepted),
+    gone: [...known].filter((id) => !ids.includes(id)).sort(),
+  };
+  const { services, findings, accepted, gone } = data;
+  const paragraphs = [...summaryOf(services), ...sectionsOf(findings)];
+  if (gone.length > 0) {
+    paragraphs.push(['Gone; drop with --update-baseline:', ...gone].join('\n  '));
+  }
+  paragraphs.push(
+    baseline === undefined
+      ? `${count(findings.length, 'finding')} in ${count(services.length, 'service')}.`
+      : `${count(findings.length, 'new finding')}; ${accepted.length} ${updateBaseline ? 'written to' : 'accepted by'} ${baseline}.`,
+  );
+  return {
+    data,
+    text: paragraphs.join('\n\n'),
+    warnings: app.unconfigured.map(
+      ({ name }) =>
+        `warning: ${name}.configure() needs a running app, so what its middleware injects is not seen`,
+    ),
+    hasFindings: findings.length > 0,
+  };
+}

@@ -1,0 +1,80 @@
+import { XMLParser, XMLValidator } from 'fast-xml-parser';
+import { describe, expect, it } from 'vitest';
+import { restProxy } from './command.js';
+import { shop, TIED } from './shop.js';
+
+const parser = new XMLParser({
+  ignoreAttributes: false,
+  attributeNamePrefix: '',
+  htmlEntities: true,
+  alwaysCreateTextNode: true,
+  isArray: (name) => ['g', 'text'].includes(name),
+});
+
+/** The picture's groups of each class, as their lines of text. */
+async function draw(...files: string[]) {
+  const { code, stdout, stderr } = await restProxy('map', '--svg', ...files);
+  expect(XMLValidator.validate(stdout), stderr).toBe(true);
+  const groups: any[] = parser.parse(stdout).svg.g[0].g;
+  const of = (kind: string) => groups.filter((group) => group.class === kind);
+  const texts = (kind: string) =>
+    of(kind).map(({ text }) => text.map((line: any) => line['#text']).join(' / '));
+  return { code, stderr, of, texts };
+}
+
+const remoteUsers = (url: string) =>
+  `RestProxyModule.forRoot({ contracts: [UserApi], services: { users: '${url}' } }), OrdersModule`;
+
+describe('map --svg', () => {
+  it('draws services as boxes, and ties in another colour than calls', async () => {
+    const { code, of, texts } = await draw(shop(TIED));
+    expect(code).toBe(0);
+    expect(texts('cluster')).toEqual(['shop']);
+    expect(texts('node').sort()).toEqual(['orders / OrderController', 'users / UserApi']);
+    expect(texts('edge local')).toEqual(['UserApi']);
+    expect(texts('edge tie')).toEqual(['UserRepository / UsersService']);
+    expect(of('edge tie')[0].path.stroke).not.toBe(of('edge local')[0].path.stroke);
+  });
+
+  it('shows a service that is in no app with its URL, less the credentials', async () => {
+    const { of, texts } = await draw(shop({ root: remoteUsers('http://ann:secret@users/v1') }));
+    expect(texts('node')).toContain('users / http://users/v1');
+    expect(of('edge remote')[0].path).toHaveProperty('stroke-dasharray');
+  });
+
+  it('leads a remote call to the app that implements its contract', async () => {
+    const users = 'RestProxyModule.forRoot({ contracts: [] }), UsersModule';
+    const { code, texts } = await draw(
+      shop({ root: remoteUsers('http://users') }, 'orders/dist'),
+      shop({ root: users }, 'users/dist/src'),
+    );
+    expect(code).toBe(0);
+    expect(texts('cluster')).toEqual(['orders', 'users']);
+    expect(texts('node').sort()).toEqual(['orders / OrderController', 'users / UserApi']);
+    expect(texts('edge remote')).toEqual(['UserApi']);
+  });
+
+  it('draws a call that has no URL, and exits 1', async () => {
+    const root = 'RestProxyModule.forRoot({ contracts: [UserApi] }), OrdersModule';
+    const { code, stderr, texts } = await draw(shop({ root }));
+    expect([code, stderr]).toEqual([1, expect.stringContaining('REST_PROXY_USERS_URL')]);
+    expect(texts('edge unresolved')).toEqual(['UserApi']);
+  });
+
+  it.each(['<script>a</script> &amp; "b" ]]>', 'a\\N\\G\\\\ --> é 注文'])(
+    'keeps the name %s as text',
+    async (name) => {
+      const source = `@Proxyable(${JSON.stringify(name)}) @Controller('odd')
+        class Odd { @Get() async list() {} }`;
+      const { texts } = await draw(shop({ source, controllers: 'Odd' }));
+      expect(texts('node')).toContain(`${name} / Odd`);
+    },
+  );
+
+  it('is the only format for several modules', async () => {
+    expect(await restProxy('map', 'a.js', 'b.js')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('Only --svg takes several modules'),
+    });
+  });
+});
