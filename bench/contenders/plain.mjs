@@ -1,3 +1,0 @@
-import { ItemStore } from '../workloads.mjs';
-
-export const start = () => ({ api: new ItemStore() });

@@ -1,0 +1,94 @@
+import type { Case, Entry, Sample } from '../case.js';
+import type { Settings } from '../command-line.js';
+import type { WorkloadName } from '../workloads.js';
+import type { Child } from './child.js';
+import type { Processes } from './processes.js';
+
+interface Sampler {
+  /** Makes an entry ready. */
+  prepare?(processes: Processes, entry: Entry, benchCase: Case, settings: Settings): Promise<void>;
+  /** Takes one round's figures. */
+  sample(processes: Processes, entry: Entry, benchCase: Case): Promise<Sample>;
+}
+
+const WARM_UP_MS = 300;
+/** V8 optimises a function by how often it has run, so a slow contender needs longer. */
+const FIRST_WARM_UP = { calls: 8000, leastSlices: 3, mostSlices: 12 };
+const LEAD_IN_SHARE = 0.1;
+
+/** Calls that cost less than this are timed one in `SPARSE`, a prime so that every caller has its share. */
+const CHEAP_US = 10;
+const SPARSE = 61;
+
+/** For each process, the workloads that it has warmed up on, and how sparsely each is timed. */
+const strides = new WeakMap<Child, Map<WorkloadName, number>>();
+
+async function inFreshProcess(
+  processes: Processes,
+  entry: Entry,
+  use: (child: Child) => Promise<Sample>,
+): Promise<Sample> {
+  const child = await processes.fresh(entry);
+  try {
+    return await use(child);
+  } finally {
+    child.stop();
+  }
+}
+
+async function warmUp(child: Child, { workload }: Entry, inFlight: number): Promise<void> {
+  const known = strides.get(child) ?? new Map<WorkloadName, number>();
+  strides.set(child, known);
+  if (known.has(workload)) return;
+  const slice = (name: WorkloadName, callers: number) =>
+    child.ask('load', { workload: name, inFlight: callers, milliseconds: WARM_UP_MS, stride: 1 });
+  if (known.size === 0) {
+    const { calls, leastSlices, mostSlices } = FIRST_WARM_UP;
+    for (let made = 0, n = 0; n < leastSlices || (made < calls && n < mostSlices); n++) {
+      made += (await slice('get', 32)).calls;
+    }
+  }
+  const { cpuUs } = await slice(workload, Math.min(inFlight, 32));
+  known.set(workload, cpuUs < CHEAP_US ? SPARSE : 1);
+}
+
+export const SAMPLERS: Record<Case['kind'], Sampler> = {
+  load: {
+    async prepare(processes, entry, { inFlight }, { smoke }) {
+      const child = await processes.contender(entry);
+      await child.ask('check', { workload: entry.workload });
+      if (!smoke) await warmUp(child, entry, inFlight);
+    },
+
+    async sample(processes, entry, { inFlight, milliseconds, cpuOf }) {
+      const child = await processes.contender(entry);
+      const stride = strides.get(child)?.get(entry.workload) ?? 1;
+      const load = { workload: entry.workload, inFlight, milliseconds, stride };
+      // Connections may have closed since the last turn. Small calls open them again, untimed.
+      await child.ask('load', {
+        ...load,
+        workload: entry.workload.endsWith('list') ? 'get' : entry.workload,
+        milliseconds: milliseconds * LEAD_IN_SHARE,
+      });
+      const server = cpuOf && (await processes.server(entry));
+      if (!server) return child.ask('load', load);
+      const before = await server.ask('cpu');
+      const figures = await child.ask('load', load);
+      const serverUs = ((await server.ask('cpu')) - before) / figures.calls;
+      return { ...figures, cpuUs: serverUs + (cpuOf === 'both' ? figures.cpuUs : 0) };
+    },
+  },
+
+  boot: {
+    sample: (processes, entry) =>
+      inFreshProcess(processes, entry, async (child) => {
+        await child.ask('check', { workload: 'get' });
+        return { bootMs: child.started.bootMs };
+      }),
+  },
+
+  transfer: {
+    sample: (processes, entry, { transfer }) =>
+      inFreshProcess(processes, entry, (child) => child.ask('transfer', transfer!)),
+  },
+};

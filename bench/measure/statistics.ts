@@ -1,0 +1,19 @@
+import type { Figure, MeasuredEntry } from '../case.js';
+
+export type Summary = Record<'median' | 'min' | 'max', number>;
+
+/** The value at this share of the way through the sorted values. */
+export function quantile(sorted: ArrayLike<number>, share: number): number {
+  const position = (sorted.length - 1) * share;
+  const below = sorted[Math.floor(position)]!;
+  return below + (sorted[Math.ceil(position)]! - below) * (position % 1);
+}
+
+export function summarise(values: number[]): Summary {
+  const sorted = values.toSorted((a, b) => a - b);
+  return { median: quantile(sorted, 0.5), min: quantile(sorted, 0), max: quantile(sorted, 1) };
+}
+
+/** One figure of an entry, over all its rounds. */
+export const figureOf = ({ samples }: MeasuredEntry, figure: Figure): Summary =>
+  summarise(samples.map((sample) => sample[figure] ?? NaN));

@@ -1,8 +1,0 @@
-import { once } from 'node:events';
-
-export async function listen(server) {
-  // No contender should lose a connection while it waits for its turn.
-  server.keepAliveTimeout = 120_000;
-  await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 1024 }), 'listening');
-  return { url: `http://127.0.0.1:${server.address().port}` };
-}
