@@ -15,6 +15,8 @@ export interface Call {
   readonly placement: 'local' | 'remote';
   /** Whether the answer is read as it arrives. If not, a transport collects the whole body. */
   readonly streaming: boolean;
+  /** For a list call that `batch` has made: how many calls it answers. */
+  readonly batchSize?: number;
   /** Requests sent so far. */
   attempts: number;
   /** @internal Where the latest attempt went. It may hold secrets; see `safeUrl`. */
@@ -39,7 +41,7 @@ export interface RequestParts {
   body?: unknown;
 }
 
-/** @internal A request that this app is serving, or a job's stand-in for one. */
+/** A request that this app is serving, or a job's stand-in for one. */
 export interface Inbound {
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
   /** By `performance.now()`. */
@@ -92,6 +94,8 @@ export interface Transport {
   close?(): void | Promise<void>;
   /** @internal For a transport that answers by itself: the URL of services that have none. */
   readonly defaultUrl?: string;
+  /** @internal It runs the app's own code on each request, which may add a caller's credentials. */
+  readonly intercepts?: boolean;
   /** @internal Replaces the pause between attempts. */
   wait?(milliseconds: number): Promise<void>;
 }
