@@ -15,18 +15,19 @@ const BOXES: Record<Box['kind'], object> = {
 };
 
 const ARROWS: Record<Arrow['kind'], { color: string; style: string; legend: string }> = {
-  local: { color: '#2f74d0', style: 'solid', legend: '——— local call' },
-  remote: { color: '#1a8f5a', style: 'dashed', legend: '– – – remote call' },
+  local: { color: '#2f74d0', style: 'solid', legend: '––– local call' },
+  remote: { color: '#1a8f5a', style: 'dashed', legend: '- - - remote call' },
   unresolved: { color: '#7d8590', style: 'dotted', legend: '· · · · call with no URL' },
-  tie: { color: '#d9480f', style: 'solid', legend: '——— tie, past the contracts' },
+  tie: { color: '#d9480f', style: 'solid', legend: '––– tie, past the contracts' },
 };
 
-/** With more arrows than this, their labels hide them. */
+/** With more arrows, labels would hide them, and the picture would be too wide for a page. */
 const MOST_LABELLED = 30;
 const MOST_LINES = 3;
 
 /** Graphviz lays the system out; names stay text. */
 export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
+  const isSmall = arrows.length <= MOST_LABELLED;
   const id = (box: Box): string => `n${boxes.indexOf(box)}`;
   const node = (box: Box): { name: string; attributes: object } => ({
     name: id(box),
@@ -40,10 +41,6 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
   });
   const edge = ({ kind, from, to, names }: Arrow): object => {
     const { color, style } = ARROWS[kind];
-    const label = rows(
-      few(names).map((name) => text(name, 11)),
-      PANEL,
-    );
     return {
       tail: id(from),
       head: id(to),
@@ -52,23 +49,30 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
         style,
         class: kind,
         ...(kind === 'tie' && { arrowhead: 'diamond' }),
-        ...(arrows.length <= MOST_LABELLED && { label }),
+        ...(isSmall && {
+          label: plate(
+            few(names)
+              .map((name) => text(name, 11))
+              .join('<br/>'),
+          ),
+        }),
       },
     };
   };
   const legend = Object.entries(ARROWS)
     .filter(([kind]) => arrows.some((arrow) => arrow.kind === kind))
     .map(([, { legend: line, color }]) => text(line, 11, color));
-  const fontname = 'Helvetica,Arial,sans-serif';
+  // Graphviz knows this font's widths. Arial has the same, and is added below.
+  const fontname = 'Helvetica';
   const graph = {
     graphAttributes: {
-      rankdir: 'LR',
+      rankdir: isSmall ? 'LR' : 'TB',
       bgcolor: 'transparent',
       fontname,
       pad: 0.1,
-      ...(legend.length > 0 && { label: rows([legend.join('      ')], PANEL) }),
+      ...(legend.length > 0 && { label: plate(...legend) }),
     },
-    nodeAttributes: { shape: 'box', fontname, margin: '0.15,0.06' },
+    nodeAttributes: { shape: 'box', fontname, margin: '0.2,0.06' },
     edgeAttributes: { fontname, penwidth: 1.5, arrowsize: 0.8 },
     nodes: boxes.filter(({ app }) => !app).map(node),
     edges: arrows.map(edge),
@@ -92,6 +96,8 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
   return svg
     .slice(svg.indexOf('<svg'))
     .replace(/<!--.*-->\n|<title>.*<\/title>\n/g, '')
+    .replaceAll(` font-family="Helvetica,sans-Serif"`, '')
+    .replace('<svg', '<svg font-family="Helvetica,Arial,sans-serif"')
     .trimEnd();
 }
 
@@ -109,8 +115,10 @@ function text(value: string, size: number, color = INK): string {
   return `<font point-size="${size}" color="${color}">${safe}</font>`;
 }
 
-const rows = (lines: readonly string[], fill = 'transparent'): { html: string } => ({
-  html:
-    `<table border="0" cellspacing="0" cellpadding="2" bgcolor="${fill}">` +
-    `${lines.map((line) => `<tr><td>${line}</td></tr>`).join('')}</table>`,
+const rows = (lines: readonly string[]): { html: string } => ({
+  html: `<table border="0" cellspacing="0">${lines.map((line) => `<tr><td>${line}</td></tr>`).join('')}</table>`,
+});
+
+const plate = (...cells: string[]): { html: string } => ({
+  html: `<table border="0" cellspacing="2" cellpadding="4"><tr>${cells.map((cell) => `<td bgcolor="${PANEL}">${cell}</td>`).join('')}</tr></table>`,
 });
