@@ -18,16 +18,18 @@ export const timeoutStep: Step = ({ method, options, runtime }) => {
         `${method.label}: no answer within ${limit} ms; raise "timeout" if it needs longer`,
       ),
     );
+  const gone = (): Error =>
+    new ServiceUnreachableException(`${method.label}: the app has shut down`);
 
   return (request, next) =>
     new Promise((resolve, reject) => {
       const outer = request.cancellation;
       if (outer?.cancelled) return reject(outer.reason);
-      if (runtime.abandoned)
-        return reject(new ServiceUnreachableException(`${method.label}: the app has shut down`));
+      if (runtime.abandoned) return reject(gone());
       const cancellation = new Cancellation();
       const release = (): void => {
         clearTimeout(timer);
+        unwatch();
         outer?.off(stop);
       };
       const stop = (reason: unknown): void => {
@@ -36,6 +38,8 @@ export const timeoutStep: Step = ({ method, options, runtime }) => {
         cancellation.cancel(reason);
       };
       const timer = limit === Infinity ? undefined : setTimeout(expire, limit, stop);
+      // Closing the transport does not end a local handler, or a request on the app's own agent.
+      const unwatch = runtime.onAbandon(() => stop(gone()));
       outer?.on(stop);
       const attempt = { ...request, cancellation };
       const left = timeLeft(outer);
