@@ -1,6 +1,7 @@
 import { Observable, type Subscriber } from 'rxjs';
 import { inboundStorage } from '../call/call-context.js';
 import { Cancellation } from '../call/cancellation.js';
+import { isRedirect } from './redirects.js';
 import type { FullResponse, Invoke, Run, Variant } from './variant.js';
 
 type Emit = (result: unknown, subscriber: Subscriber<unknown>, variant: Variant) => unknown;
@@ -50,6 +51,8 @@ const emitOne: Emit = (result, subscriber) => subscriber.next(result);
 
 const emitEach: Emit = async (result, subscriber, { whole }) => {
   const response = whole ? (result as FullResponse<unknown>) : undefined;
+  // A redirect that is shown has no values, and is one itself.
+  if (response && isRedirect(response.status)) return subscriber.next(response);
   for await (const body of valuesOf(response ? response.body : result)) {
     subscriber.next(response ? { ...response, body } : body);
   }
