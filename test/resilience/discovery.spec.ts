@@ -13,7 +13,7 @@ import {
 } from 'nestjs-rest-proxy';
 import { undiciTransport } from 'nestjs-rest-proxy/undici';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { installed, startDnsmasq } from '../chaos/system-servers.mjs';
+import { installed, startDnsmasq } from '../chaos/system-servers.js';
 import { callerOf, failureOf, startApp } from '../support/apps.js';
 import { clientOf, ItemApi, refusingUrl, scripted, skippableClock, times, until } from './items.js';
 

@@ -17,6 +17,7 @@ export interface Variant {
 
 export type Invoke = (args: unknown[], variant: Variant) => unknown;
 
+/** @internal */
 export type Run = (
   args: unknown[],
   variant: Variant,
