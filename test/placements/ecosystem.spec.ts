@@ -205,9 +205,7 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
         cls.get('user'),
       ]);
       expect(outcome).toEqual([{ id: 'r1' }, 'caller']);
-      expect(ways()).toEqual([
-        kind === 'middleware' && where.placement === 'pipeline' ? 'http' : where.placement,
-      ]);
+      expect(ways()).toEqual([where.placement]);
     },
   );
 });

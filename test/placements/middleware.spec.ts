@@ -61,6 +61,12 @@ function requireKey(request, response, next) {
   response.end();
 }
 
+class RequireKey {
+  use(request, response, next) {
+    requireKey(request, response, next);
+  }
+}
+
 async function keyHook(request) {
   if (!allowed(request)) throw new UnauthorizedException();
 }
@@ -137,6 +143,9 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     'Nest middleware in another case': bind('VAULT/items', 'vault/items/secret'),
     'Nest middleware with an exclusion': {
       configure: (consumer) => consumer.apply(requireKey).exclude('vault').forRoutes(Vault),
+    },
+    'a middleware class with an exclusion': {
+      configure: (consumer) => consumer.apply(RequireKey).exclude('vault').forRoutes(Vault),
     },
     'app.use()': { setup: (app) => app.use(requireKey) },
     'app.use() with a nameless function': {
@@ -221,36 +230,70 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     const expected = await refusals((await start('remote', checks[name])).client);
     expect(expected).not.toBe('');
     for (const placement of ['pipeline', 'http']) {
-      const { client } = await start(placement, checks[name]);
+      const { client, ways } = await start(placement, checks[name]);
       expect([await refusals(client), await refusals(withKey(client))]).toEqual([expected, '']);
+      expect(ways()).toEqual([placement]);
     }
   });
 
   it.each([
-    [
-      'Nest middleware on a verb',
-      'VaultApi.write -> local (Vault, http, because Nest middleware is bound to /vault/items)',
-    ],
+    ['Nest middleware on a verb', 'VaultApi.write pass the middleware of TestModule'],
+    ['a middleware class with an exclusion', 'VaultApi pass RequireKey'],
     [
       'app.use() on a path',
-      'VaultApi.read, VaultApi.write -> local (Vault, http, because the app.use() middleware "requireKey" runs before it)',
+      'VaultApi.read, VaultApi.write pass the app.use() middleware "requireKey"',
     ],
-  ])('says at boot which methods %s moves, and leaves the others', async (name, line) => {
-    const { client, logs, ways } = await start('pipeline', checks[name]);
-    expect(logs).toEqual(
-      expect.arrayContaining([`log ${line}`, 'log VaultApi -> local (Vault, pipeline)']),
-    );
-    await client.list();
-    expect(ways()).toEqual(['pipeline']);
-    await withKey(client).write({});
-    expect(ways()).toEqual(['http']);
+  ])('says at boot which methods pass %s', async (name, line) => {
+    const { logs } = await start('pipeline', checks[name]);
+    expect(logs.filter((each) => each.includes('VaultApi'))).toEqual([
+      'log VaultApi -> local (Vault, pipeline)',
+      `log Local calls to ${line}`,
+    ]);
   });
 
-  it('moves only the calls whose path value middleware covers', async () => {
-    const { client, ways } = await start('pipeline', checks['Nest middleware on one value']);
-    await client.read('1');
-    expect(ways()).toEqual(['pipeline']);
+  it('takes no middleware for harmless because of its name', async () => {
+    const { corsMiddleware, restProxyContext } = {
+      corsMiddleware: (a, b, c) => requireKey(a, b, c),
+      restProxyContext: (a, b, c) => requireKey(a, b, c),
+    };
+    for (const check of [corsMiddleware, restProxyContext]) {
+      const { client } = await start('pipeline', { setup: (app) => app.use(check) });
+      expect(await refusals(client)).toBe(ALL);
+    }
   });
+
+  if (platform === 'express') {
+    it('runs a method that the app has put on app.response', async () => {
+      const { client, ways } = await start('pipeline', {
+        setup(app) {
+          const { response } = instanceOf(app);
+          const { send } = response;
+          response.send = function (body) {
+            return send.call(this, body.toUpperCase());
+          };
+        },
+      });
+      expect([await client.list(), ways()]).toEqual(['ALL', ['pipeline']]);
+    });
+
+    it("names the one that forces the 'http' way", async () => {
+      let ended = 0;
+      const { client, ways, logs } = await start('pipeline', {
+        setup(app) {
+          const { response } = instanceOf(app);
+          const { end } = response;
+          response.end = function (...args) {
+            ended++;
+            return end.apply(this, args);
+          };
+        },
+      });
+      expect([await client.list(), ways(), ended]).toEqual(['all', ['http'], 1]);
+      expect(logs.join()).toContain(
+        'local (Vault, http, because the app.response method "end" works on the bytes of the answer)',
+      );
+    });
+  }
 
   it.each([[['requireKey']], [true]])(
     'skips what ignoreMiddleware: %j names, but never Nest middleware',
@@ -301,9 +344,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
   if (platform === 'fastify')
     it('logs a hook that comes after the boot log', async () => {
       const { logs } = await start('pipeline', checks['a hook from onModuleInit']);
-      expect(logs.join()).toContain(
-        'http, because the Fastify onRequest hook "keyHook" runs before it',
-      );
+      expect(logs.join()).toContain('VaultApi pass the Fastify onRequest hook "keyHook"');
     });
 
   it("leaves the platform's own errors to the app's global filter", async () => {

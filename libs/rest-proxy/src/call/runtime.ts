@@ -1,9 +1,11 @@
 import type { Type } from '@nestjs/common';
 import { logger, RestProxyEvents } from './events.js';
 import type { Transport } from './exchange.js';
-import { wait } from './wait.js';
+import { realTimers } from './real-timers.js';
 
 interface Closable {
+  /** Whether closing it would cut something short that is not counted as a call in flight. */
+  readonly busy?: boolean;
   close?(): void | Promise<void>;
 }
 
@@ -24,6 +26,7 @@ export class ClientRuntime {
   readonly #shared = new Map<unknown, object>();
   readonly #sleepers = new Set<() => void>();
   #closing: Promise<void> | undefined;
+  #grace: { length: number; end: number } | undefined;
 
   /** @param instantiate Finds or creates an injectable class, such as an interceptor. */
   constructor(
@@ -47,29 +50,58 @@ export class ClientRuntime {
     return () => this.#sleepers.delete(wake);
   }
 
-  /** Gives calls in flight `grace` milliseconds to finish, then closes every socket and timer. */
-  close(grace = DEFAULT_GRACE): Promise<void> {
-    return (this.#closing ??= this.#close(grace).finally(() => (this.#closing = undefined)));
+  /** Starts the time that calls have left at a shutdown, unless it is running. */
+  startGrace(length = DEFAULT_GRACE): void {
+    this.#grace ??= { length, end: realTimers.now() + length };
   }
 
-  async #close(grace: number): Promise<void> {
-    const end = performance.now() + grace;
-    while (this.inFlight > 0 && !this.abandoned) {
-      const left = Math.max(0, end - performance.now());
-      const idle = await wait(left, undefined, (wake) => void (this.onIdle = wake));
-      this.onIdle = undefined;
-      // Whoever awaited the last call may be about to make the next.
-      if (idle) await new Promise(setImmediate);
-      if (this.inFlight > 0 && (!idle || performance.now() >= end)) this.#abandon(grace);
-    }
-    await Promise.all(
-      [...this.#shared.values()].map((resource) => (resource as Closable).close?.()),
+  get #timeLeft(): number {
+    return Math.max(0, (this.#grace?.end ?? Infinity) - realTimers.now());
+  }
+
+  get #resources(): Closable[] {
+    return [...this.#shared.values()];
+  }
+
+  /** Ends the calls and streams that have outlasted the grace period. True if there were any. */
+  cutOverdue(): boolean {
+    if (this.#timeLeft > 0) return false;
+    const busy = this.#resources.filter((resource) => resource.busy);
+    for (const resource of busy) void resource.close?.();
+    if (this.inFlight === 0 || this.abandoned) return busy.length > 0;
+    logger.warn(
+      `Shutting down: ${this.inFlight} calls did not finish within ${this.#grace!.length} ms`,
     );
-  }
-
-  #abandon(grace: number): void {
-    logger.warn(`Shutting down: ${this.inFlight} calls did not finish within ${grace} ms`);
     this.abandoned = true;
     for (const wake of this.#sleepers) wake();
+    this.onIdle?.();
+    return true;
+  }
+
+  /** Waits for the calls in flight, to the end of the grace period. Call `startGrace` first. */
+  async drain(): Promise<void> {
+    while (this.inFlight > 0 && !this.abandoned) {
+      await new Promise<void>((resolve) => {
+        const timer = realTimers.setTimeout(resolve, Math.min(this.#timeLeft, DEFAULT_GRACE));
+        this.onIdle = (): void => resolve(realTimers.clearTimeout(timer));
+      });
+      this.onIdle = undefined;
+      // Whoever awaited the last call may be about to make the next.
+      await new Promise((resolve) => realTimers.setImmediate(resolve));
+      this.cutOverdue();
+    }
+  }
+
+  /** Gives calls in flight `grace` milliseconds to finish, then closes every socket and timer. */
+  close(grace?: number): Promise<void> {
+    this.startGrace(grace);
+    return (this.#closing ??= this.#close().finally(() => {
+      this.#closing = this.#grace = undefined;
+    }));
+  }
+
+  async #close(): Promise<void> {
+    await this.drain();
+    await Promise.all(this.#resources.map((resource) => resource.close?.()));
   }
 }

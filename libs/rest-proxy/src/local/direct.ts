@@ -4,7 +4,9 @@ import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Method } from '../contract/metadata.js';
 import { handlerOf, servedBy } from '../contract/served.js';
+import { enhancersAreReady } from '../nest/global-enhancers.js';
 import type { Implementation } from '../nest/implementation.js';
+import { instanceOf } from '../nest/instance-of.js';
 import type { LocalApp } from './local-app.js';
 
 /** The implementation's method itself: no guards, no copies, no options. */
@@ -13,7 +15,7 @@ export function directCall(
   implementation: Implementation,
   method: MethodDescriptor,
 ): Method {
-  if (!app.booted && !app.nest.isReady(implementation)) {
+  if (!app.booted && !enhancersAreReady(app.nest, implementation)) {
     throw new RestProxyConfigError([
       `${method.label}: ${implementation.type.name} has not been created yet; make the call in onModuleInit or later`,
     ]);
@@ -25,7 +27,7 @@ export function directCall(
     // Only an instrument's own wrapper can reach the instance behind its Proxy.
     return (handler === declared ? (servedBy(handler)?.original ?? handler) : handler).bind(target);
   };
-  const instance = app.nest.instanceOf(implementation);
+  const instance = instanceOf(app.nest, implementation);
   if (typeof instance !== 'function') return methodOf(instance);
 
   const call = async (args: unknown[]): Promise<unknown> =>

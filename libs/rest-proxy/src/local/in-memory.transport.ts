@@ -1,4 +1,4 @@
-import http, { type Server } from 'node:http';
+import http, { type RequestListener, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { duplexPair, pipeline, Readable, type Duplex } from 'node:stream';
 import {
@@ -7,15 +7,16 @@ import {
   type ProxyResponse,
   type Transport,
 } from '../call/exchange.js';
-import { asCallee, isolate } from '../call/isolate.js';
-import { markLocal } from '../call/local-request.js';
+import { isolate } from '../call/isolate.js';
+import { realTimers } from '../call/real-timers.js';
 import { collect } from '../wire/receive-body.js';
-import { LOCAL_ADDRESS } from './stand-in-request.js';
+import { handOver } from './hand-over.js';
+import { LOCAL_ADDRESS } from './stand-in-socket.js';
 
 function asSocket(end: Duplex, other: Duplex): Socket {
   const self = (): Duplex => end;
   // What the other end has already been given must still be read, so it ends before it closes.
-  end.on('close', () => setImmediate(() => other.destroy()));
+  end.on('close', () => realTimers.setImmediate(() => other.destroy()));
   return Object.assign(end, {
     remoteAddress: LOCAL_ADDRESS,
     localAddress: LOCAL_ADDRESS,
@@ -32,17 +33,12 @@ function asSocket(end: Duplex, other: Duplex): Socket {
 export class InMemoryTransport implements Transport {
   readonly #agent = new http.Agent({ keepAlive: true });
 
-  /** @param local Whether its requests are the app's own calls, and not an outsider's. */
-  constructor(target: Server, local = false) {
+  /** @param serve Gives a request to the server. By default, as an outsider's. */
+  constructor(target: Server, serve: RequestListener = handOver(target)) {
     // A server of our own does the parsing, so the app's may use TLS or HTTP/2, or not listen.
     const server = http.createServer(
       { maxHeaderSize: Reflect.get(target, 'maxHeaderSize') },
-      (request, response) => {
-        if (local) markLocal(request);
-        asCallee(request.headers, () =>
-          target.listeners('request').forEach((handle) => handle.call(target, request, response)),
-        );
-      },
+      serve,
     );
     this.#agent.createConnection = (): Socket =>
       isolate(() => {

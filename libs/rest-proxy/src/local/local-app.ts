@@ -1,16 +1,21 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger, VersioningType, type HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
 import { mountOf, versionOf, type Mount } from '../call/mount.js';
+import { realTimers } from '../call/real-timers.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
 import { lendAdapter, whenAdapterIsSet } from '../nest/adapter-host.js';
 import { captureFirst } from '../nest/capture-inbound.js';
+import { ControllerViews } from '../nest/controller-views.js';
+import { enhancersAreReady } from '../nest/global-enhancers.js';
 import type { Implementation } from '../nest/implementation.js';
+import { listRoutes, sortsRoutes } from '../nest/list-routes.js';
+import { bindsMiddleware } from '../nest/mount-app.js';
 import type { NestInternals } from '../nest/nest-internals.js';
 import { DEFAULT_PLATFORM, type Platform } from '../nest/platform.js';
+import { routeHandlers } from '../nest/route-handlers.js';
 import { watchAdapter } from '../nest/watch-adapter.js';
 import type { Versioning } from '../options/wire-options.js';
 import { LocalServer } from './local-server.js';
@@ -20,6 +25,7 @@ import { rivalRoutes } from './rival-routes.js';
 import { RouteIndex } from './route-index.js';
 import { createStandInAdapter } from './stand-in-adapter.js';
 import {
+  firstToSee,
   skippedWarning,
   verdictOn,
   type LocalRoute,
@@ -43,6 +49,8 @@ export interface LocalSettings {
 
 type Send = (request: ProxyRequest) => Promise<ProxyResponse>;
 
+const targetOf = ({ url }: ProxyRequest): string => url.slice(LOCAL_BASE.length);
+
 const logger = new Logger('RestProxy');
 
 /** The app as the callee of local calls: decides how each route is reached, and reaches it. */
@@ -50,6 +58,7 @@ export class LocalApp {
   #initialised = false;
   #server: LocalServer | undefined;
   #platform: Platform = DEFAULT_PLATFORM;
+  readonly #views: ControllerViews;
   readonly #private: PrivateServers;
   #routes: RouteIndex | undefined;
   #standIn = createStandInAdapter();
@@ -61,7 +70,8 @@ export class LocalApp {
     host: HttpAdapterHost,
     private readonly settings: LocalSettings,
   ) {
-    this.#private = new PrivateServers(nest, settings.implementations, settings.ownModule);
+    this.#views = new ControllerViews(nest);
+    this.#private = new PrivateServers(this.#views, settings.implementations, settings.ownModule);
     whenAdapterIsSet(host, (adapter) => {
       watchAdapter(adapter);
       this.#forget();
@@ -83,18 +93,16 @@ export class LocalApp {
     return this.nest.config.getVersioning() as Versioning | undefined;
   }
 
-  get server(): LocalServer | undefined {
-    return this.#server;
-  }
-
   /** Call it when the app's server has all but Nest's own middleware and routes. */
-  async attach(): Promise<void> {
+  async attach(): Promise<HttpServer> {
     const adapter = this.#realAdapter()!;
     const server = new LocalServer(adapter);
+    for (const module of this.nest.modules) server.mounting.watch(module);
     this.#platform = await server.inspect();
-    if (!server.fastify) captureFirst(adapter);
+    if (adapter.getType() !== 'fastify') captureFirst(adapter);
     this.#server = server;
     this.#forget();
+    return adapter;
   }
 
   /** Routes that were built for an earlier call lack the guards that have been added since. */
@@ -141,23 +149,23 @@ export class LocalApp {
       .middleware()
       .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
-    const mounted = this.#server?.routed || this.#initialised ? this.#server : undefined;
-    const binds = !mounted && nest.modulesWithMiddleware(ownModule).length > 0;
+    const mounted = this.#server?.mounting.routed || this.#initialised ? this.#server : undefined;
+    const binds = !mounted && bindsMiddleware(nest, ownModule);
     const server = mounted ?? (binds ? await this.#privateServer(implementation) : undefined);
-    const nests = server?.nestMiddleware ?? [];
+    const nests = server?.mounting.middleware ?? [];
     if (!implementation.served || !this.#server) return { runs: nests, skipped: others };
-    const routes = (this.#routes ??= new RouteIndex(nest.listRoutes()));
+    const routes = (this.#routes ??= new RouteIndex(listRoutes(nest)));
     const rivals = rivalRoutes(
       routes,
       routes.of(implementation.type, method.name),
       versionOf(method, this.#versioning),
-      !this.#server.fastify && !nest.sortsRoutes,
+      this.#platform.kind === 'express' && !sortsRoutes(nest),
     );
     return { runs: [...nests, ...others, ...rivals], skipped: [] };
   }
 
   async #verdict(route: LocalRoute): Promise<Verdict> {
-    if (route.way === 'direct') return { way: route.way, runs: [], skipped: [] };
+    if (route.way === 'direct') return { way: route.way, runs: [], skipped: [], passes: [] };
     return verdictOn(route, await this.#surroundings(route), this.#versioning);
   }
 
@@ -175,27 +183,25 @@ export class LocalApp {
     return verdict;
   }
 
-  async #overHttp(
+  /** The app's own server if it has the route and takes requests, else a private one. */
+  async #serverFor(
     { implementation, method }: LocalRoute,
     { runs }: Verdict,
     request: ProxyRequest,
-  ): Promise<ProxyResponse> {
+  ): Promise<LocalServer> {
     const own = implementation.served ? this.#server : undefined;
-    if (own?.open) return (await own.transport()).send(request);
-    const path = request.url.slice(LOCAL_BASE.length).split('?')[0]!;
-    const missed = runs.find(
-      ({ name, covers, bodiesOnly }) =>
-        name !== undefined &&
-        (!bodiesOnly || request.body !== undefined) &&
-        covers(request.method, path),
-    );
+    if (own?.open) return own.start();
+    const added = runs.filter(({ name }) => name !== undefined);
+    const missed = firstToSee(added, request, targetOf(request));
     if (missed) {
+      const when = own?.closed
+        ? 'after it has closed; make this call in beforeApplicationShutdown or earlier'
+        : 'before it has started; make this call in onApplicationBootstrap or later';
       throw new RestProxyConfigError([
-        `${method.label}: ${missed.description}, and the server cannot run it before it has ` +
-          'started; make this call in onApplicationBootstrap or later',
+        `${method.label}: ${missed.description} runs before it, and the server cannot run it ${when}`,
       ]);
     }
-    return (await (await this.#privateServer(implementation)).transport()).send(request);
+    return (await this.#privateServer(implementation)).start();
   }
 
   /** A call from a constructor or a factory has to wait: the guards do not exist yet. */
@@ -203,7 +209,7 @@ export class LocalApp {
     { implementation, method }: LocalRoute,
     { cancellation }: ProxyRequest,
   ): Promise<void> {
-    const ready = (): boolean => this.booted || this.nest.isReady(implementation);
+    const ready = (): boolean => this.booted || enhancersAreReady(this.nest, implementation);
     if (!this.#server && (!ready() || this.#realAdapter())) {
       logger.warn(
         `${method.label} is called before the app is initialised. It waits for its implementation ` +
@@ -212,7 +218,7 @@ export class LocalApp {
       );
     }
     while (!ready()) {
-      await sleep(10);
+      await new Promise((resolve) => realTimers.setTimeout(resolve, 10));
       if (cancellation?.cancelled) throw cancellation.reason;
     }
   }
@@ -221,21 +227,31 @@ export class LocalApp {
     const { implementation, method, mount } = route;
     const verdict = await this.#verdict(route);
     for (const warning of this.#unreported(route, verdict)) logger.warn(warning);
-    const overHttp: Send = (request) => this.#overHttp(route, verdict, request);
+    const overHttp: Send = async (request) =>
+      (await this.#serverFor(route, verdict, request)).overHttp(request);
     if (verdict.way === 'http') return overHttp;
     const adapter = this.#realAdapter();
     const platform =
       adapter?.getType() === 'fastify' && !this.#server
         ? { ...this.#platform, kind: 'fastify' as const }
         : this.#platform;
-    const handlers = await this.nest.routeHandlers(
+    const handlers = await routeHandlers(
+      this.#views,
       implementation,
       method.name,
       adapter ?? createStandInAdapter(),
     );
-    const pipeline = createPipeline(handlers, method, mount, platform, verdict.runs);
-    return (request) =>
-      pipeline(request, request.url.slice(LOCAL_BASE.length)) ?? overHttp(request);
+    const pipeline = createPipeline(handlers, method, mount, platform);
+    return (request) => {
+      const target = targetOf(request);
+      if (!firstToSee(verdict.runs, request, target))
+        return pipeline(request, target) ?? overHttp(request);
+      const own = implementation.served ? this.#server : undefined;
+      if (own?.started && own.open) return own.socketless(request, target);
+      return this.#serverFor(route, verdict, request).then((server) =>
+        server.socketless(request, target),
+      );
+    };
   }
 
   /** @param network For a request that an interceptor has pointed at another host. */

@@ -1,5 +1,4 @@
 import type { ServerResponse } from 'node:http';
-import { Readable } from 'node:stream';
 import { Logger } from '@nestjs/common';
 import { match } from 'path-to-regexp';
 import { inboundStorage } from '../call/call-context.js';
@@ -7,22 +6,18 @@ import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { asCallee } from '../call/isolate.js';
 import type { Mount } from '../call/mount.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { Middleware } from '../nest/middleware.js';
 import type { Platform } from '../nest/platform.js';
-import type { RouteHandlers } from '../nest/router.js';
-import { collect } from '../wire/receive-body.js';
-import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
+import type { RouteHandlers } from '../nest/route-handlers.js';
+import { deliver } from './deliver.js';
+import { SAFE_HEAD_SIZE } from './socketless-request.js';
 import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
 import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
 
-/** Runs a request through the route without a server, or declines: then the server must judge it. */
+/** Runs a request through the route alone, or declines: then the server must judge it. */
 export type Pipeline = (
   request: ProxyRequest,
   target: string,
 ) => Promise<ProxyResponse> | undefined;
-
-/** Node refuses a request line and headers of 16 kB together. */
-const SAFE_HEAD_SIZE = 15_000;
 
 /** Headers that the platform itself acts on. */
 const SERVER_HEADERS = new Set([
@@ -87,20 +82,6 @@ function renameWildcard(params: Record<string, unknown>, name: string, { kind }:
   else params[name === '*' ? 'path' : name] = segments;
 }
 
-function deliver(
-  response: ProxyResponse,
-  { call }: ProxyRequest,
-): ProxyResponse | Promise<ProxyResponse> {
-  const { body } = response;
-  if (call.streaming || body === undefined) return response;
-  if (body instanceof Readable)
-    return collect(body, call).then((bytes) => ({ ...response, body: bytes }));
-  const limit = sizeLimitOf(call);
-  return body.length * 3 > limit && Buffer.byteLength(body) > limit
-    ? Promise.reject(tooLarge(call))
-    : response;
-}
-
 /** The answer when even the global filters have none. It must not throw: nobody would catch it. */
 function giveUp(response: StandInResponse, error: unknown): void {
   if (error) new Logger('ExceptionsHandler').error(error);
@@ -117,7 +98,6 @@ export function createPipeline(
   method: MethodDescriptor,
   mount: Mount,
   platform: Platform,
-  middleware: readonly Middleware[],
 ): Pipeline {
   const [Request, Response] = classesFor(platform);
   const routes = method.paths.map(({ source, variables }) => ({
@@ -131,9 +111,6 @@ export function createPipeline(
     const mark = target.indexOf('?');
     const path = mark < 0 ? target : target.slice(0, mark);
     if (sent.method !== method.verb || !path.startsWith(mount.prefix)) return undefined;
-    for (const { covers, bodiesOnly } of middleware) {
-      if ((!bodiesOnly || sent.body !== undefined) && covers(sent.method, path)) return undefined;
-    }
     for (const [name, value] of versionHeaders) if (sent.headers[name] !== value) return undefined;
     if (path.length > platform.maxParamLength) {
       if (path.split('/').some(({ length }) => length > platform.maxParamLength)) return undefined;

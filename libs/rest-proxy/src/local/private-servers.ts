@@ -1,7 +1,8 @@
 import type { HttpServer } from '@nestjs/common';
 import { captureFirst } from '../nest/capture-inbound.js';
+import type { ControllerViews } from '../nest/controller-views.js';
 import type { Implementation } from '../nest/implementation.js';
-import type { NestInternals } from '../nest/nest-internals.js';
+import { mountOn } from '../nest/mount-app.js';
 import { newAdapter } from '../nest/new-adapter.js';
 import { prepareAdapter } from '../nest/prepare-adapter.js';
 import { LocalServer } from './local-server.js';
@@ -13,7 +14,7 @@ export class PrivateServers {
   #mounted: readonly Implementation[] = [];
 
   constructor(
-    private readonly nest: NestInternals,
+    private readonly views: ControllerViews,
     private readonly implementations: () => readonly Implementation[],
     private readonly ownModule: unknown,
   ) {}
@@ -35,7 +36,9 @@ export class PrivateServers {
     prepareAdapter(adapter);
     const server = new LocalServer(adapter);
     captureFirst(adapter, true);
-    await this.nest.mountOn(adapter, implementations, this.ownModule);
+    await mountOn(this.views, adapter, implementations, this.ownModule, (module) =>
+      server.mounting.watch(module),
+    );
     return server;
   }
 

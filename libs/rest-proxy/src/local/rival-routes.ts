@@ -30,7 +30,7 @@ export function rivalRoutes(
     .filter((route) => precedes(route) && answers(route))
     .map(({ type, name, verb, path }) => ({
       name: undefined,
-      description: `the route of ${type.name}.${name} is matched before it`,
+      description: `the route of ${type.name}.${name}`,
       ...scopeOf(verb, path, true),
     }));
 }

@@ -1,5 +1,5 @@
 import type { Contract } from '../contract/descriptor.js';
-import type { MountedRoute } from '../nest/nest-internals.js';
+import type { MountedRoute } from '../nest/list-routes.js';
 
 export interface PlacedRoute extends MountedRoute {
   /** Its place in the order of mounting. */

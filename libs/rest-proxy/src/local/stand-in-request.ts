@@ -1,30 +1,5 @@
-import { EventEmitter } from 'node:events';
 import { markLocal } from '../call/local-request.js';
-
-export const LOCAL_ADDRESS = '127.0.0.1';
-
-/** What code may ask of a request's socket, for a request that has none. */
-export class StandInSocket extends EventEmitter {
-  readonly remoteAddress = LOCAL_ADDRESS;
-  readonly localAddress = LOCAL_ADDRESS;
-  readonly remoteFamily = 'IPv4';
-  destroyed = false;
-
-  destroy(): void {
-    if (this.destroyed) return;
-    this.destroyed = true;
-    this.emit('close');
-  }
-}
-for (const name of ['setTimeout', 'setKeepAlive', 'setNoDelay']) {
-  Reflect.set(StandInSocket.prototype, name, function (this: unknown) {
-    return this;
-  });
-}
-
-/** A base with `EventEmitter`'s methods and without its constructor, which they do not need. */
-export const LazyEmitter = function () {} as unknown as new () => EventEmitter;
-LazyEmitter.prototype = Object.create(EventEmitter.prototype);
+import { LazyEmitter, LOCAL_ADDRESS, StandInSocket } from './stand-in-socket.js';
 
 let requests = 0;
 

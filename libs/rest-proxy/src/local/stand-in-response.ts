@@ -3,7 +3,8 @@ import { PassThrough, pipeline, Readable } from 'node:stream';
 import type { ProxyResponse } from '../call/exchange.js';
 import type { Platform } from '../nest/platform.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
-import { LazyEmitter, type StandInRequest, type StandInSocket } from './stand-in-request.js';
+import type { StandInRequest } from './stand-in-request.js';
+import { connectionReset, LazyEmitter, type StandInSocket } from './stand-in-socket.js';
 
 type HeaderValue = string | number | readonly string[];
 type Chunk = string | Uint8Array;
@@ -25,9 +26,6 @@ class FastifyError extends TypeError {
     super(`Attempted to send payload of invalid type '${kind}'. Expected a string or Buffer.`);
   }
 }
-
-export const connectionReset = (): Error =>
-  Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
 
 /** The response of a pipeline call. It answers to Node's, Express's and Fastify's method names. */
 export class StandInResponse extends LazyEmitter {

@@ -1,4 +1,5 @@
 import { VersioningType } from '@nestjs/common';
+import type { ProxyRequest } from '../call/exchange.js';
 import { versionOf, type Mount } from '../call/mount.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Implementation } from '../nest/implementation.js';
@@ -27,6 +28,8 @@ export interface Verdict extends Surroundings {
   readonly way: LocalWay;
   /** Why a method goes the `'http'` way although it was not asked to. */
   readonly reason?: string;
+  /** The descriptions of what runs before the route for an ordinary call. */
+  readonly passes: readonly string[];
 }
 
 /** The way that a route's calls go, and the middleware that bears on them. */
@@ -48,13 +51,30 @@ export function verdictOn(
       !concerns || paths.some(({ source }) => concerns(verb, mount.prefix + source)),
   );
   const skipped = around.skipped.filter(coversRoute);
-  if (way !== 'pipeline') return { way, runs, skipped };
+  const covering = runs.filter(coversRoute);
+  const passes = [...new Set(covering.map(({ description }) => description))];
+  if (way !== 'pipeline') return { way, runs, skipped, passes };
   const custom = versioning?.type === VersioningType.CUSTOM && versionOf(method, versioning);
+  const forcing = covering.find(({ needsHttp }) => needsHttp);
   const reason =
     declaredNeed(implementation.type, method) ??
-    runs.find(coversRoute)?.description ??
+    (forcing && `${forcing.description} works on the bytes of the answer`) ??
     (custom ? 'a custom extractor picks its version' : undefined);
-  return reason ? { way: 'http', reason, runs, skipped } : { way, runs, skipped };
+  return { way: reason ? 'http' : way, ...(reason && { reason }), runs, skipped, passes };
+}
+
+/** The first of `middleware` that gets this request. */
+export function firstToSee(
+  middleware: readonly Middleware[],
+  { method, body }: ProxyRequest,
+  target: string,
+): Middleware | undefined {
+  if (middleware.length === 0) return undefined;
+  const mark = target.indexOf('?');
+  const path = mark < 0 ? target : target.slice(0, mark);
+  return middleware.find(
+    ({ covers, bodiesOnly }) => (!bodiesOnly || body !== undefined) && covers(method, path),
+  );
 }
 
 export const skippedWarning = (contract: string, { name }: Middleware): string =>

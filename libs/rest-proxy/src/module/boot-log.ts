@@ -12,18 +12,47 @@ function where(route: MethodRoute): string {
   return `local (${route.implementation}, ${route.way}${why})`;
 }
 
-/** One line for the contract, and one for each group of methods that go elsewhere. */
-function linesOf({ contract, methods }: ServiceMapEntry): string[] {
+/** The names of the methods, by what is to be said of them. */
+function groupBy(
+  methods: readonly MethodRoute[],
+  say: (route: MethodRoute) => string,
+): Map<string, string[]> {
   const groups = new Map<string, string[]>();
   for (const route of methods)
-    groups.set(where(route), [...(groups.get(where(route)) ?? []), route.method]);
+    groups.set(say(route), [...(groups.get(say(route)) ?? []), route.method]);
+  return groups;
+}
+
+const listed = (contract: string, names: readonly string[]): string =>
+  names.map((name) => `${contract}.${name}`).join(', ');
+
+/** One line for the contract, and one for each group of methods that go elsewhere. */
+function placementLines({ contract, methods }: ServiceMapEntry): string[] {
+  const groups = groupBy(methods, where);
   const usual = where(methods.find((route) => !('reason' in route)) ?? methods[0]!);
   const named = groups.size > 1 || methods.some((route) => 'reason' in route);
   return [...groups].map(([place, names]) => {
     const whole = place === usual && !(named && place.includes(', because '));
-    return `${whole ? contract : names.map((name) => `${contract}.${name}`).join(', ')} -> ${place}`;
+    return `${whole ? contract : listed(contract, names)} -> ${place}`;
   });
 }
+
+function middlewareLines({ contract, methods }: ServiceMapEntry): string[] {
+  const groups = groupBy(methods, (route) =>
+    route.placement === 'local' ? (route.middleware?.join(', ') ?? '') : '',
+  );
+  return [...groups]
+    .filter(([middleware]) => middleware)
+    .map(
+      ([middleware, names]) =>
+        `Local calls to ${groups.size === 1 ? contract : listed(contract, names)} pass ${middleware}`,
+    );
+}
+
+const linesOf = (entry: ServiceMapEntry): string[] => [
+  ...placementLines(entry),
+  ...middlewareLines(entry),
+];
 
 async function warningsOf(directory: Directory): Promise<string[]> {
   const warnings: string[] = [];

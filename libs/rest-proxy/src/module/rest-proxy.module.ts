@@ -11,6 +11,8 @@ import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts } from '../contract/registry.js';
+import { closeOnTime } from '../nest/close-on-time.js';
+import { whenSealed } from '../nest/fastify.platform.js';
 import { milliseconds } from '../options/duration.js';
 import { MODULE_OPTIONS } from '../serving/contract.guard.js';
 import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
@@ -77,6 +79,11 @@ export class RestProxyModule {
     this.#map = map;
   }
 
+  get #grace(): number | undefined {
+    const { shutdownTimeout } = this.#directory.options;
+    return shutdownTimeout === undefined ? undefined : milliseconds(shutdownTimeout);
+  }
+
   /** Import it once, in the root module. It is global. */
   static forRoot({ contracts, ...options }: RestProxyModuleOptions = {}): DynamicModule {
     return root(Options.register(options), contracts);
@@ -112,9 +119,9 @@ export class RestProxyModule {
   /** @internal Nest calls it when the server has everything but Nest's own middleware and routes. */
   async configure(): Promise<void> {
     const { local, runtime } = this.#directory;
-    await local.attach();
-    // Fastify takes hooks until it starts.
-    local.server!.fastify?.addHook('onReady', async () => {
+    const adapter = await local.attach();
+    closeOnTime(adapter, runtime, this.#grace);
+    whenSealed(adapter, async () => {
       runtime.generation++;
       await this.#log.write(await this.#map.entries(), this.#directory);
     });
@@ -134,8 +141,8 @@ export class RestProxyModule {
 
   /** @internal */
   async onApplicationShutdown(): Promise<void> {
-    const { runtime, local, options } = this.#directory;
-    await runtime.close(options.shutdownTimeout && milliseconds(options.shutdownTimeout));
+    const { runtime, local } = this.#directory;
+    await runtime.close(this.#grace);
     await local.close();
   }
 }

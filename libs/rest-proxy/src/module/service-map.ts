@@ -14,6 +14,8 @@ export type MethodRoute = { readonly method: string } & (
       readonly way: LocalWay;
       /** Why it goes the `'http'` way without having been asked to. */
       readonly reason?: string;
+      /** The middleware that its calls pass, in words. Absent if there is none. */
+      readonly middleware?: readonly string[];
     }
   | {
       readonly placement: 'remote';
@@ -77,13 +79,14 @@ export class ServiceMap {
       return { method, placement: 'remote', urls: [url].flat().map(safeUrl), source };
     }
     const route = directory.localRoute(contract, descriptor, decision.options);
-    const { way, reason } = await directory.local.judge(route);
+    const { way, reason, passes } = await directory.local.judge(route);
     return {
       method,
       placement: 'local',
       implementation: route.implementation.type.name,
       way,
       ...(reason && { reason }),
+      ...(passes.length > 0 && { middleware: passes }),
     };
   }
 }

@@ -4,6 +4,7 @@ import { inboundStorage } from '../call/call-context.js';
 import type { Inbound } from '../call/exchange.js';
 import { DEADLINE_HEADER } from '../protocol/headers.js';
 import type { FastifyApp } from './fastify.platform.js';
+import { own } from './own-handlers.js';
 
 const INBOUND = Symbol('RestProxy inbound');
 
@@ -16,7 +17,7 @@ export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () 
  * since middleware that goes on from a shared connection's callback has another request's context.
  */
 function contextMiddleware(local: boolean): Enter {
-  return function restProxyContext(request, reply, next) {
+  return own<Enter>(function restProxyContext(request, reply, next) {
     const current = inboundStorage.getStore()?.response;
     if (current === reply) return next();
     const response = reply.raw ?? reply;
@@ -27,7 +28,7 @@ function contextMiddleware(local: boolean): Enter {
     // A new property on Express's request is slow, so only what cannot be made again is kept.
     if (local || headers[DEADLINE_HEADER] !== undefined) raw[INBOUND] = inbound;
     inboundStorage.run(inbound, next);
-  };
+  });
 }
 
 export const enterContext: Enter = contextMiddleware(false);

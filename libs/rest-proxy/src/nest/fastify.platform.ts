@@ -3,14 +3,8 @@ import type { HttpServer } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { admitRawBodies } from './fastify-raw-bodies.js';
 import { always, scopeOf, type Middleware } from './middleware.js';
-import {
-  accountedFor,
-  adapterHooks,
-  foreign,
-  isAdapters,
-  isHarmless,
-  type Platform,
-} from './platform.js';
+import { isAdapters, isOwn, isWrittenIn } from './own-handlers.js';
+import { adapterHooks, foreign, type Platform } from './platform.js';
 import { onCall, wrapMethod } from './wrap-method.js';
 
 type Hook = (...args: never[]) => unknown;
@@ -28,6 +22,14 @@ export interface FastifyApp {
   ready(): PromiseLike<unknown>;
 }
 
+export const fastifyOf = (adapter: HttpServer): FastifyApp | undefined =>
+  adapter.getType() === 'fastify' ? adapter.getInstance() : undefined;
+
+/** Calls `listener` when Fastify starts, after which it takes no more hooks. Express has no such moment. */
+export function whenSealed(adapter: HttpServer, listener: () => Promise<void>): void {
+  fastifyOf(adapter)?.addHook('onReady', listener);
+}
+
 /** The hooks that can refuse a request, or change it or its answer. */
 const DECISIVE_HOOKS = [
   'onRoute',
@@ -40,7 +42,7 @@ const DECISIVE_HOOKS = [
 ];
 
 /** Fastify keeps its state under symbols that it does not export. */
-function stateOf<T>(app: FastifyApp, description: string): T | undefined {
+export function stateOf<T>(app: FastifyApp, description: string): T | undefined {
   const key = Object.getOwnPropertySymbols(app).find(
     (symbol) => symbol.description === description,
   );
@@ -82,13 +84,18 @@ export function fastifyEntries(adapter: HttpServer): object[] {
   return [...usedOn(adapter.getInstance()), ...(parser ? [parser] : [])];
 }
 
+/** A minifier hides these, and then calls run them, which is only slower. */
 const isCors = (hook: Hook): boolean =>
   /addCorsHeadersHandler|handleCorsOptions/.test(String(hook));
-
-const isOurs = (hook: Hook): boolean => String(admitRawBodies).includes(String(hook));
+const isMiddie = ({ name }: Hook): boolean => /^runMiddie(WithPayload)?$/.test(name);
 
 function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
-  const known = isHarmless(hook) || isAdapters(hook, adapter) || isCors(hook) || isOurs(hook);
+  const known =
+    isOwn(hook) ||
+    isAdapters(hook, adapter) ||
+    isCors(hook) ||
+    isMiddie(hook) ||
+    isWrittenIn(admitRawBodies, hook);
   if (known || !DECISIVE_HOOKS.includes(phase)) return [];
   return [foreign(`the Fastify ${phase} hook`, hook, always)];
 }
@@ -96,19 +103,18 @@ function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
 function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middleware[] {
   const app: FastifyApp = adapter.getInstance();
   const used = usedOn(app)
-    .filter((entry) => !accountedFor.has(entry))
+    .filter((entry) => !isOwn(entry))
     .flatMap(([path, given]) => {
       const { covers } = scopeOf(undefined, typeof path === 'string' ? path : '', false);
       return [given ?? (path as Hook)]
         .flat()
-        .filter((handler) => !isHarmless(handler))
         .map((handler) => foreign('the app.use() middleware', handler, covers));
     });
   const hooked = DECISIVE_HOOKS.flatMap((phase) =>
     (hooks[phase] ?? []).flatMap((hook) => hookOn(adapter, phase, hook)),
   );
   const parser = jsonParserOf(app);
-  const ownParser = parser && !accountedFor.has(parser) && parser.fn.name !== 'defaultJsonParser';
+  const ownParser = parser && !isOwn(parser) && parser.fn.name !== 'defaultJsonParser';
   const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
   return [
     ...adapterHooks(adapter),

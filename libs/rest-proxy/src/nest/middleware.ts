@@ -4,6 +4,7 @@ import { match } from 'path-to-regexp';
 export interface Middleware {
   /** The name that `ignoreMiddleware` knows it by. What Nest has mounted has none: it always runs. */
   readonly name: string | undefined;
+  /** What the log calls it. */
   readonly description: string;
   /** When in doubt, it says yes. */
   readonly covers: (verb: string, path: string) => boolean;
@@ -11,6 +12,8 @@ export interface Middleware {
   readonly concerns?: (verb: string, route: string) => boolean;
   /** A body parser, which has no say about a request without a body. */
   readonly bodiesOnly?: boolean;
+  /** It works on the bytes of the answer, so only the `'http'` way can run it. */
+  readonly needsHttp?: boolean;
 }
 
 export const always = (): boolean => true;

@@ -33,23 +33,6 @@ export const DEFAULT_PLATFORM: Platform = {
   revision: () => 0,
 };
 
-/** Express's layers, and Fastify's middleware and parsers, that Nest itself has put there. */
-export const accountedFor = new WeakSet<object>();
-
-/** Well-known middleware that neither refuses a call nor changes what it sees or returns. */
-const HARMLESS =
-  /^(restProxy[A-Z]\w+|corsMiddleware|helmetMiddleware|compression|serveStatic|urlencodedParser|runMiddie(WithPayload)?)$/;
-
-export const isHarmless = ({ name }: { name: string }): boolean => HARMLESS.test(name);
-
-/** Whether a function on the server is one that Nest's adapter wrote. */
-export function isAdapters(handler: object, adapter: HttpServer): boolean {
-  for (let type = adapter.constructor; type; type = Object.getPrototypeOf(type)) {
-    if (/^(Express|Fastify)Adapter$/.test(type.name)) return String(type).includes(String(handler));
-  }
-  return false;
-}
-
 export function foreign(
   what: string,
   handler: { name: string },
@@ -58,7 +41,7 @@ export function foreign(
   const name = handler.name || 'anonymous';
   // A parser of the user's may check a signature (`verify`) or change values (`reviver`).
   const bodiesOnly = /^(json|text|raw)Parser$/.test(name);
-  return { name, description: `${what} "${name}" runs before it`, covers, bodiesOnly };
+  return { name, description: `${what} "${name}"`, covers, bodiesOnly };
 }
 
 /** Nest 12's own hook for all requests, which works on both platforms. */

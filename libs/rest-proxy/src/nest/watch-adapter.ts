@@ -1,24 +1,34 @@
 import type { HttpServer } from '@nestjs/common';
-import { captureFirst } from './capture-inbound.js';
+import { captureFirst, captureLast } from './capture-inbound.js';
 import { expressEntries } from './express.platform.js';
 import { fastifyEntries } from './fastify.platform.js';
-import { accountedFor } from './platform.js';
+import { lastLayers, nestParsers, own } from './own-handlers.js';
 import { wrapMethod } from './wrap-method.js';
 
 /** Runs `mount`, and notes that what it puts on the server is not the user's own. */
-export function accountFor<T>(adapter: HttpServer, mount: () => T): T {
+export function accountFor<T>(adapter: HttpServer, mount: () => T, kind?: WeakSet<object>): T {
   const entries = adapter.getType() === 'fastify' ? fastifyEntries : expressEntries;
   const before = new Set(entries(adapter));
   const result = mount();
-  for (const entry of entries(adapter)) if (!before.has(entry)) accountedFor.add(entry);
+  for (const entry of entries(adapter)) {
+    if (before.has(entry)) continue;
+    own(entry);
+    kind?.add(entry);
+  }
   return result;
+}
+
+/** Call it just before Nest mounts the first route. */
+export function endMiddleware(adapter: HttpServer): void {
+  accountFor(adapter, () => captureLast(adapter), lastLayers);
 }
 
 /** Call it before `main.ts` gets the app, to tell later who has put what on its server. */
 export function watchAdapter(adapter: HttpServer): void {
-  // The security hook refuses only what a browser's headers betray, and those go to the server.
-  for (const name of ['registerParserMiddleware', 'registerSecurityHook']) {
-    wrapMethod(adapter, name, (register) => accountFor(adapter, register));
+  wrapMethod(adapter, 'registerParserMiddleware', (add) => accountFor(adapter, add, nestParsers));
+  // The first two act only on a browser's headers, and a call with those goes to the server.
+  for (const name of ['registerSecurityHook', 'enableCors', 'useStaticAssets']) {
+    wrapMethod(adapter, name, (add) => accountFor(adapter, add));
   }
   // Nest 12 on Fastify hides each `app.use()` function in a nameless one.
   wrapMethod(adapter, 'wrapMiddleware', (wrap, [given]) => {

@@ -1,0 +1,42 @@
+import { Scope } from '@nestjs/common';
+import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
+import type { Implementation } from './implementation.js';
+import type { InstanceWrapper, NestInternals } from './nest-internals.js';
+
+/** The global guards, pipes, interceptors and filters that are made for each request. */
+export const scopedGlobals = ({ config }: NestInternals): InstanceWrapper[] => [
+  ...config.getGlobalRequestGuards(),
+  ...config.getGlobalRequestPipes(),
+  ...config.getGlobalRequestInterceptors(),
+  ...config.getGlobalRequestFilters(),
+];
+
+/**
+ * False while Nest is still creating providers: `APP_GUARD` and its kin are not in force yet. No
+ * hook marks that moment, so it is read from the container.
+ */
+export function enhancersAreReady(
+  nest: NestInternals,
+  { wrapper, module }: Implementation,
+): boolean {
+  const expectsGlobals = nest.modules.some(({ providers, injectables }) =>
+    [...providers.keys(), ...injectables.keys()].some((token) =>
+      /^APP_(GUARD|PIPE|INTERCEPTOR|FILTER) /.test(typeof token === 'string' ? token : ''),
+    ),
+  );
+  if (expectsGlobals) {
+    const { config } = nest;
+    const applied = [
+      config.getGlobalGuards(),
+      config.getGlobalPipes(),
+      config.getGlobalInterceptors(),
+      config.getGlobalFilters(),
+    ];
+    return [...applied, scopedGlobals(nest)].some((list) => list.length > 0);
+  }
+  return [wrapper, ...module.injectables.values()].every(
+    (each) =>
+      (each.scope ?? Scope.DEFAULT) !== Scope.DEFAULT ||
+      each.getInstanceByContextId(STATIC_CONTEXT).isResolved,
+  );
+}
