@@ -1,46 +1,87 @@
-// Builds the library, runs every test, says what was skipped, and ends with the count.
+// Runs the quick tests, or with --slow the others. It says what was skipped, and ends with the count.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { appendFileSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { delimiter, dirname, join, relative } from 'node:path';
 import type { JsonTestResults } from 'vitest/reporters';
+import type { Suite } from '../vitest.config.js';
+import { NO_MICROMAMBA, node24 } from './programs.js';
 
 const root = join(import.meta.dirname, '..');
-const report = join(root, 'build/test-report.json');
+const slow = process.argv.includes('--slow');
+const forVitest = process.argv.slice(2).filter((argument) => argument !== '--slow');
+const narrowed = forVitest.length > 0;
 
-const run = (script: string, ...args: string[]) =>
-  spawnSync(process.execPath, [join(root, 'node_modules', script), ...args], {
+const count = { passed: 0, failed: 0, skipped: 0 };
+const skipped = new Set<string>();
+
+function succeeds(node: string, script: string, args: string[], variables = {}): boolean {
+  const PATH = dirname(node) + delimiter + process.env.PATH;
+  const { status } = spawnSync(node, [join(root, 'node_modules', script), ...args], {
     cwd: root,
+    env: { ...process.env, PATH, ...variables },
     stdio: 'inherit',
-  }).status;
+  });
+  return status === 0;
+}
 
-if (run('tsdown/dist/run.mjs') !== 0) process.exit(1);
-rmSync(report, { force: true });
-const status = run(
-  'vitest/vitest.mjs',
-  'run',
-  '--reporter=dot',
-  '--reporter=json',
-  `--outputFile.json=${report}`,
-  ...process.argv.slice(2),
-);
-if (!existsSync(report)) process.exit(1);
+function runSuite(suite: Suite, node = process.execPath): void {
+  const report = join(root, `build/test-report-${suite}.json`);
+  rmSync(report, { force: true });
+  const args = ['run', '--reporter=dot', '--reporter=json', `--outputFile.json=${report}`];
+  const green = succeeds(node, 'vitest/vitest.mjs', [...args, ...forVitest], { TEST_SUITE: suite });
+  const { testResults = [] }: Partial<JsonTestResults> = existsSync(report)
+    ? JSON.parse(readFileSync(report, 'utf8'))
+    : {};
 
-const { testResults, numPassedTests, numFailedTests }: JsonTestResults = JSON.parse(
-  readFileSync(report, 'utf8'),
-);
-const skipped = testResults.flatMap(({ name, assertionResults }) =>
-  assertionResults
-    .filter((test) => test.status !== 'passed' && test.status !== 'failed')
-    .map((test) => `${relative(root, name)}: ${test.ancestorTitles[0] ?? test.title}`),
-);
-const versions = readdirSync(join(root, 'test/versions'))
-  .filter((name) => !existsSync(join(root, 'test/versions', name, 'node_modules')))
-  .map((name) => `the run on ${name} (npm ci --prefix test/versions/${name})`);
-for (const what of new Set([...skipped, ...versions])) console.log(`Skipped ${what}`);
+  const failedBefore = count.failed;
+  for (const { name, status, assertionResults: tests } of testResults) {
+    for (const test of tests) {
+      const outcome =
+        test.status === 'passed' || test.status === 'failed' ? test.status : 'skipped';
+      count[outcome]++;
+      if (outcome !== 'skipped') continue;
+      skipped.add(`${relative(root, name)}: ${test.ancestorTitles[0] ?? test.title}`);
+    }
+    // A file that does not load, or whose hook throws, is a failure too.
+    if (status === 'failed' && !tests.some((test) => test.status === 'failed')) count.failed++;
+  }
+  // And so is an error outside any file.
+  if (!green && count.failed === failedBefore) count.failed++;
+}
 
-// A file that does not load, or an error outside any test, is a failure too.
-const failed = status === 0 ? numFailedTests : Math.max(1, numFailedTests);
-console.log(
-  `${numPassedTests} passed, ${failed} failed${skipped.length > 0 ? `, ${skipped.length} skipped` : ''}`,
-);
-process.exit(status === 0 ? 0 : 1);
+function isInstalled(folder: string, what: string): boolean {
+  const installed = existsSync(join(root, folder, 'node_modules'));
+  if (!installed) skipped.add(`the run on ${what} (npm ci --prefix ${folder})`);
+  return installed;
+}
+
+function runSlowSuites(): void {
+  runSuite('slow');
+  if (narrowed) return;
+  for (const name of readdirSync(join(root, 'test/versions'))) {
+    isInstalled(`test/versions/${name}`, name);
+  }
+  if (!isInstalled('test/node-24', 'Node 24 with undici 8')) return;
+  const node = node24();
+  if (node) runSuite('node-24', node);
+  else skipped.add(`the run on Node 24 with undici 8: ${NO_MICROMAMBA}`);
+}
+
+// The quick tests read the source. Among the others, and so among any that are named, some run the build.
+if ((slow || narrowed) && !succeeds(process.execPath, 'tsdown/dist/run.mjs', [])) count.failed++;
+else if (slow) runSlowSuites();
+else runSuite(narrowed ? 'all' : 'quick');
+
+for (const what of skipped) console.log(`Skipped ${what}`);
+const { passed, failed } = count;
+// CI adds up its commands' counts, so that its output has only one.
+const tally = process.env.TEST_TALLY_FILE;
+if (tally) appendFileSync(tally, `${passed} ${failed} ${count.skipped}\n`);
+else {
+  if (!slow && !narrowed)
+    console.log('These are the quick tests; "npm run test:slow" runs the rest.');
+  console.log(
+    `${passed} passed, ${failed} failed${count.skipped > 0 ? `, ${count.skipped} skipped` : ''}`,
+  );
+}
+process.exitCode = failed > 0 ? 1 : 0;
