@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { processWide } from '../contract/process-wide.js';
 import { safeUrl, type Call } from './exchange.js';
 
@@ -28,7 +29,8 @@ export function infoOf({ service, contract, method, placement, url, attempts }: 
 
 /** @internal Ties an error to its call, and puts the caller's frames into its stack. */
 export function attribute(error: unknown, call: Call, callerStack: string | undefined): unknown {
-  if (!(error instanceof Error)) return error;
+  // Under Jest, Node's own errors come from another realm.
+  if (!(error instanceof Error || types.isNativeError(error))) return error;
   infos.set(error, infoOf(call));
   const frames = callerStack?.slice(callerStack.indexOf('\n')) ?? '';
   const own = (error.stack ?? '').split('\n    at ').slice(1, 4);
