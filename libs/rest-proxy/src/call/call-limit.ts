@@ -3,6 +3,8 @@ import { Cancellation } from './cancellation.js';
 /** Timers and the header's rounding let a callee run out of time a moment before its caller. */
 const SLACK = 5;
 
+const isNear = (moment: number): boolean => moment - performance.now() < SLACK;
+
 /** The cancellation of a whole call that has a deadline, or an inbound client to watch. */
 export class CallLimit extends Cancellation {
   /**
@@ -17,7 +19,36 @@ export class CallLimit extends Cancellation {
   }
 
   get nearlyExpired(): boolean {
-    return this.expiresAt - performance.now() < SLACK;
+    return isNear(this.expiresAt);
+  }
+}
+
+const expiryOf = (cancellation: Cancellation | undefined): number =>
+  cancellation instanceof CallLimit ? cancellation.expiresAt : Infinity;
+
+/** The limit of a request that several calls wait for: that of the most patient among them. */
+export class SharedLimit extends CallLimit {
+  declare expiresAt: number;
+  /** The deadline that the request went out with. A call that joins later cannot change it. */
+  readonly #told: number;
+
+  constructor(members: readonly (Cancellation | undefined)[]) {
+    const latest = members.reduce((a, b) => (expiryOf(b) > expiryOf(a) ? b : a));
+    super(expiryOf(latest), latest instanceof CallLimit && latest.inherited);
+    this.#told = this.expiresAt;
+  }
+
+  extendTo(member: Cancellation | undefined): void {
+    this.expiresAt = Math.max(this.expiresAt, expiryOf(member));
+  }
+
+  override get nearlyExpired(): boolean {
+    return isNear(this.#told);
+  }
+
+  /** Whether the callee has run out of time, while this member has some left. */
+  cutsShort(member: Cancellation | undefined): boolean {
+    return this.nearlyExpired && !isNear(expiryOf(member));
   }
 }
 

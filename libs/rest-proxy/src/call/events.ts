@@ -17,6 +17,23 @@ export type RestProxyEvent = { readonly service: string } & (
       readonly error?: Error;
     }
   | { readonly type: 'retry-budget-spent'; readonly contract: string; readonly method: string }
+  | {
+      /** A list call that `batch` made has ended. */
+      readonly type: 'batch';
+      readonly contract: string;
+      readonly method: string;
+      readonly via: string;
+      /** The calls that it was made for. */
+      readonly calls: number;
+      /** Those among them that it did not answer, and that are now sent one by one. */
+      readonly missing: number;
+    }
+  | {
+      /** A read has joined an equal one in flight. */
+      readonly type: 'dedupe';
+      readonly contract: string;
+      readonly method: string;
+    }
   | { readonly type: 'circuit'; readonly state: CircuitState }
   | { readonly type: 'replica-ejected' | 'replica-restored'; readonly url: string }
   | { readonly type: 'replicas-changed'; readonly urls: readonly string[] }
@@ -37,7 +54,7 @@ export const logger = new Logger('RestProxy');
 const report = (error: unknown): void =>
   logger.error('A subscriber to RestProxyEvents failed', (error as Error | undefined)?.stack);
 
-/** Retries, circuit changes, ejections and lookups of one app's clients. */
+/** Retries, shared requests, circuit changes, ejections and lookups of one app's clients. */
 export class RestProxyEvents {
   readonly #subscriptions = new Set<{ readonly listener: Listener }>();
 

@@ -1,10 +1,12 @@
 import type { Binding } from '../call/binding.js';
 import type { Interceptor, Next } from '../call/exchange.js';
 import { authStep } from '../steps/auth.js';
+import { batchStep, type ListMethod } from '../steps/batch.js';
 import { bulkheadStep } from '../steps/bulkhead.js';
 import { circuitBreakerStep } from '../steps/circuit-breaker.js';
 import { deadlineStep } from '../steps/deadline.js';
 import { debugStep } from '../steps/debug.js';
+import { dedupeStep } from '../steps/dedupe.js';
 import { fallbackStep } from '../steps/fallback.js';
 import { idempotencyKeyStep } from '../steps/idempotency-key.js';
 import { retryStep } from '../steps/retry.js';
@@ -14,7 +16,11 @@ import { userInterceptors } from '../steps/user-interceptors.js';
 import { sender } from './send.js';
 
 /** Everything that a request passes through, outermost first. What is off is not in the chain. */
-export function createChain(binding: Binding, headers: Interceptor | undefined): Next {
+export function createChain(
+  binding: Binding,
+  headers: Interceptor | undefined,
+  list?: ListMethod,
+): Next {
   const interceptors = [
     fallbackStep(binding),
     deadlineStep(binding),
@@ -22,6 +28,9 @@ export function createChain(binding: Binding, headers: Interceptor | undefined):
     idempotencyKeyStep(binding),
     authStep(binding),
     ...userInterceptors(binding),
+    dedupeStep(binding),
+    list && batchStep(binding, list),
+    // From here on, once for all the calls that share a request.
     circuitBreakerStep(binding),
     bulkheadStep(binding),
     retryStep(binding),

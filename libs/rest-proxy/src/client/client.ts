@@ -6,7 +6,7 @@ import { RestProxyConfigError } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import { methodsOf, NEST, read, type Method } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
-import { createInvoke } from './invoke.js';
+import { bindMethod } from './bound-method.js';
 import type { Invoke, Variant } from './variant.js';
 
 /** Decides where and how a method is called. Throws `RestProxyConfigError` if it cannot. */
@@ -42,9 +42,8 @@ class Slot {
 
   #bind(): Invoke {
     try {
-      const binding = this.source.bind(this.method, this.levels);
-      this.#invoke =
-        'direct' in binding ? (args) => binding.direct(...args) : createInvoke(binding);
+      const { source, method, levels } = this;
+      this.#invoke = bindMethod(source, method, (each) => source.bind(each, levels));
       this.#generation = this.source.runtime.generation;
       return this.#invoke;
     } catch (error) {

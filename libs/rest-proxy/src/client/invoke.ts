@@ -7,6 +7,7 @@ import type { Call, ProxyRequest } from '../call/exchange.js';
 import { IDEMPOTENCY_KEY } from '../call/outcome.js';
 import { hasManyValues } from '../contract/answer-kind.js';
 import { uploadFieldOf } from '../nest/upload-field.js';
+import { isWrite, openReadsOf } from '../steps/dedupe.js';
 import { sendsKey } from '../steps/idempotency-key.js';
 import { createDecoder, isSuccess } from '../wire/decode.js';
 import { createEncoder } from '../wire/encode.js';
@@ -15,6 +16,8 @@ import { decompress } from '../wire/receive-body.js';
 import { openStream } from '../wire/receive-stream.js';
 import { callHeaders } from './call-headers.js';
 import { createChain } from './chain.js';
+import type { ListCall } from './list-call.js';
+import { ITEM_HEADER } from './list-items.js';
 import { OpenStreams } from './open-streams.js';
 import { iterate, leavable, observe, observeEach } from './result-shapes.js';
 import { follow } from './signal.js';
@@ -22,14 +25,16 @@ import type { Invoke, Run } from './variant.js';
 import { withFallback } from './with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */
-function createRun(binding: Binding): Run {
+function createRun(binding: Binding, list: ListCall | undefined): Run {
   const { service, method, options, placement, mount, destination, runtime } = binding;
   const unnamed = method.parameters.some(({ role, key }) => role.startsWith('file') && !key);
   const uploadField = unnamed ? uploadFieldOf(method.declaration) : undefined;
   const encoder = createEncoder(method, options, mount, uploadField);
   const decoder = createDecoder(method, options);
   const headers = callHeaders(encoder.defaultHeaders, options);
-  const send = createChain(binding, headers.complete);
+  const send = createChain(binding, headers.complete, list);
+  const itemDecoder = list && createDecoder(method, { ...options, unwrap: false });
+  const outdateReads = isWrite(binding) ? openReadsOf(runtime, service).outdate : undefined;
   const flows = hasManyValues(method);
   const keyed = sendsKey(binding);
   const route = mount.prefix + method.paths[0]!.source || '/';
@@ -55,12 +60,14 @@ function createRun(binding: Binding): Run {
     let upload: OutgoingBody | undefined;
     let download: Readable | undefined;
     runtime.inFlight++;
+    outdateReads?.();
     try {
       const started = headers.start(call);
       if (variant.headers) Object.assign(started, variant.headers);
       if (keyed && variant.idempotencyKey) started[IDEMPOTENCY_KEY] = variant.idempotencyKey;
       const request = encoder.encode(call, destination.base, started, cancellation);
       if (request.body instanceof OutgoingBody) await readyToSend(request, (upload = request.body));
+      list?.admit(request);
       let response = await send(request);
       if (call.streaming) {
         // An awaited stream has no stack of its caller's later on.
@@ -70,7 +77,8 @@ function createRun(binding: Binding): Run {
           : await decompress(response, call);
         if (download) runtime.shared(OpenStreams, () => new OpenStreams()).keep(download, request);
       }
-      let body = decoder.decode(response, request, whole);
+      const reader = itemDecoder && response.headers[ITEM_HEADER] ? itemDecoder : decoder;
+      let body = reader.decode(response, request, whole);
       if (body instanceof Promise) body = await body;
       if (download && flows) body = attributed(body as AsyncGenerator, request, download, origin!);
       return whole ? { body, status: response.status, headers: response.headers } : body;
@@ -81,6 +89,8 @@ function createRun(binding: Binding): Run {
       // V8 finds the frames of whoever awaits us, so a call that succeeds captures nothing.
       throw attribute(upload?.failure?.error ?? error, call, (origin ?? new Error()).stack);
     } finally {
+      outdateReads?.();
+      if (download && outdateReads) finished(download, outdateReads);
       if (download) releaseAfter(download, upload, unfollow);
       else {
         upload?.destroy();
@@ -118,8 +128,8 @@ function attributed(
   return leavable(each(), () => download.destroy());
 }
 
-function shaped(binding: Binding): Invoke {
-  const run = createRun(binding);
+function shaped(binding: Binding, list?: ListCall): Invoke {
+  const run = createRun(binding, list);
   const { shape, sse } = binding.method;
   if (!hasManyValues(binding.method)) {
     if (shape === 'observable') return observe(run);
@@ -132,4 +142,11 @@ function shaped(binding: Binding): Invoke {
   return (args, variant) => run(args, variant, inboundStorage.getStore());
 }
 
-export const createInvoke = (binding: Binding): Invoke => withFallback(binding, shaped(binding));
+/** @param list For a method with `batch`. */
+export function createInvoke(binding: Binding, list?: ListCall): Invoke {
+  const invoke = withFallback(binding, shaped(binding, list));
+  if (!list) return invoke;
+  // An item of a list has no status and no headers of its own.
+  const alone = createInvoke({ ...binding, options: { ...binding.options, batch: false } });
+  return (args, variant) => (variant.whole ? alone : invoke)(args, variant);
+}

@@ -17,7 +17,6 @@ export interface Variant {
 
 export type Invoke = (args: unknown[], variant: Variant) => unknown;
 
-/** @internal */
 export type Run = (
   args: unknown[],
   variant: Variant,

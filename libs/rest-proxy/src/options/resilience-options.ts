@@ -51,6 +51,15 @@ export interface BulkheadOptions {
   queue?: number;
 }
 
+export interface BatchOptions {
+  /** The contract's list method. Its first parameter takes the ids, and it returns an array. */
+  via: string;
+  /** The field of each item that holds its id. */
+  key: string;
+  /** The most ids in one list call. Default: 100. */
+  max?: number;
+}
+
 type Answer<R> =
   R extends Observable<infer V>
     ? R | V | Promise<V>
@@ -65,7 +74,7 @@ export type Fallback<T> = {
     : never;
 };
 
-/** What a call does when things go wrong. */
+/** What a call does when things go wrong, and how it spares the callee. */
 export interface ResilienceOptions {
   /** For one attempt, from connecting to the last byte (of a stream: the headers). Default: `'10s'`. */
   timeout?: Duration | false;
@@ -82,6 +91,13 @@ export interface ResilienceOptions {
    * The callee must honour the key. `withOptions` also takes your own key. Default: `false`.
    */
   idempotencyKey?: boolean;
+  /**
+   * Turns the calls that this method gets in one turn of the event loop into one call to a list
+   * method: `{ via: 'findMany', key: 'id' }`. That one must authorise as this does. Default: off.
+   */
+  batch?: BatchOptions | false;
+  /** Lets equal reads that are in flight share one request. Nothing is cached. Default: `false`. */
+  dedupe?: boolean;
   /** Fails fast while the service is down. Remote calls only. Default: off. */
   circuitBreaker?: boolean | CircuitBreakerOptions;
   /** How many calls to the service may run at once, or options. Remote calls only. Default: off. */
@@ -139,6 +155,18 @@ const checkBulkhead: Check = (value, name) => [
     : []),
 ];
 
+const aName = (expected: string): Check =>
+  must(expected, (value) => typeof value === 'string' && value !== '');
+
+export const checkBatch: Check = (value, name) => {
+  if (!isRecord(value)) return [`${name} must be false, or such as { via: 'findMany', key: 'id' }`];
+  return shape({
+    via: aName("the name of the contract's list method, such as 'findMany'"),
+    key: aName("the field that holds an item's id, such as 'id'"),
+    max: aCount,
+  } satisfies Checks<BatchOptions>)({ ...value, via: value.via ?? '', key: value.key ?? '' }, name);
+};
+
 export const RESILIENCE_CHECKS: Checks<ResilienceOptions> = {
   timeout: orFalse(aDuration),
   deadline: orFalse(aDuration),
@@ -154,6 +182,8 @@ export const RESILIENCE_CHECKS: Checks<ResilienceOptions> = {
       'a key of your own to one call, with withOptions(client, { idempotencyKey })',
     (value) => typeof value === 'boolean',
   ),
+  batch: orFalse(checkBatch),
+  dedupe: aBoolean,
   circuitBreaker: fullOrShort(
     checkBreaker,
     'true, false or an object of options',

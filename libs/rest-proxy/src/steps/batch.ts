@@ -1,0 +1,101 @@
+import timers from 'node:timers';
+import type { Binding } from '../call/binding.js';
+import type { SharedLimit } from '../call/call-limit.js';
+import type { Call, Interceptor, ProxyRequest } from '../call/exchange.js';
+import { isComparable, laneOf, responseOf, SharedRequest, type Outcome } from './shared-request.js';
+
+/** Taken now, so that a batch goes out even if a test fakes the timers later. */
+const atEndOfTurn = timers.setImmediate;
+
+/** What a call wants from the list. */
+export interface Ticket {
+  readonly id: string | number | bigint;
+  /** Equal for calls whose other arguments are. */
+  readonly rest: string;
+  /** The request as its arguments made it, before any interceptor. */
+  readonly url: string;
+  readonly body: string | undefined;
+}
+
+/** A call's part of what the list call brought, or nothing if it must ask by itself. */
+export type ShareOf = (call: Call, ticket: Ticket) => Outcome | undefined;
+
+/** The method that `batch.via` names. */
+export interface ListMethod {
+  readonly name: string;
+  readonly max: number;
+  /** Equal for bindings whose list calls would be. */
+  readonly lane: string;
+  /** Nothing, if the list cannot answer this call. */
+  ticketOf(call: Call): Ticket | undefined;
+  /** Asks for the members' ids, with the headers that they have in common. It never rejects. */
+  ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf>;
+}
+
+type Batch = SharedRequest<Outcome | undefined>;
+
+/** The calls of this turn that differ only in their id. Each batch has `max` ids at most. */
+class Group {
+  readonly batches: Batch[] = [];
+  readonly #byId = new Map<string, Batch>();
+  size = 0;
+
+  batchFor(id: string, max: number): Batch {
+    this.size++;
+    let batch = this.#byId.get(id);
+    if (batch) return batch;
+    batch = this.batches[Math.floor(this.#byId.size / max)] ??= new SharedRequest();
+    this.#byId.set(id, batch);
+    return batch;
+  }
+}
+
+/** What an interceptor has added to the query, such as a key; nothing if it changed more than that. */
+export function addedQuery({ url }: ProxyRequest, ticket: Ticket): string | undefined {
+  if (url === ticket.url) return '';
+  const start = ticket.url + (ticket.url.includes('?') ? '&' : '?');
+  return url.startsWith(start) ? url.slice(start.length) : undefined;
+}
+
+/**
+ * Answers the calls of one turn from one call to the list method. It comes after `headers`, `auth`
+ * and the user's interceptors, because only then is it known who is asking.
+ */
+export function batchStep(binding: Binding, list: ListMethod): Interceptor {
+  const { service, method, runtime } = binding;
+  const groups = runtime.shared(Group, () => new Map<string, Group>());
+  const lane = laneOf(binding) + list.lane;
+  const about = { service, contract: method.contract, method: method.name, via: list.name };
+
+  async function send(batch: Batch): Promise<void> {
+    const { members } = batch;
+    if (members.length === 0) return;
+    const shareOf = await list.ask(members, batch.limit);
+    let missing = 0;
+    batch.settle(({ call }) => shareOf(call, list.ticketOf(call)!) ?? void missing++);
+    runtime.events.emit({ type: 'batch', ...about, calls: members.length, missing });
+  }
+
+  function flush(key: string, { batches, size }: Group): void {
+    groups.delete(key);
+    // A list of one would gain nothing, and cost a second request if the id is unknown.
+    if (size === 1) batches[0]!.settle(() => undefined);
+    else for (const batch of batches) void send(batch);
+  }
+
+  return async (request, next) => {
+    const ticket = list.ticketOf(request.call);
+    const query = ticket && addedQuery(request, ticket);
+    const intact =
+      query !== undefined && request.method === method.verb && request.body === ticket!.body;
+    if (!intact || !isComparable(binding)) return next(request);
+    const key = `${lane} ${query} ${JSON.stringify(request.headers)}${ticket!.rest}`;
+    let group = groups.get(key);
+    if (!group) {
+      groups.set(key, (group = new Group()));
+      atEndOfTurn(flush, key, group);
+    }
+    const share = await group.batchFor(String(ticket!.id), list.max).join(request);
+    return share ? responseOf(share) : next(request);
+  };
+}

@@ -1,0 +1,86 @@
+import type { Binding, Step } from '../call/binding.js';
+import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { isRead } from '../call/outcome.js';
+import type { ClientRuntime } from '../call/runtime.js';
+import { answerOf } from '../contract/answer-kind.js';
+import {
+  copyFor,
+  isComparable,
+  laneOf,
+  responseOf,
+  SharedRequest,
+  type Outcome,
+} from './shared-request.js';
+
+/** One service's reads that others may still join. */
+export class OpenReads {
+  readonly byKey = new Map<string, SharedRequest<Outcome>>();
+  /** Whether any method has `dedupe`. */
+  wanted = false;
+
+  /** A write calls this when it starts and when it ends: what began earlier may be out of date. */
+  readonly outdate = (): void => {
+    if (this.byKey.size > 0) this.byKey.clear();
+  };
+}
+
+export const openReadsOf = (runtime: ClientRuntime, service: string): OpenReads =>
+  runtime.shared(`open reads ${service}`, () => new OpenReads());
+
+export const isWrite = ({ method, options }: Binding): boolean =>
+  !isRead(method.verb) || options.idempotent === false;
+
+const hasFailed = (outcome: Outcome): boolean =>
+  'error' in outcome || outcome.response.status >= 500;
+
+/** Lets a read wait for an equal one that is in flight. */
+export const dedupeStep: Step = (binding) => {
+  const { service, method, options, runtime } = binding;
+  // A stream can be read only once.
+  const collected = ['value', 'bytes'].includes(answerOf(method));
+  if (!options.dedupe || isWrite(binding) || !collected) return undefined;
+  const reads = openReadsOf(runtime, service);
+  reads.wanted = true;
+  const lane = laneOf(binding);
+
+  function send(key: string, read: SharedRequest<Outcome>, first: ProxyRequest, next: Next): void {
+    const close = (): void => void (reads.byKey.get(key) === read && reads.byKey.delete(key));
+    const settle = (outcome: Outcome): void => {
+      close();
+      read.settle((each) => (each === first ? outcome : copyFor(each.call, outcome, first.call)));
+    };
+    reads.byKey.set(key, read);
+    read.limit.on(close);
+    next({ ...first, cancellation: read.limit }).then(
+      (response) => settle({ response }),
+      (error: unknown) => settle({ error }),
+    );
+  }
+
+  async function share(request: ProxyRequest, next: Next, again = false): Promise<ProxyResponse> {
+    const { url, headers, cancellation } = request;
+    if (cancellation?.cancelled) throw cancellation.reason;
+    const key = `${lane} ${url} ${JSON.stringify(headers)}`;
+    const open = reads.byKey.get(key);
+    const read = open ?? new SharedRequest<Outcome>();
+    const joined = read.join(request);
+    if (!open) send(key, read, request, next);
+    else
+      runtime.events.emit({
+        type: 'dedupe',
+        service,
+        contract: method.contract,
+        method: method.name,
+      });
+    const outcome = await joined;
+    // The callee was told the first caller's deadline, which must not fail those with more time.
+    const cutShort = !again && hasFailed(outcome) && read.limit.cutsShort(cancellation);
+    return cutShort ? share(request, next, true) : responseOf(outcome);
+  }
+
+  // An interceptor may have made something else of the request.
+  return (request, next) =>
+    request.method === method.verb && request.body === undefined && isComparable(binding)
+      ? share(request, next)
+      : next(request);
+};

@@ -1,0 +1,118 @@
+import { HttpException } from '@nestjs/common';
+import type { Binding } from '../call/binding.js';
+import { SharedLimit } from '../call/call-limit.js';
+import type { MergedOptions } from '../call/client-options.js';
+import { logger } from '../call/events.js';
+import type { Call, ProxyRequest, ProxyResponse } from '../call/exchange.js';
+
+/** How a request ended. */
+export type Outcome = { readonly response: ProxyResponse } | { readonly error: unknown };
+
+/** The calls that wait for one request. Each may leave; the request ends when the last one has. */
+export class SharedRequest<T> {
+  readonly #waiting = new Map<ProxyRequest, (share: T) => void>();
+  #limit: SharedLimit | undefined;
+
+  get members(): ProxyRequest[] {
+    return [...this.#waiting.keys()];
+  }
+
+  /** Resolves to the member's share, or rejects when the member is cancelled. */
+  join(member: ProxyRequest): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const { cancellation } = member;
+      const leave = (reason: unknown): void => {
+        this.#waiting.delete(member);
+        reject(reason);
+        if (this.#waiting.size === 0) this.#limit?.cancel(reason);
+      };
+      this.#waiting.set(member, (share) => {
+        cancellation?.off(leave);
+        resolve(share);
+      });
+      this.#limit?.extendTo(cancellation);
+      cancellation?.on(leave);
+    });
+  }
+
+  /** The cancellation to send the request with. It needs a member. */
+  get limit(): SharedLimit {
+    return (this.#limit ??= new SharedLimit(this.members.map((each) => each.cancellation)));
+  }
+
+  settle(shareOf: (member: ProxyRequest) => T): void {
+    for (const [member, deliver] of this.#waiting) deliver(shareOf(member));
+  }
+}
+
+/** Each call writes its own stack into its error. Other classes may have state that no copy gets. */
+function copyOfError(error: unknown): unknown {
+  if (!(error instanceof HttpException)) return error;
+  const { stack: _stack, ...fields } = Object.getOwnPropertyDescriptors(error);
+  const copy = Reflect.construct(Error, [], error.constructor) as Error;
+  return Object.assign(Object.defineProperties(copy, fields), { stack: error.stack });
+}
+
+/** The outcome of the `sender`'s request, for another call to keep and to change. */
+export function copyFor(call: Call, outcome: Outcome, sender: Call): Outcome {
+  call.attempts = sender.attempts;
+  call.url = sender.url;
+  if ('error' in outcome) return { error: copyOfError(outcome.error) };
+  const { status, headers: given, body } = outcome.response;
+  const headers = { ...given };
+  for (const name in headers) if (Array.isArray(headers[name])) headers[name] = [...headers[name]];
+  return { response: { status, headers, body: Buffer.isBuffer(body) ? Buffer.from(body) : body } };
+}
+
+export function responseOf(outcome: Outcome): ProxyResponse {
+  if ('error' in outcome) throw outcome.error;
+  return outcome.response;
+}
+
+const numbers = new WeakMap<object, number>();
+let lastNumber = 0;
+
+/** The same text for the same value: a list by its items, any other object by identity. */
+export function identify(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(identify).join()}]`;
+  if (Object(value) !== value) return JSON.stringify(value);
+  if (!numbers.has(value as object)) numbers.set(value as object, ++lastNumber);
+  return `#${numbers.get(value as object)}`;
+}
+
+/** Each call applies these for itself, before its request is compared with others or afterwards. */
+const PERSONAL: ReadonlySet<string> = new Set<keyof MergedOptions>([
+  'auth',
+  'deadline',
+  'detached',
+  'fallback',
+  'headers',
+  'interceptors',
+  'onStatus',
+  'propagate',
+]);
+
+/** Equal for bindings that would send equal requests in the same way, whichever client has them. */
+export function laneOf({ method, placement, options }: Binding): string {
+  const settings = Object.entries(options).filter(([name]) => !PERSONAL.has(name));
+  return identify([method, placement, settings]);
+}
+
+/** Says once why calls that were to share go out one by one. */
+export function warnUnshared({ runtime, method }: Binding, why: string): void {
+  const warned = runtime.shared(warnUnshared, () => new Set<string>());
+  if (warned.has(method.label)) return;
+  warned.add(method.label);
+  logger.warn(`${method.label}: calls are sent one by one, because ${why}`);
+}
+
+/** Whether the request is complete before its transport has it, so that two can be compared. */
+export function isComparable(binding: Binding): boolean {
+  if (!binding.options.transport?.intercepts) return true;
+  warnUnshared(
+    binding,
+    "its axios instance has request interceptors, which may add one caller's credentials; move " +
+      'them to "interceptors", or give this method transport: axiosTransport()',
+  );
+  return false;
+}

@@ -1,0 +1,279 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Controller, Delete, Get, Logger, Param, Query } from '@nestjs/common';
+import {
+  callInfo,
+  createClient,
+  Proxyable,
+  remote,
+  Returns,
+  runWithHeaders,
+  ServiceTimeoutException,
+  ServiceUnreachableException,
+  withOptions,
+} from 'nestjs-rest-proxy';
+import { createMockServer } from 'nestjs-rest-proxy/testing';
+import { firstValueFrom, Observable } from 'rxjs';
+import { beforeEach, describe, expect, it } from 'vitest';
+import { failureOf, recordingLogger } from '../support/apps.js';
+import { refusingUrl, scripted, until } from './items.js';
+import { BATCH, UserApi, usersAt } from './users.js';
+
+let logs: string[];
+beforeEach(() => {
+  const logger = recordingLogger();
+  logs = logger.lines;
+  Logger.overrideLogger(logger);
+});
+
+const json = (body) => (_request, response) =>
+  response
+    .setHeader('content-type', 'application/json')
+    .end(typeof body === 'string' ? body : JSON.stringify(body));
+const BOTH = json([{ id: 2 }, { id: 1 }]);
+const urlsOf = (requests) => requests.map(({ url }) => url);
+const pair = (client, second = 2) => [client.findOne(1), client.findOne(second)];
+
+/** A client whose `findOne` is batched. `list` holds options for `findMany` alone. */
+const batching = (url, options = {}, list = {}) =>
+  usersAt(url, {
+    ...options,
+    methods: { 'UserApi.findOne': { batch: BATCH }, 'UserApi.findMany': list },
+  });
+
+describe('batch, against any server', () => {
+  it('reports each list call', async () => {
+    const { url, requests } = await scripted(json([null, { id: '1' }, { id: 2 }, { id: 2 }]), 200);
+    const { client, events } = batching(url);
+    expect(await Promise.all(pair(client))).toEqual([{ id: '1' }, { from: url }]);
+    expect(urlsOf(requests)).toEqual(['/users?ids=1&ids=2', '/users/2']);
+    expect(events).toEqual([
+      {
+        type: 'batch',
+        service: 'user-service',
+        contract: 'UserApi',
+        method: 'findOne',
+        via: 'findMany',
+        calls: 2,
+        missing: 1,
+      },
+    ]);
+  });
+
+  it.each([
+    [{ items: [] }, 'UserApi.findMany gave an object; return an array, or set "unwrap" for it'],
+    [[{ uuid: 1 }], 'UserApi.findMany gave no item with an id in "id"; correct batch.key'],
+  ])('warns once of the list %j, and asks one by one', async (list, message) => {
+    const { url } = await scripted(json(list), 200, 200, json(list), 200);
+    const { client } = batching(url);
+    await Promise.all(pair(client));
+    expect(await Promise.all(pair(client))).toEqual([{ from: url }, { from: url }]);
+    expect(logs).toEqual([expect.stringContaining(message)]);
+  });
+
+  it('takes the list out of its envelope, and passes each item through the interceptors', async () => {
+    const { url, requests } = await scripted(json({ data: [{ id: 1, a_b: 1 }, { id: 2 }] }));
+    const rename = async (request, next) => {
+      const response = await next({ ...request, url: `${request.url}?key=k` });
+      return { ...response, body: String(response.body).replace('a_b', 'aB') };
+    };
+    const { client } = batching(
+      url,
+      { unwrap: 'data', interceptors: [rename] },
+      { queryFormat: 'comma' },
+    );
+    expect(await Promise.all(pair(client))).toEqual([{ id: 1, aB: 1 }, { id: 2 }]);
+    expect(urlsOf(requests)).toEqual(['/users?ids=1,2&key=k']);
+  });
+
+  it('leaves alone the calls that an interceptor has pointed elsewhere', async () => {
+    const { url, requests } = await scripted(200);
+    const move = (request, next) => next({ ...request, url: request.url.replace('users', 'v2') });
+    await Promise.all(pair(batching(url, { interceptors: [move] }).client));
+    expect(urlsOf(requests).sort()).toEqual(['/v2/1', '/v2/2']);
+  });
+
+  it("hides the first caller from the list method's own header function", async () => {
+    const { url, requests } = await scripted(BOTH);
+    const current = new AsyncLocalStorage<string>();
+    const { client } = batching(
+      url,
+      {},
+      { headers: () => ({ 'x-user': current.getStore() ?? 'nobody' }) },
+    );
+    await Promise.all([1, 2].map((id) => current.run(`user ${id}`, () => client.findOne(id))));
+    expect(requests.map(({ headers }) => headers['x-user'])).toEqual(['nobody']);
+  });
+
+  it('retries a list that is a POST, and gives its 5xx to each caller', async () => {
+    const { url, requests } = await scripted(503);
+    const { client } = usersAt(url, {
+      retry: { delay: 0 },
+      fallback: { typed: (id, _filter, error) => [id, error.getStatus()] },
+    });
+    expect(await Promise.all([client.typed(1), client.typed(2)])).toEqual([
+      [1, 503],
+      [2, 503],
+    ]);
+    expect(urlsOf(requests)).toEqual(Array(3).fill('/users/search'));
+  });
+
+  it("holds the list call to the single method's timeout", async () => {
+    const { url } = await scripted('hold');
+    const { client } = batching(url, { timeout: 20 }, { timeout: false });
+    const errors = await Promise.all(pair(client).map(failureOf));
+    expect(errors[1]).toBeInstanceOf(ServiceTimeoutException);
+  });
+
+  it('leaves out a call that is cancelled before the list goes', async () => {
+    const { url, requests } = await scripted(BOTH);
+    const { client } = batching(url);
+    const gone = failureOf(withOptions(client, { signal: AbortSignal.abort() }).findOne(3));
+    await Promise.all([gone, ...pair(client)]);
+    expect(urlsOf(requests)).toEqual(['/users?ids=1&ids=2']);
+  });
+});
+
+describe.each([
+  ['batch', (url, options?) => batching(url, options), 2],
+  ['dedupe', (url, options?) => usersAt(url, { dedupe: true, ...options }), 1],
+])('a request shared by %s', (_name, connect, second) => {
+  it('fails each caller with an error of its own', async () => {
+    const errors = await Promise.all(
+      pair(connect(await refusingUrl()).client, second).map(failureOf),
+    );
+    expect(errors[0]).not.toBe(errors[1]);
+    for (const error of errors) {
+      expect(error).toBeInstanceOf(ServiceUnreachableException);
+      expect([error.getStatus(), error.cause.code]).toEqual([503, 'ECONNREFUSED']);
+      expect(callInfo(error)).toMatchObject({ method: 'findOne', attempts: 1 });
+    }
+  });
+
+  it('is aborted when its last caller leaves, and is not joined after that', async () => {
+    const { url, held } = await scripted('hold', 200);
+    const { client } = connect(url);
+    const controller = new AbortController();
+    const calls = pair(withOptions(client, { signal: controller.signal }), second).map(failureOf);
+    await until(() => expect(held).toHaveLength(1));
+    controller.abort();
+    expect(await client.findOne(1)).toEqual({ from: url });
+    await Promise.all(calls);
+    await until(() => expect(held[0].destroyed).toBe(true));
+  });
+
+  it("passes its callers' deadline on, and counts as one failure when that runs out", async () => {
+    const { url, requests } = await scripted('hold');
+    const { client, events } = connect(url, { deadline: 300, circuitBreaker: { failures: 2 } });
+    const states = () => events.flatMap(({ state }) => state ?? []);
+    await Promise.all(pair(client, second).map(failureOf));
+    expect(states()).toEqual([]);
+    await Promise.all(pair(client, second).map(failureOf));
+    await until(() => expect(states()).toEqual(['open']));
+    expect(Number(requests[0].headers['x-rest-proxy-deadline'])).toBeLessThanOrEqual(300);
+  });
+});
+
+describe('dedupe, against any server', () => {
+  it("asks again if the callee ran out of the first caller's time", async () => {
+    const { url, held } = await scripted('hold', 200);
+    const { client, events } = usersAt(url, { dedupe: true, circuitBreaker: { failures: 1 } });
+    const hurried = runWithHeaders({ 'x-rest-proxy-deadline': 30 }, () => client.findOne(1));
+    const patient = client.findOne(1);
+    await failureOf(hurried);
+    await until(() => expect(held).toHaveLength(1));
+    held[0].writeHead(504).end();
+    expect(await patient).toEqual({ from: url });
+    expect(events).toEqual([
+      { type: 'dedupe', service: 'user-service', contract: 'UserApi', method: 'findOne' },
+    ]);
+  });
+
+  it('does not join a read that began while a write was running', async () => {
+    const { url, held } = await scripted('hold');
+    const { client } = usersAt(url, { dedupe: true });
+    const write = client.update(1);
+    await until(() => expect(held).toHaveLength(1));
+    const reads = [client.findOne(1)];
+    await until(() => expect(held).toHaveLength(2));
+    held[0].end();
+    await write;
+    reads.push(client.findOne(1));
+    await until(() => expect(held).toHaveLength(3));
+    held.slice(1).forEach((response, index) => response.end(`answer ${index}`));
+    expect(await Promise.all(reads)).toEqual(['answer 0', 'answer 1']);
+  });
+
+  it('never joins writes, or reads that travel differently', async () => {
+    const { url, requests } = await scripted(200);
+    const { client } = usersAt(url, { dedupe: true });
+    const effectful = withOptions(client, { idempotent: false });
+    await Promise.all([client.update(1), client.update(1), ...pair(effectful, 1)]);
+    await Promise.all([client.findOne(1), withOptions(client, { timeout: '3s' }).findOne(1)]);
+    expect(requests).toHaveLength(6);
+  });
+});
+
+@Proxyable('shelf-service')
+@Controller('books')
+abstract class BookApi {
+  @Get(':id')
+  one(@Param('id') id: string): Observable<any> {
+    return remote(id);
+  }
+
+  @Get(':id/cover')
+  @Returns(Buffer)
+  cover(@Param('id') id: string): Promise<Buffer> {
+    return remote(id);
+  }
+
+  @Get()
+  many(@Query('ids') ids: string[]): Promise<any[]> {
+    return remote(ids);
+  }
+
+  @Get('by/name')
+  byName(@Query('name') name: string): Promise<any[]> {
+    return remote(name);
+  }
+
+  @Get('on/:shelf')
+  onShelf(@Query('ids') ids: string[], @Param('shelf') shelf: string): Promise<any[]> {
+    return remote(ids, shelf);
+  }
+
+  @Delete()
+  burn(@Query('ids') ids: string[]): Promise<any[]> {
+    return remote(ids);
+  }
+}
+
+describe('other results', () => {
+  const methods = { 'BookApi.one': { batch: { via: 'many', key: 'id' } } };
+
+  it('batches Observables, and takes no rounded id for another', async () => {
+    const { url } = await scripted(json('[{"id":"a"},{"id":9007199254740993}]'), 200);
+    const client = createClient(BookApi, { url, methods });
+    const books = ['a', '9007199254740992'].map((id) => firstValueFrom(client.one(id)));
+    expect(await Promise.all(books)).toEqual([{ id: 'a' }, { from: url }]);
+  });
+
+  it('gives each deduped caller bytes of its own', async () => {
+    const { url, requests } = await scripted(json('ab'));
+    const client = createClient(BookApi, { url, dedupe: true });
+    const covers = await Promise.all([client.cover('a'), client.cover('a')]);
+    covers[0].fill(0);
+    expect([String(covers[1]), requests.length]).toEqual(['ab', 1]);
+  });
+});
+
+it('shows the mock server one call to the list method', async () => {
+  const mock = createMockServer();
+  mock
+    .expect(UserApi, 'findMany')
+    .with([1, 2])
+    .reply([{ id: 2 }, { id: 1 }]);
+  const { client } = batching(undefined, { transport: mock });
+  expect(await Promise.all(pair(client))).toEqual([{ id: 1 }, { id: 2 }]);
+  mock.verify();
+});
