@@ -1,4 +1,11 @@
-export { CallOptions, Implements, Proxyable, Returns, Throws } from './serving/decorators.js';
+export {
+  CallOptions,
+  Implements,
+  Internal,
+  Proxyable,
+  Returns,
+  Throws,
+} from './serving/decorators.js';
 export type { ProxyableOptions } from './serving/decorators.js';
 export type { Contract } from './contract/descriptor.js';
 export { remote } from './contract/remote.js';
@@ -13,6 +20,8 @@ export type { MethodRoute, ServiceMapEntry } from './module/service-map.js';
 
 export type { ClientOptions } from './call/client-options.js';
 export type { TokenProvider } from './options/auth-options.js';
+export { onServer } from './client/arguments.js';
+export type { Upload } from './wire/outgoing-body.js';
 export { Facade } from './client/facade.js';
 export type { FacadeClass } from './client/facade.js';
 export { axiosTransport } from './remote/axios.transport.js';

@@ -27,7 +27,10 @@ export interface ClientOptions extends Settings {
   headers?: HeadersOption;
   /** They add up across levels, the least specific outermost. */
   interceptors?: readonly InterceptorOption[];
-  /** How a remote call travels. Default: axios, from `@nestjs/axios`. */
+  /**
+   * How a remote call travels: `axiosTransport(httpService)`, `undiciTransport()` or your own.
+   * Default: a private `HttpService`.
+   */
   transport?: Transport;
   /** Sees each attempt, after retry and balancing: `openTelemetry()` from `nestjs-rest-proxy/otel`. */
   telemetry?: ClientInterceptor | false;
@@ -97,8 +100,15 @@ export function mergeOptions(levels: readonly (ClientOptions | undefined)[]): Me
   for (const level of levels) {
     // A header that is written out beats the `auth` of a less specific level.
     if (setsAuthorization(level?.headers)) merged.auth = false;
+    const formats = merged.queryFormat;
     for (const [key, value] of Object.entries(level ?? {})) {
       if (value !== undefined) merged[key] = value;
+    }
+    if (formats && isRecord(level?.queryFormat)) {
+      merged.queryFormat = {
+        ...(isRecord(formats) ? formats : { '*': formats }),
+        ...level.queryFormat,
+      };
     }
   }
   return {

@@ -96,6 +96,10 @@ export interface Transport {
   readonly defaultUrl?: string;
   /** @internal It runs the app's own code on each request, which may add a caller's credentials. */
   readonly intercepts?: boolean;
+  /** @internal The limit of the app's axios instance, for calls that set none. */
+  readonly maxRedirects?: number | undefined;
+  /** @internal For a transport that answers by itself: set once a client with `keepTypes` has it. */
+  keepsTypes?: boolean;
   /** @internal Replaces the pause between attempts. */
   wait?(milliseconds: number): Promise<void>;
 }

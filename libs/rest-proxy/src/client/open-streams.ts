@@ -6,6 +6,11 @@ import { cutShort } from '../wire/receive-stream.js';
 export class OpenStreams {
   readonly #calls = new Map<Readable, Call>();
 
+  /** Whether a shutdown would cut one short. */
+  get busy(): boolean {
+    return this.#calls.size > 0;
+  }
+
   /** Ends the stream when its call is cancelled or the app closes. */
   keep(body: Readable, { call, cancellation }: ProxyRequest): void {
     const stop = (reason: unknown): void => void body.destroy(reason as Error);

@@ -1,12 +1,17 @@
 import type { Observable } from 'rxjs';
 import { checkClientOptions, type ClientOptions } from '../call/client-options.js';
+import type { RequestParts } from '../call/exchange.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import { checkOwnKey } from '../options/resilience-options.js';
 import type { HeaderValues } from '../protocol/header-syntax.js';
+import { hasFields } from '../wire/request-draft.js';
 import { derivedClient, stateOf, type ClientState } from './client.js';
 import { derivedFacade } from './facade.js';
 import type { FullResponse } from './variant.js';
 
-export interface PerCallOptions extends ClientOptions {
+export interface PerCallOptions extends Omit<ClientOptions, 'idempotencyKey'>, RequestParts {
+  /** Your own `Idempotency-Key`, for one write and its repeats; or `true` for a new one each call. */
+  idempotencyKey?: boolean | string;
   /** Cancels the calls; they reject with its reason. */
   signal?: AbortSignal;
 }
@@ -34,12 +39,16 @@ function notAClient(caller: string): never {
 function check(
   { source }: ClientState,
   level: ClientOptions,
-  signal: AbortSignal | undefined,
+  { signal, params, query, idempotencyKey: key }: PerCallOptions,
 ): void {
   const problems = checkClientOptions(level, '');
   if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
     problems.push('signal must be an AbortSignal');
   }
+  if (key !== undefined && typeof key !== 'boolean')
+    problems.push(...checkOwnKey(key, 'idempotencyKey'));
+  if (params !== undefined && !hasFields(params)) problems.push('params must be a plain object');
+  if (query !== undefined && !hasFields(query)) problems.push('query must be a plain object');
   throwIfAny(problems.map((problem) => `withOptions(${source.descriptor.name}): ${problem}`));
 }
 
@@ -67,14 +76,42 @@ function added(
   return headers;
 }
 
-/** The same client with more specific options. The original does not change. */
+function joined(
+  outer: RequestParts | undefined,
+  { params, query, body }: RequestParts,
+): RequestParts | undefined {
+  if (params === undefined && query === undefined && body === undefined) return outer;
+  const over = <T>(below: T, above: T): T =>
+    hasFields(below) && hasFields(above)
+      ? { ...below, ...above }
+      : above === undefined
+        ? below
+        : above;
+  return {
+    params: over(outer?.params, params),
+    query: over(outer?.query, query),
+    body: over(outer?.body, body),
+  };
+}
+
+/**
+ * The same client with more specific options, a `signal`, or parts of the request that no parameter
+ * carries. The original does not change.
+ *
+ * @example
+ * ```ts
+ * await withOptions(items, { timeout: '2s', params: { org: 'acme' } }).list();
+ * ```
+ */
 export function withOptions<T extends object>(client: T, options: PerCallOptions): T {
   const state = stateOf(client);
   if (!state) {
     return derivedFacade(client, (part) => withOptions(part, options)) ?? notAClient('withOptions');
   }
-  const { signal, headers: given, ...level } = options;
-  check(state, given === undefined ? level : { headers: given, ...level }, signal);
+  const { signal, headers: given, params, query, body, idempotencyKey, ...rest } = options;
+  const level: ClientOptions = rest;
+  if (idempotencyKey !== undefined) level.idempotencyKey = idempotencyKey !== false;
+  check(state, given === undefined ? level : { headers: given, ...level }, options);
 
   let { bindings } = state;
   let { headers } = state.variant;
@@ -93,10 +130,17 @@ export function withOptions<T extends object>(client: T, options: PerCallOptions
 
   const { whole, signal: outer } = state.variant;
   const both = signal && outer ? AbortSignal.any([outer, signal]) : (signal ?? outer);
+  const ownKey = idempotencyKey ?? state.variant.idempotencyKey;
   return derivedClient({
     source: state.source,
     bindings,
-    variant: { signal: both, whole, headers },
+    variant: {
+      signal: both,
+      whole,
+      headers,
+      idempotencyKey: typeof ownKey === 'string' ? ownKey : undefined,
+      parts: joined(state.variant.parts, { params, query, body }),
+    },
   });
 }
 

@@ -1,18 +1,25 @@
 import { RequestMethod } from '@nestjs/common';
 import type { Settings } from '../options/settings.js';
-import type { ErrorClass } from '../protocol/declared-errors.js';
-import { checkParameters, compileParameters } from './compile-parameters.js';
-import type { Contract, ContractDescriptor, MethodDescriptor, ResultType } from './descriptor.js';
-import { methodsOf, NEST, OURS, read, readOwn, type Method } from './metadata.js';
+import { checkParameters, compileParameters, type Findings } from './compile-parameters.js';
+import {
+  compileReturns,
+  compileThrows,
+  hidesResultType,
+  shapeOfResult,
+  streamsValues,
+} from './compile-result.js';
+import type { Contract, ContractDescriptor, MethodDescriptor } from './descriptor.js';
+import { methodsOf, NEST, OURS, read, type Method } from './metadata.js';
 import { canSpell, joinPaths, parsePaths, type PathTemplate } from './path-template.js';
 import { processWide } from './process-wide.js';
 import { markOf } from './registry.js';
 import { isStub } from './remote.js';
+import { writtenAs } from './served.js';
+import { defaultsOf, positionOf } from './signature.js';
 
-type Report = (problem: string) => void;
-type Draft = Omit<MethodDescriptor, 'rivals'>;
+type Draft = Omit<MethodDescriptor, 'rivals' | 'problem'>;
 
-const compiled = processWide('descriptors.1', () => new WeakMap<Contract, ContractDescriptor>());
+const compiled = processWide('descriptors.2', () => new WeakMap<Contract, ContractDescriptor>());
 
 /** A contract as plain data. Decorators are read here, once, and nowhere else on the caller's side. */
 export function describe(contract: Contract): ContractDescriptor {
@@ -21,36 +28,45 @@ export function describe(contract: Contract): ContractDescriptor {
   return descriptor;
 }
 
+const serviceOf = (type: Contract): unknown => markOf(type)?.service ?? type.name;
+
 function compile(type: Contract): ContractDescriptor {
+  const mark = markOf(type);
+  const members = methodsOf(type.prototype);
+  const strict = [...members.values()].some(([definition]) => isStub(definition));
   const problems: string[] = [];
   const warnings: string[] = [];
-  const drafts: Draft[] = [];
-  for (const [name, definitions] of methodsOf(type.prototype)) {
-    const report: Report = (problem) => problems.push(`${type.name}.${name}: ${problem}`);
-    // An override without decorators keeps the route of the method it overrides.
-    const declaration = definitions.find((method) => read(NEST.verb, method) !== undefined);
-    if (!declaration) {
-      if (isStub(definitions[0]) || read(NEST.arguments, type, name)) {
-        report('it has no route; add @Get(), @Post() or another verb');
-      }
-      continue;
-    }
-    const draft = compileMethod(type, name, declaration, report);
-    drafts.push(draft);
-    if (draft.shape === 'other' && !streamsValues(draft)) {
-      (isStub(declaration) ? problems : warnings).push(
-        `${draft.label}: callers get its result asynchronously; declare it as Promise<T> or ` +
-          'Observable<T>, and import Observable as a value, not with "import type"',
-      );
-    }
-  }
-  if (drafts.length === 0) {
-    problems.push(`${type.name}: it has no routes; give its methods @Get(), @Post() and so on`);
-  }
-  problems.push(...duplicateRoutes(drafts));
+  // In a controller that was there before us, one odd method costs that method alone.
+  const odd = new Map<string, string>();
+  const findingsOf = (name: string): Findings => ({
+    strict,
+    problem(text) {
+      const said = `${type.name}.${name}: ${text}`;
+      if (strict) problems.push(said);
+      else if (!odd.has(name)) odd.set(name, said);
+    },
+    warning: (text) => void warnings.push(`${type.name}.${name}: ${text}`),
+  });
 
-  const mark = markOf(type);
-  const service = mark?.service ?? type.name;
+  const drafts: Draft[] = [];
+  for (const [name, all] of members) {
+    const findings = findingsOf(name);
+    // An override without decorators keeps the route of the method it overrides. To Nest it has none.
+    const definitions = mark?.asIs && !strict ? all.slice(0, 1) : all;
+    const declaration = definitions.find((method) => read(NEST.verb, method) !== undefined);
+    if (declaration) {
+      const misuse = (text: string): void => void problems.push(`${type.name}.${name}: ${text}`);
+      drafts.push(compileMethod(type, name, declaration, findings, misuse));
+    } else if (strict && (isStub(all[0]) || read(NEST.arguments, type, name))) {
+      findings.problem('it has no route; add @Get(), @Post() or another verb');
+    }
+  }
+  for (const [name, text] of duplicateRoutes(drafts)) findingsOf(name).problem(text);
+  const callable = drafts.filter(({ name }) => !odd.has(name));
+  if (!strict) warnings.push(...untypedResults(type, callable));
+  warnings.push(...lostNames(type, drafts));
+
+  const service = serviceOf(type);
   if (typeof service !== 'string' || !/[a-z\d]/i.test(service)) {
     problems.push(`${type.name}: its service needs a name, such as @Proxyable('user-service')`);
   }
@@ -59,57 +75,83 @@ function compile(type: Contract): ContractDescriptor {
     name: type.name,
     service: String(service),
     options: mark?.options,
-    methods: drafts.map((draft) => Object.freeze({ ...draft, rivals: rivalsOf(draft, drafts) })),
+    methods: drafts.map((draft) =>
+      Object.freeze({ ...draft, rivals: rivalsOf(draft, callable), problem: odd.get(draft.name) }),
+    ),
     problems,
     warnings,
   });
 }
 
-function compileMethod(type: Contract, name: string, declaration: Method, report: Report): Draft {
-  if (name === 'then') report('a client with this method would pass for a promise; rename it');
-  const parameters = compileParameters(type, name, declaration, report);
+/** @param misuse For a mistake in one of our own decorators, which always stops the boot. */
+function compileMethod(
+  type: Contract,
+  name: string,
+  declaration: Method,
+  findings: Findings,
+  misuse: (text: string) => void,
+): Draft {
+  if (name === 'then') misuse('a client with this method would pass for a promise; rename it');
+  const written = writtenAs(declaration);
+  const parameters = compileParameters(type, name, written, findings);
   const declaredVerb = RequestMethod[read<number>(NEST.verb, declaration)!]!;
   const hasBody = parameters.some(({ role }) => role === 'body' || role.startsWith('file'));
   const verb = declaredVerb !== 'ALL' ? declaredVerb : hasBody ? 'POST' : 'GET';
   const wildcardName = parameters.some(({ key }) => key === '*') ? '*' : 'path';
-  const paths = compilePaths(type, declaration, wildcardName, report);
-  checkParameters(parameters, verb, paths, report);
+  const paths = compilePaths(type, declaration, wildcardName, findings);
+  checkParameters(parameters, verb, paths, findings);
 
   const sse = read(NEST.sse, declaration) === true;
-  const returnType = read<{ name: string }>(NEST.returnType, type.prototype, name);
-  const observable = returnType?.name === 'Observable' || (sse && returnType !== Promise);
+  const shape = shapeOfResult(type, name, sse);
+  const stub = isStub(declaration);
+  const asIs = markOf(type)?.asIs === true;
+  if (shape === 'other' && !streamsValues({ declaration })) {
+    (stub ? findings.problem : findings.warning)(
+      'callers get its result asynchronously; declare it as Promise<T> or Observable<T>, and ' +
+        'import Observable as a value, not with "import type"',
+    );
+  }
+  const sent = (index: number): boolean =>
+    parameters.some((each) => each.index === index && each.role !== 'server');
+  const defaults = stub ? defaultsOf(declaration).filter(({ index }) => sent(index)) : [];
+  for (const { index } of defaults.filter(({ place }) => place < 0)) {
+    findings.warning(
+      `the default of ${positionOf(declaration, index)} is not sent, because a client cannot see ` +
+        'it; pass the parameter to remote()',
+    );
+  }
   return {
+    service: String(serviceOf(type)),
     contract: type.name,
     name,
     label: `${type.name}.${name}`,
     verb,
-    paths,
+    // Nothing is sent to a malformed route, but every method has a path to show.
+    paths: paths.length > 0 ? paths : parsePaths([`malformed/${encodeURIComponent(name)}`]),
     version: pickVersion(read(NEST.version, declaration) ?? read(NEST.version, type)),
     parameters,
-    shape: observable ? 'observable' : !returnType || returnType === Promise ? 'promise' : 'other',
+    defaults: defaults.filter(({ place }) => place >= 0),
+    shape,
     sse,
-    returns: compileReturns(declaration, report),
-    throws: compileThrows(type, declaration, report),
+    asIs,
+    redirects: asIs && read(NEST.redirect, declaration) !== undefined,
+    internal: [declaration, type].some((target) => read(OURS.internal, target)),
+    returns: compileReturns(declaration, misuse),
+    throws: compileThrows(type, declaration, misuse),
     options: read<Settings>(OURS.options, declaration),
     declaration,
   };
 }
 
-/** Whether the method's answer is a stream of JSON lines, which an async iterable can carry. */
-export const streamsValues = ({ declaration }: Pick<MethodDescriptor, 'declaration'>): boolean =>
-  (read<{ name: string; value: unknown }[]>(NEST.headers, declaration) ?? []).some(
-    ({ name, value }) => /^content-type$/i.test(name) && /ndjson|jsonl/i.test(String(value)),
-  );
-
 function compilePaths(
   type: Contract,
   declaration: Method,
   wildcardName: string,
-  report: Report,
+  { problem }: Findings,
 ): PathTemplate[] {
   const listed = (target: object): string[] => [read<string>(NEST.path, target) ?? ''].flat();
   if (listed(type).some((base) => base.endsWith('\\/'))) {
-    report("@Controller() ends in an escaped slash; put it on the method instead: @Get('\\\\/')");
+    problem("@Controller() ends in an escaped slash; put it on the method instead: @Get('\\\\/')");
   }
   const routes = listed(type).flatMap((base) =>
     listed(declaration).map((path) => joinPaths(base, path)),
@@ -118,7 +160,7 @@ function compilePaths(
     return parsePaths(routes, wildcardName);
   } catch (error) {
     const reason = (error as Error).message.split(/[:;]/)[0];
-    report(
+    problem(
       `the route ${routes.join(', ')} is malformed (${reason}); write :name for a parameter, ` +
         '{/:name} for an optional one and *name for a wildcard, and declare a query with @Query',
     );
@@ -131,46 +173,40 @@ function pickVersion(declared: unknown): string | null | undefined {
   return [declared].flat().find((version) => typeof version === 'string') ?? null;
 }
 
-function compileReturns(declaration: Method, report: Report): ResultType | undefined {
-  if (!Reflect.hasOwnMetadata(OURS.returns, declaration)) return undefined;
-  const given = readOwn<unknown>(OURS.returns, declaration);
-  const item: unknown = Array.isArray(given) && given.length === 1 ? given[0] : given;
-  const schema = typeof given === 'object' && given !== null && '~standard' in given;
-  if (schema || typeof item === 'function') return given as ResultType;
-  report(
-    '@Returns takes a class, [Class] or a Standard Schema; if it is undefined here, look for a ' +
-      'circular import',
-  );
-  return undefined;
+/** One line for them all, since most such methods return a promise, and are right as they are. */
+function untypedResults(type: Contract, drafts: readonly Draft[]): string[] {
+  const labels = drafts
+    .filter(
+      ({ sse, name, declaration }) =>
+        !sse && hidesResultType(type, { name, declaration: writtenAs(declaration) }),
+    )
+    .map(({ label }) => label);
+  if (labels.length === 0) return [];
+  return [
+    `${labels.join(', ')}: no result type is declared, and a client returns a Promise whatever ` +
+      'the compiler infers; make the method async, or declare Promise<T> or Observable<T>',
+  ];
 }
 
-function compileThrows(type: Contract, declaration: Method, report: Report): ErrorClass[] {
-  const given = [declaration, type].flatMap((target) => read<unknown[]>(OURS.throws, target) ?? []);
-  const classes = [...new Set(given)].filter((value): value is ErrorClass => {
-    const valid = typeof value === 'function' && value.prototype instanceof Error;
-    if (!valid) report('@Throws takes classes that extend Error; look for a circular import');
-    return valid;
-  });
-  for (const error of classes) {
-    if (classes.find(({ name }) => name === error.name) !== error) {
-      report(`@Throws lists two classes named ${error.name}; rename one`);
-    }
-  }
-  return classes;
+/** An error travels by its class's name, and two builds would shorten that differently. */
+function lostNames(type: Contract, drafts: readonly Draft[]): string[] {
+  const short = drafts.flatMap(({ throws }) => throws).find(({ name }) => name.length < 3);
+  if (!short) return [];
+  return [
+    `${type.name}: the @Throws class "${short.name}" seems to be minified, so another build cannot ` +
+      'recognise it; have the bundler keep class names (keepNames, keep_classnames)',
+  ];
 }
 
-function duplicateRoutes(drafts: readonly Draft[]): string[] {
+function duplicateRoutes(drafts: readonly Draft[]): [name: string, problem: string][] {
   const owners = new Map<string, string>();
-  return drafts.flatMap(({ label, verb, version, paths }) =>
-    paths.flatMap(({ source }) => {
-      const key = `${verb} ${version} ${source.replace(/([:*])\w+/g, '$1')}`;
-      const owner = owners.get(key);
-      if (!owner) owners.set(key, label);
-      return owner && owner !== label
-        ? [
-            `${label}: ${verb} ${source || '/'} is already the route of ${owner}; change one of them`,
-          ]
-        : [];
+  return drafts.flatMap(({ name, label, verb, version, paths }) =>
+    paths.flatMap(({ source }): [string, string][] => {
+      const key = `${verb} ${version} ${source.replace(/(?<!\\)([:*])\w+/g, '$1')}`;
+      const owner = owners.get(key) ?? label;
+      owners.set(key, owner);
+      const text = `${verb} ${source || '/'} is already the route of ${owner}; change one of them`;
+      return owner === label ? [] : [[name, text]];
     }),
   );
 }

@@ -2,6 +2,7 @@ import type { Settings } from '../options/settings.js';
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import type { Method } from './metadata.js';
 import type { PathTemplate } from './path-template.js';
+import type { Default } from './signature.js';
 
 /** A class whose methods carry Nest's route decorators. It may be abstract. */
 export type Contract<T extends object = object> = abstract new (...args: never[]) => T;
@@ -28,6 +29,7 @@ export interface ParameterDescriptor {
 }
 
 export interface MethodDescriptor {
+  readonly service: string;
   readonly contract: string;
   readonly name: string;
   /** `ProjectApi.findOne` */
@@ -40,9 +42,19 @@ export interface MethodDescriptor {
   /** The version to ask for. `null` is version-neutral; `undefined` leaves it to the default. */
   readonly version: string | null | undefined;
   readonly parameters: readonly ParameterDescriptor[];
+  /** The defaults that its stub passes to `remote`. */
+  readonly defaults: readonly Default[];
   /** `other` is a declared type that is neither: an async iterable, or a synchronous result. */
   readonly shape: 'promise' | 'observable' | 'other';
   readonly sse: boolean;
+  /** Its controller had clients before us, and they must notice nothing. */
+  readonly asIs: boolean;
+  /** With `asIs` and `@Redirect()`: where the answer points is the result. */
+  readonly redirects: boolean;
+  /** Only the system's own services may call it. */
+  readonly internal: boolean;
+  /** Why it cannot be called. Only a controller's method has one: in a contract it stops the boot. */
+  readonly problem: string | undefined;
   readonly returns: ResultType | undefined;
   readonly throws: readonly ErrorClass[];
   readonly options: Settings | undefined;

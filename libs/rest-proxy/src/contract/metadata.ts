@@ -44,6 +44,7 @@ export const NEST_ARGUMENT = {
 export const OURS = {
   contract: 'rest-proxy:contract',
   implements: 'rest-proxy:implements',
+  internal: 'rest-proxy:internal',
   options: 'rest-proxy:options',
   returns: 'rest-proxy:returns',
   throws: 'rest-proxy:throws',

@@ -93,3 +93,36 @@ export function canSpell(path: PathTemplate, other: PathTemplate): boolean {
   const first = ours.findIndex((segment, index) => segment !== theirs[index]);
   return first >= 0 && ours[first]!.includes('\0') && !theirs[first]!.includes('\0');
 }
+
+/** What both ends know a route by, whatever its variables are called: its shortest form. */
+export const routeKey = (paths: readonly PathTemplate[]): string =>
+  paths
+    .map((path) => encodeURI(shapeOf(path)))
+    .reduce((a, b) => (b.split('/').length < a.split('/').length ? b : a));
+
+const fastifyText = (text: string): string => text.replaceAll(':', '::');
+
+/**
+ * One form of a route as a platform's router has to be given it. Fastify knows no backslash, takes
+ * nearly any character for part of a name, and matches decoded text; Express matches it encoded.
+ */
+export function spellFor(platform: string, route: string): string {
+  // A pattern is Fastify's own syntax already.
+  if (/:\w+\(/.test(route)) return route;
+  const { tokens } = parse(route.replace(/(?<!\\)::/g, '\\:'));
+  if (platform !== 'fastify') {
+    const encoded = (text: string): string => text.replace(/[^!-~]+/gu, encodeURI);
+    const changed = tokens.map((token) =>
+      token.type === 'text' ? { ...token, value: encoded(token.value) } : token,
+    );
+    return stringify(new TokenData(changed));
+  }
+  return (tokens as FlatToken[])
+    .map((token, index) => {
+      if (token.type !== 'param') return token.type === 'text' ? fastifyText(token.value) : '*';
+      const next = tokens[index + 1];
+      const ends = next?.type !== 'text' || /^[-./]/.test(next.value);
+      return `:${token.name}${ends ? '' : '(.+)'}`;
+    })
+    .join('');
+}

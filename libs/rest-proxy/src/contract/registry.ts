@@ -1,11 +1,12 @@
 import type { Settings } from '../options/settings.js';
 import type { Contract } from './descriptor.js';
-import { OURS, readOwn } from './metadata.js';
+import { NEST, OURS, readOwn } from './metadata.js';
 import { processWide } from './process-wide.js';
 
 /** What `@Proxyable` was given. */
 export interface ContractMark {
   readonly service: unknown;
+  readonly asIs?: boolean;
   readonly options: Settings | undefined;
 }
 
@@ -29,7 +30,10 @@ export function contractOf(type: unknown): Contract | undefined {
   for (let own = type; typeof own === 'function'; own = Object.getPrototypeOf(own)) {
     const declared = readOwn<Contract>(OURS.implements, own);
     if (declared) return declared;
-    if (isContract(own)) return own;
+    // A controller of its own that extends an existing one is not to become its implementation.
+    const apart =
+      own !== type && markOf(own)?.asIs && readOwn(NEST.path, type as object) !== undefined;
+    if (isContract(own)) return apart ? undefined : own;
   }
   return undefined;
 }

@@ -1,10 +1,15 @@
 import { RestProxyConfigError } from './config.error.js';
+import type { Method } from './metadata.js';
+import { processWide } from './process-wide.js';
+
+const rehearsal = processWide<{ seen?: unknown[] }>('rehearsal.1', () => ({}));
 
 /**
- * The body of a contract's method: `return remote();`. It never runs, because callers get a
- * generated client. Arguments are ignored, so `remote(id)` quiets an unused-parameter lint.
+ * The body of a contract's method: `return remote();`. Callers get a generated client in its place.
+ * Pass it each parameter that has a default, `remote(limit)`, so that the client can send that.
  */
-export function remote(..._unused: unknown[]): never {
+export function remote(...parameters: unknown[]): never {
+  if (rehearsal.seen) return void rehearsal.seen.push(...parameters) as never;
   throw new RestProxyConfigError([
     "A contract's stub method was called. Inject the contract from RestProxyModule instead of " +
       'creating it or listing it in "providers" or "controllers", and make sure that its ' +
@@ -12,8 +17,24 @@ export function remote(..._unused: unknown[]): never {
   ]);
 }
 
-const STUB_BODY =
-  /\{\s*(?:return\s+)?(?:\(0,\s*)?(?:(?!this\b)[\w$]+\.)?remote\)?\([^()]*\);?\s*\}$/;
+/** What a stub passes to `remote` when it is given these arguments. */
+export function rehearse(stub: Method, args: readonly unknown[]): unknown[] {
+  const seen = (rehearsal.seen = []);
+  try {
+    // An async stub whose default fails must not end the process.
+    (stub(...args) as Promise<unknown> | undefined)?.catch?.(() => {});
+    return seen;
+  } finally {
+    rehearsal.seen = undefined;
+  }
+}
+
+/** A bundler renames the function, and its calls with it. */
+const NAMES = `remote|${remote.name.replaceAll('$', '\\$')}`;
+
+const STUB_BODY = new RegExp(
+  String.raw`\{\s*(?:return\s*)?(?:\(0,\s*)?(?:(?!this\b)[\w$]+\.)?(?:${NAMES})\)?\([^()]*\);?\s*\}$`,
+);
 
 /** Whether the function's whole body is a call of `remote`, as any compiler writes it. */
 export function isStub(method: unknown): boolean {

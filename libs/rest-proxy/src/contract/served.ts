@@ -8,6 +8,8 @@ export interface Served {
   readonly original: Method;
   /** The interceptors that are ours. */
   readonly interceptors: readonly unknown[];
+  /** The contract itself sets `keepTypes`, so two forms of the answer are to be expected. */
+  readonly keepsTypes?: boolean;
 }
 
 export const servedBy = (handler: object): Served | undefined => readOwn(OURS.served, handler);
@@ -20,3 +22,6 @@ export function handlerOf(type: Contract, instance: unknown, name: string): Meth
   const own = (instance as Record<string, Method> | null | undefined)?.[name];
   return own && servedBy(own) ? own : (type.prototype as Record<string, Method>)[name]!;
 }
+
+/** The method as its author wrote it. A subclass may inherit the handler that was put in its place. */
+export const writtenAs = (method: Method): Method => servedBy(method)?.original ?? method;

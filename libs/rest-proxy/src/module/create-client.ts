@@ -24,6 +24,8 @@ export function describeForClient(
   const descriptor = describe(contract);
   const problems = checkServiceOptions(options, '');
   if (problems.length === 0) problems.push(...checkMethodNames(options, [descriptor], ''));
+  if (descriptor.methods.length === 0)
+    problems.push('it has no routes; give its methods @Get(), @Post() and so on');
   if (problems.length > 0) {
     throwIfAny([
       ...descriptor.problems,
@@ -64,6 +66,12 @@ export function createClient<T extends object>(
   const runtime = new ClientRuntime(withoutInjection(), axiosTransport);
   const decide = (...args: Parameters<Plan['decide']>): Parameters<typeof bindRemote>[2] => {
     const decision = plan.decide(...args);
+    if (decision.options.mount) {
+      throw new RestProxyConfigError([
+        `createClient(${name}): mount: 'inherit' needs an app to inherit from; set mount: false, ` +
+          'with globalPrefix and versioning',
+      ]);
+    }
     if (decision.placement === 'remote') return decision;
     const { url, transport } = decision.options;
     throw new RestProxyConfigError([

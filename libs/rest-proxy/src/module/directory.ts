@@ -8,19 +8,23 @@ import { NEEDS_RESPONSE } from '../client/with-options.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { contractOf } from '../contract/registry.js';
 import { directCall } from '../local/direct.js';
 import { LOCAL_BASE, LocalApp, type LocalRoute } from '../local/local-app.js';
 import type { Implementation } from '../nest/implementation.js';
 import { NestInternals } from '../nest/nest-internals.js';
 import { prepareAdapterOf } from '../nest/prepare-adapter.js';
+import { AppRoutes } from '../nest/route-prefix.js';
 import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { suggest } from '../options/checks.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import type { Address } from '../remote/discovery/endpoint.js';
 import { adopt } from '../serving/adopt.js';
+import { noSecret } from '../steps/sign.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
 import { Plan, type Reroute } from './plan.js';
+import { mounted } from './remote-mount.js';
 import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
 
 /** Knows where each contract of one app is, and makes the clients that go there. */
@@ -121,6 +125,26 @@ export class Directory {
       .filter(([contract, callers]) => callers.length > 0 && provided.has(contract));
   }
 
+  /** What the boot log says about the app's contracts themselves. */
+  contractWarnings(): string[] {
+    const used = this.inUse().map(([contract]) => contract);
+    const odd = [...new Set([...this.#scan.implementations.keys(), ...used])]
+      .flatMap((contract) => describe(contract).methods)
+      .flatMap(({ problem }) => (problem ? `${problem}. Until then, a client cannot call it` : []));
+    const unsigned = used.flatMap((contract) => {
+      const lacking = describe(contract).methods.find((method) => {
+        const decision = method.internal ? this.planOf(contract).decide(method) : undefined;
+        return (
+          decision?.placement === 'remote' &&
+          !decision.options.secret &&
+          !decision.options.transport?.defaultUrl
+        );
+      });
+      return lacking ? noSecret(lacking.label) : [];
+    });
+    return [...odd, ...used.flatMap((contract) => describe(contract).warnings), ...unsigned];
+  }
+
   planOf(contract: Contract, own?: ServiceOptions): Plan {
     let plan = own ? undefined : this.#plans.get(contract);
     if (plan) return plan;
@@ -191,7 +215,13 @@ export class Directory {
     const { runtime, local } = this;
     const decision = plan.decide(method, levels);
     if (decision.placement === 'unresolved') throw new RestProxyConfigError([decision.problem]);
-    if (decision.placement === 'remote') return bindRemote(service, method, decision, runtime);
+    if (decision.placement === 'remote') {
+      const app = new AppRoutes(this.moduleRef);
+      const module = (): object | undefined =>
+        this.implementationOf(contract)?.module.metatype ??
+        app.routedModule((type) => contractOf(type) === contract);
+      return mounted(bindRemote(service, method, decision, runtime), app, module);
+    }
 
     const { options } = decision;
     const route = this.localRoute(contract, method, options);

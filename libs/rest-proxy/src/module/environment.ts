@@ -1,6 +1,8 @@
 import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { oneOf } from '../options/checks.js';
+import { SECRET_VARIABLE, secretVariableProblems } from '../options/secret-options.js';
 import type { Placement } from '../options/settings.js';
+import { readVariable } from '../options/variable.js';
 
 /** `project-service` and `ProjectService` both give `REST_PROXY_PROJECT_SERVICE_URL`. */
 export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): string {
@@ -9,15 +11,6 @@ export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): strin
     .split(/[^a-z\d]+/i)
     .filter(Boolean);
   return ['REST_PROXY', ...words, setting].join('_').toUpperCase();
-}
-
-/** Some env-file readers leave quotes and spaces in, and Compose turns "unset" into "empty". */
-function readVariable(name: string): string | undefined {
-  const value = process.env[name]
-    ?.trim()
-    .replace(/^(["'])(.*)\1$/s, '$2')
-    .trim();
-  return value || undefined;
 }
 
 export interface Overrides {
@@ -36,6 +29,7 @@ export function overridesOf(service: string): Overrides {
   const url = urls?.length === 1 ? urls[0] : urls;
   const placement = readVariable(placementName)?.toLowerCase();
   const problems = [
+    ...secretVariableProblems(),
     ...(url === undefined ? [] : checkUrl(url, urlName)),
     ...(placement === undefined ? [] : oneOf('auto', 'local', 'remote')(placement, placementName)),
   ];
@@ -48,6 +42,7 @@ export function strayVariables(services: readonly string[]): { stray: string[]; 
     variableOf(service, 'URL'),
     variableOf(service, 'PLACEMENT'),
   ]);
+  known.push(SECRET_VARIABLE);
   const ours = Object.keys(process.env).filter((name) => name.startsWith('REST_PROXY_'));
   return { stray: ours.filter((name) => !known.includes(name)), known };
 }

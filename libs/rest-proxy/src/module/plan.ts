@@ -8,6 +8,7 @@ import {
 import { versionOf } from '../call/mount.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import type { ServiceUrl } from '../options/address-options.js';
+import { SECRET_VARIABLE, secretFromEnvironment } from '../options/secret-options.js';
 import type { Address } from '../remote/discovery/endpoint.js';
 import { overridesOf, variableOf, type Overrides } from './environment.js';
 import { serviceOptionsOf, type RestProxyOptions, type ServiceOptions } from './module-options.js';
@@ -49,6 +50,7 @@ export interface PlanInput {
 export class Plan {
   readonly #environment: Overrides;
   readonly #service: ServiceOptions;
+  readonly #secret = secretFromEnvironment();
 
   constructor(private readonly input: PlanInput) {
     this.#environment = overridesOf(input.descriptor.service);
@@ -84,8 +86,10 @@ export class Plan {
     const configured = `services['${service}']`;
     const levels: [source: string, options: ClientOptions | undefined][] = [
       ['forRoot', defaults],
+      [SECRET_VARIABLE, { secret: this.#secret }],
       [configured, this.#service],
       ['@Proxyable', descriptor.options],
+      ['@Redirect', method.redirects ? { maxRedirects: 0 } : undefined],
       ['@CallOptions', method.options],
       [`${configured}.methods`, this.#service.methods?.[method.label]],
       [variableOf(service, 'URL'), { url, placement }],
@@ -98,6 +102,7 @@ export class Plan {
     const merged = mergeOptions(levels.map(([, level]) => level));
     const options =
       reroute?.(merged, { descriptor, implemented: implemented(), baseUrl: fallback }) ?? merged;
+    if (options.keepTypes && options.transport?.defaultUrl) options.transport.keepsTypes = true;
     const unresolved = (problem: string): Decision => ({
       placement: 'unresolved',
       problem,

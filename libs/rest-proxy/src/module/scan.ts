@@ -77,13 +77,10 @@ export function scan(modules: Iterable<Module>): Scan {
     }
   }
   for (const [contract, found] of implementations) {
-    // One class listed as a controller and as a provider is one implementation: the served one.
+    // One class that is listed twice is one implementation: the first that is served.
     const distinct = found
       .toSorted((a, b) => +b.served - +a.served)
-      .filter(
-        ({ type, served }, index, all) =>
-          served || all.findIndex((other) => other.type === type) === index,
-      );
+      .filter(({ type }, index, all) => all.findIndex((other) => other.type === type) === index);
     implementations.set(contract, distinct);
   }
   return { implementations, callers };

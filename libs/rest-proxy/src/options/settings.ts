@@ -2,6 +2,7 @@ import { ADDRESS_CHECKS, type AddressOptions } from './address-options.js';
 import { aBoolean, oneOf, type Checks } from './checks.js';
 import { NETWORK_CHECKS, type NetworkOptions } from './network-options.js';
 import { RESILIENCE_CHECKS, type ResilienceOptions } from './resilience-options.js';
+import { checkSecret, type Secret } from './secret-options.js';
 import { WIRE_CHECKS, type WireOptions } from './wire-options.js';
 
 export type Placement = 'auto' | 'local' | 'remote';
@@ -17,6 +18,11 @@ export interface Settings extends AddressOptions, WireOptions, ResilienceOptions
   propagate?: readonly string[] | false;
   /** Logs each attempt at Nest's `debug` level, with secrets masked. Default: `false`. */
   debug?: boolean;
+  /**
+   * Signs remote calls to `@Internal()` methods, and verifies those that this app serves. At least
+   * 32 characters. Of a list, the first signs and any verifies. Default: `REST_PROXY_SECRET`.
+   */
+  secret?: Secret;
 }
 
 /** Without `propagate`, whose check has to know the protocol's headers. */
@@ -24,6 +30,7 @@ export const SETTINGS_CHECKS: Checks<Omit<Settings, 'propagate'>> = {
   placement: oneOf('auto', 'local', 'remote'),
   local: oneOf('pipeline', 'http', 'direct'),
   debug: aBoolean,
+  secret: checkSecret,
   ...ADDRESS_CHECKS,
   ...WIRE_CHECKS,
   ...RESILIENCE_CHECKS,

@@ -1,5 +1,7 @@
+import { types } from 'node:util';
 import { VersioningType, type VersioningOptions } from '@nestjs/common';
 import {
+  aBoolean,
   aCount,
   aFunction,
   aString,
@@ -26,7 +28,22 @@ export type Versioning =
       };
     };
 
-export type QueryFormat = 'repeat' | 'comma' | 'brackets';
+export type QueryFormat = 'repeat' | 'comma' | 'brackets' | 'json';
+
+export type QueryFormats = QueryFormat | Readonly<Record<string, QueryFormat>>;
+
+/** One format for all keys leaves single values alone, since `name="Ann"` would surprise any server. */
+export function formatOf(
+  formats: QueryFormats | undefined,
+  key: string,
+  value: unknown,
+): QueryFormat {
+  if (typeof formats === 'object' && Object.hasOwn(formats, key)) return formats[key]!;
+  const general = (typeof formats === 'object' ? formats['*'] : formats) ?? 'repeat';
+  return general === 'json' && (typeof value !== 'object' || types.isDate(value))
+    ? 'repeat'
+    : general;
+}
 
 /** Returns the call's result, or throws. `error` is what the call would have thrown. */
 export type StatusHandler = (
@@ -45,8 +62,22 @@ export interface WireOptions {
   globalPrefix?: string;
   /** The callee's `enableVersioning`. A local call uses the app's own. */
   versioning?: Versioning;
-  /** Lists as `a=1&a=2` (default), `a=1,2` or `a[]=1&a[]=2`. Only brackets carry nested objects. */
-  queryFormat?: QueryFormat;
+  /**
+   * `'inherit'`: the callee has this app's global prefix, exclusions, versioning and `RouterModule`
+   * paths, as it does when one codebase is split. Default: `false`.
+   */
+  mount?: 'inherit' | false;
+  /**
+   * How lists and objects go into a query: `'repeat'` (`a=1&a=2`, the default), `'comma'` (`a=1,2`),
+   * `'brackets'` (`a[]=1&b[c]=2`) or `'json'` (`b={"c":2}`). One for all keys, or one for each:
+   * `{ where: 'json', tags: 'comma' }`.
+   */
+  queryFormat?: QueryFormats;
+  /**
+   * `Date`, `bigint`, `Map`, `Set` and bytes arrive as themselves, at any depth of a result, a JSON
+   * body or a stream's item. Other clients still get plain JSON. Default: `false`.
+   */
+  keepTypes?: boolean;
   /**
    * The media type of the request's body: JSON, a form, multipart, text, bytes or a codec's.
    * Default: multipart with an upload, the type of a `Blob`, `application/octet-stream` for other
@@ -116,13 +147,18 @@ const aCodec = must('an object with the functions encode, decode or both', (valu
   return ways.length > 0 && ways.every((way) => typeof way === 'function');
 });
 
+const aFormat = oneOf('repeat', 'comma', 'brackets', 'json');
+
 export const WIRE_CHECKS: Checks<WireOptions> = {
   globalPrefix: must(
     'a plain path such as "api"',
     (value) => typeof value === 'string' && !/[?#:*{\s]/.test(value),
   ),
   versioning: checkVersioning,
-  queryFormat: oneOf('repeat', 'comma', 'brackets'),
+  mount: oneOf('inherit', false),
+  queryFormat: (value, name) =>
+    (isRecord(value) ? recordOf(/./, 'a query key', aFormat) : aFormat)(value, name),
+  keepTypes: aBoolean,
   contentType: must(
     "a media type such as 'application/x-www-form-urlencoded' or 'text/plain'",
     (value) => typeof value === 'string' && TYPE_NAME.test(value),

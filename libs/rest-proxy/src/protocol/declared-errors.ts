@@ -21,7 +21,7 @@ function untag(_key: string, value: unknown): unknown {
 const isField = (error: Error, key: string): boolean =>
   !NOT_FIELDS.has(key) && !(error instanceof HttpException && NEST_FIELDS.has(key));
 
-export function encode(error: Error, type: ErrorClass, label: string): string {
+function encode(error: Error, type: ErrorClass, label: string): string {
   let room = MAX_FIELD_BYTES;
   const fields = Object.entries({ ...error, message: error.message }).filter(([key, value]) => {
     if (!isField(error, key)) return false;
@@ -43,10 +43,7 @@ export function encode(error: Error, type: ErrorClass, label: string): string {
 }
 
 /** The most specific of the declared classes that the error belongs to. */
-export function declaredClassOf(
-  error: unknown,
-  declared: readonly ErrorClass[],
-): ErrorClass | undefined {
+function declaredClassOf(error: unknown, declared: readonly ErrorClass[]): ErrorClass | undefined {
   const matches = declared.filter((type) => error instanceof type);
   return matches.find((type) => !matches.some((other) => other.prototype instanceof type));
 }
@@ -60,10 +57,12 @@ export function describeDeclaredError(
   return type && encode(error as Error, type, method.label);
 }
 
+const puzzled = new WeakSet<object>();
+
 /** Rebuilds the error that the header describes, if its class is a declared one. */
 export function readDeclaredError(
   header: string,
-  declared: readonly ErrorClass[],
+  { throws: declared, label }: { readonly label: string; readonly throws: readonly ErrorClass[] },
   create: (type: ErrorClass) => Error,
 ): Error | undefined {
   let sent: { type?: unknown; fields?: object } | null;
@@ -73,7 +72,16 @@ export function readDeclaredError(
     return undefined;
   }
   const type = declared.find(({ name }) => name === sent?.type);
-  if (!type) return undefined;
+  if (!type) {
+    if (!puzzled.has(declared)) {
+      new Logger('RestProxy').warn(
+        `${label}: the callee threw a @Throws class that this app does not know by that name, so it ` +
+          'arrives as a plain exception; give both the same contract, and have a bundler keep class names',
+      );
+    }
+    puzzled.add(declared);
+    return undefined;
+  }
   const error = create(type);
   for (const [key, value] of Object.entries(sent?.fields ?? {})) {
     if (!isField(error, key)) continue;

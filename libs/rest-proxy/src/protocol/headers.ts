@@ -9,8 +9,9 @@
 export const TYPES_HEADER = 'x-rest-proxy-types';
 
 /**
- * Answer. Express sends `0` and `false` as text and `null` as nothing, and no server marks `'123'`
- * as a string. This names the type of such a result; the body stays as it is.
+ * Both. Express sends `0` and `false` as text and `null` as nothing, and no server marks `'123'`
+ * as a string. In an answer, this names the type of such a result; the body stays as it is. An
+ * `asIs` controller adds nothing for other clients, so a request to one asks with this header.
  */
 export const RESULT_HEADER = 'x-rest-proxy-result';
 
@@ -31,3 +32,18 @@ export const UNNAMED_HEADER = 'x-rest-proxy-upload';
 
 /** Request. The whole milliseconds that the caller will still wait: that needs no shared clock. */
 export const DEADLINE_HEADER = 'x-rest-proxy-deadline';
+
+/** Request. For an `@Internal()` route: the time in seconds, a dot, and an HMAC in base64url. */
+export const SIGNATURE_HEADER = 'x-rest-proxy-signature';
+
+/**
+ * Both. With `keepTypes`, it says where the JSON body holds dates, maps and the like. In a request
+ * it also asks for the same about the answer.
+ */
+export const KEEP_HEADER = 'x-rest-proxy-keep';
+
+export const USER_AGENT = 'nestjs-rest-proxy';
+
+/** A caller whose copy of the contract does not say `asIs` is known by its user agent. */
+export const isOurClient = (headers: Readonly<Record<string, unknown>>): boolean =>
+  headers[RESULT_HEADER] !== undefined || headers['user-agent'] === USER_AGENT;

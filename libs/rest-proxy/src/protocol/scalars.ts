@@ -60,11 +60,15 @@ const BY_TYPE = new Map<unknown, Scalar>([
   [String, SCALARS.s],
   [Number, SCALARS.n],
   [Boolean, SCALARS.b],
-  [Date, SCALARS.d],
   [BigInt, SCALARS.i],
 ]);
 
-export const scalarOfType = (type: unknown): Scalar | undefined => BY_TYPE.get(type);
+/** Fake timers replace `Date`, so a declared type may be another function than the global one. */
+const isDateClass = (type: unknown): boolean =>
+  typeof type === 'function' && 'UTC' in type && 'now' in type;
+
+export const scalarOfType = (type: unknown): Scalar | undefined =>
+  BY_TYPE.get(type) ?? (isDateClass(type) ? SCALARS.d : undefined);
 
 /** The scalar that a value is, if it is a valid one. */
 export function scalarOfValue(value: unknown): Scalar | undefined {

@@ -1,12 +1,14 @@
+import { mergeOptions } from '../call/client-options.js';
 import { describe } from '../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { methodsOf, NEST, NEST_ARGUMENT, OURS, read, type Method } from '../contract/metadata.js';
+import { argumentsOf, methodsOf, NEST, OURS, read, type Method } from '../contract/metadata.js';
 import { joinPaths, parsePaths } from '../contract/path-template.js';
 import { processWide } from '../contract/process-wide.js';
 import { contractOf } from '../contract/registry.js';
 import { isStub } from '../contract/remote.js';
 import { servedBy, type Served } from '../contract/served.js';
-import { planCoercion } from './coerce-arguments.js';
+import { makePortable } from '../nest/route-spelling.js';
+import { createHandler } from './handler.js';
 import { hiddenEnhancers, lineageOf } from './lineage.js';
 import { mergeArguments, mergeTypes } from './merge-arguments.js';
 import { mergeMetadata, union } from './merge-metadata.js';
@@ -30,6 +32,7 @@ export function adopt(type: Contract, contract: Contract): readonly string[] {
     const own = methodsOf(type.prototype);
     for (const method of descriptor.methods) {
       const report: Report = (problem) => found.push(`${type.name}.${method.name}: ${problem}`);
+      if (method.problem && type === contract) continue;
       const definitions = own.get(method.name) ?? [];
       if (definitions[0] && !isStub(definitions[0]))
         serve(type, contract, method, definitions, report);
@@ -100,30 +103,15 @@ function serve(
   const definition = definitions[0]!;
   const inherited = servedBy(definition);
   const original = inherited?.original ?? definition;
-  const routeArguments = mergeArguments(type, contract, method, report);
+  const { options } = describe(contract);
+  const { keepTypes, queryFormat } = mergeOptions([options, method.options]);
+  const routeArguments =
+    type === contract
+      ? Object.fromEntries(argumentsOf(type, name))
+      : mergeArguments(type, contract, method, report);
   const types = mergeTypes(type, contract, name);
-  const coercion = planCoercion(method, routeArguments);
-  equipArguments(method, routeArguments, types);
-
-  // Nest fills one more parameter with the request, whose type hints the coercion may need.
-  const requestIndex = Math.max(
-    types.length,
-    ...Object.values(routeArguments).map(({ index }) => index + 1),
-  );
-  if (coercion?.needsRequest) {
-    routeArguments[`${NEST_ARGUMENT.request}:${requestIndex}`] = {
-      index: requestIndex,
-      pipes: [],
-      hidden: true,
-    };
-  }
-  const handler = function (this: unknown, ...args: unknown[]): unknown {
-    if (coercion) {
-      coercion.apply(args, coercion.needsRequest ? args.splice(requestIndex, 1)[0] : undefined);
-    }
-    return original.apply(this, args);
-  };
-  Object.defineProperty(handler, 'name', { value: name });
+  if (!method.asIs) equipArguments(method, routeArguments, types);
+  const handler = createHandler(method, original, routeArguments, types.length, queryFormat);
 
   const redeclared = !inherited && read(NEST.verb, definition) !== undefined;
   if (
@@ -142,8 +130,10 @@ function serve(
     );
   }
   for (const each of lineage) mergeMetadata(handler, each, handler);
-  Reflect.defineMetadata(NEST.path, portablePaths(declaration, method), handler);
-  const { options } = describe(contract);
+  if (!method.internal && [type, handler].some((target) => read(OURS.internal, target))) {
+    report(`it is @Internal() here, so callers cannot know to sign; move that to ${method.label}`);
+  }
+  Reflect.defineMetadata(NEST.path, routesOf(contract, method), handler);
   const outer = servingInterceptors(method, options);
   const inner = innerInterceptors(method, options);
   const interceptors = [...outer, ...inner];
@@ -152,14 +142,19 @@ function serve(
     (each) => !replaced.includes(each),
   );
   Reflect.defineMetadata(NEST.interceptors, union<unknown>(outer, users, inner), handler);
-  Reflect.defineMetadata(OURS.served, { method, original, interceptors } satisfies Served, handler);
+  Reflect.defineMetadata(
+    OURS.served,
+    { method, original, interceptors, keepsTypes: keepTypes } satisfies Served,
+    handler,
+  );
   Reflect.defineMetadata(NEST.arguments, routeArguments, type, name);
-  Reflect.defineMetadata(NEST.parameterTypes, types, type.prototype, name);
+  if (types.length > 0) Reflect.defineMetadata(NEST.parameterTypes, types, type.prototype, name);
   for (const [key, from, to] of [
     [NEST.passthrough, contract, type],
     [NEST.returnType, contract.prototype, type.prototype],
   ] as const) {
-    Reflect.defineMetadata(key, read(key, to, name) ?? read(key, from, name), to, name);
+    const value = read(key, to, name) ?? read(key, from, name);
+    if (value !== undefined) Reflect.defineMetadata(key, value, to, name);
   }
   Object.defineProperty(type.prototype, name, {
     value: handler,
@@ -169,11 +164,19 @@ function serve(
 }
 
 /** Express and Fastify spell optional parts differently; a list of plain routes suits both. */
-function portablePaths(declaration: Method, method: MethodDescriptor): unknown {
-  const declared = read<string | string[]>(NEST.path, declaration) ?? '/';
+function portablePaths(declared: string | string[], method: MethodDescriptor): string | string[] {
   const paths = [declared].flat();
   const optional = method.paths.length > 1 && paths.some((path) => /[{?]/.test(path));
   if (!optional && !paths.some((path) => path.endsWith('\\/'))) return declared;
   // Nest drops one final slash, so one that is meant is doubled.
   return parsePaths(paths).map(({ source }) => source.replace(/\/$/, '//') || '/');
+}
+
+function routesOf(contract: Contract, method: MethodDescriptor): string | string[] {
+  const declared = read<string | string[]>(NEST.path, method.declaration) ?? '/';
+  if (method.asIs || method.problem) return declared;
+  const routes = portablePaths(declared, method);
+  for (const base of [read<string | string[]>(NEST.path, contract) ?? ''].flat())
+    for (const route of [routes].flat()) makePortable(joinPaths(base, route));
+  return routes;
 }

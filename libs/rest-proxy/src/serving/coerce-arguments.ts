@@ -2,6 +2,7 @@ import { BadRequestException, DefaultValuePipe } from '@nestjs/common';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../contract/descriptor.js';
 import { fieldType, type RouteArguments } from '../contract/metadata.js';
+import { formatOf, type QueryFormats } from '../options/wire-options.js';
 import { TYPES_HEADER } from '../protocol/headers.js';
 import { scalarOfType, type Scalar } from '../protocol/scalars.js';
 import { hintName, readHints, restore, type TextRole } from '../protocol/type-hints.js';
@@ -45,14 +46,35 @@ function toDeclared(
   return hint === undefined ? value : restore(value, hint);
 }
 
-function coerceObject(role: TextRole, type: unknown): Coerce {
+/** Whether the text is JSON is the contract's to say. A caller's word would get objects past validation. */
+function fromJson(
+  value: unknown,
+  type: unknown,
+  key: string,
+  formats: QueryFormats | undefined,
+): unknown {
+  const open = type === undefined || type === Object || type === Array;
+  if (typeof value !== 'string' || !open || formatOf(formats, key, {}) !== 'json') return value;
+  // One format for all keys is for their lists and objects only.
+  const always = formatOf(formats, key, '') === 'json';
+  try {
+    return always || /^[{[]/.test(value) ? JSON.parse(value) : value;
+  } catch {
+    if (!always) return value;
+    throw new BadRequestException(`${labelOf('query', key)} must be JSON`);
+  }
+}
+
+function coerceObject(role: TextRole, type: unknown, formats: QueryFormats | undefined): Coerce {
   return (value, hints, request) => {
     if (typeof value !== 'object' || value === null) return value;
     // What a pipe has built is validated, so a caller's hints may not change it any more.
     const untouched = value === request?.[role === 'param' ? 'params' : role];
     const changes = Object.entries(value).flatMap(([key, field]) => {
       const hint = untouched ? hints?.get(hintName(role, key)) : undefined;
-      const coerced = toDeclared(field, fieldType(type, key), hint, labelOf(role, key));
+      const declared = fieldType(type, key);
+      const parsed = untouched ? fromJson(field, declared, key, formats) : field;
+      const coerced = toDeclared(parsed, declared, hint, labelOf(role, key));
       return coerced === field ? [] : [[key, coerced] as const];
     });
     const plain = typeof value.constructor !== 'function' || value.constructor === Object;
@@ -62,7 +84,11 @@ function coerceObject(role: TextRole, type: unknown): Coerce {
   };
 }
 
-function planOne(parameter: ParameterDescriptor, piped: boolean): Coerce | undefined {
+function planOne(
+  parameter: ParameterDescriptor,
+  piped: boolean,
+  given: QueryFormats | undefined,
+): Coerce | undefined {
   const { role, key, type, label } = parameter;
   const scalar = scalarOfType(type);
   if (scalar?.code === 's') return undefined;
@@ -71,16 +97,20 @@ function planOne(parameter: ParameterDescriptor, piped: boolean): Coerce | undef
     return coerced ? (value) => toDeclared(value, type, undefined, label) : undefined;
   }
   if (!isText(role)) return undefined;
-  if (key === undefined) return coerceObject(role, type);
+  const formats = role === 'query' ? given : undefined;
+  if (key === undefined) return coerceObject(role, type, formats);
   if (scalar) return (value) => toScalar(value, scalar, label);
   const name = hintName(role, key);
-  return (value, hints) => toDeclared(value, type, piped ? undefined : hints?.get(name), label);
+  if (piped) return (value) => toDeclared(value, type, undefined, label);
+  return (value, hints) =>
+    toDeclared(fromJson(value, type, key, formats), type, hints?.get(name), label);
 }
 
 /** It runs after the route's pipes, so that they see the text they would see without us. */
 export function planCoercion(
   method: MethodDescriptor,
   routeArguments: RouteArguments,
+  formats: QueryFormats | undefined,
 ): Coercion | undefined {
   const piped = (index: number): boolean =>
     Object.values(routeArguments).some(
@@ -90,7 +120,7 @@ export function planCoercion(
           argument.pipes?.some((pipe) => !(pipe instanceof DefaultValuePipe))),
     );
   const steps = method.parameters.flatMap((parameter) => {
-    const coerce = planOne(parameter, piped(parameter.index));
+    const coerce = planOne(parameter, piped(parameter.index), formats);
     return coerce ? [{ index: parameter.index, coerce }] : [];
   });
   if (steps.length === 0) return undefined;

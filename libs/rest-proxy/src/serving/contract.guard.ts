@@ -1,59 +1,72 @@
 import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { methodEnhancersOf, NEST, read } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { contractOf } from '../contract/registry.js';
 import { servedBy } from '../contract/served.js';
-import { CONTRACT_RESPONSE, prepareAdapterOf } from '../nest/prepare-adapter.js';
+import { whenAdapterIsSet } from '../nest/adapter-host.js';
+import { enhancersAround } from '../nest/enhancer-instances.js';
+import { prepareAdapterOf } from '../nest/prepare-adapter.js';
 import { adopt } from './adopt.js';
-import type { TextRequest } from './coerce-arguments.js';
 import { union } from './merge-metadata.js';
-import { normaliseRequest } from './normalise-request.js';
+import { MODULE_OPTIONS, moduleOptionsOf } from './module-options.token.js';
+import { requestPreparer } from './prepare-request.js';
 import { announceLines } from './serve-lines.js';
+import { answerQuestions } from './serve-types.js';
 
-/** A provider of `RestProxyModule`, which reports these problems together with its own. */
-export const MODULE_OPTIONS: unique symbol = Symbol.for('nestjs-rest-proxy.options');
+export { MODULE_OPTIONS };
 
 const visited = processWide('apps', () => new WeakSet<ModulesContainer>());
+
+type Prepare = (context: ExecutionContext) => boolean | Promise<boolean>;
 
 /**
  * Refuses nobody. It is a guard because Nest creates a controller's guards at boot and runs them
  * before all else, so a service can implement a contract without importing any module.
  */
 class ContractGuard implements CanActivate {
-  private readonly methods = new Map<object, MethodDescriptor | undefined>();
+  private readonly routes = new Map<object, Prepare | undefined>();
 
-  constructor(host: HttpAdapterHost, modules: ModulesContainer) {
+  constructor(
+    host: HttpAdapterHost,
+    private readonly modules: ModulesContainer,
+    private readonly config: ApplicationConfig,
+  ) {
     prepareAdapterOf(host);
     if (visited.has(modules)) return;
     visited.add(modules);
-    const all = [...modules.values()];
-    if (all.some(({ providers }) => providers.has(MODULE_OPTIONS))) return;
-    throwIfAny(
-      all
-        .flatMap(({ controllers }) => [...controllers.values()])
-        .flatMap(({ metatype }) => {
-          const contract = contractOf(metatype);
-          return contract ? adopt(metatype as Contract, contract) : [];
-        }),
-    );
+    const served = [...modules.values()]
+      .flatMap(({ controllers }) => [...controllers.values()])
+      .flatMap(({ metatype }) => {
+        const contract = contractOf(metatype);
+        return contract ? [{ type: metatype as Contract, contract }] : [];
+      });
+    const methods = (): MethodDescriptor[] =>
+      served.flatMap(({ contract }) => describe(contract).methods);
+    whenAdapterIsSet(host, (adapter) => answerQuestions(adapter, methods));
+    // `RestProxyModule` reports these problems together with its own.
+    if (!moduleOptionsOf(modules))
+      throwIfAny(served.flatMap(({ type, contract }) => adopt(type, contract)));
   }
 
-  canActivate(context: ExecutionContext): boolean {
+  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
+    if (context.getType() !== 'http') return true;
     const handler = context.getHandler();
-    if (!this.methods.has(handler)) this.methods.set(handler, servedBy(handler)?.method);
-    const method = this.methods.get(handler);
-    if (method && context.getType() === 'http') {
-      context.getArgByIndex<Record<symbol, boolean>>(1)[CONTRACT_RESPONSE] = true;
-      normaliseRequest(context.getArgByIndex<TextRequest>(0), method);
+    if (!this.routes.has(handler)) {
+      const served = servedBy(handler);
+      const around =
+        served && enhancersAround(context, served.method.name, this.config, this.modules);
+      this.routes.set(handler, around && requestPreparer(served, context.getClass(), around));
     }
-    return true;
+    return this.routes.get(handler)?.(context) ?? true;
   }
 }
-Inject(HttpAdapterHost)(ContractGuard, undefined, 0);
-Inject(ModulesContainer)(ContractGuard, undefined, 1);
+[HttpAdapterHost, ModulesContainer, ApplicationConfig].forEach((token, index) =>
+  Inject(token)(ContractGuard, undefined, index),
+);
 
 export function guardContract(type: Contract): void {
   announceLines(type);

@@ -1,24 +1,48 @@
 import type { ClientOptions } from '../call/client-options.js';
-import { RestProxyConfigError } from '../contract/config.error.js';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, ResultType } from '../contract/descriptor.js';
-import { OURS, read } from '../contract/metadata.js';
+import { NEST, OURS, read } from '../contract/metadata.js';
 import { register } from '../contract/registry.js';
+import { aBoolean } from '../options/checks.js';
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import { adopt } from './adopt.js';
 import { guardContract, revealEnhancers } from './contract.guard.js';
+import { InternalGuard } from './internal.guard.js';
+import { union } from './merge-metadata.js';
 
 export interface ProxyableOptions extends ClientOptions {
   /** The service that implements the contract. Default: the class name. */
   service?: string;
+  /**
+   * For a controller that already has clients: what they send and get does not change at all, and
+   * its code sees a call of ours as it would see any other. Default: `false`.
+   */
+  asIs?: boolean;
 }
 
-/** Marks a class as a contract, so that it can be injected wherever its implementation runs. */
+/**
+ * Marks a class as a contract, so that it can be injected wherever its implementation runs. The
+ * class is a controller, or only declares routes, with `remote()` for each body.
+ *
+ * @example
+ * ```ts
+ * @Proxyable({ service: 'users', asIs: true })
+ * @Controller('users')
+ * export class UsersController {}
+ * ```
+ */
 export function Proxyable(serviceOrOptions?: string | ProxyableOptions): ClassDecorator {
-  const { service, ...options } =
-    typeof serviceOrOptions === 'object' ? serviceOrOptions : { service: serviceOrOptions };
+  const {
+    service,
+    asIs = false,
+    ...options
+  }: ProxyableOptions = typeof serviceOrOptions === 'object'
+    ? serviceOrOptions
+    : { service: serviceOrOptions };
   return (target) => {
     const contract = target as unknown as Contract;
-    register(contract, { service, options });
+    throwIfAny(aBoolean(asIs, `${contract.name}: @Proxyable: asIs`));
+    register(contract, { service, asIs, options });
     guardContract(contract);
     revealEnhancers(contract);
   };
@@ -59,5 +83,21 @@ export function Throws(...errors: ErrorClass[]): MethodDecorator & ClassDecorato
     const owner: object = descriptor?.value ?? target;
     const earlier = read<ErrorClass[]>(OURS.throws, owner) ?? [];
     Reflect.defineMetadata(OURS.throws, [...earlier, ...errors], owner);
+  };
+}
+
+/**
+ * Makes a contract's method, or all of them, a route that only the system's own services can call.
+ * Local calls pass, and remote ones are signed with the option `secret`. Anybody else gets the 404
+ * of an unknown route, and the served Swagger document leaves it out.
+ */
+export function Internal(): MethodDecorator & ClassDecorator {
+  return (target: object, _key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    const owner: object = descriptor?.value ?? target;
+    const guards = read<unknown[]>(NEST.guards, owner);
+    Reflect.defineMetadata(OURS.internal, true, owner);
+    Reflect.defineMetadata(NEST.guards, union<unknown>([InternalGuard], guards), owner);
+    const [hidden, value] = descriptor ? ['Endpoint', { disable: true }] : ['Controller', [true]];
+    Reflect.defineMetadata(`swagger/apiExclude${hidden}`, value, owner);
   };
 }

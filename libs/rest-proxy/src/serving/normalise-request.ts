@@ -14,10 +14,15 @@ export function normaliseRequest(request: TextRequest, method: MethodDescriptor)
   }
 }
 
-function restoreLists(request: TextRequest, hints: ReadonlyMap<string, string>): void {
+/** The query, such that a change to it lasts: Express parses it anew on each read. */
+export function ownQuery(request: TextRequest): TextRequest['query'] {
   const { query } = request;
-  // Express parses the query anew on each read.
   Object.defineProperty(request, 'query', { value: query, writable: true, configurable: true });
+  return query;
+}
+
+function restoreLists(request: TextRequest, hints: ReadonlyMap<string, string>): void {
+  const query = ownQuery(request);
   for (const [name, hint] of hints) {
     const key = name.slice(2);
     if (!name.startsWith('q.') || !hint.startsWith('[') || key in Object.prototype) continue;

@@ -1,20 +1,23 @@
-import type { NestInterceptor } from '@nestjs/common';
+import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { tap } from 'rxjs';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { declaredClassOf, encode } from '../protocol/declared-errors.js';
+import { describeDeclaredError } from '../protocol/declared-errors.js';
 import { ERROR_HEADER } from '../protocol/headers.js';
 
-export function declaredErrorInterceptor({ throws, label }: MethodDescriptor): NestInterceptor {
-  return {
-    intercept(context, next) {
-      const [request, response] = context.getArgs();
-      if (request?.headers?.[ERROR_HEADER] === undefined) return next.handle();
-      const error = (thrown: unknown): void => {
-        const type = declaredClassOf(thrown, throws);
-        if (!type || (response.raw ?? response).headersSent) return;
-        response.header(ERROR_HEADER, encode(thrown as Error, type, label));
-      };
-      return next.handle().pipe(tap({ error }));
-    },
-  };
+/** Describes a `@Throws` error in the answer's header, for a client that has asked. */
+export function announceError(
+  context: ExecutionContext,
+  error: unknown,
+  method: MethodDescriptor,
+): void {
+  const [request, response] = context.getArgs();
+  if (request?.headers?.[ERROR_HEADER] === undefined || (response.raw ?? response).headersSent)
+    return;
+  const described = describeDeclaredError(error, method);
+  if (described) response.header(ERROR_HEADER, described);
 }
+
+export const declaredErrorInterceptor = (method: MethodDescriptor): NestInterceptor => ({
+  intercept: (context, next) =>
+    next.handle().pipe(tap({ error: (error: unknown) => announceError(context, error, method) })),
+});

@@ -1,11 +1,13 @@
 import type { ServerResponse } from 'node:http';
-import type { NestInterceptor } from '@nestjs/common';
+import { types } from 'node:util';
+import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import {
   catchError,
   concatWith,
   defer,
   EMPTY,
   from,
+  isObservable,
   switchMap,
   tap,
   throwError,
@@ -13,6 +15,7 @@ import {
 } from 'rxjs';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { END_NOTE } from '../protocol/stream-notes.js';
+import { announceError } from './serve-errors.js';
 import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
 
 async function written(response: ServerResponse): Promise<void> {
@@ -23,26 +26,62 @@ async function written(response: ServerResponse): Promise<void> {
 }
 
 /** Tells our client what became of an `@Sse` producer, in comments that only it has asked for. */
-export const eventsInterceptor = (method: MethodDescriptor): NestInterceptor => ({
-  intercept(context, next) {
-    if (!wantsNotes(context)) return next.handle();
-    const response = rawResponseOf(context);
-    const comment = (text: string): void => {
-      if (response.headersSent && !response.writableEnded) response.write(`: ${text}\n`);
-    };
-    // Nest writes events a little later, and drops those that it has yet to write on an error.
-    const afterWrites = (note: string, then: Observable<never>): Observable<never> =>
-      from(written(response)).pipe(switchMap(() => (comment(note), then)));
-    let lastType: unknown;
-    return next.handle().pipe(
-      tap((event: { type?: unknown } | undefined) => (lastType = event?.type)),
-      catchError((error: unknown) =>
-        afterWrites(
-          noteOf(error, method),
-          throwError(() => error),
-        ),
+function noted(
+  events: Observable<unknown>,
+  response: ServerResponse,
+  method: MethodDescriptor,
+): Observable<unknown> {
+  const comment = (text: string): void => {
+    if (response.headersSent && !response.writableEnded) response.write(`: ${text}\n`);
+  };
+  // Nest writes events a little later, and drops those that it has yet to write on an error.
+  const afterWrites = (note: string, then: Observable<never>): Observable<never> =>
+    from(written(response)).pipe(switchMap(() => (comment(note), then)));
+  let lastType: unknown;
+  return events.pipe(
+    tap((event) => (lastType = (event as { type?: unknown } | undefined)?.type)),
+    catchError((error: unknown) =>
+      afterWrites(
+        noteOf(error, method),
+        throwError(() => error),
       ),
-      concatWith(defer(() => (lastType === 'error' ? afterWrites(END_NOTE, EMPTY) : EMPTY))),
-    );
-  },
+    ),
+    concatWith(defer(() => (lastType === 'error' ? afterWrites(END_NOTE, EMPTY) : EMPTY))),
+  );
+}
+
+export const eventsInterceptor = (method: MethodDescriptor): NestInterceptor => ({
+  intercept: (context, next) =>
+    wantsNotes(context) ? noted(next.handle(), rawResponseOf(context), method) : next.handle(),
 });
+
+const awaitingNotes = new WeakMap<object, ExecutionContext>();
+
+/** With `asIs`: says that `noteEvents` is to act for this request. */
+export function expectEvents(context: ExecutionContext): void {
+  if (wantsNotes(context)) awaitingNotes.set(context.getArgByIndex(0), context);
+}
+
+/** Calls an `asIs` method that produces events, with the notes and the `@Throws` of our client. */
+export function noteEvents(
+  produce: () => unknown,
+  request: unknown,
+  method: MethodDescriptor,
+): unknown {
+  const context = awaitingNotes.get(request as object);
+  if (!context) return produce();
+  const failed = (error: unknown): never => {
+    announceError(context, error, method);
+    throw error;
+  };
+  const watched = (result: unknown): unknown =>
+    isObservable(result)
+      ? noted(result.pipe(catchError(failed)), rawResponseOf(context), method)
+      : result;
+  try {
+    const result = produce();
+    return types.isPromise(result) ? result.then(watched, failed) : watched(result);
+  } catch (error) {
+    return failed(error);
+  }
+}

@@ -12,10 +12,12 @@ import {
 import { ApplicationConfig } from '@nestjs/core';
 import { concatMap, Observable, of, tap } from 'rxjs';
 import { onClose } from '../call/on-close.js';
-import { streamsValues } from '../contract/compile.js';
+import { streamsValues } from '../contract/compile-result.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { methodsOf, NEST, read } from '../contract/metadata.js';
 import { LinesOutermost, WRITES_LINES } from '../nest/lines-outermost.js';
+import { KEEP_HEADER } from '../protocol/headers.js';
+import { IN_ITEMS, typedItem } from '../protocol/typed-json.js';
 import { union } from './merge-metadata.js';
 import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
 
@@ -117,8 +119,11 @@ function writeLines(
     const response = rawResponseOf(context);
     const lines = new Lines(response);
     linesByRequest.set(context.getArgByIndex(0), lines);
+    const typed = context.getArgByIndex(0).headers[KEEP_HEADER] !== undefined;
+    const file = new StreamableFile(lines);
     let started = false;
-    const start = (body: unknown = new StreamableFile(lines)): void => {
+    const start = (body: unknown = file): void => {
+      if (typed && body === file) context.getArgByIndex(1).header(KEEP_HEADER, IN_ITEMS);
       started = true;
       clearTimeout(grace);
       subscriber.next(body);
@@ -132,7 +137,7 @@ function writeLines(
     const write = (value: unknown): void => {
       const whole = value instanceof StreamableFile || (!grace && typeof value === 'string');
       if (whole && !started) return start(value);
-      if (value !== undefined) lines.add(value);
+      if (value !== undefined) lines.add(typed ? typedItem(value) : value);
       if (!started) start();
     };
     const fail = (error: unknown): void => {

@@ -4,6 +4,7 @@ import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { RouteArgument } from '../contract/metadata.js';
 import { LinesOutermost } from '../nest/lines-outermost.js';
+import { isOurClient } from '../protocol/headers.js';
 import { essenceOf, FORM } from '../protocol/media-type.js';
 import { declaredErrorInterceptor } from './serve-errors.js';
 import { eventsInterceptor } from './serve-events.js';
@@ -18,7 +19,7 @@ function requestOf(
   contractOptions: ClientOptions | undefined,
 ): 'plain' | 'uploads' | 'form' | 'raw' {
   if (method.parameters.some(({ role }) => role === 'file' || role === 'files')) return 'uploads';
-  if (!method.parameters.some(({ role }) => role === 'body')) return 'plain';
+  if (method.asIs || !method.parameters.some(({ role }) => role === 'body')) return 'plain';
   const declared = method.options?.contentType ?? contractOptions?.contentType;
   // A malformed option is reported at boot.
   const essence = essenceOf(String(declared ?? 'application/json'));
@@ -36,6 +37,18 @@ type Added = NestInterceptor | Type<NestInterceptor>;
 const present = (...list: (Added | false)[]): Added[] =>
   list.filter((interceptor) => interceptor !== false);
 
+/** With `asIs`, it runs for our own client alone. */
+function gated({ asIs }: MethodDescriptor, interceptor: NestInterceptor): NestInterceptor {
+  if (!asIs) return interceptor;
+  return {
+    ...interceptor,
+    intercept: (context, next) =>
+      isOurClient(context.getArgByIndex(0)?.headers ?? {})
+        ? interceptor.intercept(context, next)
+        : next.handle(),
+  };
+}
+
 /** What the callee adds before a handler's own interceptors. A plain method gets nothing. */
 export function servingInterceptors(
   method: MethodDescriptor,
@@ -44,11 +57,13 @@ export function servingInterceptors(
   const answer = answerOf(method);
   const request = requestOf(method, contractOptions);
   const codecs = method.options?.codecs ?? contractOptions?.codecs;
+  // Its handler does the little that there is to do.
+  if (method.asIs && answer === 'events') return [];
   return present(
     answer === 'lines' && LinesOutermost,
-    answer === 'lines' && linesInterceptor(method),
+    answer === 'lines' && gated(method, linesInterceptor(method)),
     answer === 'events' && eventsInterceptor(method),
-    (answer === 'bytes' || answer === 'file') && bytesAsFile,
+    (answer === 'bytes' || answer === 'file') && gated(method, bytesAsFile),
     method.throws.length > 0 && declaredErrorInterceptor(method),
     request === 'raw' && rawBodyInterceptor(wholeBodyType(method), codecs),
     request === 'uploads' && nameUploads,
@@ -62,8 +77,8 @@ export function innerInterceptors(
 ): Added[] {
   const request = requestOf(method, contractOptions);
   return present(
-    (request === 'form' || request === 'uploads') && formInterceptor(method),
-    answerOf(method) === 'lines' && iterateValues,
+    !method.asIs && (request === 'form' || request === 'uploads') && formInterceptor(method),
+    answerOf(method) === 'lines' && gated(method, iterateValues),
   );
 }
 

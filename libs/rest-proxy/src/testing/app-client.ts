@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Server } from 'node:http';
 import type { INestApplication, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
@@ -75,7 +76,8 @@ export function createAppClient<T extends object>(
   const plan = new Plan({
     descriptor,
     module: {},
-    own: { retry: false, ...options, transport: transportTo(app) },
+    // An outsider's signature, unless it is given the secret: an internal route then answers 404.
+    own: { retry: false, secret: randomUUID(), ...options, transport: transportTo(app) },
     implemented: () => false,
     resolved: () => undefined,
   });

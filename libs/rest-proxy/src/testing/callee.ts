@@ -1,18 +1,19 @@
 // What a Nest service puts on the wire for a result, a stream or an error.
 import { types } from 'node:util';
-import { HttpException, type ExecutionContext, type StreamableFile } from '@nestjs/common';
-import { throwError, type Observable } from 'rxjs';
+import { HttpException, type StreamableFile } from '@nestjs/common';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { hasManyValues } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
 import { isRecord } from '../options/checks.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
-import { ERROR_HEADER, RESULT_HEADER } from '../protocol/headers.js';
+import { describeDeclaredError } from '../protocol/declared-errors.js';
+import { ERROR_HEADER, KEEP_HEADER, RESULT_HEADER } from '../protocol/headers.js';
 import { BYTES, EVENT_STREAM } from '../protocol/media-type.js';
 import { END_NOTE, failureNote } from '../protocol/stream-notes.js';
-import { declaredErrorInterceptor } from '../serving/serve-errors.js';
+import { Flattened, IN_ITEMS, typedItem, withNotes } from '../protocol/typed-json.js';
 import { toJson } from '../wire/json.js';
+import { typedAnswer, withTypes } from '../wire/typed-body.js';
 import { MockServerError } from './mock-server.error.js';
 import { bodyOf, isNetworkCode, type Source } from './stream-body.js';
 
@@ -50,10 +51,15 @@ function fileResponse(method: MethodDescriptor, file: StreamableFile): ProxyResp
   return success(method, headers, file.getStream());
 }
 
-export function resultResponse(method: MethodDescriptor, result: unknown): ProxyResponse {
+/** @param typed The call has `keepTypes`. */
+export function resultResponse(
+  method: MethodDescriptor,
+  result: unknown,
+  typed: boolean,
+): ProxyResponse {
   if (hasManyValues(method)) {
     const many = Symbol.asyncIterator in Object(result);
-    return streamResponse(method, many ? (result as Source<unknown>) : [result]);
+    return streamResponse(method, many ? (result as Source<unknown>) : [result], typed);
   }
   if (result === undefined) return success(method, {}, undefined);
   if (result === null) return success(method, { [RESULT_HEADER]: 'null' }, undefined);
@@ -66,7 +72,13 @@ export function resultResponse(method: MethodDescriptor, result: unknown): Proxy
     return success(method, headers, Buffer.from(result));
   }
   if (typeof result === 'object' && isFile(result)) return fileResponse(method, result);
-  return success(method, { 'content-type': JSON_TYPE }, jsonOf(result, method.label));
+  if (!typed) return success(method, { 'content-type': JSON_TYPE }, jsonOf(result, method.label));
+  const { header, body } = withNotes(new Flattened(result));
+  return success(
+    method,
+    { 'content-type': JSON_TYPE, [KEEP_HEADER]: header },
+    jsonOf(body, method.label),
+  );
 }
 
 /** Puts a result into the envelope that the client's `unwrap` option takes it out of. */
@@ -79,6 +91,11 @@ export function enveloped(response: ProxyResponse, { call }: ProxyRequest): Prox
     throw new MockServerError(
       `${call.descriptor.label}: "unwrap" is a function, so the envelope is unknown; use respond({ body })`,
     );
+  }
+  if (headers[KEEP_HEADER] !== undefined) {
+    const result = withTypes(JSON.parse(body), response, call.descriptor);
+    const typed = typedAnswer({ [unwrap]: result });
+    return { status: response.status, headers: { ...headers, ...typed.headers }, body: typed.body };
   }
   const json = hint === 'string' ? JSON.stringify(body) : body;
   return {
@@ -100,40 +117,36 @@ function eventText(event: Record<string, unknown>, label: string): string {
 }
 
 /** Server-sent events for an `@Sse` method, and lines of JSON for any other. */
-export function streamResponse(method: MethodDescriptor, items: Source<unknown>): ProxyResponse {
+export function streamResponse(
+  method: MethodDescriptor,
+  items: Source<unknown>,
+  typed: boolean,
+): ProxyResponse {
   const { sse, label } = method;
   let lastId = 0;
   const write = (item: unknown): string => {
-    if (!sse) return `${jsonOf(item, label)}\n`;
+    if (!sse) return `${jsonOf(typed ? typedItem(item) : item, label)}\n`;
     const event = isRecord(item) ? item : { data: item };
     // Nest numbers the events that have no id.
-    return eventText({ ...event, id: event.id ?? ++lastId }, label);
+    const data = typed && event.data !== undefined ? typedItem(event.data) : event.data;
+    return eventText({ ...event, data, id: event.id ?? ++lastId }, label);
   };
   const report = (error: unknown): string | undefined => {
     if (isNetworkCode((error as { code?: unknown } | undefined)?.code)) return undefined;
-    const note = failureNote(error, describeDeclared(error, method));
+    const note = failureNote(error, describeDeclaredError(error, method));
     return sse ? `: ${note}\nevent: error\ndata: failed\n\n` : `${note}\n`;
   };
   const type = sse ? EVENT_STREAM : 'application/x-ndjson';
-  return success(method, { 'content-type': type }, bodyOf(items, write, report));
+  return success(
+    method,
+    { 'content-type': type, ...(typed && { [KEEP_HEADER]: IN_ITEMS }) },
+    bodyOf(items, write, report),
+  );
 }
 
 /** Whether a callee that throws it tells the caller more than "500". */
 export const isMeantForCaller = (error: unknown, { throws }: MethodDescriptor): boolean =>
   [HttpException, ...throws].some((type) => error instanceof type);
-
-/** The callee's own interceptor writes it, so the two cannot drift apart. */
-function describeDeclared(error: unknown, method: MethodDescriptor): string | undefined {
-  let described: string | undefined;
-  const request = { headers: { [ERROR_HEADER]: '1' } };
-  const response = { header: (_name: string, value: string) => (described = value) };
-  const context = { getArgs: () => [request, response] } as ExecutionContext;
-  const outcome = declaredErrorInterceptor(method).intercept(context, {
-    handle: () => throwError(() => error),
-  });
-  (outcome as Observable<never>).subscribe({ error: () => {} });
-  return described;
-}
 
 export function errorResponse(method: MethodDescriptor, error: unknown): ProxyResponse {
   const known = error instanceof HttpException;
@@ -141,7 +154,7 @@ export function errorResponse(method: MethodDescriptor, error: unknown): ProxyRe
   const given = known ? error.getResponse() : 'Internal server error';
   const { errorCode } = (known ? error : {}) as { errorCode?: string };
   const body = typeof given === 'object' ? given : { statusCode, message: given, errorCode };
-  const declared = describeDeclared(error, method);
+  const declared = describeDeclaredError(error, method);
   return {
     status: statusCode,
     headers: { 'content-type': JSON_TYPE, ...(declared && { [ERROR_HEADER]: declared }) },

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import type { DynamicModule, INestApplication } from '@nestjs/common';
@@ -65,6 +66,8 @@ async function all(tasks: readonly (Promise<unknown> | undefined)[]): Promise<vo
 /** A system's modules, running as one app or several. */
 export class Deployment {
   #hosts: Host[] = [];
+  /** Like the URLs, it is the deployment's to supply. */
+  readonly #secret = randomUUID();
 
   constructor(private readonly system: SystemOptions) {}
 
@@ -127,7 +130,9 @@ export class Deployment {
           'inEachPlacement: "shared" holds a RestProxyModule, so "options" would be lost; keep one',
         ]);
       }
-      const proxy = own ? [] : [RestProxyModule.forRoot(options)];
+      const proxy = own
+        ? []
+        : [RestProxyModule.forRoot({ ...options, secret: options?.secret ?? this.#secret })];
       const builder = Test.createTestingModule({ imports: [...shared, ...proxy, ...host.imports] });
       await override?.(builder);
       builder.overrideProvider(REROUTE).useFactory({

@@ -193,7 +193,7 @@ export class Expectation {
   /** @internal An answer from the test's own function, which may throw as a service would. */
   protected computed<T>(
     produce: (exchange: Exchange) => Awaitable<T>,
-    build: (value: T) => ProxyResponse,
+    build: (value: T, typed: boolean) => ProxyResponse,
   ): Answer {
     return async (exchange) => {
       const method = exchange.request.call.descriptor;
@@ -205,10 +205,12 @@ export class Expectation {
         // Most likely a failed assertion, which a 500 would hide.
         throw this.misuse(`the function that answers it threw: ${messageOf(error)}`, error);
       }
-      return build(value);
+      return build(value, keepsTypes(exchange));
     };
   }
 }
+
+const keepsTypes = ({ request }: Exchange): boolean => request.call.options.keepTypes === true;
 
 type ResultOf<R> = R extends Observable<infer V> ? V : Awaited<R>;
 type ItemOf<R> = Awaited<R> extends Observable<infer V> | AsyncIterable<infer V> ? V : never;
@@ -239,7 +241,8 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
   /** Answers as a service does whose method returns this. A function gets the arguments. */
   reply(result: ResultOf<R> | ((...args: A) => Awaitable<ResultOf<R>>)): this {
     const method = this.rule.method!;
-    const build = (value: unknown): ProxyResponse => resultResponse(method, value);
+    const build = (value: unknown, typed: boolean): ProxyResponse =>
+      resultResponse(method, value, typed);
     const repeatable = hasManyValues(method) && !(Symbol.asyncIterator in Object(result));
     const answer = this.#from(result, build, repeatable);
     return this.answer(async (exchange) => enveloped(await answer(exchange), exchange.request));
@@ -254,16 +257,24 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
     if (!hasManyValues(method)) {
       throw this.misuse('it has one result, not events or NDJSON; use reply()');
     }
-    const build = (source: unknown): ProxyResponse => {
-      if (isSource(source)) return streamResponse(method, source);
+    const build = (source: unknown, typed: boolean): ProxyResponse => {
+      if (isSource(source)) return streamResponse(method, source, typed);
       throw this.misuse('stream() takes a list, an iterable or an Observable');
     };
     return this.answer(this.#from(items, build, Array.isArray(items) || isObservable(items)));
   }
 
   /** @param repeatable Whether `given` makes a stream, and can make it again. */
-  #from(given: unknown, build: (value: unknown) => ProxyResponse, repeatable: boolean): Answer {
+  #from(
+    given: unknown,
+    build: (value: unknown, typed: boolean) => ProxyResponse,
+    repeatable: boolean,
+  ): Answer {
     if (typeof given === 'function') return this.computed(({ call }) => given(...call.args), build);
-    return repeatable ? () => build(given) : this.fixed(build(given));
+    if (repeatable) return (exchange) => build(given, keepsTypes(exchange));
+    const { typed } = this.rule;
+    const expected = this.fixed(build(given, typed));
+    return (exchange) =>
+      keepsTypes(exchange) === typed ? expected(exchange) : build(given, !typed);
   }
 }

@@ -1,5 +1,7 @@
 import { Readable } from 'node:stream';
+import { mergeOptions } from '../call/client-options.js';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
+import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { isContract } from '../contract/registry.js';
@@ -37,6 +39,8 @@ const checkInstall = shape({ also: listOf(must('a @Proxyable class', isContract)
 export class MockServer implements Transport {
   /** @internal The name is reserved, so it can never resolve. */
   readonly defaultUrl: string = 'http://mock.invalid';
+  /** @internal */
+  keepsTypes = false;
   readonly #strict: boolean;
   #rules: Rule[] = [];
   #calls: RecordedCall[] = [];
@@ -72,6 +76,10 @@ export class MockServer implements Transport {
   expect(first: Contract | string, second: PathPattern): Expectation {
     const typed = typeof first !== 'string';
     const rule = typed ? methodRule(first, second as string) : requestRule(first, second);
+    if (typed)
+      rule.typed =
+        this.keepsTypes ||
+        mergeOptions([describe(first).options, rule.method!.options]).keepTypes === true;
     this.#rules.push(rule);
     return typed ? new MethodExpectation(rule) : new Expectation(rule);
   }

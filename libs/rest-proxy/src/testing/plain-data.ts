@@ -14,10 +14,13 @@ export const hasOnlyFields = (value: unknown): value is Record<string, unknown> 
   !(Symbol.asyncIterator in (value as object)) &&
   !writesItself(value);
 
-/** A copy of the lists, fields, dates and bytes in a value. Anything else stays as it is. */
+/** A copy of the lists, sets, maps, fields, dates and bytes in a value. Anything else stays as it is. */
 export function snapshot(value: unknown, seen = new Map<unknown, object>()): unknown {
   if (types.isDate(value)) return new Date(value.getTime());
   if (Buffer.isBuffer(value)) return Buffer.from(value);
+  if (types.isSet(value)) return new Set([...value].map((item) => snapshot(item, seen)));
+  if (types.isMap(value))
+    return new Map([...value].map(([key, item]) => [key, snapshot(item, seen)]));
   if (!Array.isArray(value) && !hasOnlyFields(value)) return value;
   if (seen.has(value)) return seen.get(value);
   const copy: object = Array.isArray(value) ? [] : Object.create(Object.getPrototypeOf(value));

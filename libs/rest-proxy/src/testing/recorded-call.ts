@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { splitUrl, type ProxyRequest } from '../call/exchange.js';
+import { onServer } from '../client/arguments.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { HIDDEN, isSecret, show, snapshot } from './plain-data.js';
@@ -94,7 +95,11 @@ export function nameOfArgument({ parameters }: MethodDescriptor, index: number):
 export function showCall(method: MethodDescriptor, args: readonly unknown[]): string {
   const given = args.slice(0, args.findLastIndex((value) => value !== undefined) + 1);
   const shown = given.map((value, index) =>
-    isSecret(nameOfArgument(method, index)) ? HIDDEN : show(value),
+    value === onServer
+      ? 'onServer'
+      : isSecret(nameOfArgument(method, index))
+        ? HIDDEN
+        : show(value),
   );
   return `${method.label}(${shown.join(', ')})`;
 }

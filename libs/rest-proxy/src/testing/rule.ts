@@ -16,6 +16,8 @@ export type Condition = (call: RecordedCall, method: MethodDescriptor) => string
 
 /** What an expectation has been told, and how often it has been met. */
 export class Rule {
+  /** Its calls are expected to have `keepTypes`. */
+  typed = false;
   readonly conditions: Condition[] = [];
   readonly answers: Answer[] = [];
   delay: number | PromiseLike<unknown> | undefined;

@@ -5,6 +5,7 @@ import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../cal
 import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { StatusHandler } from '../options/wire-options.js';
+import { UnkeptTypes } from '../protocol/typed-json.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { bodyParser, fileOf } from './parse-body.js';
 import { readEvents } from './read-events.js';
@@ -13,6 +14,7 @@ import { bytesOf, UnreadableText } from './read-text.js';
 import { hasFields, kindOf } from './request-draft.js';
 import { createReviver } from './revive.js';
 import { errorBody, statusException } from './status-exception.js';
+import { withTypes } from './typed-body.js';
 
 type Decode = (response: ProxyResponse, request: ProxyRequest) => unknown;
 type Step = (value: unknown, response: ProxyResponse) => unknown;
@@ -29,9 +31,9 @@ export interface Decoder {
 
 const SHOWN_FAULTS = 5;
 
-function reviving(method: MethodDescriptor): Step | undefined {
+function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step | undefined {
   if (!method.returns) return undefined;
-  const revive = createReviver(method.returns);
+  const revive = createReviver(method.returns, keepTypes === true);
   return async (value, response) => {
     const outcome = await revive(value);
     if ('value' in outcome) return outcome.value;
@@ -56,9 +58,12 @@ function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step |
 
 function valueDecoder(method: MethodDescriptor, options: MergedOptions): Decode {
   const unwrap = unwrapping(method, options);
-  const revive = reviving(method);
+  const revive = reviving(method, options);
   // @Returns describes what is inside the envelope.
-  const parse = bodyParser(method, unwrap ? undefined : method.returns, options.codecs);
+  const read = bodyParser(method, unwrap ? undefined : method.returns, options.codecs);
+  const parse: typeof read = options.keepTypes
+    ? (response) => withTypes(read(response), response, method)
+    : read;
   if (!unwrap) return revive ? (response) => revive(parse(response), response) : parse;
   return async (response) => {
     const value = await unwrap(parse(response), response);
@@ -66,8 +71,8 @@ function valueDecoder(method: MethodDescriptor, options: MergedOptions): Decode 
   };
 }
 
-function streamDecoder(method: MethodDescriptor): Decode {
-  const revive = reviving(method);
+function streamDecoder(method: MethodDescriptor, options: MergedOptions): Decode {
+  const revive = reviving(method, options);
   return async function* (response, request) {
     try {
       if (method.sse) {
@@ -80,7 +85,7 @@ function streamDecoder(method: MethodDescriptor): Decode {
         }
       }
     } catch (error) {
-      throw error instanceof UnreadableText
+      throw error instanceof UnreadableText || error instanceof UnkeptTypes
         ? invalidAnswer(method, response, error.message)
         : error;
     } finally {
@@ -127,13 +132,17 @@ export function createDecoder(method: MethodDescriptor, options: MergedOptions):
         ? bytesOf
         : answer === 'file'
           ? fileOf
-          : streamDecoder(method);
+          : streamDecoder(method, options);
   return {
     streaming: answer !== 'value' && answer !== 'bytes',
     decode(response, request, whole) {
       if (isSuccess(response)) return success(response, request);
       // Whoever turns redirects off and asks for the response wants to see them.
-      if (whole && response.status < 400 && options.maxRedirects === 0) return undefined;
+      if (response.status < 400 && options.maxRedirects === 0) {
+        if (method.redirects)
+          return { url: headerOf(response, 'location'), statusCode: response.status };
+        if (whole) return undefined;
+      }
       return failure(response, request);
     },
   };

@@ -3,7 +3,14 @@ import type { Call, ProxyRequest } from '../call/exchange.js';
 import type { Mount } from '../call/mount.js';
 import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { ERROR_HEADER, NOTES_HEADER, TYPES_HEADER } from '../protocol/headers.js';
+import {
+  ERROR_HEADER,
+  KEEP_HEADER,
+  NOTES_HEADER,
+  RESULT_HEADER,
+  TYPES_HEADER,
+  USER_AGENT,
+} from '../protocol/headers.js';
 import { EVENT_STREAM } from '../protocol/media-type.js';
 import type { RequestDraft, Writer } from './request-draft.js';
 import { bodyWriter } from './write-body.js';
@@ -39,22 +46,24 @@ export function createEncoder(
   mount: Mount,
   uploadField: string | undefined,
 ): Encoder {
-  const writers: Writer[] = [pathWriter(method)];
-  // An argument with a key of its own is more specific than a field of an object, so it goes last.
-  for (const parameter of method.parameters.toSorted((a, b) => +!!a.key - +!!b.key)) {
-    if (parameter.role === 'headers') writers.push(headersWriter(method, parameter));
-    if (parameter.role === 'query') {
-      writers.push(queryWriter(method, parameter, options.queryFormat ?? 'repeat'));
-    }
-  }
-  const body = bodyWriter(method, options, uploadField);
-  if (body) writers.push(body);
+  const writers: Writer[] = [
+    pathWriter(method, mount.prefix),
+    queryWriter(method, options.queryFormat),
+    // An argument with a key of its own is more specific than a field of an object, so it goes last.
+    ...method.parameters
+      .filter(({ role }) => role === 'headers')
+      .sort((a, b) => +!!a.key - +!!b.key)
+      .map((parameter) => headersWriter(method, parameter)),
+    bodyWriter(method, options, uploadField),
+  ];
 
   return {
     defaultHeaders: {
       ...askFor(method, options),
-      'user-agent': 'nestjs-rest-proxy',
+      'user-agent': USER_AGENT,
+      ...(method.asIs && { [RESULT_HEADER]: '1' }),
       ...(method.throws.length > 0 && { [ERROR_HEADER]: '1' }),
+      ...(options.keepTypes && { [KEEP_HEADER]: '0' }),
       ...mount.headers,
     },
     encode(call, base, headers, cancellation) {
@@ -63,11 +72,12 @@ export function createEncoder(
         query: mount.query,
         hints: '',
         headers,
+        call,
         body: undefined,
       };
       for (const write of writers) write(call.args, draft);
-      if (draft.hints) headers[TYPES_HEADER] = draft.hints;
-      const path = mount.prefix + draft.path || (base.includes('/', 8) ? '' : '/');
+      if (draft.hints && !method.asIs) headers[TYPES_HEADER] = draft.hints;
+      const path = draft.path || (base.includes('/', 8) ? '' : '/');
       const url = draft.query ? `${base}${path}?${draft.query}` : base + path;
       return { method: method.verb, url, headers, body: draft.body, call, cancellation };
     },

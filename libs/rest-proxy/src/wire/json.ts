@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { kindOf } from './request-draft.js';
 
 /** The first value that JSON would silently turn into `null` or `{}`, and the way to it. */
@@ -9,10 +10,9 @@ function findLoss(value: unknown): { path: string; kind: string } | undefined {
   const { constructor, toJSON } = value as { constructor?: unknown; toJSON?: unknown };
   if (constructor !== Object && constructor !== Array) {
     if (Symbol.asyncIterator in value) return { path: '', kind: 'a stream' };
-    const lost =
-      value instanceof Date
-        ? Number.isNaN(value.getTime())
-        : typeof toJSON !== 'function' && !['an object', 'a list'].includes(kindOf(value));
+    const lost = types.isDate(value)
+      ? Number.isNaN(value.getTime())
+      : typeof toJSON !== 'function' && !['an object', 'a list'].includes(kindOf(value));
     if (lost) return { path: '', kind: kindOf(value) };
   }
   if (typeof toJSON === 'function') return undefined;

@@ -7,6 +7,7 @@ import { RESULT_HEADER } from '../protocol/headers.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { scalarOfType, SCALARS } from '../protocol/scalars.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
+import { jsonParser } from './long-integers.js';
 import { bytesOf, readText, readTextLeniently } from './read-text.js';
 
 const HINTED: Readonly<Record<string, (text: string) => unknown>> = {
@@ -42,6 +43,7 @@ export function bodyParser(
   codecs: Codecs | undefined,
 ): (response: ProxyResponse) => unknown {
   const wantsScalar = scalarOfType(wanted) !== undefined;
+  const parse = jsonParser(method);
 
   function notJson(response: ProxyResponse, text: string, error: unknown): Error {
     const shown = /^\s*[{["]/.test(text) ? undefined : text;
@@ -51,7 +53,7 @@ export function bodyParser(
 
   function parseJson(response: ProxyResponse, text: string): unknown {
     try {
-      const value: unknown = JSON.parse(text);
+      const value = parse(text);
       return wanted === String && typeof value !== 'string' && value !== null ? text : value;
     } catch (error) {
       if (text.trim() === '') return undefined;
@@ -64,7 +66,7 @@ export function bodyParser(
     if (wantsScalar) return text;
     if (/^\s*[{[]/.test(text)) {
       try {
-        return JSON.parse(text);
+        return parse(text);
       } catch (error) {
         if (MEANT_AS_JSON.test(text)) throw notJson(response, text, error);
       }
@@ -137,7 +139,7 @@ export function bodyParser(
       const bodyless = response.status === 204 || response.status === 205 || method.verb === 'HEAD';
       return !bodyless && (hint === 'string' || wanted === String) ? '' : undefined;
     }
-    if (json) return parseJson(response, text);
+    if (json && hint !== 'bigint') return parseJson(response, text);
     if (hint !== undefined && Object.hasOwn(HINTED, hint)) return HINTED[hint]!(text);
     return parseOther(response, text, contentType);
   };

@@ -1,21 +1,30 @@
 import type { MessageEvent } from '@nestjs/common';
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
 import { headerOf, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { KEEP_HEADER } from '../protocol/headers.js';
 import { essenceOf, EVENT_STREAM } from '../protocol/media-type.js';
 import { END_NOTE, FAILURE_NOTE } from '../protocol/stream-notes.js';
+import { fromTypedItem, IN_ITEMS } from '../protocol/typed-json.js';
 import { invalidAnswer } from './invalid-answer.js';
+import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { sizeLimitOf, tooLarge } from './size-limit.js';
 import { notedException, statusException } from './status-exception.js';
 
 /** Nest writes an object as JSON and text as it is, so only what looks like an object is parsed. */
-function dataOf(text: string): string | object {
+function dataOf(text: string, parse: (text: string) => unknown): string | object {
   if (!/^\s*[{[]/.test(text)) return text;
   try {
-    return JSON.parse(text) as object;
+    return parse(text) as object;
   } catch {
     return text;
   }
+}
+
+/** The HTML standard has an event stream in UTF-8, whatever its header says, and never fail on it. */
+function utf8Reader(): (bytes?: Uint8Array) => string {
+  const decoder = new TextDecoder();
+  return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined });
 }
 
 /** The events of a `text/event-stream` answer, in the shape that an `@Sse` method emits. */
@@ -32,13 +41,14 @@ export async function* readEvents(
   const limit = sizeLimitOf(call);
   const messages: (EventSourceMessage & { retry: number | undefined })[] = [];
   let retry: number | undefined;
+  let id: string | undefined;
   let overflowed = false;
   let note: string | undefined;
   const parser = createParser({
     maxBufferSize: limit + 'data: '.length,
     onEvent(message) {
-      messages.push({ ...message, retry });
-      retry = undefined;
+      messages.push({ ...message, id, retry });
+      id = retry = undefined;
     },
     onRetry: (milliseconds) => (retry = milliseconds),
     onError: ({ type }) => (overflowed ||= type === 'max-buffer-size-exceeded'),
@@ -47,18 +57,41 @@ export async function* readEvents(
     },
   });
 
+  // An id in a block without data counts for the next event, and the parser would drop it.
+  let start = '';
+  function feed(piece: string): void {
+    for (const part of piece.split(/(?<=\n)/)) {
+      if (start.length < 3 || start.startsWith('id:')) start += part;
+      if (part.endsWith('\n')) {
+        const stated = /^id(?:: ?([^\0]*))?\n$/.exec(start);
+        if (stated) id = stated[1] ?? '';
+        start = '';
+      }
+      if (!overflowed) parser.feed(part);
+    }
+  }
+
+  const typed = headerOf(response, KEEP_HEADER) === IN_ITEMS;
+  const parseJson = jsonParser(call.descriptor);
+  function valueOf(text: string, type: string | undefined): unknown {
+    // Nest's own report of a failure is plain text.
+    const item = typed && (type !== 'error' || /^\[.*"\]$/s.test(text));
+    if (item) return fromTypedItem(dataOf(text, JSON.parse));
+    return call.descriptor.returns === String ? text : dataOf(text, parseJson);
+  }
+
   let last: EventSourceMessage | undefined;
   // An "error" event after a failure note is Nest's own report of that failure, if nothing follows.
   let held: MessageEvent | undefined;
-  for await (const piece of textPieces(response)) {
-    parser.feed(piece);
+  for await (const piece of textPieces(response, utf8Reader())) {
+    feed(piece);
     for (const message of messages.splice(0)) {
-      const { data, event: type, id, retry: delay } = (last = message);
+      const { data, event: type, id: lastId, retry: delay } = (last = message);
       if (Buffer.byteLength(data) > limit) throw tooLarge(call, 'an event');
       const event: MessageEvent = {
-        data: call.descriptor.returns === String ? data : dataOf(data),
+        data: valueOf(data, type) as MessageEvent['data'],
         ...(type !== undefined && { type }),
-        ...(id !== undefined && { id }),
+        ...(lastId !== undefined && { id: lastId }),
         ...(delay !== undefined && { retry: delay }),
       };
       if (held) yield held;

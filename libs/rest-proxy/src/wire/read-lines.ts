@@ -1,6 +1,9 @@
-import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { headerOf, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { KEEP_HEADER } from '../protocol/headers.js';
 import { FAILURE_NOTE } from '../protocol/stream-notes.js';
+import { fromTypedItem, IN_ITEMS } from '../protocol/typed-json.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
+import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { sizeLimitOf, tooLarge } from './size-limit.js';
 import { notedException } from './status-exception.js';
@@ -12,11 +15,14 @@ export async function* readLines(
 ): AsyncGenerator<unknown> {
   const { call } = request;
   const limit = sizeLimitOf(call);
+  const typed = headerOf(response, KEEP_HEADER) === IN_ITEMS;
+  const parseJson = jsonParser(call.descriptor);
   let number = 0;
 
   function parse(line: string, finished: boolean): unknown {
+    let value: unknown;
     try {
-      return JSON.parse(line);
+      value = parseJson(line);
     } catch (error) {
       if (line.startsWith(FAILURE_NOTE)) throw notedException(line, request);
       const meantAsJson = /^\s*[{["]/.test(line);
@@ -25,6 +31,7 @@ export async function* readLines(
       const text = meantAsJson ? undefined : line;
       throw invalidAnswer(call.descriptor, response, problem, { text });
     }
+    return typed ? fromTypedItem(value) : value;
   }
 
   let line = '';

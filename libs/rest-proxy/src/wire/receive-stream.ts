@@ -75,9 +75,11 @@ export function openStream(
 }
 
 /** An open stream as text, with LF for every line end, also where a piece ends inside one. */
-export async function* textPieces(response: ProxyResponse): AsyncGenerator<string> {
+export async function* textPieces(
+  response: ProxyResponse,
+  read?: ReturnType<typeof textReader>,
+): AsyncGenerator<string> {
   const declared = charsetOf(headerOf(response, 'content-type') ?? '');
-  let read: ReturnType<typeof textReader> | undefined;
   let afterReturn = false;
   for await (const chunk of response.body as Readable) {
     read ??= textReader(evidentEncoding(chunk as Buffer) ?? declared);

@@ -1,5 +1,6 @@
+import { types } from 'node:util';
 import { invalidArgument } from '../call/exceptions.js';
-import type { ProxyRequest } from '../call/exchange.js';
+import type { Call, ProxyRequest } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { scalarOfValue, type Scalar } from '../protocol/scalars.js';
 import { hintName, type TextRole } from '../protocol/type-hints.js';
@@ -10,6 +11,7 @@ export interface RequestDraft {
   query: string;
   hints: string;
   readonly headers: Record<string, string>;
+  readonly call: Call;
   body: ProxyRequest['body'];
 }
 
@@ -20,7 +22,7 @@ export const isAbsent = (value: unknown): value is null | undefined =>
   value === undefined || value === null;
 
 export function kindOf(value: unknown): string {
-  if (value instanceof Date) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date';
+  if (types.isDate(value)) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date';
   if (Array.isArray(value)) return 'a list';
   if (isAbsent(value) || (typeof value === 'number' && !Number.isFinite(value)))
     return String(value);

@@ -3,7 +3,9 @@ import type { Contract, MethodDescriptor, StandardSchema } from '../contract/des
 import { NEST, read } from '../contract/metadata.js';
 import { isRecord } from '../options/checks.js';
 import { scalarOfType, SCALARS, type Scalar } from '../protocol/scalars.js';
+import { lend, regain } from '../protocol/transformed.js';
 import { hasFields, kindOf } from './request-draft.js';
+import { loadTransformer } from './transformer.js';
 
 /** Gives a parsed result its declared type, or says what is wrong with it, field by field. */
 export type Reviver = (value: unknown) => Promise<{ value: unknown } | { faults: string[] }>;
@@ -19,11 +21,8 @@ interface ValidationFault {
   children?: ValidationFault[];
 }
 
-// Both are optional peers, loaded when a DTO class first needs them.
-let transformer: Promise<typeof import('class-transformer') | undefined> | undefined;
+// An optional peer, loaded when a DTO class first needs it.
 let validator: Promise<typeof import('class-validator') | undefined> | undefined;
-const loadTransformer = (): NonNullable<typeof transformer> =>
-  (transformer ??= import('class-transformer').catch(() => undefined));
 const loadValidator = (): NonNullable<typeof validator> =>
   (validator ??= import('class-validator').catch(() => undefined));
 
@@ -32,10 +31,25 @@ const isSchema = (type: object): type is StandardSchema => '~standard' in type;
 const NO_TRANSFORMER =
   '@Returns with a class needs class-transformer; run "npm install class-transformer"';
 
+/** The value with numbers for its long integers, or the very same if it has none. */
+function rounded(value: unknown): unknown {
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? value : Number(value);
+  if (!hasFields(value) && !Array.isArray(value)) return value;
+  const entries = Object.entries(value).map(
+    ([key, field]) => [key, rounded(field), field] as const,
+  );
+  if (entries.every(([, made, field]) => made === field)) return value;
+  return Array.isArray(value) ? entries.map(([, made]) => made) : Object.fromEntries(entries);
+}
+
 const fromSchema =
   (schema: StandardSchema): Reviver =>
   async (given) => {
-    const { value, issues } = (await schema['~standard'].validate(given)) as SchemaOutcome;
+    let { value, issues } = (await schema['~standard'].validate(given)) as SchemaOutcome;
+    // A schema does not show where it wants a bigint, so it gets long integers in both forms.
+    const numbers = issues ? rounded(given) : given;
+    if (numbers !== given)
+      ({ value, issues } = (await schema['~standard'].validate(numbers)) as SchemaOutcome);
     if (!issues) return { value };
     const faults = issues.map(({ message, path = [] }) => {
       const keys = path.map((step) => String(typeof step === 'object' ? step.key : step));
@@ -49,7 +63,8 @@ const fromSchema =
 
 const fromScalar =
   (scalar: Scalar): Reviver =>
-  async (given) => {
+  async (parsed) => {
+    const given = scalar.code === 'n' ? rounded(parsed) : parsed;
     if (given === null || given === undefined || scalar.is(given)) return { value: given };
     const exact = typeof given === 'string' || (scalar.code === 'i' && Number.isSafeInteger(given));
     const value = exact ? scalar.parse(String(given).trim()) : undefined;
@@ -62,28 +77,35 @@ const describeFaults = (faults: ValidationFault[], parent: string): string[] =>
     ...describeFaults(children, `${parent}${property}.`),
   ]);
 
-/** Revives fields declared `Date` that have no `@Type`, and finds the dates that are none. */
-function reviveDates(value: unknown, parent: string): string[] {
+/** Revives fields declared `Date` or `bigint` that have no `@Type`, and finds those that are none. */
+function reviveFields(value: unknown, parent: string, typed: boolean): string[] {
   if (!hasFields(value) && !Array.isArray(value)) return [];
   const owner = value as Record<string, unknown>;
   return Object.entries(owner).flatMap(([key, field]) => {
-    if (typeof field === 'string' && read(NEST.propertyType, owner, key) === Date) {
-      field = owner[key] = new Date(field);
+    const declared = scalarOfType(read(NEST.propertyType, owner, key));
+    if (declared === SCALARS.i && (typeof field === 'string' || typeof field === 'number')) {
+      const exact = typeof field === 'string' || Number.isSafeInteger(field);
+      owner[key] = exact ? declared.parse(String(field)) : undefined;
+      return owner[key] === undefined ? [`${parent}${key}: it must be an integer`] : [];
     }
-    if (!types.isDate(field)) return reviveDates(field, `${parent}${key}.`);
+    if (typeof field === 'bigint' && declared !== SCALARS.i && (!typed || declared))
+      owner[key] = rounded(field);
+    if (typeof field === 'string' && declared === SCALARS.d) field = owner[key] = new Date(field);
+    if (!types.isDate(field)) return reviveFields(field, `${parent}${key}.`, typed);
     return SCALARS.d.is(field) ? [] : [`${parent}${key}: it must be a date`];
   });
 }
 
 const fromClass =
-  (type: Contract): Reviver =>
+  (type: Contract, typed: boolean): Reviver =>
   async (given) => {
     if (given === null || given === undefined) return { value: given };
     if (!isRecord(given)) return { faults: [`it must be an object, not ${kindOf(given)}`] };
     const [transform, validate] = await Promise.all([loadTransformer(), loadValidator()]);
     if (!transform) throw new Error(NO_TRANSFORMER);
-    const value = transform.plainToInstance(type as new () => object, given);
-    const faults = reviveDates(value, '');
+    const copy = transform.plainToInstance(type as new () => object, typed ? lend(given) : given);
+    const value = typed ? (regain(given, copy, (map) => map) as object) : copy;
+    const faults = reviveFields(value, '', typed);
     const invalid = await validate?.validate(value, { forbidUnknownValues: false });
     faults.push(...describeFaults(invalid ?? [], ''));
     return faults.length > 0 ? { faults } : { value };
@@ -101,11 +123,12 @@ const fromList =
     return { value: outcomes.map((outcome) => (outcome as { value: unknown }).value) };
   };
 
-export function createReviver(type: object): Reviver {
-  if (Array.isArray(type)) return fromList(createReviver(type[0]));
+/** @param typed With `keepTypes`, the value may already hold more than JSON has. */
+export function createReviver(type: object, typed: boolean): Reviver {
+  if (Array.isArray(type)) return fromList(createReviver(type[0], typed));
   if (isSchema(type)) return fromSchema(type);
   const scalar = scalarOfType(type);
-  return scalar ? fromScalar(scalar) : fromClass(type as Contract);
+  return scalar ? fromScalar(scalar) : fromClass(type as Contract, typed);
 }
 
 /** At boot: a DTO class that cannot be revived, because the library for it is not installed. */

@@ -50,6 +50,16 @@ export function errorBody(response: ProxyResponse, { url, call }: ProxyRequest):
   }
 }
 
+/**
+ * For a body without Nest's `message`: the words of a problem document (RFC 9457), or the status's
+ * name. An exception of Nest's with an object of its own keeps the message that it had.
+ */
+function summaryOf(body: Record<string, unknown>, status: number): string | undefined {
+  const words = [body.detail, body.title].find((text) => typeof text === 'string' && text !== '');
+  const nameless = !BY_STATUS[status] || Object.keys(body).length === 0;
+  return (words as string | undefined) ?? (nameless ? STATUS_CODES[status] : undefined);
+}
+
 /** The exception that a 4xx or 5xx answer stands for, with its body as `getResponse()`. */
 export function statusException(response: ProxyResponse, request: ProxyRequest): Error {
   const { status } = response;
@@ -69,8 +79,12 @@ export function statusException(response: ProxyResponse, request: ProxyRequest):
           configurable: true,
         });
   const header = headerOf(response, ERROR_HEADER);
-  const declared = header && readDeclaredError(header, request.call.descriptor.throws, create);
-  return declared || create(BY_STATUS[status] ?? nest.HttpException);
+  const declared = header && readDeclaredError(header, request.call.descriptor, create);
+  if (declared) return declared;
+  const exception = create(BY_STATUS[status] ?? nest.HttpException);
+  if (isRecord(body) && body.message === undefined)
+    exception.message = summaryOf(body, status) ?? exception.message;
+  return exception;
 }
 
 /** The exception that a producer threw after its stream had started. */

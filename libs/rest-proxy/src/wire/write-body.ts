@@ -12,21 +12,41 @@ import {
 } from '../protocol/media-type.js';
 import { scalarOfValue, scalarText } from '../protocol/scalars.js';
 import { toJson } from './json.js';
+import { fieldMerger } from './merge-fields.js';
 import { bodyFrom, contentOf, isSpent } from './outgoing-body.js';
-import { kindOf, type RequestDraft, type Writer } from './request-draft.js';
+import { hasFields, kindOf, type RequestDraft, type Writer } from './request-draft.js';
+import { typedJson } from './typed-body.js';
 import { formText } from './write-form.js';
 import { multipartWriter, SPENT } from './write-multipart.js';
 
-/** The body that the arguments stand for: the whole one, or an object of the keyed ones. */
-function bodyValue(method: MethodDescriptor): ((args: readonly unknown[]) => unknown) | undefined {
+/** The body that the arguments stand for: the whole one, or an object of all their fields. */
+function bodyValue(
+  method: MethodDescriptor,
+  { keepTypes }: MergedOptions,
+): (args: readonly unknown[], extra: unknown) => unknown {
   const parameters = method.parameters.filter(({ role }) => role === 'body');
-  const [first] = parameters;
-  if (!first) return undefined;
+  const wholes = parameters.filter(({ key }) => key === undefined);
+  const keyed = parameters.filter(({ key }) => key !== undefined);
+  const merge = fieldMerger(method, 'body');
   // The callee turns the text back into the declared bigint.
-  const sendable = (value: unknown): unknown => (typeof value === 'bigint' ? String(value) : value);
-  if (first.key === undefined) return (args) => sendable(args[first.index]);
-  return (args) =>
-    Object.fromEntries(parameters.map(({ key, index }) => [key, sendable(args[index])]));
+  const sendable = (value: unknown, type: unknown): unknown =>
+    typeof value === 'bigint' && (type === BigInt || !keepTypes) ? String(value) : value;
+  return (args, extra) => {
+    if (extra === undefined && parameters.length === 1 && wholes[0])
+      return sendable(args[wholes[0].index], wholes[0].type);
+    const given = parameters.filter(({ index }) => args[index] !== undefined);
+    if (given.length === 0) return extra === undefined && keyed.length > 0 ? {} : extra;
+    const first = args[given[0]!.index];
+    // A list, text or bytes has no fields to add to.
+    const alone = given.every(({ index, key }) => key === undefined && args[index] === first);
+    if (alone && (extra === undefined || !hasFields(first) || contentOf(first)))
+      return sendable(first, given[0]!.type);
+    const fields = [...merge(args, extra)];
+    const own = (name: string): boolean => keyed.some(({ key }) => key === name);
+    return Object.fromEntries(
+      fields.map(([name, { value, type }]) => [name, own(name) ? sendable(value, type) : value]),
+    );
+  };
 }
 
 const isPlainData = (value: unknown): boolean =>
@@ -43,15 +63,18 @@ export function bodyWriter(
   method: MethodDescriptor,
   options: MergedOptions,
   uploadField: string | undefined,
-): Writer | undefined {
-  const { contentType, codecs, queryFormat = 'repeat' } = options;
-  const valueOf = bodyValue(method);
+): Writer {
+  const { contentType, codecs, queryFormat } = options;
+  const valueOf = bodyValue(method, options);
   const writeMultipart = multipartWriter(method, queryFormat, uploadField);
   if (method.parameters.some(({ role }) => role === 'file' || role === 'files')) {
-    return (args, draft) => writeMultipart(args, valueOf?.(args), contentType ?? '', draft);
+    return (args, draft) =>
+      writeMultipart(args, valueOf(args, draft.call.parts?.body), contentType ?? '', draft);
   }
-  if (!valueOf) return undefined;
   const refuse = (problem: string): Error => invalidArgument(method, 'the body', problem);
+
+  const jsonOf = (value: unknown, draft: RequestDraft): string =>
+    options.keepTypes ? typedJson(value, draft, refuse) : toJson(value, refuse);
 
   function inCharset(text: string, type: string): string | Buffer {
     const charset = charsetOf(type) ?? 'utf-8';
@@ -72,7 +95,7 @@ export function bodyWriter(
       if (typeof written === 'string' || written instanceof Uint8Array) return written;
       throw refuse(`became ${kindOf(written)} in the codec for ${type}; return text or bytes`);
     }
-    if (json) return toJson(value, refuse);
+    if (json) return jsonOf(value, draft);
     if (essenceOf(type) === FORM) {
       if (value instanceof URLSearchParams) return String(value);
       return formText(method, value, queryFormat, draft);
@@ -96,16 +119,23 @@ export function bodyWriter(
     const written = serialise(value, type, draft);
     draft.body = typeof written === 'string' ? inCharset(written, type) : written;
     // Without a charset, many servers read text as Latin-1.
-    const vague = typeof written === 'string' && /^text\//i.test(type) && !charsetOf(type);
+    // An existing controller may compare the header with the very text that its callers send.
+    const vague =
+      !method.asIs && typeof written === 'string' && /^text\//i.test(type) && !charsetOf(type);
     draft.headers['content-type'] = vague ? `${type}; charset=utf-8` : type;
   }
 
+  const declared = method.parameters.some(({ role }) => role === 'body');
   return (args, draft) => {
-    const value = valueOf(args);
+    const extra = draft.call.parts?.body;
+    const value = declared ? valueOf(args, extra) : extra;
     if (value === undefined) return;
+    if (!declared && (method.verb === 'GET' || method.verb === 'HEAD')) {
+      throw refuse(`of withOptions cannot travel in a ${method.verb} request; use "query"`);
+    }
     const given = draft.headers['content-type'] ?? contentType;
     if (given !== undefined || codecs || !isPlainData(value)) return writeAny(value, given, draft);
-    draft.body = toJson(value, refuse);
+    draft.body = jsonOf(value, draft);
     draft.headers['content-type'] = 'application/json';
   };
 }

@@ -1,9 +1,10 @@
 import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { QueryFormat } from '../options/wire-options.js';
-import { addFieldHint } from '../protocol/form-fields.js';
+import { formatOf, type QueryFormat, type QueryFormats } from '../options/wire-options.js';
+import { addFieldHint, JSON_HINT } from '../protocol/form-fields.js';
 import { scalarText } from '../protocol/scalars.js';
+import { toJson } from './json.js';
 import {
   hasFields,
   isAbsent,
@@ -27,6 +28,10 @@ export function flatFields(
   format: QueryFormat,
 ): { fields: Field[]; hint: string } {
   const what = labelOf('body', name);
+  if (format === 'json') {
+    const json = toJson(value, (problem) => invalidArgument(method, what, problem));
+    return { hint: JSON_HINT, fields: [[name, json]] };
+  }
   if (!Array.isArray(value)) {
     return { hint: requireScalar(value, method, what).code, fields: [[name, scalarText(value)]] };
   }
@@ -46,12 +51,17 @@ export function flatFields(
 export function formText(
   method: MethodDescriptor,
   body: unknown,
-  format: QueryFormat,
+  formats: QueryFormats | undefined,
   draft: RequestDraft,
 ): string {
-  function fieldsOf(name: string, value: unknown, within: readonly object[]): Field[] {
+  function fieldsOf(
+    name: string,
+    value: unknown,
+    format: QueryFormat,
+    within: readonly object[],
+  ): Field[] {
     if (isAbsent(value)) return [];
-    if (!isNested(value)) {
+    if (format === 'json' || !isNested(value)) {
       const { fields, hint } = flatFields(method, name, value, format);
       if (within.length === 0) draft.hints = addFieldHint(draft.hints, name, hint);
       return fields;
@@ -63,12 +73,12 @@ export function formText(
       throw invalidArgument(method, labelOf('body', name), problem);
     }
     return Object.entries(value).flatMap(([key, inner]) =>
-      fieldsOf(`${name}[${key}]`, inner, [...within, value]),
+      fieldsOf(`${name}[${key}]`, inner, format, [...within, value]),
     );
   }
 
   return Object.entries(requireFields(body, method, 'the body of a form'))
-    .flatMap(([name, value]) => fieldsOf(name, value, []))
+    .flatMap(([name, value]) => fieldsOf(name, value, formatOf(formats, name, value), []))
     .map((field) => field.map((text) => percentEncode(text, method, 'the body')).join('='))
     .join('&');
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../contract/descriptor.js';
-import type { QueryFormat } from '../options/wire-options.js';
+import { formatOf, type QueryFormats } from '../options/wire-options.js';
 import { addFieldHint, JSON_HINT } from '../protocol/form-fields.js';
 import { headerProblem } from '../protocol/header-syntax.js';
 import { UNNAMED_HEADER } from '../protocol/headers.js';
@@ -54,7 +54,7 @@ function headOf(method: MethodDescriptor, { field, name, type }: Part): string {
 /** Makes the function that writes a method's uploads, with the fields of its body beside them. */
 export function multipartWriter(
   method: MethodDescriptor,
-  format: QueryFormat,
+  formats: QueryFormats | undefined,
   declaredField: string | undefined,
 ): (args: readonly unknown[], body: unknown, contentType: string, draft: RequestDraft) => void {
   const uploads = method.parameters.filter(({ role }) => role === 'file' || role === 'files');
@@ -97,7 +97,7 @@ export function multipartWriter(
       draft.hints = addFieldHint(draft.hints, field, JSON_HINT);
       return [{ field, piece: Buffer.from(json), type: 'application/json' }];
     }
-    const { fields, hint } = flatFields(method, field, value, format);
+    const { fields, hint } = flatFields(method, field, value, formatOf(formats, field, value));
     draft.hints = addFieldHint(draft.hints, field, hint);
     return fields.map(([name, text]) => ({ field: name, piece: Buffer.from(text) }));
   }

@@ -4,29 +4,37 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import { fieldType } from '../contract/metadata.js';
 import type { PathTemplate, PathVariable } from '../contract/path-template.js';
 import { scalarOfType, scalarText } from '../protocol/scalars.js';
+import { fieldMerger, type Field } from './merge-fields.js';
 import {
   addHint,
   isAbsent,
   listHint,
   percentEncode,
-  requireFields,
   requireScalar,
   type RequestDraft,
   type Writer,
 } from './request-draft.js';
 
-type ValueOf = (args: readonly unknown[]) => unknown;
+type ValueOf = (args: readonly unknown[], draft: RequestDraft) => unknown;
 type Piece = string | ((args: readonly unknown[], draft: RequestDraft) => string);
 
-function sourceOf(method: MethodDescriptor, name: string): { valueOf: ValueOf; type: unknown } {
+/** A bare wildcard is "*" to Fastify, and "path" to Express. */
+const valueIn = (values: ReadonlyMap<string, Field>, { name, wildcard }: PathVariable): unknown =>
+  (values.get(name) ?? (wildcard ? (values.get('*') ?? values.get('path')) : undefined))?.value;
+
+function sourceOf(
+  method: MethodDescriptor,
+  variable: PathVariable,
+): { valueOf: ValueOf; type: unknown } {
   const inPath = method.parameters.filter(({ role }) => role === 'param');
-  const keyed = inPath.find(({ key }) => key === name);
-  if (keyed) return { valueOf: (args) => args[keyed.index], type: keyed.type };
-  const whole = inPath.find(({ key }) => key === undefined);
-  return {
-    valueOf: (args) => whole && requireFields(args[whole.index], method, whole.label)[name],
-    type: fieldType(whole?.type, name),
-  };
+  const feeding = inPath.filter(({ key }) => (key ?? variable.name) === variable.name);
+  const keyed = feeding.find(({ key }) => key !== undefined);
+  const merge = fieldMerger(method, 'param');
+  const merged: ValueOf = (args, { call }) => valueIn(merge(args, call.parts?.params), variable);
+  if (!keyed) return { valueOf: merged, type: fieldType(feeding[0]?.type, variable.name) };
+  const { index, type } = keyed;
+  if (feeding.length > 1) return { valueOf: merged, type };
+  return { valueOf: (args, draft) => args[index] ?? merged(args, draft) ?? args[index], type };
 }
 
 /** Characters that end a variable which shares its segment with another, as in `:name.:ext`. */
@@ -39,8 +47,12 @@ function separatorsAround({ parts }: PathTemplate, index: number): string[] {
 }
 
 function variableWriter(method: MethodDescriptor, path: PathTemplate, index: number): Piece {
-  const { name, wildcard } = path.parts[index] as PathVariable;
-  const { valueOf, type } = sourceOf(method, name);
+  const variable = path.parts[index] as PathVariable;
+  const { name, wildcard } = variable;
+  const { valueOf, type } = sourceOf(method, variable);
+  const fix = method.parameters.some(({ role, key }) => role === 'param' && (key ?? name) === name)
+    ? 'pass a value or make the route optional'
+    : `no parameter carries it, so pass it as withOptions(client, { params: { ${name}: value } })`;
   const label = labelOf('param', name);
   const untyped = !scalarOfType(type);
   const separators = separatorsAround(path, index);
@@ -60,9 +72,9 @@ function variableWriter(method: MethodDescriptor, path: PathTemplate, index: num
   };
 
   return (args, draft) => {
-    const value = valueOf(args);
+    const value = valueOf(args, draft);
     if (isAbsent(value)) {
-      throw invalidArgument(method, label, `is ${value}; pass a value or make the route optional`);
+      throw invalidArgument(method, label, `is ${value}; ${fix}`);
     }
     if (wildcard && Array.isArray(value)) {
       const hint = listHint(value, method, label);
@@ -96,10 +108,13 @@ function templateWriter(method: MethodDescriptor, path: PathTemplate): Writer {
 
 /** Picks the form of the route whose variables are exactly the ones that have a value. */
 function chooseTemplate(method: MethodDescriptor): Writer {
-  const names = [
-    ...new Set(method.paths.flatMap((path) => path.variables.map(({ name }) => name))),
-  ];
-  const sources = names.map((name) => ({ name, ...sourceOf(method, name) }));
+  const variables = new Map(
+    method.paths.flatMap((path) => path.variables.map((each) => [each.name, each] as const)),
+  );
+  const sources = [...variables].map(([name, variable]) => ({
+    name,
+    ...sourceOf(method, variable),
+  }));
   const forms = method.paths
     .map((path) => ({
       names: path.variables.map(({ name }) => name),
@@ -108,7 +123,7 @@ function chooseTemplate(method: MethodDescriptor): Writer {
     .sort((a, b) => a.names.length - b.names.length);
   return (args, draft) => {
     const given = sources.filter(({ valueOf }) => {
-      const value = valueOf(args);
+      const value = valueOf(args, draft);
       return !isAbsent(value) && !(Array.isArray(value) && value.length === 0);
     });
     // The smallest form that has room for them; it reports any variable that is still missing.
@@ -128,7 +143,7 @@ function matcher({ parts }: PathTemplate): RegExp {
   return new RegExp(`^${pattern.join('')}$`, 'i');
 }
 
-export function pathWriter(method: MethodDescriptor): Writer {
+function routeWriter(method: MethodDescriptor): Writer {
   const [only] = method.paths;
   const write = method.paths.length === 1 ? templateWriter(method, only!) : chooseTemplate(method);
   if (method.rivals.length === 0) return write;
@@ -142,5 +157,41 @@ export function pathWriter(method: MethodDescriptor): Writer {
       const problem = `spells the route of ${rival.label}, which would be called instead`;
       throw invalidArgument(method, what.join(' or '), `${problem}; give the two distinct routes`);
     }
+  };
+}
+
+/** A global prefix or a `RouterModule` path may have variables too: `/orgs/:org`. */
+const variablesIn = (prefix: string): PathTemplate => {
+  const parts = prefix
+    .split(/(?<=\/):(\w+)/)
+    .map((text, index) => (index % 2 ? { name: text, wildcard: false } : decodeURI(text)));
+  return { source: prefix, parts, variables: parts.filter((part) => typeof part !== 'string') };
+};
+
+/** Writes the whole path: the mount's prefix, and the route after it. */
+export function pathWriter(method: MethodDescriptor, prefix: string): Writer {
+  const route = routeWriter(method);
+  const before = variablesIn(prefix);
+  const writePrefix = before.variables.length > 0 ? templateWriter(method, before) : undefined;
+  const known = [before, ...method.paths].flatMap(({ variables }) =>
+    variables.map(({ name }) => name),
+  );
+  const strays = method.parameters.filter(
+    ({ role, key }) => role === 'param' && key && !known.includes(key),
+  );
+  return (args, draft) => {
+    for (const { index, key, label } of strays) {
+      if (isAbsent(args[index])) continue;
+      throw invalidArgument(
+        method,
+        label,
+        `is not in the route; add :${key} to it, or correct the name`,
+      );
+    }
+    route(args, draft);
+    const { path } = draft;
+    draft.path = writePrefix ? '' : prefix;
+    writePrefix?.(args, draft);
+    draft.path += path;
   };
 }

@@ -1,16 +1,16 @@
 import { invalidArgument } from '../call/exceptions.js';
 import { labelOf } from '../contract/compile-parameters.js';
-import type { MethodDescriptor, ParameterDescriptor } from '../contract/descriptor.js';
-import { fieldType } from '../contract/metadata.js';
-import type { QueryFormat } from '../options/wire-options.js';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import { formatOf, type QueryFormat, type QueryFormats } from '../options/wire-options.js';
 import { scalarOfType, scalarText } from '../protocol/scalars.js';
+import { toJson } from './json.js';
+import { fieldMerger } from './merge-fields.js';
 import {
   addHint,
   hasFields,
   isAbsent,
   listHint,
   percentEncode,
-  requireFields,
   requireScalar,
   type RequestDraft,
   type Writer,
@@ -19,18 +19,29 @@ import {
 /** Node's and Express's query parsers silently drop whatever comes after this many values. */
 const MAX_VALUES = 1000;
 
-export function queryWriter(
-  method: MethodDescriptor,
-  { index, key, type, label }: ParameterDescriptor,
-  format: QueryFormat,
-): Writer {
+function nested(name: string): string {
+  const key = /^[a-z_$][\w$]*$/i.test(name) ? name : JSON.stringify(name);
+  return (
+    "holds a nested object, which Nest's default query parsers do not read; set queryFormat: " +
+    `{ ${key}: 'json' } if the server parses that value as JSON, or { ${key}: 'brackets' } if its ` +
+    'query parser reads a[b]=1; else flatten it, or send it in a body'
+  );
+}
+
+export function queryWriter(method: MethodDescriptor, formats: QueryFormats | undefined): Writer {
   const text = (value: unknown, what: string): string =>
     percentEncode(scalarText(value), method, what);
   const append = (draft: RequestDraft, name: string, encoded: string, what: string): void => {
     draft.query += `${draft.query && '&'}${text(name, what)}=${encoded}`;
   };
 
-  function writeList(draft: RequestDraft, name: string, items: unknown[], what: string): string {
+  function writeList(
+    draft: RequestDraft,
+    name: string,
+    items: unknown[],
+    what: string,
+    format: QueryFormat,
+  ): string {
     const hint = listHint(items, method, what);
     if (format !== 'comma') {
       const repeated = format === 'brackets' ? `${name}[]` : name;
@@ -52,58 +63,45 @@ export function queryWriter(
     return `${hint},`;
   }
 
-  function writeNested(draft: RequestDraft, name: string, value: object, what: string): void {
-    if (format !== 'brackets') {
-      throw invalidArgument(
-        method,
-        what,
-        "holds a nested object, which Nest's default query parsers do not read; flatten it, send " +
-          "it in a body, or set queryFormat: 'brackets' for a server that reads a[b]=1",
-      );
-    }
-    for (const [field, inner] of Object.entries(value)) {
-      write(draft, `${name}[${field}]`, inner, String, what, false);
-    }
-  }
-
   function write(
     draft: RequestDraft,
     name: string,
     value: unknown,
     declared: unknown,
     what: string,
+    format: QueryFormat,
     hinted = true,
   ): void {
     if (isAbsent(value)) return;
+    if (format === 'json') {
+      const json = toJson(value, (problem) => invalidArgument(method, what, problem));
+      return append(draft, name, text(json, what), what);
+    }
     if (hasFields(value) || (Array.isArray(value) && value.some(hasFields))) {
-      return writeNested(draft, name, value, what);
-    }
-    if (Array.isArray(value)) {
-      const hint = writeList(draft, name, value, what);
+      if (format !== 'brackets') throw invalidArgument(method, what, nested(name));
+      for (const [field, inner] of Object.entries(value))
+        write(draft, `${name}[${field}]`, inner, String, what, format, false);
+    } else if (Array.isArray(value)) {
+      const hint = writeList(draft, name, value, what, format);
       if (hinted) addHint(draft, 'query', name, hint);
-      return;
+    } else {
+      const { code } = requireScalar(value, method, what);
+      append(draft, name, text(value, what), what);
+      if (code !== 's' && !scalarOfType(declared)) addHint(draft, 'query', name, code);
     }
-    const { code } = requireScalar(value, method, what);
-    append(draft, name, text(value, what), what);
-    if (code !== 's' && !scalarOfType(declared)) addHint(draft, 'query', name, code);
   }
 
-  if (key !== undefined) return (args, draft) => write(draft, key, args[index], type, label);
-
-  const keyed = method.parameters.filter((other) => other.role === 'query' && other.key);
+  const merge = fieldMerger(method, 'query');
+  const merged: Writer = (args, draft) => {
+    for (const [name, { value, type }] of merge(args, draft.call.parts?.query))
+      write(draft, name, value, type, labelOf('query', name), formatOf(formats, name, value));
+  };
+  const parameters = method.parameters.filter(({ role }) => role === 'query');
+  const keys = new Set(parameters.map(({ key }) => key));
+  if (keys.has(undefined) || keys.size < parameters.length) return merged;
   return (args, draft) => {
-    for (const [name, value] of Object.entries(requireFields(args[index], method, label))) {
-      const what = labelOf('query', name);
-      const twin = keyed.find((other) => other.key === name);
-      if (!twin || isAbsent(args[twin.index])) {
-        write(draft, name, value, fieldType(type, name), what);
-      } else if (!isAbsent(value) && String(value) !== String(args[twin.index])) {
-        throw invalidArgument(
-          method,
-          what,
-          `is also in ${label}, with another value; pass it once`,
-        );
-      }
-    }
+    if (draft.call.parts?.query) return merged(args, draft);
+    for (const { index, key, type, label } of parameters)
+      write(draft, key!, args[index], type, label, formatOf(formats, key!, args[index]));
   };
 }

@@ -1,0 +1,70 @@
+import { Logger } from '@nestjs/common';
+import { invalidArgument } from '../call/exceptions.js';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import { rehearse } from '../contract/remote.js';
+import { writtenAs } from '../contract/served.js';
+import { positionOf } from '../contract/signature.js';
+
+/**
+ * Stands for a parameter that the callee fills in, such as `@CurrentUser()` or `@Req()`. It fits
+ * any type, and is never sent.
+ *
+ * @example
+ * ```ts
+ * await users.find(onServer, id);
+ * ```
+ */
+export const onServer: never = Symbol.for('nestjs-rest-proxy.on-server') as never;
+
+const warned = new WeakSet<object>();
+
+const positionIn = ({ declaration }: MethodDescriptor, index: number): string =>
+  positionOf(writtenAs(declaration), index);
+
+function withoutMarkers(method: MethodDescriptor, args: unknown[]): unknown[] {
+  return args.map((value, index) => {
+    if (value !== onServer) return value;
+    const parameter = method.parameters.find((each) => each.index === index);
+    // Many headers, such as user-agent, are there without the caller's doing.
+    if (!parameter || parameter.role === 'server' || parameter.role === 'headers') return undefined;
+    throw invalidArgument(
+      method,
+      parameter.label,
+      "is the caller's to send, so it cannot be onServer; pass a value",
+    );
+  });
+}
+
+function withDefaults({ declaration, defaults }: MethodDescriptor, args: unknown[]): unknown[] {
+  if (defaults.every(({ index }) => args[index] !== undefined)) return args;
+  // On each call, since a default may be `new Date()`, or depend on another argument.
+  const seen = rehearse(declaration, args);
+  const filled = [...args];
+  for (const { index, place } of defaults) filled[index] = seen[place];
+  return filled;
+}
+
+/**
+ * Makes the function that turns the arguments as written into those of the call.
+ * @param direct The implementation gets the arguments themselves, so none of them is lost.
+ */
+export function argumentsFor(
+  method: MethodDescriptor,
+  direct: boolean,
+): (args: unknown[]) => unknown[] {
+  const unsent = direct ? [] : method.parameters.filter(({ role }) => role === 'server');
+  const hasDefaults = method.defaults.length > 0;
+  return (given) => {
+    const args = given.includes(onServer) ? withoutMarkers(method, given) : given;
+    for (const parameter of unsent) {
+      if (args[parameter.index] === undefined || warned.has(parameter)) continue;
+      warned.add(parameter);
+      new Logger('RestProxy').warn(
+        `${method.label}: ${positionIn(method, parameter.index)} is filled in by the callee, so the ` +
+          'value given for it is not sent; pass onServer, and send what the callee reads it from ' +
+          'with "propagate" or withOptions',
+      );
+    }
+    return hasDefaults ? withDefaults(method, args) : args;
+  };
+}

@@ -1,0 +1,65 @@
+import type { ErrorClass } from '../protocol/declared-errors.js';
+import type { Contract, MethodDescriptor, ResultType } from './descriptor.js';
+import { NEST, OURS, read, readOwn, type Method } from './metadata.js';
+
+type Report = (problem: string) => void;
+
+/** By its members: a bundler may rename the class, and a contract's package may have its own copy. */
+export const classHas = (type: unknown, ...methods: string[]): boolean =>
+  typeof type === 'function' &&
+  methods.every((name) => typeof type.prototype?.[name] === 'function');
+
+export function shapeOfResult(
+  type: Contract,
+  name: string,
+  sse: boolean,
+): MethodDescriptor['shape'] {
+  const declared = read(NEST.returnType, type.prototype, name);
+  const promise = classHas(declared, 'then');
+  if (classHas(declared, 'subscribe', 'pipe') || (sse && !promise)) return 'observable';
+  return !declared || promise ? 'promise' : 'other';
+}
+
+/** The compiler records `void` for a method that is not async and leaves its type to inference. */
+export const hidesResultType = (
+  type: Contract,
+  { name, declaration }: Pick<MethodDescriptor, 'name' | 'declaration'>,
+): boolean =>
+  Reflect.hasMetadata(NEST.returnType, type.prototype, name) &&
+  read(NEST.returnType, type.prototype, name) === undefined &&
+  !/^async\b/.test(String(declaration)) &&
+  /\breturn\b(?!\s*[;}])/.test(String(declaration));
+
+/** Whether the method's answer is a stream of JSON lines, which an async iterable can carry. */
+export const streamsValues = ({ declaration }: Pick<MethodDescriptor, 'declaration'>): boolean =>
+  (read<{ name: string; value: unknown }[]>(NEST.headers, declaration) ?? []).some(
+    ({ name, value }) => /^content-type$/i.test(name) && /ndjson|jsonl/i.test(String(value)),
+  );
+
+export function compileReturns(declaration: Method, report: Report): ResultType | undefined {
+  if (!Reflect.hasOwnMetadata(OURS.returns, declaration)) return undefined;
+  const given = readOwn<unknown>(OURS.returns, declaration);
+  const item: unknown = Array.isArray(given) && given.length === 1 ? given[0] : given;
+  const schema = typeof given === 'object' && given !== null && '~standard' in given;
+  if (schema || typeof item === 'function') return given as ResultType;
+  report(
+    '@Returns takes a class, [Class] or a Standard Schema; if it is undefined here, look for a ' +
+      'circular import',
+  );
+  return undefined;
+}
+
+export function compileThrows(type: Contract, declaration: Method, report: Report): ErrorClass[] {
+  const given = [declaration, type].flatMap((target) => read<unknown[]>(OURS.throws, target) ?? []);
+  const classes = [...new Set(given)].filter((value): value is ErrorClass => {
+    const valid = typeof value === 'function' && value.prototype instanceof Error;
+    if (!valid) report('@Throws takes classes that extend Error; look for a circular import');
+    return valid;
+  });
+  for (const error of classes) {
+    if (classes.find(({ name }) => name === error.name) !== error) {
+      report(`@Throws lists two classes named ${error.name}; rename one`);
+    }
+  }
+  return classes;
+}

@@ -1,0 +1,69 @@
+import { Logger } from '@nestjs/common';
+import type { Binding } from '../call/binding.js';
+import type { Transport } from '../call/exchange.js';
+import { mountOf, versionOf, type Mount } from '../call/mount.js';
+import type { AppRoutes } from '../nest/route-prefix.js';
+import type { Versioning } from '../options/wire-options.js';
+
+const NO_ROUTE = /Cannot [A-Z]+ \/|Route [A-Z]+:\//;
+
+/** Where a method is if its service is mounted as this app is. A stated option outranks the app's. */
+export function inheritedMount(
+  { method, options }: Pick<Binding, 'method' | 'options'>,
+  app: AppRoutes,
+  module: object | undefined,
+): Mount {
+  const own = app.versioning;
+  const given = options.versioning;
+  const versioning =
+    own && given?.type === own.type ? ({ ...own, ...given } as Versioning) : (given ?? own);
+  const prefix = app.prefixOf(
+    module,
+    method,
+    versionOf(method, versioning),
+    options.globalPrefix,
+    versioning,
+  );
+  return { ...mountOf(method, undefined, versioning), prefix: encodeURI(prefix) };
+}
+
+/** A service that was split off a prefixed app answers 404 to all, and that says nothing of why. */
+function hinting({ service, method, transport, runtime }: Binding): Transport {
+  const settled = runtime.shared(hinting, () => new Set<string>());
+  return {
+    defaultUrl: transport.defaultUrl,
+    intercepts: transport.intercepts,
+    maxRedirects: transport.maxRedirects,
+    wait: transport.wait?.bind(transport),
+    async send(request) {
+      const response = await transport.send(request);
+      const { status, body } = response;
+      const lost = status === 404 && (request.call.streaming || NO_ROUTE.test(String(body)));
+      if (lost && !settled.has(service)) {
+        settled.add(service);
+        new Logger('RestProxy').warn(
+          `${method.label}: ${service} has no such route. This app has a global prefix, versions ` +
+            `or RouterModule paths; if that service has the same, set mount: 'inherit' in ` +
+            'RestProxyModule.forRoot(), and else set its globalPrefix and versioning',
+        );
+      }
+      return response;
+    },
+  };
+}
+
+/** A remote binding, made to follow this app's prefix and versions if it is asked to. */
+export function mounted(
+  binding: Binding,
+  app: AppRoutes,
+  module: () => object | undefined,
+): Binding {
+  const { mount: wanted, globalPrefix, versioning } = binding.options;
+  const stated = wanted === false || globalPrefix !== undefined || versioning !== undefined;
+  if (!wanted && stated) return binding;
+  const mount = inheritedMount(binding, app, module());
+  if (wanted) return { ...binding, mount };
+  const plain =
+    mount.prefix === '' && mount.query === '' && Object.keys(mount.headers).length === 0;
+  return plain || binding.method.internal ? binding : { ...binding, transport: hinting(binding) };
+}

@@ -1,0 +1,65 @@
+import { Logger } from '@nestjs/common';
+import type { MethodDescriptor } from '../contract/descriptor.js';
+import { fieldType } from '../contract/metadata.js';
+import { loadTransformer, tryField } from '../wire/transformer.js';
+import type { TextRequest } from './coerce-arguments.js';
+import { ownQuery } from './normalise-request.js';
+
+/** Whether one of the pipes would make `true` of the text "false", and `false` of the boolean. */
+async function flips(owner: unknown, key: string, pipes: readonly object[]): Promise<boolean> {
+  const transformer = await loadTransformer();
+  const validating = pipes.filter((pipe) => 'transformOptions' in pipe);
+  return validating.some(({ transformOptions }) => {
+    const made = (value: unknown): unknown =>
+      transformer &&
+      [tryField(transformer, owner, key, value, transformOptions as object)].flat()[0];
+    return made('false') === true && made(false) === false;
+  });
+}
+
+const isFalse = (value: unknown): boolean => value === 'false';
+
+/**
+ * With `enableImplicitConversion` or `@Type(() => Boolean)`, a `ValidationPipe` turns "false" into
+ * `true`. Such a field gets the boolean before it is validated. All others keep their text, which a
+ * `@Transform` may count on.
+ */
+export function falseKeeper(
+  method: MethodDescriptor,
+  types: readonly unknown[],
+  pipes: readonly object[],
+): ((request: TextRequest) => Promise<void>) | undefined {
+  const objects = method.parameters.filter(
+    ({ role, key, index }) =>
+      (role === 'query' || role === 'param') && !key && (types[index] ?? Object) !== Object,
+  );
+  if (objects.length === 0 || pipes.length === 0) return undefined;
+  const known = new Map<string, Promise<boolean>>();
+
+  async function judge(owner: unknown, key: string): Promise<boolean> {
+    if (!(await flips(owner, key, pipes))) return false;
+    if (!method.asIs) return true;
+    new Logger('RestProxy').warn(
+      `${method.label}: its ValidationPipe turns "${key}=false" into true, from any client; add ` +
+        `@Transform(({ obj }) => obj.${key} === 'true') to the field`,
+    );
+    return false;
+  }
+
+  return async (request) => {
+    for (const { role, index } of objects) {
+      const values =
+        role === 'param' ? request.params : method.asIs ? request.query : ownQuery(request);
+      for (const [key, value] of Object.entries(values)) {
+        const declared = fieldType(types[index], key) !== undefined;
+        if (!declared || ![value].flat().some(isFalse)) continue;
+        const name = `${index} ${key}`;
+        if (!known.has(name)) known.set(name, judge(types[index], key));
+        if (!(await known.get(name))) continue;
+        values[key] = Array.isArray(value)
+          ? value.map((item) => (isFalse(item) ? false : item))
+          : false;
+      }
+    }
+  };
+}

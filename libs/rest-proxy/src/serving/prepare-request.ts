@@ -1,0 +1,37 @@
+import type { ExecutionContext, Type } from '@nestjs/common';
+import { NEST, read } from '../contract/metadata.js';
+import type { Served } from '../contract/served.js';
+import type { Enhancers } from '../nest/enhancer-instances.js';
+import { CONTRACT_RESPONSE } from '../nest/prepare-adapter.js';
+import { teachTypes } from '../nest/typed-interceptors.js';
+import { isOurClient, KEEP_HEADER } from '../protocol/headers.js';
+import { falseKeeper } from './keep-false.js';
+import { normaliseRequest } from './normalise-request.js';
+import { expectEvents } from './serve-events.js';
+import { typeKeeper, varyByTypes } from './serve-types.js';
+
+/** Makes what runs for each request to one of a contract's routes, before its interceptors and pipes. */
+export function requestPreparer(
+  { method, keepsTypes }: Served,
+  controller: Type,
+  { pipes, interceptors }: Enhancers,
+): (context: ExecutionContext) => boolean | Promise<boolean> {
+  const types = read<unknown[]>(NEST.parameterTypes, controller.prototype, method.name) ?? [];
+  const keepFalse = falseKeeper(method, types, pipes);
+  let keepTypes: ReturnType<typeof typeKeeper> | undefined;
+
+  return (context) => {
+    const [request, response] = context.getArgs();
+    if (!method.asIs) normaliseRequest(request, method);
+    else if (!isOurClient(request.headers)) return true;
+    else if (method.sse) expectEvents(context);
+    response[CONTRACT_RESPONSE] = true;
+    const flags = keepFalse && request.url.includes('false') ? keepFalse(request) : undefined;
+    let body: Promise<void> | undefined;
+    if (request.headers[KEEP_HEADER] !== undefined) {
+      if (!keepTypes) interceptors.forEach(teachTypes);
+      body = (keepTypes ??= typeKeeper(method, types))(context);
+    } else if (keepsTypes) varyByTypes(response);
+    return flags || body ? Promise.all([flags, body]).then(() => true) : true;
+  };
+}

@@ -1,0 +1,95 @@
+import { Logger } from '@nestjs/common';
+import type { Step } from '../call/binding.js';
+import { invalidArgument } from '../call/exceptions.js';
+import { splitUrl, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { discard } from '../call/outcome.js';
+import { KEEP_HEADER } from '../protocol/headers.js';
+import { isJsonType } from '../protocol/media-type.js';
+import { demanding, questionAbout } from '../wire/typed-body.js';
+
+/** In milliseconds. A service may be rolled back, so its word does not hold for long. */
+const TRUSTED_FOR = 10_000;
+
+const MOST_ORIGINS = 100;
+
+/** Keeps a body that needs `keepTypes` away from a callee that does not have it. */
+export const keepTypesStep: Step = ({
+  service,
+  method,
+  options,
+  placement,
+  transport,
+  runtime,
+}) => {
+  if (!options.keepTypes || placement === 'local' || transport.defaultUrl) return undefined;
+  const question = questionAbout(method);
+  const confirmed = runtime.shared(
+    `keeps types ${service} ${question}`,
+    () => new Map<string, number>(),
+  );
+  const warned = runtime.shared(keepTypesStep, () => new Set<string>());
+
+  function note(request: ProxyRequest, response: ProxyResponse): ProxyResponse {
+    const [origin] = splitUrl(request.url);
+    const { status, headers } = response;
+    if (headers[KEEP_HEADER] !== undefined) {
+      if (confirmed.size === MOST_ORIGINS && !confirmed.has(origin)) confirmed.clear();
+      confirmed.set(origin, performance.now());
+    } else if (status < 300) {
+      confirmed.delete(origin);
+      const json = isJsonType(String(headers['content-type'])) || request.call.streaming;
+      if ((json || request.headers[KEEP_HEADER] !== '0') && !warned.has(service)) {
+        warned.add(service);
+        new Logger('RestProxy').warn(
+          `${method.label}: ${service} does not keep types, so values travel as plain JSON and a ` +
+            'Date arrives as text; upgrade nestjs-rest-proxy there, or set keepTypes: false for it',
+        );
+      }
+    }
+    return response;
+  }
+
+  /** OPTIONS is safe by definition, so the question can have no effect on any server. */
+  async function askFirst(request: ProxyRequest, next: Next): Promise<ProxyResponse> {
+    const { call } = request;
+    const kept = Object.entries(request.headers).filter(
+      ([name]) => !/^(content-|idempotency-key$)/.test(name),
+    );
+    const headers = { ...Object.fromEntries(kept), [KEEP_HEADER]: question };
+    const answer = await next({ ...request, method: 'OPTIONS', headers, body: undefined }).catch(
+      (error: Error) => {
+        // Whatever became of the question, the call itself has not left, and may be tried again.
+        if (error.cause instanceof Error)
+          Object.assign(error.cause, { sent: false, syscall: 'connect' });
+        throw error;
+      },
+    );
+    const knows = answer.headers[KEEP_HEADER] !== undefined;
+    // A gateway's outage is no answer to the question.
+    if (!knows && answer.status > 501) return answer;
+    call.attempts--;
+    discard(answer);
+    if (knows) return next(request);
+    const plain = demanding.get(call);
+    if (plain)
+      return next({
+        ...request,
+        headers: { ...request.headers, [KEEP_HEADER]: '0' },
+        body: plain(),
+      });
+    throw invalidArgument(
+      method,
+      'the body',
+      `holds a bigint, a Map, a Set or bytes, which ${service} would misread, since it does not say ` +
+        'that it keeps types; upgrade nestjs-rest-proxy there and let OPTIONS requests reach it, or ' +
+        'convert the value to plain data',
+    );
+  }
+
+  return async (request, next) => {
+    const unsure =
+      demanding.has(request.call) &&
+      performance.now() - (confirmed.get(splitUrl(request.url)[0]) ?? -Infinity) > TRUSTED_FOR;
+    return note(request, await (unsure ? askFirst(request, next) : next(request)));
+  };
+};

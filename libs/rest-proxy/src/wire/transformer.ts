@@ -1,0 +1,25 @@
+export type Transformer = typeof import('class-transformer');
+
+let loading: Promise<Transformer | undefined> | undefined;
+
+/** An optional peer, loaded when a DTO class first needs it. */
+export const loadTransformer = (): Promise<Transformer | undefined> =>
+  (loading ??= import('class-transformer').catch(() => undefined));
+
+/** What class-transformer makes of one field of a class, if it makes anything of it. */
+export function tryField(
+  transformer: Transformer,
+  owner: unknown,
+  key: string,
+  value: unknown,
+  options?: object,
+): unknown {
+  try {
+    return Reflect.get(
+      transformer.plainToInstance(owner as new () => object, { [key]: value }, options),
+      key,
+    );
+  } catch {
+    return undefined;
+  }
+}
