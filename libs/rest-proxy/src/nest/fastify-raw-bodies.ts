@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { UnsupportedMediaTypeException } from '@nestjs/common';
 import { NEST, read } from '../contract/metadata.js';
 import { essenceOf, FORM } from '../protocol/media-type.js';
+import { own } from './own-handlers.js';
 
 export interface BodyRequest {
   headers: Record<string, string | undefined>;
@@ -44,27 +45,30 @@ export function admitRawBodies(fastify: FastifyInstance): void {
     request.raw!.headers['content-type'] = realTypes.get(request) ?? LEFT_UNREAD;
     done(realTypes.has(request) ? null : (new UnsupportedMediaTypeException() as never));
   });
-  fastify.addHook('onRoute', (route) => {
-    const interceptors = read<Record<symbol, boolean>[]>(NEST.interceptors, route.handler) ?? [];
-    const reader = interceptors.find((interceptor) => WANTS_BYTES in interceptor);
-    if (!reader) return;
-    const disguise = (
-      request: BodyRequest,
-      _reply: unknown,
-      _payload: unknown,
-      done: () => void,
-    ): void => {
-      const { headers } = request.raw!;
-      const essence = essenceOf(headers['content-type'] ?? '');
-      const ours = BUILT_IN.includes(essence)
-        ? reader[WANTS_BYTES] || essence === 'text/plain'
-        : essence !== '' && !fastify.hasContentTypeParser(essence);
-      if (ours) {
-        realTypes.set(request, headers['content-type']!);
-        headers['content-type'] = LEFT_UNREAD;
-      }
-      done();
-    };
-    route.preParsing = [route.preParsing ?? [], disguise].flat();
-  });
+  fastify.addHook(
+    'onRoute',
+    own((route: FastifyRoute) => {
+      const interceptors = read<Record<symbol, boolean>[]>(NEST.interceptors, route.handler) ?? [];
+      const reader = interceptors.find((interceptor) => WANTS_BYTES in interceptor);
+      if (!reader) return;
+      const disguise = (
+        request: BodyRequest,
+        _reply: unknown,
+        _payload: unknown,
+        done: () => void,
+      ): void => {
+        const { headers } = request.raw!;
+        const essence = essenceOf(headers['content-type'] ?? '');
+        const ours = BUILT_IN.includes(essence)
+          ? reader[WANTS_BYTES] || essence === 'text/plain'
+          : essence !== '' && !fastify.hasContentTypeParser(essence);
+        if (ours) {
+          realTypes.set(request, headers['content-type']!);
+          headers['content-type'] = LEFT_UNREAD;
+        }
+        done();
+      };
+      route.preParsing = [route.preParsing ?? [], disguise].flat();
+    }),
+  );
 }

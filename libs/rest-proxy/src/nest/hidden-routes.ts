@@ -1,6 +1,7 @@
 import { RequestMethod, type HttpServer } from '@nestjs/common';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { servedBy } from '../contract/served.js';
+import { own } from './own-handlers.js';
 
 type Admits = (request: object, method: MethodDescriptor) => boolean;
 type Handler = (request: object, response: object, next?: () => void) => unknown;
@@ -21,16 +22,16 @@ const internalMethodOf = (handler: unknown): MethodDescriptor | undefined => {
  */
 export function hideInternalRoutes(adapter: HttpServer, admits: Admits): void {
   if (adapter.getType() === 'fastify') {
-    adapter.getInstance().addHook('onRoute', function restProxyInternal(route: FastifyRoute) {
-      const method = internalMethodOf(route.handler);
-      if (!method) return;
-      const restProxyAdmit = (
-        request: object,
-        reply: { callNotFound(): void },
-        done: () => void,
-      ): void => (admits(request, method) ? done() : reply.callNotFound());
-      route.onRequest = [restProxyAdmit, route.onRequest ?? []].flat();
-    });
+    adapter.getInstance().addHook(
+      'onRoute',
+      own((route: FastifyRoute) => {
+        const method = internalMethodOf(route.handler);
+        if (!method) return;
+        const admit = (request: object, reply: { callNotFound(): void }, done: () => void): void =>
+          admits(request, method) ? done() : reply.callNotFound();
+        route.onRequest = [own(admit), route.onRequest ?? []].flat();
+      }),
+    );
     return;
   }
   for (const name of Object.keys(RequestMethod).map((verb) => verb.toLowerCase())) {
@@ -39,9 +40,9 @@ export function hideInternalRoutes(adapter: HttpServer, admits: Admits): void {
     Reflect.set(adapter, name, (...args: unknown[]): unknown => {
       const method = internalMethodOf(args.at(-1));
       if (!method) return mount.apply(adapter, args);
-      const restProxyAdmit: Handler = (request, _response, next) =>
+      const admit: Handler = (request, _response, next) =>
         admits(request, method) ? next!() : (next as (to: string) => void)('route');
-      return mount.call(adapter, ...args.slice(0, -1), restProxyAdmit, args.at(-1));
+      return mount.call(adapter, ...args.slice(0, -1), own(admit), args.at(-1));
     });
   }
 }
