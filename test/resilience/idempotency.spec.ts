@@ -7,6 +7,7 @@ import {
   Proxyable,
   remote,
   RestProxyModule,
+  withOptions,
 } from 'nestjs-rest-proxy';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { callerOf, EVERYWHERE, failureOf, place, startApp } from '../support/apps.js';
@@ -75,6 +76,24 @@ describe('idempotencyKey', () => {
     await expect(
       startApp({ platform: 'none', imports, providers: [callerOf(ItemApi)] }),
     ).rejects.toThrow(message);
+  });
+});
+
+describe('a key of the caller’s own', () => {
+  it('turns retries on, beats a header, and yields to later options', async () => {
+    const { url, requests } = await scripted(503, 201);
+    const { client } = clientOf(url, { headers: () => ({ 'idempotency-key': 'header' }) });
+    const own = withOptions(client, { idempotencyKey: 'order 1' });
+    await withOptions(own, { timeout: '5s' }).create({});
+    await withOptions(own, { idempotencyKey: 'order 2' }).create({});
+    await withOptions(own, { idempotencyKey: true }).create({});
+    expect(keysOf(requests)).toEqual(['order 1', 'order 1', 'order 2', 'header']);
+  });
+
+  it.each(['', ' a', 'a\r\nb: c', 'é', 7, null])('cannot be %j', (idempotencyKey: any) => {
+    expect(() => withOptions(clientOf('http://127.0.0.1:1').client, { idempotencyKey })).toThrow(
+      'withOptions(ItemApi): idempotencyKey must be true, false or a key',
+    );
   });
 });
 

@@ -1,14 +1,23 @@
-import { finalize, isObservable } from 'rxjs';
+import { finalize, isObservable, throwError } from 'rxjs';
 import type { Binding, DirectBinding } from '../call/binding.js';
 import { isRead } from '../call/outcome.js';
 import type { ClientRuntime } from '../call/runtime.js';
-import { throwIfAny } from '../contract/config.error.js';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import { openReadsOf, type OpenReads } from '../steps/dedupe.js';
+import { argumentsFor } from './arguments.js';
 import { planBatch } from './batch-plan.js';
 import { createInvoke } from './invoke.js';
 import { ListCall } from './list-call.js';
 import type { Invoke } from './variant.js';
+
+interface Source {
+  readonly descriptor: ContractDescriptor;
+  readonly runtime: ClientRuntime;
+}
+
+/** Binds any method of the contract, under one client's options. */
+type BindAny = (method: MethodDescriptor) => Binding | DirectBinding;
 
 /** A direct call passes through no step, but the service's other methods may dedupe their reads. */
 function directWrite({ direct }: DirectBinding, reads: OpenReads): Invoke {
@@ -21,16 +30,12 @@ function directWrite({ direct }: DirectBinding, reads: OpenReads): Invoke {
   };
 }
 
-/**
- * The function behind one method of a client.
- * @param bind Binds any method of the contract, under that client's options.
- */
-export function bindMethod(
-  { descriptor, runtime }: { descriptor: ContractDescriptor; runtime: ClientRuntime },
+function invokerOf(
+  { descriptor, runtime }: Source,
   method: MethodDescriptor,
-  bind: (method: MethodDescriptor) => Binding | DirectBinding,
+  binding: Binding | DirectBinding,
+  bind: BindAny,
 ): Invoke {
-  const binding = bind(method);
   if ('direct' in binding) {
     if (isRead(method.verb)) return (args) => binding.direct(...args);
     return directWrite(binding, openReadsOf(runtime, descriptor.service));
@@ -40,4 +45,25 @@ export function bindMethod(
   const list = plan && bind(plan.via);
   if (!list || 'direct' in list) return createInvoke(binding);
   return createInvoke(binding, new ListCall(plan, binding, list));
+}
+
+/** A failure in the shape of the method's result. */
+export const failureOf = ({ shape }: MethodDescriptor, error: unknown): unknown =>
+  shape === 'observable' ? throwError(() => error) : Promise.reject(error);
+
+/** The function behind one method of a client. Throws if the method cannot be called. */
+export function bindMethod(source: Source, method: MethodDescriptor, bind: BindAny): Invoke {
+  if (method.problem) throw new RestProxyConfigError([method.problem]);
+  const binding = bind(method);
+  const invoke = invokerOf(source, method, binding, bind);
+  const argumentsOf = argumentsFor(method, 'direct' in binding);
+  return (given, variant) => {
+    let args: unknown[];
+    try {
+      args = argumentsOf(given);
+    } catch (error) {
+      return failureOf(method, error);
+    }
+    return invoke(args, variant);
+  };
 }

@@ -9,7 +9,9 @@ import { debugStep } from '../steps/debug.js';
 import { dedupeStep } from '../steps/dedupe.js';
 import { fallbackStep } from '../steps/fallback.js';
 import { idempotencyKeyStep } from '../steps/idempotency-key.js';
+import { keepTypesStep } from '../steps/keep-types.js';
 import { retryStep } from '../steps/retry.js';
+import { signStep } from '../steps/sign.js';
 import { telemetryStep } from '../steps/telemetry.js';
 import { timeoutStep } from '../steps/timeout.js';
 import { userInterceptors } from '../steps/user-interceptors.js';
@@ -39,6 +41,8 @@ export function createChain(
     telemetryStep(binding),
     debugStep(binding),
     timeoutStep(binding),
+    signStep(binding),
+    keepTypesStep(binding),
   ];
   return interceptors.reduceRight<Next>(
     (next, intercept) => (intercept ? (request) => intercept(request, next) : next),

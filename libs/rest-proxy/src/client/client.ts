@@ -1,4 +1,3 @@
-import { throwError } from 'rxjs';
 import type { Binding, DirectBinding } from '../call/binding.js';
 import type { ClientOptions } from '../call/client-options.js';
 import type { ClientRuntime } from '../call/runtime.js';
@@ -6,7 +5,7 @@ import { RestProxyConfigError } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import { methodsOf, NEST, read, type Method } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
-import { bindMethod } from './bound-method.js';
+import { bindMethod, failureOf } from './bound-method.js';
 import type { Invoke, Variant } from './variant.js';
 
 /** Decides where and how a method is called. Throws `RestProxyConfigError` if it cannot. */
@@ -47,8 +46,7 @@ class Slot {
       this.#generation = this.source.runtime.generation;
       return this.#invoke;
     } catch (error) {
-      const observable = this.method.shape === 'observable';
-      return () => (observable ? throwError(() => error) : Promise.reject(error));
+      return () => failureOf(this.method, error);
     }
   }
 }
