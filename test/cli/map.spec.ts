@@ -80,17 +80,20 @@ describe('map', () => {
           expect.stringMatching(/^http:\/\/billing:8080\/?$/),
           "services['billing']",
         ],
-        ['StockApi.count', 'Checkout', 'local, pipeline', 'StockController', 'implemented here'],
-        [
-          'StockApi.reserve',
-          'Checkout',
-          'local, http',
-          'StockController',
-          expect.stringContaining('Nest middleware'),
-        ],
+        ['StockApi', 'Checkout', 'local, pipeline', 'StockController', 'implemented here'],
+        ['Not seen: main.ts, which may add middleware, or turn "pipeline" into "http".'],
       ]);
     },
   );
+
+  it('names the way of a method that the pipeline cannot serve, and why', async () => {
+    const source = app(withUrl)
+      .replace('Post }', 'Post, Res }')
+      .replace('async reserve()', 'async reserve(@Res() response)');
+    expect((await map(source)).stdout).toMatch(
+      /StockApi.count +Checkout +local, pipeline.*\nStockApi.reserve +Checkout +local, http +StockController +it writes to @Res/,
+    );
+  });
 
   it('draws it in Mermaid', async () => {
     const { stdout } = await map(

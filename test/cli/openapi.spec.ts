@@ -2,12 +2,12 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { spawnRestProxy } from './built-command.js';
 import { compiled } from './compiled.js';
-import { folderWith } from './command.js';
+import { check, filesIn, folderWith, importSpec, restProxy } from './command.js';
 
 const IMPORTS = `
   import { Body, Controller, Get, Inject, Injectable, Param, Post, UseGuards, Version } from '@nestjs/common';
-  import { ApiBearerAuth, ApiOkResponse, ApiProperty } from '@nestjs/swagger';
-  import { Proxyable, remote } from 'nestjs-rest-proxy';`;
+  import { ApiBearerAuth, ApiExcludeController, ApiOkResponse, ApiProperty } from '@nestjs/swagger';
+  import { Internal, Proxyable, remote } from 'nestjs-rest-proxy';`;
 
 const CONTRACTS = `${IMPORTS}
   console.log('a module may log');
@@ -50,6 +50,7 @@ describe('openapi', () => {
         'warning: MailApi.send: its body is not described',
         'warning: the security scheme "bearer" is not defined',
       ]);
+      expect(stderr).toContain('controllerFileNameSuffix');
     },
   );
 
@@ -93,5 +94,48 @@ describe('openapi', () => {
       stdout: '',
       stderr: expect.stringContaining(message),
     });
+  });
+});
+
+describe('an @Internal() method', () => {
+  async function documentOf({ contract = '', method = '', type = 'Number' }) {
+    const source = `${IMPORTS}
+      @Proxyable('stock') @Controller('stock') ${contract}
+      export abstract class StockApi {
+        @Get('level') @ApiOkResponse({ type: ${type} }) ${method}
+        level(): Promise<number> { return remote(); }
+        @Get('name') @ApiOkResponse({ type: String })
+        name(): Promise<string> { return remote(); }
+      }`;
+    const { stdout, stderr } = await restProxy('openapi', compiled(source));
+    expect(stderr).toBe('');
+    return JSON.parse(stdout);
+  }
+  const method = '@Internal()';
+
+  it.each([
+    [{ method }, { '/stock/level': true, '/stock/name': undefined }],
+    [{ contract: '@Internal()' }, { '/stock/level': true, '/stock/name': true }],
+    [{ contract: '@ApiExcludeController()', method }, { '/stock/level': true }],
+  ])('is described and marked: %j', async (marks, expected) => {
+    const paths = Object.entries<any>((await documentOf(marks)).paths);
+    expect(
+      Object.fromEntries(paths.map(([path, { get }]) => [path, get['x-rest-proxy-internal']])),
+    ).toStrictEqual(expected);
+  });
+
+  it('is protected by check, and may become public but not the reverse', async () => {
+    const [open, internal] = [await documentOf({}), await documentOf({ method })];
+    const retyped = await documentOf({ method, type: 'String' });
+    expect((await check(internal, retyped)).stdout).toContain('result was number, is now string');
+    expect((await check(open, internal)).stdout).toContain('route is now internal');
+    expect((await check(internal, open, '--strict')).code).toBe(0);
+  });
+
+  it('stays internal through import', async () => {
+    const { out } = await importSpec(await documentOf({ method }));
+    expect(filesIn(out)['stock.api.ts']!.match(/@Internal\(\)\s+\w+/g)).toEqual([
+      '@Internal()\n  level',
+    ]);
   });
 });

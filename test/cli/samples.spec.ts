@@ -29,9 +29,14 @@ beforeAll(async () => {
 });
 
 describe("the samples' contracts", () => {
-  it('give the document that the running app publishes', async () => {
+  it('give the document that the running app publishes, and the internal routes', async () => {
     const { url } = await launch('monolith').listening();
-    expect(read(current)).toEqual(await (await fetch(`${url}/docs-json`)).json());
+    const { paths, ...rest } = read(current);
+    const isPublic = ([, operation]: [string, any]) => !operation['x-rest-proxy-internal'];
+    const served = Object.entries<object>(paths)
+      .map(([path, item]) => [path, Object.fromEntries(Object.entries(item).filter(isPublic))])
+      .filter(([, item]) => Object.keys(item!).length > 0);
+    expect({ ...rest, paths: Object.fromEntries(served) }).toEqual(await (await fetch(`${url}/docs-json`)).json());
   });
 
   it('break no caller of the released document', async () => {
@@ -86,14 +91,28 @@ describe("the samples' contracts", () => {
   });
 });
 
+const rootOf = (app: string) => join(root, 'build/apps', app, 'src/app.module.js');
+const page = (path: string) => readFileSync(join(root, path), 'utf8');
+
 describe("the samples' map", () => {
-  it.each(['user-service', 'monolith'])('of %s is the one in the manual', async (app) => {
-    const { code, stdout, stderr } = await spawnRestProxy([
-      'map',
-      join(root, 'build/apps', app, 'src/app.module.js'),
-    ]);
+  it('of the monolith is the one in the manual', async () => {
+    const { code, stdout, stderr } = await spawnRestProxy(['map', rootOf('monolith')]);
     expect([code, stderr]).toEqual([0, '']);
-    for (const page of ['docs/cli.md', 'README.md'])
-      expect(readFileSync(join(root, page), 'utf8')).toContain(stdout);
+    expect(page('docs/cli.md')).toContain(stdout);
+  });
+
+  it.each([
+    ['docs/monolith.svg', ['monolith']],
+    ['docs/split.svg', ['user-service', 'project-service']],
+  ])('is the picture %s', async (picture, apps) => {
+    const drawn = await spawnRestProxy(['map', '--svg', ...apps.map(rootOf)]);
+    expect(drawn).toEqual({ code: 0, stderr: '', stdout: page(picture) });
+  });
+});
+
+it("finds no tie between the samples' services", async () => {
+  expect(await spawnRestProxy(['verify', rootOf('monolith')])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('0 findings in 2 services'),
   });
 });

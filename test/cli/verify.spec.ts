@@ -158,6 +158,21 @@ Ties into users:
     expect(services).toMatchObject([{ name: 'users' }, { name: 'orders', problems: 2 }]);
   });
 
+  it("reports a controller's method that cannot be called", async () => {
+    const source = `@Proxyable('orders') @Controller('odd') class Odd {
+      @Get() async fine() {}
+      @Get() async shadowed() {}
+    }`;
+    expect((await verify({ source, controllers: 'Odd' })).findings).toEqual([
+      {
+        kind: 'not-callable',
+        id: 'Odd.shadowed cannot be called',
+        service: 'orders',
+        message: expect.stringContaining('is already the route of Odd.fine'),
+      },
+    ]);
+  });
+
   it('needs neither options nor URLs', async () => {
     const options = `RestProxyModule.forRootAsync({
       contracts: [UserApi], imports: [DatabaseModule], inject: [Database], useFactory: () => ({}) })`;

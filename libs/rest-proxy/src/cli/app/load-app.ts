@@ -15,8 +15,7 @@ export interface LoadedApp {
   readonly context: INestApplicationContext;
   readonly root: Module;
   readonly modules: readonly Module[];
-  /** The modules whose middleware is unknown, because `configure()` needs what they inject. */
-  readonly unconfigured: readonly Module[];
+  readonly warnings: readonly string[];
 }
 
 /** Has Nest connect an app's modules in preview mode, in which it creates no provider. */
@@ -30,12 +29,15 @@ export async function loadApp(file: string, options: AppOptions): Promise<Loaded
     throw new UsageError(`Nest cannot resolve ${type.name}: ${messageOf(error)}`);
   });
   const modules = [...context.get(ModulesContainer).values()];
-  const unconfigured: Module[] = [];
+  const warnings: string[] = [];
   for (const module of modules) {
-    if (!isOurs(module) && !(await previewMiddleware(module))) unconfigured.push(module);
+    if (isOurs(module) || (await previewMiddleware(module))) continue;
+    warnings.push(
+      `${module.name}.configure() needs a running app, so what its middleware injects is not seen`,
+    );
   }
   const root = modules.find(({ metatype }) => metatype === type)!;
-  return { context, root, modules, unconfigured };
+  return { context, root, modules, warnings };
 }
 
 export const isOurs = (module: Module): boolean => CLIENT_FACTORY in module.metatype;

@@ -1,5 +1,6 @@
 import { DocumentError, type OpenApiDocument } from '../document/openapi-document.js';
 import {
+  INTERNAL,
   isRecord,
   type Content,
   type Parameter,
@@ -27,7 +28,7 @@ export const compareOperation = (
   documents: Documents,
   operations: Versions<Operation>,
 ): Difference[] =>
-  [compareSecurity, compareParameters, compareBodies, compareResults].flatMap((compare) =>
+  [compareAudience, compareSecurity, compareParameters, compareBodies, compareResults].flatMap((compare) =>
     compare(documents, operations),
   );
 
@@ -35,6 +36,12 @@ const both = <T>(read: (version: keyof Versions<T>) => T): Versions<T> => ({
   before: read('before'),
   after: read('after'),
 });
+
+/** A caller that was built against a public route does not sign its calls. */
+const compareAudience = (_: Documents, { before, after }: Versions<Operation>): Difference[] =>
+  after.definition[INTERNAL] && !before.definition[INTERNAL]
+    ? [breaking('is now internal; deploy callers that sign first', 'route')]
+    : [];
 
 function compareSecurity(documents: Documents, operations: Versions<Operation>): Difference[] {
   const { before, after } = both((version): Security => {

@@ -73,7 +73,11 @@ export interface Server {
 /** Alternatives, each naming the schemes it needs together, with their scopes. */
 export type Security = Record<string, string[]>[];
 
+/** Marks the operation of an `@Internal()` method, which only a signed call reaches. */
+export const INTERNAL = 'x-rest-proxy-internal';
+
 export interface OperationObject {
+  [INTERNAL]?: boolean;
   operationId?: string;
   summary?: string;
   description?: string;

@@ -1,5 +1,5 @@
 import { DocumentError } from '../document/openapi-document.js';
-import type { Parameter } from '../document/openapi-types.js';
+import { INTERNAL, type Parameter } from '../document/openapi-types.js';
 import { parametersOf } from '../document/operations.js';
 import { addBodyArguments } from './body-arguments.js';
 import type { Argument, MethodDraft } from './method-draft.js';
@@ -38,6 +38,7 @@ export function methodSource(draft: MethodDraft, name: string): string {
 
   const decorators = [
     `@${draft.nest(result.isEventStream ? 'Sse' : pascalCase(verb.toLowerCase()))}(${route && literal(route)})`,
+    ...(definition[INTERNAL] ? [`@${draft.library('Internal')}()`] : []),
     ...draft.decorators,
     ...(Object.keys(draft.options).length > 0
       ? [`@${draft.library('CallOptions')}(${literal(draft.options)})`]

@@ -13,14 +13,20 @@ export interface MapOptions extends AppOptions {
   readonly svg?: boolean;
 }
 
+const UNSEEN = 'Not seen: main.ts, which may add middleware, or turn "pipeline" into "http".';
+
 export async function mapCommand(files: readonly string[], options: MapOptions): Promise<Report> {
   if (options.svg) return draw(files, options);
   if (files.length > 1) throw new UsageError('Only --svg takes several modules.');
   const preview = await previewApp(await loadApp(files[0]!, options));
   const { contracts, problems } = preview;
+  const isInDoubt = contracts.some(({ methods }) =>
+    methods.some((route) => route.placement === 'local' && route.way === 'pipeline'),
+  );
+  const unseen = isInDoubt ? [UNSEEN] : [];
   return {
-    data: { contracts, problems },
-    text: (options.mermaid ? asMermaid : asTable)(contracts),
+    data: { contracts, problems, unseen },
+    text: options.mermaid ? asMermaid(contracts) : [asTable(contracts), ...unseen].join('\n'),
     warnings: remarksOn(preview, ''),
     hasFindings: problems.length > 0,
   };

@@ -22,7 +22,7 @@ export async function previewApp({
   context,
   root,
   modules,
-  unconfigured,
+  warnings,
 }: LoadedApp): Promise<Preview> {
   const [own, ...others] = modules.filter(({ providers }) => providers.has(MODULE_OPTIONS));
   if (!own || others.length > 0) {
@@ -30,10 +30,6 @@ export async function previewApp({
       `${root.name} must import RestProxyModule.forRoot() once; it does ${own ? 'more often' : 'not'}.`,
     );
   }
-  const warnings = unconfigured.map(
-    ({ name }) =>
-      `${name}.configure() needs a running app; local calls to routes that it binds middleware to go the http way`,
-  );
 
   // This copy of the library does the work: the app's own may be the other build of it.
   const directory = new Directory(

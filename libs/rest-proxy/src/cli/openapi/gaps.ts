@@ -1,6 +1,7 @@
 import type { ContractDescriptor, MethodDescriptor } from '../../contract/descriptor.js';
 import { read } from '../../contract/metadata.js';
 import { VERBS, type OpenApiRoot, type OperationObject } from '../document/openapi-types.js';
+import { isHidden } from './swagger-document.js';
 
 /** What Swagger could not see, and `check` will therefore not protect. */
 export function gapsIn(document: OpenApiRoot, contracts: readonly ContractDescriptor[]): string[] {
@@ -8,14 +9,9 @@ export function gapsIn(document: OpenApiRoot, contracts: readonly ContractDescri
     VERBS.flatMap((verb) => item[verb] ?? []),
   );
   const methods = contracts.flatMap((contract) =>
-    contract.methods.map((method) => ({ contract, method })),
+    contract.methods.filter((method) => !isHidden(contract, method)),
   );
-  const gaps = methods.flatMap(({ contract, method }) => {
-    if (
-      read('swagger/apiExcludeController', contract.type) ??
-      read('swagger/apiExcludeEndpoint', method.declaration)
-    )
-      return [];
+  const gaps = methods.flatMap((method) => {
     const operation = operations.find((candidate) => belongsTo(candidate, method));
     return gapsOf(method, operation, document).map((gap) => `${method.label}: ${gap}`);
   });

@@ -1,8 +1,19 @@
 import type { Type } from '@nestjs/common';
-import type { ContractDescriptor } from '../../contract/descriptor.js';
+import type { ContractDescriptor, MethodDescriptor } from '../../contract/descriptor.js';
+import { read } from '../../contract/metadata.js';
 import { bareApp, type AppSettings } from '../../nest/bare-app.js';
 import { adopt } from '../../serving/adopt.js';
-import type { OpenApiRoot } from '../document/openapi-types.js';
+import { INTERNAL, type OpenApiRoot } from '../document/openapi-types.js';
+
+const EXCLUDE_CONTROLLER = 'swagger/apiExcludeController';
+const EXCLUDE_ENDPOINT = 'swagger/apiExcludeEndpoint';
+const EXTENSIONS = 'swagger/apiExtension';
+
+/** A served document hides an internal method. Ours keeps it, so that `check` protects its callers. */
+export const isHidden = ({ type }: ContractDescriptor, method: MethodDescriptor): boolean =>
+  !method.internal &&
+  (read<unknown[]>(EXCLUDE_CONTROLLER, type)?.[0] === true ||
+    read<{ disable: boolean }>(EXCLUDE_ENDPOINT, method.declaration)?.disable === true);
 
 /** Has `@nestjs/swagger` describe controllers that implement the contracts. */
 export async function swaggerDocument(
@@ -20,7 +31,8 @@ export async function swaggerDocument(
 }
 
 /** Named as the contract, since Swagger makes operation ids and tags of the name. */
-function standInFor({ type, name, methods }: ContractDescriptor): Type<object> {
+function standInFor(contract: ContractDescriptor): Type<object> {
+  const { type, name, methods } = contract;
   const controller = Object.defineProperty(class {}, 'name', { value: name });
   for (const method of methods) {
     Object.defineProperty(controller.prototype, method.name, {
@@ -29,5 +41,12 @@ function standInFor({ type, name, methods }: ContractDescriptor): Type<object> {
     });
   }
   adopt(controller, type);
+  Reflect.deleteMetadata(EXCLUDE_CONTROLLER, controller);
+  for (const method of methods) {
+    const handler: object = Reflect.get(controller.prototype, method.name);
+    Reflect.defineMetadata(EXCLUDE_ENDPOINT, { disable: isHidden(contract, method) }, handler);
+    const extensions = { ...read<object>(EXTENSIONS, handler), [INTERNAL]: true };
+    if (method.internal) Reflect.defineMetadata(EXTENSIONS, extensions, handler);
+  }
   return controller;
 }

@@ -44,10 +44,7 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
   return {
     data,
     text: paragraphs.join('\n\n'),
-    warnings: app.unconfigured.map(
-      ({ name }) =>
-        `warning: ${name}.configure() needs a running app, so what its middleware injects is not seen`,
-    ),
+    warnings: app.warnings.map((warning) => `warning: ${warning}`),
     hasFindings: findings.length > 0,
   };
 }
