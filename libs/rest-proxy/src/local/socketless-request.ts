@@ -24,7 +24,8 @@ export function requestClass(prototype: object): RequestClass {
     Reflect.apply(IncomingMessage, this, [socket]);
   }
   SocketlessRequest.prototype = prototype;
-  return SocketlessRequest as unknown as RequestClass;
+  // V8 sizes an object by its constructor's ancestors, and makes a slow one of what does not fit.
+  return Object.setPrototypeOf(SocketlessRequest, IncomingMessage);
 }
 
 /** The request as Node's parser would make it, unless there is something for the parser to judge. */

@@ -218,5 +218,5 @@ export function responseClass(prototype: object): ResponseClass {
     (this as { socket: unknown }).socket = request.socket;
   }
   Response.prototype = prototype;
-  return Response as unknown as ResponseClass;
+  return Object.setPrototypeOf(Response, ServerResponse);
 }
