@@ -1,5 +1,5 @@
 # One image holds the three sample apps; the command picks one.
-FROM node:20-slim
+FROM node:20-slim AS build
 WORKDIR /app
 
 # The samples' dependencies are dev dependencies of the library. Installing them before the source
@@ -9,6 +9,11 @@ RUN npm ci --include=dev --ignore-scripts
 
 COPY . .
 RUN npm run build:samples
+RUN node --import tsx scripts/image/gather.ts
+
+FROM node:20-slim
+WORKDIR /app
+COPY --from=build /app/build/image .
 
 ENV NODE_ENV=production BIND_ADDRESS=0.0.0.0 DATA_DIR=/home/node/data
 USER node

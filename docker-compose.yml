@@ -9,6 +9,8 @@ x-environment: &environment
   # Kept out of the URL, where it would need escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:-samples}
   API_TOKEN: ${API_TOKEN:-dev-token}
+  # Signs the services' calls to each other's internal routes. Without it, those are refused.
+  REST_PROXY_SECRET: ${REST_PROXY_SECRET:-}
 
 x-app: &app
   build: .

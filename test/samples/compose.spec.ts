@@ -1,9 +1,11 @@
 import { exec, execFile } from 'node:child_process';
-import { cpSync, readFileSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { dockerCompose, NO_MICROMAMBA } from '../../scripts/programs.js';
 import { AppProcess } from '../../scripts/samples/app-process.js';
 import { freePorts } from '../../scripts/samples/free-ports.js';
 import { root } from '../../scripts/samples/paths.js';
@@ -18,19 +20,30 @@ const linesOf = (file: string) =>
     .split(/\r?\n/)
     .filter((line) => /^[^#]/.test(line));
 
-const withDefaults = text('docker-compose.yml').replaceAll(/\$\{\w+:-([^}]*)\}/g, '$1');
+const withDefaults = text('docker-compose.yml').replaceAll(
+  /\$\{\w+:-([^}]*)\}/g,
+  (_, fallback) => fallback || "''",
+);
 const { services } = parse(withDefaults, { merge: true });
 
-/** Follows the Dockerfile in a folder. Only CI really installs; elsewhere the install is borrowed. */
-async function buildImage(folder: string) {
-  const image = { env: {} as Record<string, string>, command: [] as string[] };
+/** Follows the Dockerfile, with a folder for each stage. Only CI really installs; elsewhere the install is borrowed. */
+async function buildImage(newFolder: () => string) {
+  const stages = new Map<string, string>();
+  let image = { folder: '', env: {} as Record<string, string>, command: [] as string[] };
   const context = linesOf('.dockerignore').flatMap((line) =>
     line[0] === '!' ? line.slice(1) : [],
   );
   for (const line of linesOf('Dockerfile')) {
     const [instruction, ...words] = line.split(' ');
     const rest = words.join(' ');
-    if (instruction === 'COPY') {
+    const { folder } = image;
+    if (instruction === 'FROM') {
+      image = { folder: newFolder(), env: {}, command: [] };
+      stages.set(`--from=${words[2]}`, image.folder);
+    } else if (instruction === 'COPY' && stages.has(words[0])) {
+      const source = words[1].replace('/app', stages.get(words[0])!);
+      cpSync(source, join(folder, words[2]), { recursive: true });
+    } else if (instruction === 'COPY') {
       for (const path of words[0] === '.' ? context : words.slice(0, -1)) {
         expect(context).toContain(path);
         cpSync(join(root, path), join(folder, path), { recursive: true });
@@ -50,7 +63,7 @@ async function buildImage(folder: string) {
     } else if (instruction === 'CMD') {
       image.command = JSON.parse(rest);
     } else {
-      expect(['FROM', 'WORKDIR', 'USER']).toContain(instruction);
+      expect(['WORKDIR /app', 'USER node']).toContain(line);
     }
   }
   return image;
@@ -68,9 +81,42 @@ describe.skipIf(noPostgres)(
     afterAll(() => postgres.remove());
     const { folder, track } = useScratch();
 
-    it('build, start, pass their health checks and share their data', async () => {
-      const cwd = folder();
-      const image = await buildImage(cwd);
+    let image: Awaited<ReturnType<typeof buildImage>>;
+    beforeAll(async () => {
+      image = await buildImage(folder);
+    });
+
+    it('leave the source and the tools out of the image', () => {
+      expect(readdirSync(image.folder)).toEqual(['build', 'dist', 'node_modules', 'package.json']);
+      const files = readdirSync(image.folder, { recursive: true, encoding: 'utf8' });
+      const ours = files.filter((file) => !file.startsWith('node_modules'));
+      expect(ours.filter((file) => /\.(spec\.js|[cm]?ts|cjs)$|cli\.mjs$/.test(file))).toEqual([]);
+      const tools = ['typescript', 'vitest', 'tsx', 'tsdown', 'prettier', '@nestjs/cli', 'fastify'];
+      expect(tools.filter((name) => existsSync(join(image.folder, 'node_modules', name)))).toEqual(
+        [],
+      );
+    });
+
+    it("run the image's own command without a database server", async () => {
+      const env = {
+        ...neutralEnvironment(),
+        ...image.env,
+        API_TOKEN: token,
+        BIND_ADDRESS: '127.0.0.1',
+        DATA_DIR: folder(),
+        PORT: '0',
+      };
+      const app = track(
+        new AppProcess('monolith', image.command.slice(1), { cwd: image.folder, env }),
+      );
+      const [{ url }] = await allListening([app]);
+      expect((await send(url, 'GET', '/users/1')).body).toMatchObject({ id: 1 });
+      expect((await fetch(`${url}/docs/swagger-ui-bundle.js`)).status).toBe(200);
+      await app.stop();
+    });
+
+    it('start, pass their health checks and share their data', async () => {
+      const cwd = image.folder;
       expect(image.env.BIND_ADDRESS).toBe('0.0.0.0');
 
       // Each address on the Compose network becomes a free port on loopback.
@@ -125,3 +171,52 @@ describe.skipIf(noPostgres)(
     });
   },
 );
+
+const compose = dockerCompose();
+
+describe.skipIf(!compose)(`docker-compose config (skipped where ${NO_MICROMAMBA})`, () => {
+  async function configure(variables = {}, ...flags) {
+    const args = ['--env-file', devNull, ...flags, 'config', '--format', 'json'];
+    const env = { PATH: process.env.PATH, ...variables };
+    const { stdout, stderr } = await promisify(execFile)(compose!, args, { cwd: root, env });
+    expect(stderr).toBe('');
+    return JSON.parse(stdout).services;
+  }
+
+  it('reads the file as the tests above do, and publishes to this machine only', async () => {
+    const real = await configure({}, '--profile', 'monolith');
+    for (const name of APPS) {
+      const { environment, command = null, healthcheck } = services[name];
+      const { PORT } = environment;
+      expect(real[name].environment).toEqual({ ...environment, PORT: String(PORT) });
+      expect(real[name]).toMatchObject({
+        command,
+        healthcheck: { test: healthcheck.test },
+        ports: [{ host_ip: '127.0.0.1', published: String(PORT), target: PORT }],
+      });
+    }
+    expect(real.postgres.ports).toBeUndefined();
+  });
+
+  it('leaves the monolith out unless its profile is asked for', async () => {
+    expect(Object.keys(await configure())).toEqual(['postgres', 'project-service', 'user-service']);
+  });
+
+  it('passes the settings on as they are written', async () => {
+    const real = await configure({
+      POSTGRES_PASSWORD: 'p@ss: #/word',
+      API_TOKEN: 'a token',
+      REST_PROXY_SECRET: 'new,old',
+      PROJECT_PORTS: '8082-8084',
+    });
+    expect(real.postgres.environment.POSTGRES_PASSWORD).toBe('p@ss: #/word');
+    for (const name of ['user-service', 'project-service']) {
+      expect(real[name].environment).toMatchObject({
+        PGPASSWORD: 'p@ss: #/word',
+        API_TOKEN: 'a token',
+        REST_PROXY_SECRET: 'new,old',
+      });
+    }
+    expect(real['project-service'].ports).toMatchObject([{ published: '8082-8084', target: 8082 }]);
+  });
+});
