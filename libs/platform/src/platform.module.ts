@@ -1,20 +1,26 @@
-import { Module, ValidationPipe, type DynamicModule } from '@nestjs/common';
+import {
+  Module,
+  ValidationPipe,
+  type DynamicModule,
+  type MiddlewareConsumer,
+  type NestModule,
+} from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
-import { APP_GUARD, APP_PIPE } from '@nestjs/core';
+import { APP_PIPE } from '@nestjs/core';
 import { TerminusModule } from '@nestjs/terminus';
 import { RestProxyHealthIndicator } from 'nestjs-rest-proxy/terminus';
 import { DatabaseModule } from './database/database.module.js';
+import { accessLog } from './http/access-log.middleware.js';
 import { HealthController } from './http/health.controller.js';
-import { RequestIdGuard } from './http/request-id.guard.js';
+import { RequestIdMiddleware } from './http/request-id.middleware.js';
 import { settings } from './settings/settings.js';
 
-/** What every app has: settings, a database, validation, request ids and `/health`. */
+/** What every app has: settings, a database, validation, request ids, logs and `/health`. */
 @Module({
   imports: [TerminusModule],
   controllers: [HealthController],
   providers: [
     RestProxyHealthIndicator,
-    { provide: APP_GUARD, useClass: RequestIdGuard },
     {
       provide: APP_PIPE,
       useValue: new ValidationPipe({
@@ -26,7 +32,7 @@ import { settings } from './settings/settings.js';
     },
   ],
 })
-export class PlatformModule {
+export class PlatformModule implements NestModule {
   static forRoot(app: string): DynamicModule {
     return {
       module: PlatformModule,
@@ -36,5 +42,12 @@ export class PlatformModule {
         DatabaseModule.forRoot(app),
       ],
     };
+  }
+
+  configure(consumer: MiddlewareConsumer): void {
+    consumer
+      .apply(RequestIdMiddleware, accessLog())
+      .exclude('health', 'health/services')
+      .forRoutes('{*path}');
   }
 }

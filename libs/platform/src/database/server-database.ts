@@ -4,7 +4,7 @@ import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
 import { migrate } from 'drizzle-orm/node-postgres/migrator';
 import pg from 'pg';
 import { StartupError } from '../startup.error.js';
-import { Database } from './database.js';
+import { Database, type Orm } from './database.js';
 
 /** One lock for all services, since they may share a database and its `drizzle` schema. */
 const MIGRATION_LOCK = 8080_8081_8082;
@@ -24,6 +24,8 @@ export class ServerDatabase extends Database {
     const pool = new pg.Pool({ connectionString: url, connectionTimeoutMillis: 10_000 });
     // With no listener, a database restart would end the process.
     pool.on('error', (error) => logger.warn(`Lost a connection to ${place}: ${error.message}`));
+    // The pool does not listen while a transaction has the connection. Its next query fails instead.
+    pool.on('connect', (connection) => connection.on('error', () => {}));
     try {
       await pool.query('select 1');
     } catch (error) {
@@ -46,6 +48,17 @@ export class ServerDatabase extends Database {
     } finally {
       // Closing the connection releases the lock, whatever state it was left in.
       connection.release(true);
+    }
+  }
+
+  /** Given the pool, Drizzle would never return a connection on which `begin` has failed. */
+  override async transaction<T>(work: (orm: Orm) => Promise<T>): Promise<T> {
+    const connection = await this.pool.connect();
+    try {
+      // Whatever the server's default: work that waited for a lock must see what was stored meanwhile.
+      return await drizzle(connection).transaction(work, { isolationLevel: 'read committed' });
+    } finally {
+      connection.release();
     }
   }
 
