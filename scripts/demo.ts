@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { AppProcess } from './samples/app-process.js';
 import { buildSamples } from './samples/build.js';
 import { compare } from './samples/comparison.js';
+import { showFeatures } from './samples/features.js';
 import { freePorts } from './samples/free-ports.js';
 import { send } from './samples/send.js';
 import {
@@ -11,6 +12,7 @@ import {
   APPS,
   launchSystem,
   neutralEnvironment,
+  newSecret,
   provideDatabases,
   stopAll,
 } from './samples/system.js';
@@ -30,10 +32,11 @@ try {
   await buildSamples(console.log);
   console.log('Starting two services and a monolith, made of the same two modules...\n');
   await provideDatabases(join(cwd, '.data'));
+  const secret = newSecret();
   const system = launchSystem({
     ports: await freePorts(APPS.length),
     cwd,
-    env: neutralEnvironment(),
+    env: { ...neutralEnvironment(), REST_PROXY_SECRET: secret },
   });
   apps = system;
   const [, users, projects] = await allListening(system);
@@ -44,6 +47,7 @@ try {
   }
 
   let failures = await compare(system, console.log);
+  failures += await showFeatures(system, secret, console.log);
 
   console.log('\nStopping project-service. Users still come back, with "projects": null.');
   await projects.stop();

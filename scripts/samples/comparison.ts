@@ -23,6 +23,15 @@ const STEPS: readonly [string, string, number, Sent?][] = [
 const show = ({ status, body }: Answer): string => `${status} ${JSON.stringify(body) ?? ''}`.trim();
 const brief = (text: string): string => (text.length > 130 ? `${text.slice(0, 127)}...` : text);
 
+/** Each deployment has its own data, made at its own moment, so only the form of a time can match. */
+export const timeless = (answer: Answer): Answer =>
+  JSON.parse(
+    JSON.stringify(answer).replaceAll(
+      /"createdAt":"[\d-]{10}T[\d:.]{12}Z"/g,
+      '"createdAt":"a time"',
+    ),
+  );
+
 /** Makes each request to the split system and to the monolith, and returns how many went wrong. */
 export async function compare(
   [monolith, users, projects]: System,
@@ -43,7 +52,7 @@ export async function compare(
     say(`\n${method} ${path}`);
     for (const call of overHttp) say(`  split     ${entry.name} -> HTTP -> ${peer.name}: ${call}`);
     for (const call of inProcess) say(`  monolith  in-process: ${call}`);
-    if (isDeepStrictEqual(split, whole) && split.status === status) {
+    if (isDeepStrictEqual(timeless(split), timeless(whole)) && split.status === status) {
       say(`  same      ${brief(show(split))}`);
     } else {
       failures += 1;

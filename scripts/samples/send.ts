@@ -3,6 +3,8 @@ export interface Sent {
   token?: string;
   /** The request id. */
   id?: string;
+  /** The idempotency key. */
+  key?: string;
 }
 
 export interface Answer<Body = unknown> {
@@ -16,12 +18,13 @@ export async function send<Body = unknown>(
   baseUrl: string,
   method: string,
   path: string,
-  { body, token, id }: Sent = {},
+  { body, token, id, key }: Sent = {},
 ): Promise<Answer<Body>> {
   const headers = {
     ...(body !== undefined && { 'content-type': 'application/json' }),
     ...(token && { authorization: `Bearer ${token}` }),
     ...(id && { 'x-request-id': id }),
+    ...(key !== undefined && { 'idempotency-key': key }),
   };
   const response = await fetch(baseUrl + path, { method, headers, body: JSON.stringify(body) });
   const text = await response.text();

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { AppProcess } from './app-process.js';
 import { provideBlankDatabase } from './blank-database.js';
@@ -20,6 +21,8 @@ const SETTINGS =
 export const neutralEnvironment = (): NodeJS.ProcessEnv =>
   Object.fromEntries(Object.entries(process.env).filter(([name]) => !SETTINGS.test(name)));
 
+export const newSecret = (): string => randomBytes(32).toString('hex');
+
 export const launchApp = (name: string, place: Place): AppProcess =>
   new AppProcess(name, ['--enable-source-maps', entryOf(name)], place);
 
@@ -30,7 +33,7 @@ export async function provideDatabases(
   for (const app of apps) await provideBlankDatabase(join(dataFolder, app));
 }
 
-/** Starts the three apps, with the two services pointing at each other. */
+/** Starts the three apps, with the two services pointing at each other and sharing a secret. */
 export function launchSystem({
   ports,
   host = '127.0.0.1',
@@ -38,6 +41,7 @@ export function launchSystem({
   env,
 }: Place & { ports: readonly number[]; host?: string }): System {
   const peers = {
+    REST_PROXY_SECRET: env.REST_PROXY_SECRET?.trim() || newSecret(),
     USER_SERVICE_URL: `http://${host}:${ports[1]}`,
     PROJECT_SERVICE_URL: `http://${host}:${ports[2]}`,
   };

@@ -52,6 +52,13 @@ describe('npm run demo', () => {
     expect(await demo.exited, demo.output).toBe(0);
     expect(demo.output).toContain('user-service -> HTTP -> project-service: GET /projects');
     expect(demo.output).toContain('in-process: GET /users/21/exists');
+    for (const seen of [
+      'a client gets a Date',
+      '10 of 10 owners came from: GET /owners',
+      'project 22, project 22; with another body: 422',
+      'curl gets 404',
+    ])
+      expect(demo.output.split(seen), seen).toHaveLength(3);
     expect(demo.output).toMatch(/degraded +200 .*"projects":null/);
     expect(readdirSync(cwd).filter((name) => !name.startsWith('tsx-'))).toEqual(['.env']);
   });

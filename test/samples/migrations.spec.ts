@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { readMigrationFiles } from 'drizzle-orm/migrator';
 import { describe, expect, it } from 'vitest';
+import { idempotencyKeys } from '../../apps/project-service/src/projects/idempotency-keys.table.js';
 import { projects } from '../../apps/project-service/src/projects/projects.table.js';
 import { users } from '../../apps/user-service/src/users/users.table.js';
 import { root } from '../../scripts/samples/paths.js';
@@ -16,13 +17,17 @@ const digest = (text: string) =>
   createHash('sha256').update(text.replaceAll('\r', '')).digest('hex').slice(0, 12);
 
 describe.each([
-  { service: 'user-service/src/users', table: users, released: ['424b2682f490', '7768a11c13e5'] },
+  {
+    service: 'user-service/src/users',
+    tables: { users },
+    released: ['424b2682f490', '7768a11c13e5'],
+  },
   {
     service: 'project-service/src/projects',
-    table: projects,
+    tables: { projects, idempotencyKeys },
     released: ['ab850d8d1517', 'd4f767b030a5'],
   },
-])('the migrations of $service', ({ service, table, released }) => {
+])('the migrations of $service', ({ service, tables, released }) => {
   const migrationsFolder = join(root, 'apps', service, 'migrations');
   const migrations = readMigrationFiles({ migrationsFolder });
 
@@ -37,13 +42,13 @@ describe.each([
     expect(times).toEqual([...new Set(times)].sort((a, b) => a - b));
   });
 
-  it('end at the table that the code declares', async () => {
+  it('end at the tables that the code declares', async () => {
     const meta = join(migrationsFolder, 'meta');
     const last = readdirSync(meta)
       .filter((name) => name.endsWith('snapshot.json'))
       .sort()
       .at(-1)!;
     const snapshot = JSON.parse(readFileSync(join(meta, last), 'utf8'));
-    expect(await generateMigration(snapshot, generateDrizzleJson({ table }))).toEqual([]);
+    expect(await generateMigration(snapshot, generateDrizzleJson(tables))).toEqual([]);
   });
 });

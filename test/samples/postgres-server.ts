@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { freePorts } from '../../scripts/samples/free-ports.js';
+import { eventually } from '../chaos/system-servers.js';
 
 const DEBIAN = '/usr/lib/postgresql';
 const bin = (existsSync(DEBIAN) ? readdirSync(DEBIAN) : [])
@@ -44,6 +45,13 @@ export async function startPostgres(user: string, password: string) {
     '-N',
   );
   start();
+  // The server is not our child, so it would outlive an interrupted run.
+  const remove = () => {
+    process.off('exit', remove);
+    stop();
+    rmSync(folder, { recursive: true });
+  };
+  process.once('exit', remove);
 
   const urlOf = (database: string) =>
     `postgres://${user}:${encodeURIComponent(password)}@127.0.0.1:${port}/${database}`;
@@ -56,14 +64,11 @@ export async function startPostgres(user: string, password: string) {
       await query(urlOf('postgres'), `create database ${name}`);
       return urlOf(name);
     },
-    remove() {
-      stop();
-      rmSync(folder, { recursive: true });
-    },
+    remove,
   };
 }
 
-export async function query(url: string, text: string) {
+export async function query<Row>(url: string, text: string): Promise<Row[]> {
   const client = new pg.Client(url);
   await client.connect();
   try {
@@ -71,4 +76,21 @@ export async function query(url: string, text: string) {
   } finally {
     await client.end();
   }
+}
+
+/** Opens a transaction that runs `statement`, and so holds up whoever needs what it touched. */
+export async function block(url: string, statement: string) {
+  const client = new pg.Client(url);
+  await client.connect();
+  await client.query(`begin; ${statement}`);
+  const waiting = 'select distinct pid from pg_locks where not granted';
+  return {
+    untilWaiting: (count: number) =>
+      eventually(
+        `${count} connections wait`,
+        async () => (await client.query(waiting)).rows.length >= count,
+        200_000,
+      ),
+    release: () => client.end(),
+  };
 }

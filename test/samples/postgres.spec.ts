@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { freePorts } from '../../scripts/samples/free-ports.js';
 import { send } from '../../scripts/samples/send.js';
 import { allListening, stopAll } from '../../scripts/samples/system.js';
-import { noPostgres, query, startPostgres } from './postgres-server.js';
+import { block, noPostgres, query, startPostgres } from './postgres-server.js';
 import { token, useScratch } from './scratch.js';
 
 describe.skipIf(noPostgres)("on a PostgreSQL server (skipped without Debian's postgresql)", () => {
@@ -20,22 +19,6 @@ describe.skipIf(noPostgres)("on a PostgreSQL server (skipped without Debian's po
     const DATABASE_URL = await postgres.createDatabase(database);
     return { DATABASE_URL, app: await launch('monolith', { DATABASE_URL }).listening() };
   };
-
-  /** Opens a transaction that runs `statement`, and so holds up whoever needs what it touched. */
-  async function block(url: string, statement: string) {
-    const client = new pg.Client(url);
-    await client.connect();
-    await client.query(`begin; ${statement}`);
-    const waiting = () => query(url, 'select distinct pid from pg_locks where not granted');
-    return {
-      untilWaiting: (count: number) =>
-        vi.waitFor(async () => expect((await waiting()).length).toBeGreaterThanOrEqual(count), {
-          timeout: 200_000,
-          interval: 200,
-        }),
-      release: () => client.end(),
-    };
-  }
 
   it('migrates and seeds once when replicas start together on one database', async () => {
     const DATABASE_URL = await postgres.createDatabase('replicas');
@@ -71,8 +54,11 @@ describe.skipIf(noPostgres)("on a PostgreSQL server (skipped without Debian's po
     expect(refused.status).toBe(503);
     expect((await send(app.url, 'GET', '/projects')).body.total).toBe(0);
     expect(
-      await query(DATABASE_URL, "select tablename from pg_tables where schemaname = 'public'"),
-    ).toEqual([{ tablename: 'projects' }]);
+      await query(
+        DATABASE_URL,
+        "select tablename from pg_tables where schemaname = 'public' order by 1",
+      ),
+    ).toEqual([{ tablename: 'project_idempotency_keys' }, { tablename: 'projects' }]);
     await app.stop();
   });
 

@@ -102,6 +102,13 @@ describe('an app', () => {
     await expectRefusal(launch('monolith', {}, cwd), 'write api_token as API_TOKEN');
   });
 
+  it('stops without showing a secret in .env that is too short', async () => {
+    const cwd = folder();
+    await provideDatabases(join(cwd, '.data'), ['monolith']);
+    writeFileSync(join(cwd, '.env'), 'REST_PROXY_SECRET=hunter2');
+    await expectRefusal(launch('monolith', {}, cwd), 'REST_PROXY_SECRET must');
+  });
+
   it('stops with one line when the database is down', async () => {
     const [port] = await freePorts(1);
     const app = launch('monolith', { DATABASE_URL: `postgres://u:hunter2@127.0.0.1:${port}/db` });

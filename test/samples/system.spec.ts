@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { compare, logged } from '../../scripts/samples/comparison.js';
+import { compare, logged, timeless } from '../../scripts/samples/comparison.js';
 import { freePorts } from '../../scripts/samples/free-ports.js';
 import { send } from '../../scripts/samples/send.js';
 import {
@@ -27,7 +27,7 @@ async function both(method: string, path: string, options: object = {}) {
   const [split, whole] = await Promise.all(
     [service, monolith].map(({ url }) => send(url, method, path, { id: 'test', ...options })),
   );
-  expect(whole).toEqual(split);
+  expect(timeless(whole)).toEqual(timeless(split));
   return split;
 }
 
@@ -43,7 +43,7 @@ describe('the two services and the monolith, as separate processes', () => {
     expect((await both('GET', '/users/21')).body).toEqual({
       id: 21,
       ...zoe,
-      projects: [{ id: 21, ...tides }],
+      projects: [{ id: 21, ...tides, createdAt: expect.stringMatching(/^\d{4}-.*Z$/) }],
     });
   });
 
@@ -128,7 +128,12 @@ describe('the two services and the monolith, as separate processes', () => {
       ),
     );
     expect(whole.paths).toEqual({ ...split[0].paths, ...split[1].paths });
-    expect(Object.keys(split[1].paths)).toEqual(['/projects', '/projects/{id}']);
+    expect(Object.keys(split[1].paths)).toEqual([
+      '/projects',
+      '/projects/with-owners',
+      '/projects/{id}',
+    ]);
+    expect(JSON.stringify(whole.paths)).not.toContain('/owners');
     const { get, post } = whole.paths['/projects'];
     expect(get.parameters.map(({ name }) => name).sort()).toEqual([
       'afterId',
@@ -182,6 +187,82 @@ describe('the request id', () => {
       expect(await logged(monolith, local.id)).toEqual(['GET /users/1', 'GET /projects']);
     },
   );
+});
+
+describe('the access log', () => {
+  it('has a line of JSON for each answer, local calls included, and none for probes', async () => {
+    await send(monolith.url, 'GET', '/health', { id: 'access' });
+    await send(monolith.url, 'GET', '/users?pageSize=1', { id: 'access' });
+    await logged(monolith, 'access');
+    const lines = monolith.lines.filter((line) => line.includes('"id":"access"')).map(JSON.parse);
+    expect(lines.map(({ req, res }) => [req, res])).toEqual(
+      ['/projects', '/users'].map((path) => [
+        { id: 'access', method: 'GET', path },
+        { statusCode: 200 },
+      ]),
+    );
+  });
+});
+
+describe('projects with their owners', () => {
+  it.each([
+    ['userId=1&userId=2', ['Amara Okafor', 'Amara Okafor', 'Bruno Silva'], ['GET /owners']],
+    ['userId=6', ['Farid Rahimi'], ['GET /owners/6']],
+    ['userId=999', [], []],
+  ])('take one call at most for %s', async (query, names, calls) => {
+    const id = `owners-${names.length}`;
+    const { body } = await both('GET', `/projects/with-owners?pageSize=3&${query}`, { id });
+    expect(body.items.map(({ owner }) => owner.name)).toEqual(names);
+    expect(await logged(users, id)).toEqual(calls);
+    expect(await logged(monolith, id)).toEqual(['GET /projects/with-owners', ...calls]);
+  });
+
+  it.each(['/owners/1', '/owners?id=1', '/owners/x'])(
+    'leave %s unknown to outsiders',
+    async (path) => {
+      // project-service really has no such route.
+      const unknown = await send(projects.url, 'GET', path, { token, id: 'outside' });
+      expect(unknown.status).toBe(404);
+      for (const { url } of [users, monolith])
+        expect(await send(url, 'GET', path, { token, id: 'outside' })).toEqual(unknown);
+    },
+  );
+});
+
+describe('an idempotency key', () => {
+  const body = { name: 'Once', userId: 16 };
+  const create = (key: string, sent: object = body) =>
+    both('POST', '/projects', { token, key, body: sent });
+
+  it('gets the first answer again, even after the project has gone', async () => {
+    const first = await create('k 1');
+    expect(first.status).toBe(201);
+    await both('DELETE', `/projects/${first.body.id}`, { token });
+    const repeat = await create('"k 1"', { userId: 16, name: 'Once' });
+    expect(JSON.stringify(repeat)).toBe(JSON.stringify(first));
+    expect((await both('GET', '/projects?userId=16')).body.total).toBe(0);
+  });
+
+  it('is refused with another body, or without the token', async () => {
+    await create('k2');
+    expect(await create('k2', { ...body, description: 'More' })).toMatchObject({
+      status: 422,
+      body: { message: expect.stringContaining('another body') },
+    });
+    expect((await both('POST', '/projects', { key: 'k2', body })).status).toBe(401);
+  });
+
+  it('is not used up by a request that is refused', async () => {
+    expect((await create('k3', { ...body, userId: 999 })).status).toBe(422);
+    expect((await create('k3')).status).toBe(201);
+  });
+
+  it.each(['', '""', 'é', 'k'.repeat(256)])('is refused if malformed, case %#', async (key) => {
+    expect(await create(key)).toMatchObject({
+      status: 400,
+      body: { message: expect.stringContaining('Idempotency-Key must be') },
+    });
+  });
 });
 
 describe('when things go wrong', () => {

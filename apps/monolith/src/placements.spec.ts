@@ -5,6 +5,7 @@ import { UnauthorizedException, UnprocessableEntityException } from '@nestjs/com
 import type { MigrationConfig } from 'drizzle-orm/migrator';
 import { drizzle } from 'drizzle-orm/pglite';
 import { migrate } from 'drizzle-orm/pglite/migrator';
+import { withOptions } from 'nestjs-rest-proxy';
 import { inEachPlacement, type SystemOptions } from 'nestjs-rest-proxy/testing';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { ProjectsModule } from '../../project-service/src/projects/projects.module.js';
@@ -21,6 +22,7 @@ describe("the monolith's modules, together and split", { timeout: 120_000 }, () 
     let migrated = Promise.resolve();
     const database = {
       orm,
+      transaction: orm.transaction.bind(orm),
       migrate: (config: MigrationConfig) => (migrated = migrated.then(() => migrate(orm, config))),
     };
     system = {
@@ -42,6 +44,20 @@ describe("the monolith's modules, together and split", { timeout: 120_000 }, () 
       const project = await projects.create({ name: 'Tide tables', userId: zoe.id });
 
       expect(await users.findOne(zoe.id)).toEqual({ ...zoe, projects: [project] });
+    }));
+
+  it('keeps dates, finds owners through the internal contract, and creates once for a key', () =>
+    inEachPlacement(system, async ({ client, get, placement }) => {
+      const headers = { authorization: `Bearer ${get<Settings>(settings.KEY).API_TOKEN}` };
+      const projects = withOptions(client(ProjectApi, { headers }), { idempotencyKey: placement });
+
+      const project = await projects.create({ name: 'Tide tables', userId: 4 });
+      expect(project.createdAt).toBeInstanceOf(Date);
+      expect(await projects.create({ userId: 4, name: 'Tide tables' })).toEqual(project);
+
+      const { items } = await projects.listWithOwners({ userId: [2, 4] });
+      expect(items[0]!.owner).toEqual({ id: 2, name: 'Bruno Silva' });
+      expect(items.at(-1)).toEqual({ ...project, owner: { id: 4, name: 'Dmitri Volkov' } });
     }));
 
   it('refuses a project without a token, or without an owner', () =>

@@ -10,6 +10,7 @@ import { Test } from '@nestjs/testing';
 import { createAppClient, createMockServer } from 'nestjs-rest-proxy/testing';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { AppModule } from './app.module.js';
+import { IdempotencyKeysRepository } from './projects/idempotency-keys.repository.js';
 import { ProjectsRepository } from './projects/projects.repository.js';
 
 const tideTables: NewProject = { name: 'Tide tables', userId: 5 };
@@ -22,6 +23,8 @@ async function start() {
     .install(Test.createTestingModule({ imports: [AppModule] }))
     .overrideProvider(Database)
     .useValue({ migrate: async () => {} })
+    .overrideProvider(IdempotencyKeysRepository)
+    .useValue({ answerTo: async () => undefined, once: (_key, _project, write) => write() })
     .overrideProvider(ProjectsRepository)
     .useValue({ insert: async (project: NewProject) => ({ ...project, id: saved.push(project) }) })
     .compile();

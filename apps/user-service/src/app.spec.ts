@@ -10,7 +10,13 @@ import { UsersRepository } from './users/users.repository.js';
 
 const amara = { id: 1, name: 'Amara', email: 'amara@example.com' };
 const bruno = { id: 2, name: 'Bruno', email: 'bruno@example.com' };
-const rainGauge: Project = { id: 7, name: 'Rain gauge', description: '', userId: amara.id };
+const rainGauge: Project = {
+  id: 7,
+  name: 'Rain gauge',
+  description: '',
+  userId: amara.id,
+  createdAt: new Date(0),
+};
 
 const pageOf = <T>(items: T[]) => ({ items, total: items.length, offset: 0, pageSize: 10 });
 

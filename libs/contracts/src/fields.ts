@@ -42,3 +42,12 @@ export class ParseIdPipe implements PipeTransform<unknown, number> {
     throw new BadRequestException(`id must be an integer from 1 to ${MAX_INTEGER}`);
   }
 }
+
+/** A query key that may be repeated. Given once it arrives as text, not as a list. */
+export class ParseIdsPipe implements PipeTransform<unknown, number[]> {
+  private readonly id = new ParseIdPipe();
+
+  transform(value: unknown): number[] {
+    return [value ?? []].flat().map((each) => this.id.transform(each));
+  }
+}

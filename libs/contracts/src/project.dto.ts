@@ -18,6 +18,25 @@ export class Project {
 
   @ApiProperty({ type: 'integer', description: 'The owner.' })
   userId!: number;
+
+  @ApiProperty({
+    type: Date,
+    description: 'For a project older than this field, when it was added.',
+  })
+  createdAt!: Date;
+}
+
+export class Owner {
+  @ApiProperty({ type: 'integer' })
+  id!: number;
+
+  @ApiProperty()
+  name!: string;
+}
+
+export class ProjectWithOwner extends Project {
+  @ApiProperty({ type: Owner, nullable: true, description: 'null if user-service cannot say.' })
+  owner!: Owner | null;
 }
 
 export class NewProject {
@@ -70,4 +89,9 @@ export class ProjectQuery extends OffsetQuery {
 export class ProjectPage extends Page<Project> {
   @ApiProperty({ type: [Project] })
   items!: Project[];
+}
+
+export class ProjectWithOwnerPage extends Page<ProjectWithOwner> {
+  @ApiProperty({ type: [ProjectWithOwner] })
+  items!: ProjectWithOwner[];
 }

@@ -12,7 +12,7 @@ import { ParseIdPipe } from './fields.js';
 import { PageQuery } from './page.dto.js';
 import { Existence, NewUser, User, UserPage } from './user.dto.js';
 
-@Proxyable('user-service')
+@Proxyable({ service: 'user-service', keepTypes: true })
 @Controller('users')
 @ApiTags('users')
 export abstract class UserApi {

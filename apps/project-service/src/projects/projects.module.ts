@@ -1,5 +1,7 @@
 import { DatabaseModule } from '@app/platform';
 import { Module } from '@nestjs/common';
+import { IdempotencyKeysRepository } from './idempotency-keys.repository.js';
+import { ProjectOwnersService } from './project-owners.service.js';
 import { ProjectController } from './project.controller.js';
 import { ProjectsRepository } from './projects.repository.js';
 
@@ -8,6 +10,6 @@ import { ProjectsRepository } from './projects.repository.js';
     DatabaseModule.withMigrations('projects_migrations', new URL('migrations', import.meta.url)),
   ],
   controllers: [ProjectController],
-  providers: [ProjectsRepository],
+  providers: [ProjectsRepository, IdempotencyKeysRepository, ProjectOwnersService],
 })
 export class ProjectsModule {}

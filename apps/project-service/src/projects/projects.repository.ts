@@ -6,7 +6,7 @@ import {
   type ProjectPage,
   type ProjectQuery,
 } from '@app/contracts';
-import { Database } from '@app/platform';
+import { Database, type Orm } from '@app/platform';
 import { Injectable } from '@nestjs/common';
 import { and, eq, gt, inArray } from 'drizzle-orm';
 import { projects } from './projects.table.js';
@@ -31,8 +31,8 @@ export class ProjectsRepository {
     return project;
   }
 
-  async insert(project: NewProject): Promise<Project> {
-    const [row] = await this.database.orm.insert(projects).values(project).returning();
+  async insert(project: NewProject, orm: Orm = this.database.orm): Promise<Project> {
+    const [row] = await orm.insert(projects).values(project).returning();
     return row!;
   }
 

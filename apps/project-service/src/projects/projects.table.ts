@@ -1,4 +1,4 @@
-import { index, integer, pgTable, text } from 'drizzle-orm/pg-core';
+import { index, integer, pgTable, text, timestamp } from 'drizzle-orm/pg-core';
 
 export const projects = pgTable(
   'projects',
@@ -8,6 +8,7 @@ export const projects = pgTable(
     description: text().notNull().default(''),
     // No foreign key: users belong to another service, which may have another database.
     userId: integer('user_id').notNull(),
+    createdAt: timestamp('created_at', { withTimezone: true, precision: 3 }).notNull().defaultNow(),
   },
   (table) => [index('projects_user_id').on(table.userId, table.id)],
 );

@@ -1,5 +1,6 @@
 import { DatabaseModule } from '@app/platform';
 import { Module } from '@nestjs/common';
+import { OwnerController } from './owner.controller.js';
 import { UserProjectsService } from './user-projects.service.js';
 import { UserController } from './user.controller.js';
 import { UsersRepository } from './users.repository.js';
@@ -8,7 +9,7 @@ import { UsersRepository } from './users.repository.js';
   imports: [
     DatabaseModule.withMigrations('users_migrations', new URL('migrations', import.meta.url)),
   ],
-  controllers: [UserController],
+  controllers: [UserController, OwnerController],
   providers: [UsersRepository, UserProjectsService],
 })
 export class UsersModule {}

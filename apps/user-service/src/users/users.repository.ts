@@ -1,7 +1,13 @@
-import { DEFAULT_PAGE_SIZE, type NewUser, type Page, type PageQuery } from '@app/contracts';
+import {
+  DEFAULT_PAGE_SIZE,
+  type NewUser,
+  type Owner,
+  type Page,
+  type PageQuery,
+} from '@app/contracts';
 import { Database } from '@app/platform';
 import { Injectable } from '@nestjs/common';
-import { eq } from 'drizzle-orm';
+import { eq, inArray } from 'drizzle-orm';
 import { users, type UserRow } from './users.table.js';
 
 @Injectable()
@@ -20,6 +26,11 @@ export class UsersRepository {
   async find(id: number): Promise<UserRow | undefined> {
     const [user] = await this.database.orm.select().from(users).where(eq(users.id, id));
     return user;
+  }
+
+  names(ids: number[]): Promise<Owner[]> {
+    const { id, name } = users;
+    return this.database.orm.select({ id, name }).from(users).where(inArray(id, ids));
   }
 
   /** Resolves to `undefined` if the address is taken. */

@@ -32,7 +32,8 @@ const schema = z.object({
     .string()
     .regex(/^[\w.~+/-]+=*$/, 'may hold only letters, digits and - . _ ~ + / and end in =')
     .default(DEVELOPMENT_TOKEN),
-  // RestProxyModule checks these two.
+  // RestProxyModule checks these three.
+  REST_PROXY_SECRET: z.string().optional(),
   USER_SERVICE_URL: z.string().default('http://127.0.0.1:8081'),
   PROJECT_SERVICE_URL: z.string().default('http://127.0.0.1:8082'),
 });
