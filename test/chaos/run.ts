@@ -2,6 +2,7 @@
 // Usage: npm run chaos -- [--short] [--transport axios|undici] [--only <part of a fault's name>]
 import { parseArgs } from 'node:util';
 import { buildSamples } from '../../scripts/samples/build.js';
+import { noPostgres } from '../samples/postgres-server.js';
 import type { Finding, Outcome, Stage as StageType, TransportName } from './stage.js';
 import { installed } from './system-servers.js';
 
@@ -24,6 +25,8 @@ await buildSamples(console.error);
 // These import what has just been built.
 const { Stage } = await import('./stage.js');
 const scenarios = await import('./scenarios.js');
+const { repeatedWrites } = await import('./repeated-writes.js');
+const { sigtermOn } = await import('./sigterm.js');
 
 type Row = [
   fault: string,
@@ -39,6 +42,9 @@ const ROWS: Row[] = [
   ['total outage', scenarios.totalOutage, 'axios', 10_000, 2000],
   ['DNS changes, then stops', scenarios.changingRecords, 'axios', 10_000, 3000, 'dnsmasq'],
   ['nginx reloaded 10 times', scenarios.nginxReloads, 'axios', 20_000, 3000, 'nginx'],
+  ['POSTs with keys: kills, reloads', repeatedWrites, 'axios', 10_000, 300, 'nginx', 'postgresql'],
+  ['SIGTERM to the caller, Express', sigtermOn('express'), 'axios', 2700, 300],
+  ['SIGTERM to the caller, Fastify', sigtermOn('fastify'), 'undici', 2700, 300],
   ['one replica 10 times slower', scenarios.slowReplica, 'axios', 6000, 1500],
   ['a tenth of calls fail', scenarios.longRun, 'undici', 1_000_000, 30_000],
 ];
@@ -47,9 +53,13 @@ if (!transport) ROWS.push(['a tenth of calls fail', scenarios.longRun, 'axios', 
 const plan = ROWS.filter(([fault]) => fault.includes(only));
 if (plan.length === 0) refuse(`No fault has "${only}" in its name`);
 const needed = new Set(plan.flatMap(([, , , , , ...programs]) => programs));
-const missing = [...needed].filter((program) => !installed(program));
+const missing = [...needed].filter((program) =>
+  program === 'postgresql' ? noPostgres : !installed(program),
+);
 if (missing.length > 0)
-  refuse(`Install ${missing.join(' and ')} (on Debian: apt-get install dnsmasq-base nginx)`);
+  refuse(
+    `Install ${missing.join(' and ')} (on Debian: apt-get install dnsmasq-base nginx postgresql)`,
+  );
 
 // Leaving through exit() ends every process that was started.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));

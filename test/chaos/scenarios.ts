@@ -1,17 +1,14 @@
 // The rows in which a Nest app calls plain replicas, and those fail.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { getEventListeners } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { withOptions } from 'nestjs-rest-proxy';
 import { ItemApi } from './item.api.js';
 import { CONCURRENCY, type Load, type MakeCall } from './load.js';
 import type { Order } from './replica.js';
-import type { Finding, Outcome, Replica, Stage } from './stage.js';
+import type { Finding, Ledger, Outcome, Replica, Stage } from './stage.js';
 import { eventually, startDnsmasq, startNginx, type Hosts } from './system-servers.js';
 
 const reads =
@@ -29,23 +26,16 @@ const noReadFailed = ({ failed, firstError: { read: firstError } }: Load): Findi
   failed.read === 0,
 ];
 
-/** A file in which replicas note each POST that they run. */
-function ledgerOn(stage: Stage): { ledger: string; noWriteTwice(load: Load): Finding } {
-  const folder = mkdtempSync(join(tmpdir(), 'rest-proxy-chaos-'));
-  stage.keep({ stop: () => rmSync(folder, { recursive: true }) });
-  const ledger = join(folder, 'writes');
-  function noWriteTwice({ failed }: Load): Finding {
-    const runs = readFileSync(ledger, 'utf8').trim().split('\n');
-    const twice = runs.length - new Set(runs).size;
-    const text = `${twice} of ${runs.length} POSTs ran twice (${failed.write} failed)`;
-    return [text, twice === 0 && runs.length > 1];
-  }
-  return { ledger, noWriteTwice };
+function noWriteTwice(ledger: Ledger, { failed }: Load): Finding {
+  const runs = ledger.lines();
+  const twice = runs.length - new Set(runs).size;
+  const text = `${twice} of ${runs.length} POSTs ran twice (${failed.write} failed)`;
+  return [text, twice === 0 && runs.length > 1];
 }
 
 export async function killFreezeRestart(stage: Stage, calls: number): Outcome {
-  const { ledger, noWriteTwice } = ledgerOn(stage);
-  const replicas = await stage.replicas(3, { ledger });
+  const ledger = stage.ledger();
+  const replicas = await stage.replicas(3, { ledger: ledger.path });
   const [killed, frozen] = replicas as [Replica, Replica];
   const { client: items, ejected } = await stage.caller(ItemApi, {
     url: urlsOf(replicas),
@@ -74,7 +64,7 @@ export async function killFreezeRestart(stage: Stage, calls: number): Outcome {
   const unsettled = load.started - load.settled;
   return [
     load.started,
-    [noReadFailed(load), noWriteTwice(load), [`${unsettled} unsettled`, unsettled === 0]],
+    [noReadFailed(load), noWriteTwice(ledger, load), [`${unsettled} unsettled`, unsettled === 0]],
   ];
 }
 
@@ -146,8 +136,10 @@ export async function changingRecords(stage: Stage, calls: number): Outcome {
 }
 
 export async function nginxReloads(stage: Stage, calls: number): Outcome {
-  const { ledger, noWriteTwice } = ledgerOn(stage);
-  const nginx = stage.keep(await startNginx(urlsOf(await stage.replicas(2, { ledger }))));
+  const ledger = stage.ledger();
+  const nginx = stage.keep(
+    await startNginx(urlsOf(await stage.replicas(2, { ledger: ledger.path }))),
+  );
   const { client: items, count } = await stage.caller(ItemApi, { url: nginx.url });
   const load = stage.load(mixed(items));
   for (let reloads = 0; reloads < 10; reloads++) {
@@ -156,7 +148,10 @@ export async function nginxReloads(stage: Stage, calls: number): Outcome {
   }
   await load.stop();
   const [text, holds] = noReadFailed(load);
-  return [load.started, [[`${text} (${count('retry')} retries)`, holds], noWriteTwice(load)]];
+  return [
+    load.started,
+    [[`${text} (${count('retry')} retries)`, holds], noWriteTwice(ledger, load)],
+  ];
 }
 
 export async function slowReplica(stage: Stage, calls: number): Outcome {

@@ -2,6 +2,9 @@
 import 'reflect-metadata';
 import { fork, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { Module, type Abstract } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { RestProxyEvents, RestProxyModule, type ClientOptions } from 'nestjs-rest-proxy';
@@ -15,6 +18,12 @@ export type Outcome = Promise<[calls: number, findings: Finding[]]>;
 
 interface Running {
   stop(): unknown;
+}
+
+/** A file in which another process notes what it does. */
+export interface Ledger {
+  path: string;
+  lines(): string[];
 }
 
 interface Caller<Client> extends Running {
@@ -112,6 +121,13 @@ export class Stage {
       if (event.type === 'replica-restored') ejected.delete(event.url);
     });
     return this.keep({ client: app.get(contract), count, ejected, stop: () => app.close() });
+  }
+
+  ledger(): Ledger {
+    const folder = mkdtempSync(join(tmpdir(), 'rest-proxy-chaos-'));
+    this.keep({ stop: () => rmSync(folder, { recursive: true }) });
+    const path = join(folder, 'ledger');
+    return { path, lines: () => readFileSync(path, 'utf8').trim().split('\n') };
   }
 
   load(call: MakeCall, options?: LoadOptions): Load {
