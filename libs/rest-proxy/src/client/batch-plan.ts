@@ -55,6 +55,7 @@ function draw(
   }
   if (via === method)
     return 'batch.via names this very method; set "batch" only on the method that takes one id';
+  if (via.problem) return `batch.via cannot be called; ${via.problem}`;
   const reads = method.verb === 'GET' ? idempotent !== false : method.verb === 'POST' && idempotent;
   if (!reads || answerOf(method) !== 'value')
     return 'batch is for a read of one value: a GET, or a POST with idempotent: true; remove it';

@@ -5,11 +5,12 @@ import { InvalidResponseException } from '../call/exceptions.js';
 import type { Call, ProxyRequest } from '../call/exchange.js';
 import { isolate } from '../call/isolate.js';
 import { timeoutOf } from '../options/resilience-options.js';
-import { TYPES_HEADER } from '../protocol/headers.js';
+import { KEEP_HEADER, TYPES_HEADER } from '../protocol/headers.js';
 import { addedQuery, type ListMethod, type ShareOf, type Ticket } from '../steps/batch.js';
 import { copyFor, identify, laneOf, warnUnshared, type Outcome } from '../steps/shared-request.js';
 import { createEncoder, type Encoder } from '../wire/encode.js';
 import { isAbsent } from '../wire/request-draft.js';
+import { argumentsFor } from './arguments.js';
 import type { BatchPlan } from './batch-plan.js';
 import { callHeaders } from './call-headers.js';
 import { createChain } from './chain.js';
@@ -20,7 +21,7 @@ type Headers = Record<string, string>;
 const NOTHING: ShareOf = () => undefined;
 
 /** These describe the single request, not its caller. */
-const OF_THE_REQUEST = new Set([TYPES_HEADER, 'content-type']);
+const OF_THE_REQUEST = new Set([TYPES_HEADER, KEEP_HEADER, 'content-type']);
 
 const isId = (value: unknown): value is Ticket['id'] =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
@@ -66,8 +67,10 @@ export class ListCall implements ListMethod {
   constructor(
     private readonly plan: BatchPlan,
     private readonly single: Binding,
-    list: Binding,
+    via: Binding,
   ) {
+    // Items must come in the form in which the single method gives them.
+    const list = { ...via, options: { ...via.options, keepTypes: single.options.keepTypes } };
     const options = optionsFor(list.options, single.options);
     const { auth, deadline, headers, interceptors } = options;
     const encoderOf = (of: Binding): Encoder =>
@@ -102,10 +105,15 @@ export class ListCall implements ListMethod {
 
   /** The call's request with a stand-in for its id; nothing, if the list would lose an argument. */
   #restOf(call: Call): string | undefined {
-    const { id, others } = this.plan;
+    const { id, others, via } = this.plan;
     const given = others.filter(({ from }) => !isAbsent(call.args[from.index]));
     if (given.length === 0 && !call.parts) return '';
-    if (given.some(({ from, to }) => !to && from.role !== 'headers')) return undefined;
+    // A header needs no parameter to reach the list.
+    const lost = given.find(({ from, to }) => !to && from.role !== 'headers')?.from;
+    if (lost) {
+      warnUnshared(this.single, `${via.label} has no parameter for ${lost.label}; add one`);
+      return undefined;
+    }
     try {
       const args = call.args.with(id.index, '0');
       const { url, headers, body } = this.#encoders.single.encode(
@@ -126,7 +134,7 @@ export class ListCall implements ListMethod {
     const ids = new Map(
       members.map(({ call }) => this.ticketOf(call)!.id).map((id) => [String(id), id]),
     );
-    const args: unknown[] = [];
+    const args: unknown[] = Array.from({ length: this.plan.ids.index });
     args[this.plan.ids.index] = [...ids.values()];
     for (const { from, to } of this.plan.others)
       if (to) args[to.index] = first.call.args[from.index];
@@ -134,7 +142,7 @@ export class ListCall implements ListMethod {
       ...first.call,
       method: method.name,
       route: mount.prefix + method.paths[0]!.source || '/',
-      args,
+      args: argumentsFor(method, false)(args),
       placement,
       attempts: 0,
       url: undefined,

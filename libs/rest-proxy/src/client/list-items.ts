@@ -3,6 +3,7 @@ import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import type { ShareOf } from '../steps/batch.js';
 import { createDecoder } from '../wire/decode.js';
 import { hasFields, kindOf } from '../wire/request-draft.js';
+import { typedAnswer } from '../wire/typed-body.js';
 
 /**
  * Marks a response that holds one item of a list, which has no envelope left to unwrap. It never
@@ -12,6 +13,11 @@ export const ITEM_HEADER = 'x-rest-proxy-item';
 
 /** Parsing the list may have rounded it, where the single method would have read it exactly. */
 const LONG_INTEGER = /[:,[]-?(\d{16}|[\d.]+e\+)/;
+
+const plainAnswer: typeof typedAnswer = (item) => ({
+  headers: { 'content-type': 'application/json' },
+  body: JSON.stringify(item),
+});
 
 /** By the text of their key. `undefined` stands for a key that several items have. */
 function index(items: readonly unknown[], key: string): Map<string, object | undefined> {
@@ -44,6 +50,7 @@ export function listReader(
     { ...list.method, returns: undefined },
     { ...list.options, codecs: undefined },
   );
+  const answerWith = single.options.keepTypes ? typedAnswer : plainAnswer;
   const exact = Boolean(single.method.returns ?? single.options.codecs);
 
   return async (response, request) => {
@@ -56,11 +63,12 @@ export function listReader(
 
     return (call, { id }) => {
       const item = byKey.get(String(id));
-      const body = item && JSON.stringify(item);
-      if (!body || (exact && LONG_INTEGER.test(body))) return undefined;
+      if (!item) return undefined;
+      const { headers, body } = answerWith(item);
+      if (exact && LONG_INTEGER.test(body)) return undefined;
       call.attempts = request.call.attempts;
       call.url = request.call.url;
-      const headers = { 'content-type': 'application/json', [ITEM_HEADER]: '1' };
+      headers[ITEM_HEADER] = '1';
       return { response: { status: 200, headers, body } };
     };
   };

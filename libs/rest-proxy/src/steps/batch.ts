@@ -1,11 +1,8 @@
-import timers from 'node:timers';
 import type { Binding } from '../call/binding.js';
 import type { SharedLimit } from '../call/call-limit.js';
 import type { Call, Interceptor, ProxyRequest } from '../call/exchange.js';
+import { realTimers } from '../call/real-timers.js';
 import { isComparable, laneOf, responseOf, SharedRequest, type Outcome } from './shared-request.js';
-
-/** Taken now, so that a batch goes out even if a test fakes the timers later. */
-const atEndOfTurn = timers.setImmediate;
 
 /** What a call wants from the list. */
 export interface Ticket {
@@ -93,7 +90,7 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
     let group = groups.get(key);
     if (!group) {
       groups.set(key, (group = new Group()));
-      atEndOfTurn(flush, key, group);
+      realTimers.setImmediate(flush, key, group);
     }
     const share = await group.batchFor(String(ticket!.id), list.max).join(request);
     return share ? responseOf(share) : next(request);
