@@ -7,22 +7,24 @@ import {
   ApiOkResponse,
   ApiTags,
 } from '@nestjs/swagger';
-import { Proxyable, remote } from 'nestjs-rest-proxy';
+import { CallOptions, Proxyable, remote } from 'nestjs-rest-proxy';
 import { ParseIdPipe } from './fields.js';
 import { PageQuery } from './page.dto.js';
 import { Existence, NewUser, User, UserPage } from './user.dto.js';
 
-@Proxyable({ service: 'user-service', keepTypes: true })
+@Proxyable('user-service')
 @Controller('users')
 @ApiTags('users')
 export abstract class UserApi {
   @Get()
+  @CallOptions({ keepTypes: true })
   @ApiOkResponse({ type: UserPage })
   list(@Query() query: PageQuery): Promise<UserPage> {
     return remote();
   }
 
   @Get(':id')
+  @CallOptions({ keepTypes: true })
   @ApiOkResponse({ type: User })
   @ApiNotFoundResponse()
   findOne(@Param('id', ParseIdPipe) id: number): Promise<User> {
