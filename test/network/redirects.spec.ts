@@ -19,7 +19,7 @@ import {
   ServiceTimeoutException,
   withResponse,
 } from 'nestjs-rest-proxy';
-import type { Observable } from 'rxjs';
+import { firstValueFrom, type Observable } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { failureOf } from '../support/apps.js';
 import { TRANSPORTS } from '../wire/transports.js';
@@ -145,6 +145,12 @@ describe.each(TRANSPORTS)('redirects on the $name transport', ({ create }) => {
     it('show one in place of a download', async () => {
       const { api } = await redirecting(302, '/there', { maxRedirects: 0 });
       const answer = await withResponse(api).file();
+      expect(answer).toMatchObject({ status: 302, headers: { location: '/there' } });
+    });
+
+    it('show one in place of events', async () => {
+      const { api } = await redirecting(302, '/there', { maxRedirects: 0 });
+      const answer = await firstValueFrom(withResponse(api).events());
       expect(answer).toMatchObject({ status: 302, headers: { location: '/there' } });
     });
 

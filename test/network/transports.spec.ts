@@ -2,11 +2,12 @@ import { createHash, randomBytes } from 'node:crypto';
 import { getEventListeners, once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { setImmediate as turn } from 'node:timers/promises';
+import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { Body, ConsoleLogger, Controller, Delete, Get, Head, Post, Query } from '@nestjs/common';
 import {
+  axiosTransport,
   callInfo,
   createClient,
   InvalidArgumentError,
@@ -20,7 +21,6 @@ import {
 } from 'nestjs-rest-proxy';
 import { undiciTransport } from 'nestjs-rest-proxy/undici';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { AxiosTransport } from '../../libs/rest-proxy/src/remote/axios.transport.js';
 import { failureOf } from '../support/apps.js';
 import {
   hasOpenssl,
@@ -90,9 +90,9 @@ function flood() {
 }
 
 describe.each([
-  ['axios', () => new AxiosTransport()],
+  ['axios', axiosTransport],
   ['undici', undiciTransport],
-])('the %s transport', (_name, createTransport) => {
+])('the %s transport', (transportName, createTransport) => {
   function clientOf(url, options = {}) {
     const transport = createTransport();
     onTestFinished(() => transport.close!());
@@ -126,6 +126,15 @@ describe.each([
         host: `127.0.0.1:${port}`,
         connection: 'keep-alive',
       });
+    });
+
+    it('leaves a path alone that a URL parser would rewrite', async () => {
+      const { url, requests } = await serve();
+      const path = "/a/%2e%2e/b//{c}?q='d'";
+      const client = clientOf(url);
+      const send = (request) => client.transport.send({ ...request, url: url + path });
+      await withOptions(client, { transport: { send } }).get();
+      expect(requests[0]!.url).toBe(path);
     });
 
     const spent = Readable.from(['a']);
@@ -267,6 +276,22 @@ describe.each([
       expect(await failureOf(client.get())).toBeInstanceOf(InvalidResponseException);
     });
 
+    it('takes an unasked 100 Continue, or says why it cannot', async () => {
+      const { url } = await serve((_request, response) => {
+        response.writeContinue();
+        response.end('ok');
+      });
+      const outcome = await clientOf(url)
+        .post({})
+        .catch((error) => `${error.name}: ${error.message}`);
+      expect(outcome).toBe(
+        transportName === 'axios'
+          ? 'ok'
+          : 'InvalidResponseException: Api.post: the server sent "100 Continue" unasked, which ' +
+              'undici does not accept; use the default transport for this service',
+      );
+    });
+
     it('fails when the server switches protocols unasked', async () => {
       const { url } = await serveText(
         'HTTP/1.1 101 OK\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n',
@@ -325,6 +350,17 @@ describe.each([
       server.maxRequestsPerSocket = 1;
       for (let call = 0; call < 3; call++) expect(await client.post()).toBe('ok');
       expect(seen.connections).toBe(4);
+    });
+
+    it('raises no warning however often it has to dial again', async () => {
+      const { url, seen } = await serve((_request, response) =>
+        response.setHeader('connection', 'close').end(),
+      );
+      const warn = vi.spyOn(process, 'emitWarning');
+      onTestFinished(() => warn.mockRestore());
+      const client = clientOf(url);
+      for (let call = 0; call < 15; call++) await client.get();
+      expect([seen.connections, warn.mock.calls]).toEqual([15, []]);
     });
 
     it('lets go of an idle one before the time that the server has announced', async () => {
@@ -717,6 +753,40 @@ describe.each([
       },
     );
 
+    it('verifies the server behind a tunnel, and says that the request never left', async () => {
+      const target = await serve(undefined, made.byName);
+      const proxy = await serveProxy(target);
+      const client = clientOf(target.url, { proxy: proxy.url, tls: { ca: made.ca } });
+      const error = await failureOf(client.post());
+      expect(error.cause).toMatchObject({ code: 'ERR_TLS_CERT_ALTNAME_INVALID', sent: false });
+      expect(await withOptions(client, sending(undefined, { host: 'svc.test' })).get()).toBe('ok');
+      expect(target.requests).toHaveLength(1);
+    });
+
+    it('closes a tunnel whose handshake is cancelled', async () => {
+      const target = await serveSilence();
+      const proxy = await serveProxy(target);
+      const controller = new AbortController();
+      const client = clientOf(target.url, { proxy: proxy.url });
+      const call = failureOf(withOptions(client, { signal: controller.signal }).get());
+      await until(() => [...target.open].some((socket) => socket.bytesRead > 0));
+      controller.abort('left');
+      expect(await call).toBe('left');
+      await until(() => proxy.open.size + target.open.size === 0);
+    });
+
+    it('hands a plain request to an https proxy, which is verified by its own name', async () => {
+      const target = await serve();
+      const proxy = await serveProxy(target, { tls: made.byAddress });
+      const options = { proxy: proxy.url, tls: { ca: made.ca } };
+      const client = clientOf(target.url, {
+        ...options,
+        ...sending(undefined, { host: 'svc.test' }),
+      });
+      expect(await client.get()).toBe('ok');
+      expect(proxy.requests[0]!.url).toBe(`${target.url}/things`);
+    });
+
     it('refuses at boot what cannot be loaded', async () => {
       const { url } = await serve();
       const { cert } = made.client;
@@ -731,4 +801,22 @@ describe.each([
       }
     });
   });
+});
+
+it('keeps an idle connection as long as the server announces, or else for 4 seconds', async () => {
+  const idleFor5Seconds = async (transport, announced) => {
+    const { url, seen } = await serve((_request, response) =>
+      response.writeHead(200, { connection: 'keep-alive', ...announced }).end(),
+    );
+    const client = createClient(Api, { url, transport });
+    await client.get();
+    await sleep(5000);
+    await client.get();
+    return seen.connections;
+  };
+  const connections = [axiosTransport, undiciTransport].flatMap((create) => [
+    idleFor5Seconds(create(), { 'keep-alive': 'timeout=72' }),
+    idleFor5Seconds(create(), {}),
+  ]);
+  expect(await Promise.all(connections)).toEqual([1, 2, 1, 2]);
 });

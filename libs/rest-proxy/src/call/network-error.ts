@@ -6,3 +6,6 @@ export function networkError(code: string, message: string, sent: boolean | unde
   const phase = sent === false ? { sent, syscall: 'connect' } : sent && { sent };
   return Object.assign(new Error(message || code), { code }, phase);
 }
+
+export const refusedTunnel = (status: number | string): Error =>
+  networkError(`ERR_PROXY_${status}`, `the proxy answered ${status}`, false);

@@ -4,9 +4,9 @@ import { InvalidResponseException } from '../call/exceptions.js';
 import {
   headerOf,
   safeUrl,
-  type Next,
   type ProxyRequest,
   type ProxyResponse,
+  type Transport,
 } from '../call/exchange.js';
 import { discard } from '../call/outcome.js';
 import { NEST } from '../contract/metadata.js';
@@ -80,10 +80,10 @@ function redirected(request: ProxyRequest, response: ProxyResponse): ProxyReques
 export async function followRedirects(
   request: ProxyRequest,
   response: ProxyResponse,
-  send: Next,
+  transport: Transport,
 ): Promise<ProxyResponse> {
   const { options, descriptor } = request.call;
-  const limit = options.maxRedirects ?? DEFAULT_MAX_REDIRECTS;
+  const limit = options.maxRedirects ?? transport.maxRedirects ?? DEFAULT_MAX_REDIRECTS;
   for (let followed = 0; limit > 0 && isRedirect(response.status); followed++) {
     const next = redirected(request, response);
     if (!next) break;
@@ -94,7 +94,7 @@ export async function followRedirects(
           'URL, or raise maxRedirects',
       );
     }
-    response = await send((request = next));
+    response = await transport.send((request = next));
   }
   return response;
 }

@@ -59,7 +59,7 @@ export function sender(binding: Binding): Next {
       // Here and not in the chain, where it would cost every call a promise.
       if (isRedirect(response.status)) {
         redirected = true;
-        response = await followRedirects(request, response, (next) => transport.send(next));
+        response = await followRedirects(request, response, transport);
       }
       if (response.status === 401) hintAtPropagation(binding, request);
       const unread = call.streaming

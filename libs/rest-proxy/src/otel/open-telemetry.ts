@@ -111,6 +111,7 @@ export function openTelemetry({
             ...attributes,
             'url.full': maskUrl(request.url, 'REDACTED'),
             ...(call.attempts > 0 && { 'http.request.resend_count': call.attempts }),
+            ...(call.batchSize !== undefined && { 'rest_proxy.batch.size': call.batchSize }),
           },
         },
         parent,

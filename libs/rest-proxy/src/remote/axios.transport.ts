@@ -1,107 +1,116 @@
 import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
+import https from 'node:https';
 import { Readable } from 'node:stream';
 import { HttpService } from '@nestjs/axios';
-import axios, { type AxiosAdapter, type AxiosInstance } from 'axios';
+import axios, { type AxiosInstance, type AxiosRequestConfig } from 'axios';
 import type { Transport } from '../call/exchange.js';
 import { networkError } from '../call/network-error.js';
-import type { Dialer } from './dialer.js';
-import { KeptSocket } from './kept-socket.js';
-import type { Carrier } from './pool.js';
-import { PooledTransport } from './pooled.transport.js';
+import { RestProxyConfigError } from '../contract/config.error.js';
+import { agentFor } from './agent.js';
+import { sendThrough } from './app-axios.js';
+import type { Carrier } from './lane.js';
 import type { Route } from './route.js';
+import { RoutedTransport } from './routed.transport.js';
 import type { Transfer } from './transfer.js';
 
-// Not from `axios.create()`, which would inherit the app's global defaults, credentials included.
-// With no defaults to merge, the adapter is called directly, which saves a fifth of a call.
-const { axiosRef } = new HttpService(
-  new axios.Axios({ adapter: axios.getAdapter('http') }) as AxiosInstance,
-);
-const adapter = axiosRef.defaults.adapter as AxiosAdapter;
+/**
+ * For axios's `transport` option. Axios would normalise the path, and add, drop and rename headers;
+ * here they go out as they are.
+ */
+const verbatim = (transfer: Transfer, { tls }: Route) => ({
+  request(options: RequestOptions, onResponse: (response: IncomingMessage) => void): ClientRequest {
+    if (transfer.over) throw new Error('The request was cancelled');
+    const { target: path, headers, body } = transfer;
+    // The agent has `tls` too, but global-agent puts its own agent in the place of ours.
+    Object.assign(options, { path, headers }, tls);
+    const outgoing = (options.protocol === 'https:' ? https : http).request(options, onResponse);
+    // Node frames no body by itself for DELETE and the like.
+    if (body !== undefined && headers['content-length'] === undefined) {
+      if (body instanceof Readable) outgoing.setHeader('transfer-encoding', 'chunked');
+      else outgoing.setHeader('content-length', Buffer.byteLength(body));
+    }
+    transfer.release = (whole) => (whole && outgoing.writableFinished) || outgoing.destroy();
+    return outgoing
+      .on('error', (error) => transfer.fail(error))
+      .on('upgrade', (_response, socket) => {
+        socket.destroy();
+        transfer.fail(networkError('ECONNRESET', 'the server left HTTP', true));
+      });
+  },
+});
 
-/** Node frames no body by itself for DELETE and the like, and without an agent it keeps no socket. */
-function framed({ headers, body }: Transfer, host: string): Record<string, string> {
-  const all: Record<string, string> = Object.assign({ host, connection: 'keep-alive' }, headers);
-  if (body === undefined || headers['content-length'] !== undefined) return all;
-  if (body instanceof Readable) all['transfer-encoding'] = 'chunked';
-  else all['content-length'] = String(Buffer.byteLength(body));
-  return all;
+function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
+  // Not from `axios.create()`, which would inherit the app's global defaults, credentials included.
+  const instance =
+    apps ?? new HttpService(new axios.Axios({ adapter: 'http' }) as AxiosInstance).axiosRef;
+  const agent = agentFor(route);
+  const { protocol, hostname, port } = route.forwarder?.url ?? route.url;
+  const secure = protocol === 'https:';
+  const host = hostname.replace(/^\[|\]$/g, '');
+  const connection: AxiosRequestConfig = {
+    [secure ? 'httpsAgent' : 'httpAgent']: agent,
+    proxy: route.forwarder ? { protocol, host, port: Number(port) || (secure ? 443 : 80) } : false,
+  };
+  return {
+    carry(transfer) {
+      const { request, body } = transfer;
+      const data =
+        body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.length) : body;
+      const fail = (error: unknown): void => transfer.fail(error);
+      if (apps) {
+        const { tls, proxy } = request.call.options;
+        return void sendThrough(apps, transfer, { data, ...((tls || proxy) && connection) }).catch(
+          fail,
+        );
+      }
+      instance
+        .request<IncomingMessage>({
+          method: request.method,
+          url: route.url.origin,
+          data,
+          decompress: false,
+          responseType: 'stream',
+          transport: verbatim(transfer, route),
+          ...connection,
+        })
+        .then(({ status, data: answer }) => transfer.read(status, answer.headers, answer), fail);
+    },
+    close: () => agent.destroy(),
+  };
+}
+
+export class AxiosTransport extends RoutedTransport {
+  constructor(private readonly instance?: AxiosInstance) {
+    super((route) => axiosCarrier(route, instance));
+  }
+
+  get maxRedirects(): number | undefined {
+    return this.instance?.defaults.maxRedirects;
+  }
+
+  get intercepts(): boolean {
+    const interceptors = this.instance?.interceptors.request as
+      { handlers?: unknown[] } | undefined;
+    return interceptors?.handlers?.some(Boolean) ?? false;
+  }
 }
 
 /**
- * What axios calls in place of `node:http`. Axios would normalise the path, and add, drop and
- * rename headers; here they go out as they are.
+ * For the `transport` option: sends calls through the app's own `HttpService` or axios instance,
+ * with its defaults, interceptors, agents and adapter. With no argument, the default transport.
+ * @example
+ * RestProxyModule.forRootAsync({
+ *   imports: [HttpModule],
+ *   inject: [HttpService],
+ *   useFactory: (http: HttpService) => ({ transport: axiosTransport(http) }),
+ * });
  */
-class Verbatim {
-  constructor(
-    private readonly transfer: Transfer,
-    private readonly socket: KeptSocket,
-    private readonly host: string,
-  ) {}
-
-  request(_options: unknown, onResponse: (response: IncomingMessage) => void): ClientRequest {
-    const { transfer, socket } = this;
-    if (transfer.over) throw new Error('The request was cancelled');
-    const fail = (error: unknown): void => transfer.fail(error);
-    const options = {
-      method: transfer.request.method,
-      path: transfer.target,
-      headers: framed(transfer, this.host),
-      createConnection: socket.connect as RequestOptions['createConnection'],
-    };
-    const outgoing: ClientRequest = http.request(options, (response) => {
-      onResponse(response);
-      const lasts = socket.heed(response.headers['keep-alive']);
-      transfer.begin(response.statusCode!, response.headers, response);
-      response
-        .on('data', (chunk: Buffer) => transfer.receive(chunk) || response.pause())
-        .on('end', () =>
-          transfer.end(lasts && outgoing.shouldKeepAlive && outgoing.writableFinished),
-        )
-        .on('error', fail);
-    });
-    return outgoing
-      .on('error', fail)
-      .on('upgrade', () => fail(networkError('ECONNRESET', 'the server left HTTP', true)));
-  }
+export function axiosTransport(through?: HttpService | AxiosInstance): Transport {
+  if (through === undefined) return new AxiosTransport();
+  const instance = (through as HttpService | null)?.axiosRef ?? (through as AxiosInstance | null);
+  if (typeof instance?.request === 'function' && instance.defaults)
+    return new AxiosTransport(instance);
+  throw new RestProxyConfigError([
+    'axiosTransport() takes an injected HttpService or an axios instance; for options, pass axios.create(options)',
+  ]);
 }
-
-class AxiosCarrier implements Carrier {
-  readonly #socket: KeptSocket;
-  readonly #origin: string;
-  readonly #host: string;
-
-  constructor({ url }: Route, dialer: Dialer) {
-    this.#socket = new KeptSocket(dialer);
-    this.#origin = url.origin;
-    this.#host = url.host;
-  }
-
-  carry(transfer: Transfer): void {
-    const { body } = transfer;
-    // Axios only carries bytes here: all that it could guess is turned off.
-    adapter({
-      method: transfer.request.method,
-      url: this.#origin,
-      headers: new axios.AxiosHeaders(),
-      data:
-        body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.length) : body,
-      proxy: false,
-      decompress: false,
-      responseType: 'stream',
-      transport: new Verbatim(transfer, this.#socket, this.#host),
-    }).catch((error: unknown) => transfer.fail(error));
-  }
-
-  destroy(): void {
-    this.#socket.destroy();
-  }
-}
-
-/** The default transport. */
-export class AxiosTransport extends PooledTransport {
-  constructor() {
-    super((route, dialer) => new AxiosCarrier(route, dialer));
-  }
-}
-
-export const axiosTransport = (): Transport => new AxiosTransport();

@@ -1,8 +1,21 @@
-import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
+import { isIP } from 'node:net';
+import tls, { type ConnectionOptions, type SecureContextOptions } from 'node:tls';
 import { invalidArgument } from '../call/exceptions.js';
 import { ELSEWHERE, type ProxyRequest } from '../call/exchange.js';
 import { fingerprintOf, type TlsOptions } from '../options/tls-options.js';
 import { proxyFor, type OutboundProxy } from './outbound-proxy.js';
+
+/** The way to one server, worked out once for all connections to it. */
+export interface Route {
+  readonly url: URL;
+  readonly tls: TlsOptions | undefined;
+  /** The proxy of an `http` server, which is handed whole requests. */
+  readonly forwarder?: OutboundProxy;
+  /** The proxy of an `https` server, which only sees a tunnel. */
+  readonly tunnel?: OutboundProxy & { readonly handshake: ConnectionOptions };
+  /** For TLS with whoever is handed the requests: the server, or the forwarder. */
+  readonly handshake: ConnectionOptions;
+}
 
 /** Requests with the same key can share connections. Usually it is the origin itself. */
 export function routeKey(origin: string, request: ProxyRequest): string {
@@ -13,34 +26,32 @@ export function routeKey(origin: string, request: ProxyRequest): string {
   return `${origin} ${host ?? ''} ${identity} ${proxy || ''} ${maxConnections || ''}`;
 }
 
-/** The way to one server, worked out once for all connections to it. */
-export class Route {
-  readonly url: URL;
-  readonly secure: boolean;
-  /** The name to ask for and to verify. Behind DNS discovery the URL holds only an address. */
-  readonly named: URL;
-  readonly tls: TlsOptions | undefined;
-  readonly proxy: OutboundProxy | undefined;
-  /** The proxy, if it is handed whole requests. One for an `https` server only sees a tunnel. */
-  readonly forwarder: OutboundProxy | undefined;
-  readonly maxConnections: number;
-  #context: SecureContext | undefined;
+function handshakeWith(peer: URL, options: TlsOptions | undefined): ConnectionOptions {
+  if (peer.protocol !== 'https:') return {};
+  const host = peer.hostname.replace(/^\[|\]$/g, '');
+  return {
+    ...(options && { secureContext: tls.createSecureContext(options as SecureContextOptions) }),
+    // An address is verified against the certificate, but may not be sent as a server name.
+    servername: isIP(host) ? '' : host,
+    checkServerIdentity: (_name, certificate) => tls.checkServerIdentity(host, certificate),
+  };
+}
 
-  constructor(origin: string, request: ProxyRequest) {
-    const { options, descriptor } = request.call;
-    this.url = new URL(origin);
-    this.secure = this.url.protocol === 'https:';
-    const named = `${this.url.protocol}//${request.headers.host ?? this.url.host}`;
-    if (!URL.canParse(named)) throw invalidArgument(descriptor, 'header "host"', 'is not a host');
-    this.named = new URL(named);
-    const tls = options.tls || undefined;
-    this.tls = ELSEWHERE in request ? (tls?.ca ? { ca: tls.ca } : undefined) : tls;
-    this.proxy = options.proxy ? proxyFor(options.proxy, [this.url, this.named]) : undefined;
-    this.forwarder = this.secure ? undefined : this.proxy;
-    this.maxConnections = options.maxConnections || Infinity;
-  }
-
-  get secureContext(): SecureContext {
-    return (this.#context ??= createSecureContext(this.tls as SecureContextOptions | undefined));
-  }
+export function routeOf(origin: string, request: ProxyRequest): Route {
+  const { options, descriptor } = request.call;
+  const url = new URL(origin);
+  // Behind DNS discovery the URL holds only an address, and the header the name to verify.
+  const name = `${url.protocol}//${request.headers.host ?? url.host}`;
+  if (!URL.canParse(name)) throw invalidArgument(descriptor, 'header "host"', 'is not a host');
+  const named = new URL(name);
+  const ca = options.tls ? options.tls.ca : undefined;
+  const own = ELSEWHERE in request ? (ca ? { ca } : undefined) : options.tls || undefined;
+  const direct = { url, tls: own, handshake: handshakeWith(named, own) };
+  const proxy = options.proxy && proxyFor(options.proxy, [url, named]);
+  if (!proxy) return direct;
+  const trust = ca ? { ca: [...tls.rootCertificates, ...[ca].flat()] } : undefined;
+  const handshake = handshakeWith(proxy.url, trust);
+  return url.protocol === 'https:'
+    ? { ...direct, tunnel: { ...proxy, handshake } }
+    : { url, tls: undefined, forwarder: proxy, handshake };
 }

@@ -9,7 +9,8 @@ const EMPTY = Buffer.alloc(0);
 
 /** One request and its answer. A carrier sends it, and reports here what comes back. */
 export class Transfer {
-  connection: unknown = undefined;
+  /** Set by the carrier. Unless the exchange was `whole`, its connection must be closed. */
+  release: ((whole: boolean) => void) | undefined;
   readonly body: ProxyRequest['body'];
   status = 0;
   #headers: ResponseHeaders | undefined;
@@ -24,7 +25,7 @@ export class Transfer {
   };
 
   constructor(
-    private readonly pool: { finish(transfer: Transfer, reusable: boolean): void },
+    private readonly lane: { leave(transfer: Transfer): void },
     readonly request: ProxyRequest,
     /** The request line's path and query. */
     readonly target: string,
@@ -42,6 +43,15 @@ export class Transfer {
     return this.#over;
   }
 
+  /** Takes the whole answer from a stream. */
+  read(status: number, headers: ResponseHeaders, source: Readable): void {
+    source
+      .on('data', (chunk: Buffer) => this.receive(chunk) || source.pause())
+      .on('end', () => this.end(true))
+      .on('error', (error) => this.fail(error));
+    this.begin(status, headers, source);
+  }
+
   /** @param flow Resumed when a reader wants more after `receive` has returned false. */
   begin(status: number, headers: ResponseHeaders, flow: { resume(): unknown }): void {
     if (this.#over) return;
@@ -52,7 +62,7 @@ export class Transfer {
     if (call.streaming || headers['content-encoding'] !== undefined) {
       this.#download = new Download(
         // Not at once: the reader may be running inside another answer's parser.
-        () => queueMicrotask(() => void (this.#over || flow.resume())),
+        () => void Promise.resolve().then(() => this.#over || flow.resume()),
         () => void this.#finish(false),
       );
       this.resolve({ status, headers, body: this.#download });
@@ -72,10 +82,10 @@ export class Transfer {
     return true;
   }
 
-  end(reusable: boolean): void {
+  end(whole: boolean): void {
     // A server may answer before it has read the upload, whose rest would then block the socket.
     const uploading = this.body instanceof Readable && !this.body.readableEnded;
-    if (!this.#finish(reusable && !uploading)) return;
+    if (!this.#finish(whole && !uploading)) return;
     if (this.#download) return void this.#download.push(null);
     const body = this.#chunks ? Buffer.concat(this.#chunks, this.#size) : this.#first;
     this.resolve({ status: this.status, headers: this.#headers!, body });
@@ -87,11 +97,12 @@ export class Transfer {
     else this.reject(error);
   }
 
-  #finish(reusable: boolean): boolean {
+  #finish(whole: boolean): boolean {
     if (this.#over) return false;
     this.#over = true;
     this.request.cancellation?.off(this.#cancel);
-    this.pool.finish(this, reusable);
+    this.release?.(whole);
+    this.lane.leave(this);
     if (this.body instanceof Readable) {
       this.body.destroy();
       (this.request.body as Readable).destroy();

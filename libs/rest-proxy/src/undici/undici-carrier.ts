@@ -1,85 +1,69 @@
-import { Client, type Dispatcher } from 'undici';
-import { networkError } from '../call/network-error.js';
-import type { ResponseHeaders } from '../options/wire-options.js';
-import type { Dialer } from '../remote/dialer.js';
-import type { Carrier } from '../remote/pool.js';
+import { buildConnector, Client, ProxyAgent, type Dispatcher } from 'undici';
+import type { Carrier } from '../remote/lane.js';
 import type { Route } from '../remote/route.js';
 import type { Transfer } from '../remote/transfer.js';
+import { Handler } from './handler.js';
 
-type Controller = Dispatcher.DispatchController;
+/** The call's own timeout rules. */
+const OPTIONS = { headersTimeout: 0, bodyTimeout: 0, allowH2: false };
+const DIALING = { timeout: 0, allowH2: false };
 
-/** Node's names for undici's errors, so that the choice of transport does not show in a failure. */
-const NODE_CODES: Readonly<Record<string, string>> = {
-  UND_ERR_SOCKET: 'ECONNRESET',
-  UND_ERR_RES_CONTENT_LENGTH_MISMATCH: 'ECONNRESET',
-  UND_ERR_HEADERS_OVERFLOW: 'HPE_HEADER_OVERFLOW',
-};
-
-function nodeCodeOf({ name, code = '', message }: NodeJS.ErrnoException): string | undefined {
-  if (name !== 'HTTPParserError') return NODE_CODES[code];
-  // The parser's errors do not always have a code.
-  return message.includes('EOF') ? 'ECONNRESET' : code || 'HPE_INVALID';
+interface Connection {
+  readonly dispatcher: Dispatcher;
+  readonly release: (whole: boolean) => void;
 }
 
-/** Node keeps the first of these when they are repeated, and joins the values of others. */
-const SINGLE =
-  /^(content-(type|length)|location|retry-after|etag|last-modified|expires|age|server)$/;
-
-function asNodeWould(headers: ResponseHeaders): ResponseHeaders {
-  for (const name in headers) {
-    const value = headers[name]!;
-    if (name === 'set-cookie') headers[name] = [value].flat();
-    else if (typeof value !== 'string')
-      headers[name] = SINGLE.test(name) ? value[0] : value.join(', ');
-  }
-  return headers;
-}
-
-class Handler implements Dispatcher.DispatchHandler {
-  constructor(private readonly transfer: Transfer) {}
-
-  /** Its presence tells undici which of its two handler interfaces this is. */
-  onRequestStart(): void {}
-
-  onResponseStart(controller: Controller, status: number, headers: ResponseHeaders): void {
-    if (status >= 200) this.transfer.begin(status, asNodeWould(headers), controller);
-  }
-
-  onResponseData(controller: Controller, chunk: Buffer): void {
-    if (!this.transfer.receive(chunk)) controller.pause();
-  }
-
-  onResponseEnd(): void {
-    this.transfer.end(true);
-  }
-
-  onResponseError(_controller: Controller, error: NodeJS.ErrnoException): void {
-    const { transfer } = this;
-    // A 304 may state the length of the body that it leaves out, which undici then misses.
-    if (transfer.status === 304 || transfer.status === 204) return transfer.end(false);
-    const code = nodeCodeOf(error);
-    transfer.fail(code ? networkError(code, error.message, true) : error);
-  }
-}
-
+/**
+ * One dispatcher for each connection. undici's `Pool` cannot break off the connection attempt of a
+ * request that is cancelled, and opens a second connection for calls that come one after another.
+ */
 export class UndiciCarrier implements Carrier {
-  readonly #client: Client;
+  /** The latest is used first, so that the ones a burst left behind run out. */
+  readonly #idle: Connection[] = [];
+  readonly #origin: string;
 
-  constructor(route: Route, dialer: Dialer) {
-    this.#client = new Client(route.url.origin, {
-      connect: (_options, done) => dialer.dial(done as Parameters<Dialer['dial']>[0]),
-      // The call's own timeout rules.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    });
+  constructor(private readonly route: Route) {
+    this.#origin = (route.forwarder?.url ?? route.url).origin;
   }
 
   carry(transfer: Transfer): void {
     const { request, target: path, headers, body = null } = transfer;
-    this.#client.dispatch({ method: request.method, path, headers, body }, new Handler(transfer));
+    const { dispatcher, release } = this.#idle.pop() ?? this.#open();
+    transfer.release = release;
+    const options = { origin: this.#origin, method: request.method, path, headers, body };
+    dispatcher.dispatch(options, new Handler(transfer));
   }
 
-  destroy(): void {
-    this.#client.destroy(() => {});
+  close(): Promise<unknown> {
+    return Promise.all(this.#idle.splice(0).map(({ dispatcher }) => dispatcher.destroy()));
+  }
+
+  #open(): Connection {
+    const { tunnel, handshake } = this.route;
+    const first = tunnel?.handshake ?? handshake;
+    let attempt: AbortController | undefined;
+    const connect: buildConnector.connector = (to, done) => {
+      const { signal } = (attempt = new AbortController());
+      // The route's server name: undici would take the host header's, or a proxy's address.
+      buildConnector({ ...(first as object), ...DIALING, signal })({ ...to, servername: '' }, done);
+    };
+    const client = (origin: string | URL): Client => new Client(origin, { ...OPTIONS, connect });
+    const dispatcher = tunnel
+      ? new ProxyAgent({
+          ...OPTIONS,
+          connections: 1,
+          uri: tunnel.url.origin,
+          headers: tunnel.headers,
+          clientFactory: client,
+          requestTls: { ...(handshake as object), ...DIALING },
+        })
+      : client(this.#origin);
+    const release = (whole: boolean): void => {
+      if (whole) return void this.#idle.push(connection);
+      dispatcher.destroy(() => {});
+      attempt?.abort();
+    };
+    const connection = { dispatcher, release };
+    return connection;
   }
 }

@@ -6,9 +6,12 @@ import {
   type ProxyResponse,
   type Transport,
 } from '../call/exchange.js';
-import { Pool, type CreateCarrier } from './pool.js';
-import { Route, routeKey } from './route.js';
+import { Lane, type Carrier } from './lane.js';
+import { routeKey, routeOf, type Route } from './route.js';
 import { Transfer } from './transfer.js';
+
+/** Addresses come and go, so beyond this many the oldest unused route is closed. */
+const KEPT_ROUTES = 1000;
 
 /** Only the carrier may frame a message: a wrong length would corrupt the next one on the socket. */
 function headersOf({ headers, body, call }: ProxyRequest, route: Route): Record<string, string> {
@@ -16,7 +19,8 @@ function headersOf({ headers, body, call }: ProxyRequest, route: Route): Record<
     const what = 'the headers transfer-encoding, keep-alive, upgrade and expect';
     throw invalidArgument(call.descriptor, what, "are the transport's to set; remove them");
   }
-  let sent = route.forwarder ? { ...headers, ...route.forwarder.headers } : headers;
+  const { url, forwarder } = route;
+  let sent = forwarder ? { host: url.host, ...headers, ...forwarder.headers } : headers;
   if (sent['content-length'] !== undefined && !(body instanceof Readable)) {
     sent = { ...sent };
     delete sent['content-length'];
@@ -25,40 +29,40 @@ function headersOf({ headers, body, call }: ProxyRequest, route: Route): Record<
 }
 
 /** What the axios and undici transports share: everything but the HTTP client itself. */
-export class PooledTransport implements Transport {
-  /** A pool goes with its last connection, so addresses that come and go leave nothing behind. */
-  readonly #pools = new Map<string, Pool>();
-  readonly #createCarrier: CreateCarrier;
+export class RoutedTransport implements Transport {
+  readonly #lanes = new Map<string, Lane>();
 
-  constructor(createCarrier: CreateCarrier) {
-    this.#createCarrier = createCarrier;
-  }
+  constructor(private readonly createCarrier: (route: Route) => Carrier) {}
 
   send(request: ProxyRequest): Promise<ProxyResponse> {
     return new Promise((resolve, reject) => {
       if (request.cancellation?.cancelled) throw request.cancellation.reason;
       const [origin, path] = splitUrl(request.url);
       const key = routeKey(origin, request);
-      const known = this.#pools.get(key);
-      const route = known?.route ?? new Route(origin, request);
-      const headers = headersOf(request, route);
+      const lane = this.#lanes.get(key) ?? this.#open(key, routeOf(origin, request), request);
+      const { route } = lane;
       const target = route.forwarder ? route.url.origin + path : path;
-      const pool = known ?? this.#addPool(key, route);
-      pool.start(new Transfer(pool, request, target, headers, resolve, reject));
+      lane.enter(new Transfer(lane, request, target, headersOf(request, route), resolve, reject));
     });
   }
 
   async close(): Promise<void> {
-    const pools = [...this.#pools.values()];
-    this.#pools.clear();
-    await Promise.all(pools.map((pool) => pool.close()));
+    const lanes = [...this.#lanes.values()];
+    this.#lanes.clear();
+    await Promise.all(lanes.map((lane) => lane.close()));
   }
 
-  #addPool(key: string, route: Route): Pool {
-    const pool: Pool = new Pool(route, this.#createCarrier, () => {
-      if (this.#pools.get(key) === pool) this.#pools.delete(key);
-    });
-    this.#pools.set(key, pool);
-    return pool;
+  #open(key: string, route: Route, { call }: ProxyRequest): Lane {
+    for (const [oldKey, old] of this.#lanes) {
+      if (this.#lanes.size < KEPT_ROUTES) break;
+      if (old.running.size + old.waiting.size === 0 && this.#lanes.delete(oldKey)) void old.close();
+    }
+    const lane = new Lane(
+      route,
+      this.createCarrier(route),
+      call.options.maxConnections || Infinity,
+    );
+    this.#lanes.set(key, lane);
+    return lane;
   }
 }

@@ -1,0 +1,42 @@
+import http, { type Agent, type AgentOptions } from 'node:http';
+import https from 'node:https';
+import type { Socket } from 'node:net';
+import type { Route } from './route.js';
+import { TunnelAgent } from './tunnel-agent.js';
+
+/** Node lowers an agent's timeout to what the server announces, but never raises it. */
+const UNANNOUNCED = 2 ** 31 - 1;
+/** Just under the five seconds after which a Node server closes an idle connection. */
+const IDLE_TIMEOUT = 4000;
+
+const OPTIONS: AgentOptions = { keepAlive: true, maxFreeSockets: Infinity, timeout: UNANNOUNCED };
+
+/** Bytes that answer no request may be taken for the next one's answer. */
+function refuse(this: Socket): void {
+  this.destroy();
+}
+
+const markUnsent = (error: Error): void => void Object.assign(error, { sent: false });
+
+/** Node's agent for a route, adjusted through the three methods that Node offers for that. */
+export function agentFor({ url, forwarder, tunnel, handshake }: Route): Agent {
+  const secure = (forwarder?.url ?? url).protocol === 'https:';
+  const agent: Agent = tunnel
+    ? new TunnelAgent(tunnel, handshake, OPTIONS)
+    : new (secure ? https : http).Agent({ ...OPTIONS, ...handshake });
+  const { createConnection, keepSocketAlive, reuseSocket } = agent;
+  agent.createConnection = (options, done) => {
+    const socket = createConnection.call(agent, options, done) as Socket;
+    if (!socket.connecting) return socket;
+    const opened = (): unknown => socket.off('error', markUnsent);
+    return socket.once('error', markUnsent).once(secure ? 'secureConnect' : 'connect', opened);
+  };
+  agent.keepSocketAlive = (socket: Socket) => {
+    const kept = keepSocketAlive.call(agent, socket.on('data', refuse));
+    if (socket.timeout === UNANNOUNCED) socket.setTimeout(IDLE_TIMEOUT);
+    return kept;
+  };
+  agent.reuseSocket = (socket, request) =>
+    reuseSocket.call(agent, socket.off('data', refuse), request);
+  return agent;
+}

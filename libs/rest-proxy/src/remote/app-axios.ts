@@ -1,0 +1,115 @@
+import { addAbortSignal, Readable } from 'node:stream';
+import type { AxiosError, AxiosInstance, AxiosRequestConfig, AxiosResponse } from 'axios';
+import {
+  InvalidArgumentError,
+  InvalidResponseException,
+  ServiceTimeoutException,
+} from '../call/exceptions.js';
+import type { Call } from '../call/exchange.js';
+import { networkError } from '../call/network-error.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
+import { isJsonType } from '../protocol/media-type.js';
+import { contentOf } from '../wire/outgoing-body.js';
+import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
+import type { Transfer } from './transfer.js';
+
+type Answer = Pick<AxiosResponse<unknown>, 'status' | 'headers' | 'data'>;
+
+/** What we send when nothing else is asked for. The instance's values outrank these. */
+const OUR_DEFAULTS = { 'user-agent': 'nestjs-rest-proxy', accept: 'application/json, */*;q=0.8' };
+
+function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosRequestConfig {
+  const { method, url, call } = transfer.request;
+  // `false` keeps axios from guessing a type, and from asking for a stream to be compressed.
+  const headers: Record<string, string | false> = {
+    ...(transfer.body === undefined && { 'content-type': false }),
+    ...(call.streaming && { 'accept-encoding': false }),
+    ...transfer.headers,
+  };
+  for (const [name, value] of Object.entries(OUR_DEFAULTS))
+    if (headers[name] === value) delete headers[name];
+  const { maxContentLength: theirs = -1 } = defaults;
+  const maxContentLength = Math.min(sizeLimitOf(call), theirs < 0 ? Infinity : theirs);
+  return {
+    method,
+    url,
+    headers,
+    allowAbsoluteUrls: true,
+    maxRedirects: 0,
+    transformRequest: [],
+    // Axios would put the instance's `auth` in the place of this header.
+    ...(headers.authorization && { auth: null as never }),
+    ...(call.streaming
+      ? { responseType: 'stream', decompress: false }
+      : { responseType: 'arraybuffer', maxContentLength }),
+  };
+}
+
+/** An axios error holds the whole request, secrets included, so only its gist is kept. */
+function translate(
+  { code = 'ERR_NETWORK', message, cause, response }: AxiosError,
+  call: Call,
+): Error {
+  const gist = `${call.descriptor.label}: the app's axios instance reports "${message}"`;
+  const { code: nodeCode, sent, syscall } = (cause ?? {}) as Record<string, unknown>;
+  if (message.startsWith(`maxContentLength size of ${sizeLimitOf(call)} `)) return tooLarge(call);
+  if (!nodeCode && /^(ECONNABORTED|ETIMEDOUT)$/.test(code))
+    return new ServiceTimeoutException(gist);
+  if (/maxBodyLength/.test(message)) return new InvalidArgumentError(gist);
+  const refused = response?.data !== undefined || message.startsWith('maxContentLength');
+  if (refused || /^(Z_|ERR__ERROR)/.test(code)) return new InvalidResponseException(gist);
+  const unsent = sent === false || syscall === 'connect';
+  return networkError(response ? 'ECONNRESET' : code, message, unsent ? false : undefined);
+}
+
+/** Sends a transfer through the app's own axios instance, as a hand-written call would go. */
+export async function sendThrough(
+  instance: AxiosInstance,
+  transfer: Transfer,
+  config: AxiosRequestConfig,
+): Promise<void> {
+  const attempt = new AbortController();
+  transfer.release = (whole) => whole || attempt.abort();
+  let received: Answer | undefined;
+  let shown: string | undefined;
+  // Interceptors expect JSON as a value. Unless they change it, its exact bytes are decoded.
+  function transformResponse(data: unknown, headers: Answer['headers'], status = 200): unknown {
+    const bytes = contentOf(data)?.piece ?? data;
+    [received, shown] = [{ status, headers, data: bytes }, undefined];
+    const whole = typeof bytes === 'string' || Buffer.isBuffer(bytes);
+    if (!whole || !isJsonType(String(headers['content-type']))) return data;
+    try {
+      const value: unknown = JSON.parse(String(bytes));
+      shown = JSON.stringify(value);
+      return value;
+    } catch {
+      return data;
+    }
+  }
+
+  const { signal } = attempt;
+  const result = await instance
+    .request({ ...configFor(instance, transfer), ...config, signal, transformResponse })
+    .catch((error: AxiosError | undefined) => {
+      if (!error?.isAxiosError) throw error;
+      if (error.response && error.response.status >= 300) return error.response;
+      throw translate(error, transfer.request.call);
+    });
+  // An interceptor may give the data in place of the response.
+  const bare = typeof result?.status !== 'number' || (received && !result.config);
+  const answer: Answer = bare ? { status: 200, headers: {}, ...received, data: result } : result;
+
+  const headers: ResponseHeaders = {};
+  for (const [name, value] of Object.entries(answer.headers ?? {}))
+    headers[name.toLowerCase()] = Array.isArray(value) ? value : String(value);
+  const text = typeof answer.data === 'string' && shown === undefined;
+  let body: unknown = text ? answer.data : contentOf(answer.data)?.piece;
+  if (body === undefined) {
+    const json = JSON.stringify(answer.data) ?? '';
+    body = json === shown ? received!.data : json;
+    headers['content-type'] ??= 'application/json';
+  }
+  const source =
+    body instanceof Readable ? body : Readable.from(body as Buffer, { objectMode: false });
+  transfer.read(answer.status, headers, addAbortSignal(signal, source));
+}

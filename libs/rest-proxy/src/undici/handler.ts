@@ -1,0 +1,80 @@
+import type { Dispatcher } from 'undici';
+import { InvalidResponseException } from '../call/exceptions.js';
+import { networkError, refusedTunnel } from '../call/network-error.js';
+import type { ResponseHeaders } from '../options/wire-options.js';
+import type { Transfer } from '../remote/transfer.js';
+
+type Controller = Dispatcher.DispatchController;
+
+/** Node's names for undici's errors, so that the choice of transport does not show in a failure. */
+const NODE_CODES: Readonly<Record<string, string>> = {
+  UND_ERR_SOCKET: 'ECONNRESET',
+  UND_ERR_RES_CONTENT_LENGTH_MISMATCH: 'ECONNRESET',
+  UND_ERR_HEADERS_OVERFLOW: 'HPE_HEADER_OVERFLOW',
+};
+
+function nodeCodeOf({ name, code = '', message }: NodeJS.ErrnoException): string | undefined {
+  if (name !== 'HTTPParserError') return NODE_CODES[code];
+  // The parser's errors do not always have a code.
+  return message.includes('EOF') ? 'ECONNRESET' : code || 'HPE_INVALID';
+}
+
+/** Node keeps the first of these when they are repeated, and joins the values of others. */
+const SINGLE =
+  /^(content-(type|length)|location|retry-after|etag|last-modified|expires|age|server)$/;
+
+function asNodeWould(headers: ResponseHeaders): ResponseHeaders {
+  for (const name in headers) {
+    const value = headers[name]!;
+    if (name === 'set-cookie') headers[name] = [value].flat();
+    else if (typeof value !== 'string')
+      headers[name] = SINGLE.test(name) ? value[0] : value.join(', ');
+  }
+  return headers;
+}
+
+/** ProxyAgent wraps some of Node's errors, and has a refusal's status only in its message. */
+function connectError(error: Error): Error {
+  const refusal = /^Proxy response \((\d+)\)/.exec(error.message)?.[1];
+  const cause = (error.cause ?? error) as NodeJS.ErrnoException;
+  if (refusal) return refusedTunnel(refusal);
+  return networkError(NODE_CODES[cause.code!] ?? cause.code ?? 'ERR_CONNECT', cause.message, false);
+}
+
+/** Reports an answer to its transfer, as Node's own client would give it. */
+export class Handler implements Dispatcher.DispatchHandler {
+  #sent = false;
+
+  constructor(private readonly transfer: Transfer) {}
+
+  onRequestStart(): void {
+    this.#sent = true;
+  }
+
+  onResponseStart(controller: Controller, status: number, headers: ResponseHeaders): void {
+    if (status >= 200) this.transfer.begin(status, asNodeWould(headers), controller);
+  }
+
+  onResponseData(controller: Controller, chunk: Buffer): void {
+    if (!this.transfer.receive(chunk)) controller.pause();
+  }
+
+  onResponseEnd(): void {
+    this.transfer.end(true);
+  }
+
+  onResponseError(_controller: Controller, error: NodeJS.ErrnoException): void {
+    const { transfer } = this;
+    // A 304 may state the length of the body that it leaves out, which undici then misses.
+    if (transfer.status === 304 || transfer.status === 204) return transfer.end(false);
+    if (!this.#sent) return transfer.fail(connectError(error));
+    if (error.message === 'bad response') {
+      const problem = 'the server sent "100 Continue" unasked, which undici does not accept';
+      const fix = 'use the default transport for this service';
+      const { label } = transfer.request.call.descriptor;
+      return transfer.fail(new InvalidResponseException(`${label}: ${problem}; ${fix}`));
+    }
+    const code = nodeCodeOf(error);
+    transfer.fail(code ? networkError(code, error.message, true) : error);
+  }
+}
