@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ProjectApi, UserApi } from '@app/contracts';
+import { OwnerApi, ProjectApi, UserApi } from '@app/contracts';
 import { createClient } from 'nestjs-rest-proxy';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { useScratch } from '../samples/scratch.js';
@@ -36,7 +36,9 @@ describe("the samples' contracts", () => {
     const served = Object.entries<object>(paths)
       .map(([path, item]) => [path, Object.fromEntries(Object.entries(item).filter(isPublic))])
       .filter(([, item]) => Object.keys(item!).length > 0);
-    expect({ ...rest, paths: Object.fromEntries(served) }).toEqual(await (await fetch(`${url}/docs-json`)).json());
+    expect({ ...rest, paths: Object.fromEntries(served) }).toEqual(
+      await (await fetch(`${url}/docs-json`)).json(),
+    );
   });
 
   it('break no caller of the released document', async () => {
@@ -63,17 +65,22 @@ describe("the samples' contracts", () => {
       url: await startPrism(current),
       headers: { authorization: 'Bearer test' },
       timeout: '2m',
+      secret: 'a secret that Prism does not look at',
     } as const;
     const clients: Record<string, any> = {
       ProjectApi: createClient(ProjectApi, options),
+      OwnerApi: createClient(OwnerApi, options),
       UserApi: createClient(UserApi, options),
     };
     const calls: Record<string, unknown[]> = {
       ProjectApi_list: [{ offset: 0, pageSize: 5, userId: [1, 2], afterId: 3 }],
+      ProjectApi_listWithOwners: [{ pageSize: 5 }],
       ProjectApi_findOne: [1],
       ProjectApi_create: [{ name: 'Tide tables', userId: 1 }],
       ProjectApi_update: [1, { description: 'For every harbour' }],
       ProjectApi_remove: [1],
+      OwnerApi_findOne: [1],
+      OwnerApi_findMany: [[1, 2]],
       UserApi_list: [{ offset: 10, pageSize: 5 }],
       UserApi_findOne: [1],
       UserApi_exists: [1],
