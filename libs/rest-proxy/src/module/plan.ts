@@ -6,6 +6,7 @@ import {
   type MergedOptions,
 } from '../call/client-options.js';
 import { versionOf } from '../call/mount.js';
+import { planBatch } from '../client/batch-plan.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import type { ServiceUrl } from '../options/address-options.js';
 import { SECRET_VARIABLE, secretFromEnvironment } from '../options/secret-options.js';
@@ -68,6 +69,9 @@ export class Plan {
       ...problems,
       ...check(options, `${name}: @Proxyable`),
       ...methods.flatMap((method) => check(method.options, `${method.label}: @CallOptions`)),
+      ...methods.flatMap(
+        (method) => planBatch(this.input.descriptor, method, this.decide(method).options).problems,
+      ),
       ...this.#environment.problems,
     ];
   }

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import { UnsupportedMediaTypeException } from '@nestjs/common';
+import { UnsupportedMediaTypeException, type HttpServer } from '@nestjs/common';
 import { NEST, read } from '../contract/metadata.js';
 import { essenceOf, FORM } from '../protocol/media-type.js';
-import { own } from './own-handlers.js';
+import { onFastifyRoute } from './route-hooks.js';
 
 export interface BodyRequest {
   headers: Record<string, string | undefined>;
@@ -16,13 +16,7 @@ export interface BodyRequest {
 /** On the interceptor: whether it wants bytes, or else only what the platform has no parser for. */
 export const WANTS_BYTES = Symbol.for('nestjs-rest-proxy.wants-bytes');
 
-interface FastifyRoute {
-  handler: object;
-  preParsing?: unknown;
-}
-
 interface FastifyInstance {
-  addHook(name: 'onRoute', hook: (route: FastifyRoute) => void): void;
   hasContentTypeParser(type: string): boolean;
   addContentTypeParser(
     type: string,
@@ -38,37 +32,35 @@ const BUILT_IN: readonly string[] = ['text/plain', 'application/json', FORM];
  * Fastify refuses a type that has no parser, and its parsers are for all routes. So on a route that
  * reads its own body, the request goes by a type of ours until the parsing is over.
  */
-export function admitRawBodies(fastify: FastifyInstance): void {
+export function admitRawBodies(adapter: HttpServer): void {
+  const fastify: FastifyInstance = adapter.getInstance();
   const realTypes = new WeakMap<object, string>();
   if (fastify.hasContentTypeParser(LEFT_UNREAD)) return;
   fastify.addContentTypeParser(LEFT_UNREAD, (request, _payload, done) => {
     request.raw!.headers['content-type'] = realTypes.get(request) ?? LEFT_UNREAD;
     done(realTypes.has(request) ? null : (new UnsupportedMediaTypeException() as never));
   });
-  fastify.addHook(
-    'onRoute',
-    own((route: FastifyRoute) => {
-      const interceptors = read<Record<symbol, boolean>[]>(NEST.interceptors, route.handler) ?? [];
-      const reader = interceptors.find((interceptor) => WANTS_BYTES in interceptor);
-      if (!reader) return;
-      const disguise = (
-        request: BodyRequest,
-        _reply: unknown,
-        _payload: unknown,
-        done: () => void,
-      ): void => {
-        const { headers } = request.raw!;
-        const essence = essenceOf(headers['content-type'] ?? '');
-        const ours = BUILT_IN.includes(essence)
-          ? reader[WANTS_BYTES] || essence === 'text/plain'
-          : essence !== '' && !fastify.hasContentTypeParser(essence);
-        if (ours) {
-          realTypes.set(request, headers['content-type']!);
-          headers['content-type'] = LEFT_UNREAD;
-        }
-        done();
-      };
-      route.preParsing = [route.preParsing ?? [], disguise].flat();
-    }),
-  );
+  onFastifyRoute(adapter, (route, handler) => {
+    const interceptors = read<Record<symbol, boolean>[]>(NEST.interceptors, handler) ?? [];
+    const reader = interceptors.find((interceptor) => WANTS_BYTES in interceptor);
+    if (!reader) return;
+    const disguise = (
+      request: BodyRequest,
+      _reply: unknown,
+      _payload: unknown,
+      done: () => void,
+    ): void => {
+      const { headers } = request.raw!;
+      const essence = essenceOf(headers['content-type'] ?? '');
+      const ours = BUILT_IN.includes(essence)
+        ? reader[WANTS_BYTES] || essence === 'text/plain'
+        : essence !== '' && !fastify.hasContentTypeParser(essence);
+      if (ours) {
+        realTypes.set(request, headers['content-type']!);
+        headers['content-type'] = LEFT_UNREAD;
+      }
+      done();
+    };
+    route.preParsing = [route.preParsing ?? [], disguise].flat();
+  });
 }

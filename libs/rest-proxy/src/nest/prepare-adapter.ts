@@ -39,7 +39,7 @@ export function prepareAdapter(adapter: HttpServer): void {
   };
 
   respellRoutes(adapter);
-  if (adapter.getType() === 'fastify') admitRawBodies(adapter.getInstance());
+  if (adapter.getType() === 'fastify') admitRawBodies(adapter);
 }
 
 export function prepareAdapterOf(host: HttpAdapterHost): void {

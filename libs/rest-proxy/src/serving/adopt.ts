@@ -1,7 +1,7 @@
 import { mergeOptions } from '../call/client-options.js';
 import { describe } from '../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { argumentsOf, methodsOf, NEST, OURS, read, type Method } from '../contract/metadata.js';
+import { methodsOf, NEST, OURS, read, type Method } from '../contract/metadata.js';
 import { joinPaths, parsePaths } from '../contract/path-template.js';
 import { processWide } from '../contract/process-wide.js';
 import { contractOf } from '../contract/registry.js';
@@ -10,9 +10,14 @@ import { servedBy, type Served } from '../contract/served.js';
 import { makePortable } from '../nest/route-spelling.js';
 import { createHandler } from './handler.js';
 import { hiddenEnhancers, lineageOf } from './lineage.js';
-import { mergeArguments, mergeTypes } from './merge-arguments.js';
+import { mergeArguments, mergeTypes, ownArguments } from './merge-arguments.js';
 import { mergeMetadata, union } from './merge-metadata.js';
-import { equipArguments, innerInterceptors, servingInterceptors } from './serving-interceptors.js';
+import {
+  documentParameters,
+  equipArguments,
+  innerInterceptors,
+  servingInterceptors,
+} from './serving-interceptors.js';
 
 type Report = (problem: string) => void;
 
@@ -106,11 +111,9 @@ function serve(
   const { options } = describe(contract);
   const { keepTypes, queryFormat } = mergeOptions([options, method.options]);
   const routeArguments =
-    type === contract
-      ? Object.fromEntries(argumentsOf(type, name))
-      : mergeArguments(type, contract, method, report);
+    type === contract ? ownArguments(type, name) : mergeArguments(type, contract, method, report);
   const types = mergeTypes(type, contract, name);
-  if (!method.asIs) equipArguments(method, routeArguments, types);
+  const documented = method.asIs ? [] : equipArguments(method, routeArguments, types);
   const handler = createHandler(method, original, routeArguments, types.length, queryFormat);
 
   const redeclared = !inherited && read(NEST.verb, definition) !== undefined;
@@ -133,6 +136,7 @@ function serve(
   if (!method.internal && [type, handler].some((target) => read(OURS.internal, target))) {
     report(`it is @Internal() here, so callers cannot know to sign; move that to ${method.label}`);
   }
+  documentParameters(handler, documented);
   Reflect.defineMetadata(NEST.path, routesOf(contract, method), handler);
   const outer = servingInterceptors(method, options);
   const inner = innerInterceptors(method, options);

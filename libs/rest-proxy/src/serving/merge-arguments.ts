@@ -38,3 +38,11 @@ export function mergeTypes(type: Contract, contract: Contract, name: string): un
     (declared[index] ?? Object) !== Object ? declared[index] : (own[index] ?? Object),
   );
 }
+
+/** Inherited ones are copied: Swagger takes an argument that a subclass shares for a leftover. */
+export function ownArguments(type: Contract, name: string): Record<string, RouteArgument> {
+  const inherited = !Reflect.hasOwnMetadata(NEST.arguments, type, name);
+  return Object.fromEntries(
+    argumentsOf(type, name).map(([key, argument]) => [key, inherited ? { ...argument } : argument]),
+  );
+}

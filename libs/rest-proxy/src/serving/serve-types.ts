@@ -107,7 +107,11 @@ export function typeKeeper(
       const raw = rawResponseOf(context);
       raw.setHeader(KEEP_HEADER, IN_ITEMS);
       mapEvents(raw, (event) =>
-        event.data === undefined ? event : { ...event, data: typedItem(event.data) },
+        typeof event !== 'object'
+          ? { data: typedItem(event) }
+          : event.data === undefined
+            ? event
+            : { ...event, data: typedItem(event.data) },
       );
     }
     const { [KEEP_HEADER]: header, 'content-type': contentType = '' } = request.headers;

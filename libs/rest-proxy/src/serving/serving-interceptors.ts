@@ -2,7 +2,7 @@ import type { NestInterceptor, Type } from '@nestjs/common';
 import type { ClientOptions } from '../call/client-options.js';
 import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { RouteArgument } from '../contract/metadata.js';
+import { read, type RouteArgument } from '../contract/metadata.js';
 import { LinesOutermost } from '../nest/lines-outermost.js';
 import { isOurClient } from '../protocol/headers.js';
 import { essenceOf, FORM } from '../protocol/media-type.js';
@@ -82,12 +82,15 @@ export function innerInterceptors(
   );
 }
 
-/** Readies the parameters that hold bytes, changing `routeArguments` and `types` in place. */
+/**
+ * Readies the parameters that hold bytes or a bigint, changing `routeArguments` and `types` in place.
+ * It returns the query keys whose type Swagger can then no longer see.
+ */
 export function equipArguments(
   method: MethodDescriptor,
   routeArguments: Record<string, RouteArgument>,
   types: unknown[],
-): void {
+): string[] {
   for (const [key, argument] of Object.entries(routeArguments)) {
     const role = method.parameters.find(({ index }) => index === argument.index)?.role;
     const type = types[argument.index];
@@ -98,4 +101,30 @@ export function equipArguments(
     if (type !== Buffer && (isStreamClass(type) || isBytesClass(type)))
       types[argument.index] = Object;
   }
+  // For one that is absent, it would run `new BigInt()`.
+  const bigints = method.parameters.filter(
+    ({ role, key, type }) => type === BigInt && key && role !== 'param',
+  );
+  for (const { index } of bigints) types[index] = Object;
+  return bigints.flatMap(({ role, key }) => (role === 'query' ? key! : []));
+}
+
+const SWAGGER_PARAMETERS = 'swagger/apiParameters';
+
+export function documentParameters(handler: object, bigints: readonly string[]): void {
+  if (bigints.length === 0) return;
+  const stated = read<{ name?: string; in?: string }[]>(SWAGGER_PARAMETERS, handler) ?? [];
+  const isFor =
+    (name: string) =>
+    (each: (typeof stated)[number]): boolean =>
+      each.name === name && each.in === 'query';
+  const typed = bigints.map((name) => ({
+    name,
+    in: 'query',
+    required: true,
+    type: BigInt,
+    ...stated.find(isFor(name)),
+  }));
+  const others = stated.filter((each) => !bigints.some((name) => isFor(name)(each)));
+  Reflect.defineMetadata(SWAGGER_PARAMETERS, [...others, ...typed], handler);
 }

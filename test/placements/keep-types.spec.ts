@@ -1,0 +1,337 @@
+import { CACHE_MANAGER, CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
+import {
+  Body,
+  ClassSerializerInterceptor,
+  Controller,
+  Get,
+  Header,
+  Post,
+  Sse,
+  UseInterceptors,
+  UsePipes,
+  ValidationPipe,
+} from '@nestjs/common';
+import { Exclude, Type } from 'class-transformer';
+import { IsDate, IsOptional, IsString, ValidateNested } from 'class-validator';
+import fc from 'fast-check';
+import { Keyv } from 'keyv';
+import {
+  CallOptions,
+  createClient,
+  InvalidArgumentError,
+  InvalidResponseException,
+  Proxyable,
+  Returns,
+  withOptions,
+} from 'nestjs-rest-proxy';
+import { createMockServer } from 'nestjs-rest-proxy/testing';
+import { firstValueFrom, map, Observable, of, toArray } from 'rxjs';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { EVERYWHERE, failureOf, place, PLATFORMS, rawServer } from '../support/apps.js';
+import { placeOnce, startOnce } from './ways.js';
+
+const at = new Date('2024-01-02T03:04:05.006Z');
+const rich = () => ({
+  at,
+  id: 2n ** 70n,
+  tags: new Set(['a', 'b']),
+  scores: new Map([[1, at]]),
+  bytes: new Uint8Array([1, 2]),
+  buffer: Buffer.from('ab'),
+  text: at.toISOString(),
+});
+
+class Line {
+  @IsString() sku!: string;
+}
+
+class Order {
+  @IsDate() at!: Date;
+  @IsOptional() id?: bigint;
+  @IsOptional() @IsString({ each: true }) tags?: Set<string>;
+  @IsOptional() scores?: Map<number, Date>;
+  @IsOptional() bytes?: Uint8Array;
+  @IsOptional() buffer?: Buffer;
+  @IsOptional() @IsString() text?: string;
+  @IsOptional() @ValidateNested() @Type(() => Line) first?: Line;
+  @IsOptional() @ValidateNested({ each: true }) @Type(() => Line) lines?: Line[];
+}
+
+class Account {
+  @Exclude() password = 'hunter2';
+  data = rich();
+}
+
+let received;
+let computed = 0;
+const envelope = { intercept: (_context, next) => next.handle().pipe(map((data) => ({ data }))) };
+
+@Proxyable({ service: 'store', keepTypes: true })
+@Controller()
+class Store {
+  @Post('echo') async echo(@Body() body: any): Promise<any> {
+    return (received = body);
+  }
+  @Post('first') async first(@Body() body: any[]): Promise<any> {
+    return body[0];
+  }
+  @Post('orders')
+  @UsePipes(new ValidationPipe({ transform: true, whitelist: true }))
+  @Returns(Order)
+  async order(@Body() order: Order): Promise<Order> {
+    return (received = order);
+  }
+  @Post('plain')
+  @UsePipes(new ValidationPipe({ whitelist: true }))
+  async plain(@Body() order: Order): Promise<void> {
+    received = order;
+  }
+  @Get('account')
+  @UseInterceptors(envelope, ClassSerializerInterceptor)
+  @CallOptions({ unwrap: 'data' })
+  async account(): Promise<Account> {
+    return new Account();
+  }
+  @Get('lines') @Header('content-type', 'application/x-ndjson') lines(): Observable<any> {
+    return of(rich(), at, null);
+  }
+  @Sse('events') @UseInterceptors(ClassSerializerInterceptor) events(): Observable<any> {
+    return of({ data: new Account() }, { data: '{"a":1}' });
+  }
+  @Get('dated') async dated(): Promise<object> {
+    return { at, tags: new Set(['a']) };
+  }
+}
+
+const { value } = fc.letrec((tie) => ({
+  value: fc.oneof(
+    { depthSize: 'small' },
+    fc.oneof(
+      fc.constantFrom(null, true, at.toISOString(), '12', ''),
+      fc.integer(),
+      fc.bigInt(),
+      fc.date({ noInvalidDate: true }),
+      fc.uint8Array({ maxLength: 5 }),
+      fc.uint8Array({ maxLength: 5 }).map((bytes) => Buffer.from(bytes)),
+    ),
+    fc.array(tie('value'), { maxLength: 4 }),
+    fc.array(tie('value'), { maxLength: 3 }).map((items) => new Set(items)),
+    fc.array(fc.tuple(tie('value'), tie('value')), { maxLength: 3 }).map((pairs) => new Map(pairs)),
+    fc.dictionary(fc.constantFrom('a', 'é.0', '', '0', 'size', '$restProxyType'), tie('value'), {
+      noNullPrototype: true,
+    }),
+  ),
+}));
+
+const post = (url, notes, body) =>
+  fetch(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json', 'x-rest-proxy-keep': notes },
+    body,
+  });
+
+describe.each(EVERYWHERE)('keepTypes: $placement on $platform', (where) => {
+  let system, api;
+  beforeAll(async () => {
+    system = await place(where, Store, { controllers: [Store], setup: (app) => app.enableCors() });
+    api = system.client;
+  });
+  afterAll(() => system.close());
+
+  it('carries any value there and back', () =>
+    fc.assert(
+      fc.asyncProperty(value, async (given) => {
+        expect(await api.echo({ given })).toStrictEqual({ given });
+        expect(received).toStrictEqual({ given });
+      }),
+      { seed: 14, numRuns: 100 },
+    ));
+
+  it.each([[at], [5n], [new Set([at])], [new Map([['a', 1n]])], [null], [0]])(
+    'gives %o as a whole result',
+    async (given) => expect(await api.first([given])).toStrictEqual(given),
+  );
+
+  it('tells dates, nulls and text like dates apart in a long list', async () => {
+    const list = Array.from(
+      { length: 3000 },
+      (_, index) => [at, null, at.toISOString()][(index * index + (index >> 2)) % 3],
+    );
+    expect(await api.echo(list)).toStrictEqual(list);
+    expect(await api.echo({ list })).toStrictEqual({ list });
+  });
+
+  it('composes with ValidationPipe and @Returns', async () => {
+    const order = await api.order({ ...rich(), stray: 1 });
+    await api.order({ ...rich(), stray: 1 });
+    for (const each of [order, received]) {
+      expect(each).toBeInstanceOf(Order);
+      expect(each).toEqual(rich());
+    }
+    await api.plain({ ...rich(), stray: 1 });
+    expect(received).toEqual(rich());
+    expect((await failureOf(api.order({ at, tags: new Set([1]) }))).getStatus()).toBe(400);
+    expect((await failureOf(api.order({ at, scores: new Map([['size', at]]) }))).message).toContain(
+      'cannot copy',
+    );
+  });
+
+  it('composes with ClassSerializerInterceptor and unwrap', async () => {
+    expect(await api.account()).toStrictEqual({ data: rich() });
+  });
+
+  it("keeps the types of a stream's items", async () => {
+    expect(await firstValueFrom(api.lines().pipe(toArray()))).toStrictEqual([rich(), at, null]);
+    const events: any[] = await firstValueFrom(api.events().pipe(toArray()));
+    expect(events.map(({ data }) => data)).toStrictEqual([{ data: rich() }, '{"a":1}']);
+  });
+
+  it('refuses what is too deep or too long before it is sent', async () => {
+    const circular: any = {};
+    circular.self = circular;
+    for (const [body, problem] of [
+      [circular, 'is circular, or nested more than 200 levels deep'],
+      [{ n: 10n ** 5000n }, 'has a bigint of more than 4096 digits'],
+      [{ at: new Date(NaN) }, 'has an invalid Date at "at"'],
+    ]) {
+      const error = await failureOf(api.echo(body));
+      expect(error).toBeInstanceOf(InvalidArgumentError);
+      expect(error.message).toContain(`Store.echo: the body ${problem}`);
+    }
+  });
+});
+
+describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
+  it('gives them the JSON that they always got, and tells caches that there are two forms', async () => {
+    const { url } = await startOnce({ platform, controllers: [Store] });
+    const response = await fetch(`${url}/dated`);
+    expect(await response.text()).toBe('{"at":"2024-01-02T03:04:05.006Z","tags":{}}');
+    expect(response.headers.get('vary')).toBe('x-rest-proxy-keep');
+  });
+
+  it('lets no claim about types get a value past validation, or reach a prototype', async () => {
+    const { url } = await startOnce({ platform, controllers: [Store] });
+    const iso = JSON.stringify(at);
+    for (const [path, notes, body] of [
+      ['orders', '{"at":"d","first":"d"}', `{"at":${iso},"first":${iso}}`],
+      ['orders', '{"at":"d","lines":["l",["b"]]}', `{"at":${iso},"lines":["YQ=="]}`],
+      ['orders', '{"at":"d","lines":["s",[0]]}', `{"at":${iso},"lines":[]}`],
+      ['orders', '{"at":"d","text":"i"}', `{"at":${iso},"text":"1"}`],
+      ['orders', '["m",[0]]', '[["at",1]]'],
+      ['echo', '{"n":"i"}', `{"n":"${'9'.repeat(5000)}"}`],
+      ['echo', '{"n":"i"}', '{"n":"0x10"}'],
+      ['echo', '{"at":"d"}', '{"at":"1"}'],
+      ['echo', `${'{"a":'.repeat(300)}0${'}'.repeat(300)}`, '{}'],
+      ['echo', '["l",["d"],[7]]', `[${iso}]`],
+      ['echo', 'body', '{}'],
+      ['echo', '{', '{}'],
+    ]) {
+      expect([notes, (await post(`${url}/${path}`, notes, body)).status]).toEqual([notes, 400]);
+    }
+    await post(`${url}/echo`, '{"__proto__":{"valueOf":"d"},"constructor":["s",[0]]}', '{"a":1}');
+    expect(received).toStrictEqual({ a: 1 });
+    expect(Object.prototype.valueOf).toBeTypeOf('function');
+  });
+
+  it.each([
+    ['in memory', () => ({})],
+    ['that keeps JSON', () => ({ stores: [new Keyv()] })],
+  ])('keeps the two forms apart in a cache %s', async (_store, options) => {
+    @Proxyable({ keepTypes: true })
+    @Controller()
+    @UseInterceptors(CacheInterceptor)
+    class Cached {
+      @Get('dated') async dated(): Promise<object> {
+        computed++;
+        return { at, tags: new Set(['a']) };
+      }
+    }
+    const { client, url, app } = await placeOnce({ placement: 'remote', platform }, Cached, {
+      imports: [CacheModule.register(options())],
+      controllers: [Cached],
+    });
+    computed = 0;
+    for (const _time of [1, 2, 3]) {
+      expect(await (await fetch(`${url}/dated`)).json()).toEqual({
+        at: at.toISOString(),
+        tags: {},
+      });
+      expect(await client.dated()).toStrictEqual({ at, tags: new Set(['a']) });
+    }
+    expect(computed).toBe(2);
+    await app.get(CACHE_MANAGER).del('/dated');
+    await client.dated();
+    expect(computed).toBe(3);
+  });
+});
+
+describe('keepTypes and a callee without it', () => {
+  async function foreign(
+    answer = (_request, response, body) =>
+      response.setHeader('content-type', 'application/json').end(body),
+  ) {
+    const server = await rawServer(answer);
+    onTestFinished(() => void server.close());
+    const { app, logs } = await startOnce({ platform: 'none' });
+    const writes = () =>
+      server.requests.filter(({ method }) => method !== 'OPTIONS').map(({ body }) => String(body));
+    return { api: createClient(Store, { url: server.url }), logs, app, writes };
+  }
+
+  it('sends dates as plain JSON, however many, and warns once', async () => {
+    const { api, logs, writes } = await foreign();
+    const list = Array.from({ length: 3000 }, (_, index) => (index % 3 ? at : null));
+    expect(await api.echo({ at })).toEqual({ at: at.toISOString() });
+    await api.echo(list);
+    expect(writes()).toEqual([JSON.stringify({ at }), JSON.stringify(list)]);
+    expect(logs.filter((line) => line.startsWith('warn'))).toEqual([
+      expect.stringContaining('store does not keep types'),
+    ]);
+  });
+
+  it.each([[5n], [new Map()], [new Set()], [Buffer.from('a')]])(
+    'refuses %o, which it would misread',
+    async (given) => {
+      const { api, writes } = await foreign();
+      const error = await failureOf(api.echo({ given }));
+      expect(error).toBeInstanceOf(InvalidArgumentError);
+      expect(error.message).toContain('which store would misread');
+      expect(writes()).toEqual([]);
+    },
+  );
+
+  it('refuses the same for a route that is no contract, in an app that has others', async () => {
+    @Controller('other')
+    class Other {
+      @Post() async take(@Body() _body: object) {}
+    }
+    const { url } = await startOnce({ controllers: [Store, Other] });
+    const error = await failureOf(
+      createClient(Other, { url, keepTypes: true }).take({ tags: new Set() }),
+    );
+    expect(error.message).toContain('would misread');
+  });
+
+  it('refuses an answer that does not fit its notes', async () => {
+    const { api } = await foreign((_request, response) =>
+      response
+        .writeHead(200, { 'content-type': 'application/json', 'x-rest-proxy-keep': '{"at":"d"}' })
+        .end('{"at":1}'),
+    );
+    expect(await failureOf(api.dated())).toBeInstanceOf(InvalidResponseException);
+  });
+});
+
+it('keeps types in the test kit', async () => {
+  const mock = createMockServer();
+  const api = createClient(Store, { transport: mock });
+  mock.expect(Store, 'echo').with(rich()).reply(rich());
+  mock.expect(Store, 'account').reply({ data: rich() } as Account);
+  mock.expect(Store, 'lines').stream([rich()]);
+  mock.expect(Store, 'dated').reply({ at });
+  expect(await api.echo(rich())).toStrictEqual(rich());
+  expect(await api.account()).toStrictEqual({ data: rich() });
+  expect(await firstValueFrom(api.lines())).toStrictEqual(rich());
+  expect(await withOptions(api, { keepTypes: false }).dated()).toEqual({ at: at.toISOString() });
+  mock.verify();
+});
