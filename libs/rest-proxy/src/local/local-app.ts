@@ -164,9 +164,9 @@ export class LocalApp {
     return { runs: [...nests, ...others, ...rivals], skipped: [] };
   }
 
-  async #verdict(route: LocalRoute): Promise<Verdict> {
+  async #verdict(route: LocalRoute, versioning = this.#versioning): Promise<Verdict> {
     if (route.way === 'direct') return { way: route.way, runs: [], skipped: [], passes: [] };
-    return verdictOn(route, await this.#surroundings(route), this.#versioning);
+    return verdictOn(route, await this.#surroundings(route), versioning);
   }
 
   /** The warnings about skipped middleware that the user has not had yet. */
@@ -176,9 +176,12 @@ export class LocalApp {
       .filter((warning) => !this.#reported.has(warning) && this.#reported.add(warning));
   }
 
-  /** For the boot log, which reports what is skipped. Calls report what it has not asked about. */
-  async judge(route: LocalRoute): Promise<Verdict> {
-    const verdict = await this.#verdict(route);
+  /**
+   * For the boot log, which reports what is skipped. Calls report what it has not asked about.
+   * @param given The caller's versioning, which is all that a preview of the app has to go by.
+   */
+  async judge(route: LocalRoute, given?: Versioning): Promise<Verdict> {
+    const verdict = await this.#verdict(route, this.nest.isPreview ? given : undefined);
     this.#unreported(route, verdict);
     return verdict;
   }
@@ -227,9 +230,8 @@ export class LocalApp {
     const { implementation, method, mount } = route;
     const verdict = await this.#verdict(route);
     for (const warning of this.#unreported(route, verdict)) logger.warn(warning);
-    const overHttp: Send = async (request) =>
-      (await this.#serverFor(route, verdict, request)).overHttp(request);
-    if (verdict.way === 'http') return overHttp;
+    if (verdict.way === 'http')
+      return async (request) => (await this.#serverFor(route, verdict, request)).overHttp(request);
     const adapter = this.#realAdapter();
     const platform =
       adapter?.getType() === 'fastify' && !this.#server
@@ -241,11 +243,11 @@ export class LocalApp {
       method.name,
       adapter ?? createStandInAdapter(),
     );
-    const pipeline = createPipeline(handlers, method, mount, platform);
+    const bare = createPipeline(handlers, method, mount, platform);
     return (request) => {
       const target = targetOf(request);
-      if (!firstToSee(verdict.runs, request, target))
-        return pipeline(request, target) ?? overHttp(request);
+      const answer = firstToSee(verdict.runs, request, target) ? undefined : bare(request, target);
+      if (answer) return answer;
       const own = implementation.served ? this.#server : undefined;
       if (own?.started && own.open) return own.socketless(request, target);
       return this.#serverFor(route, verdict, request).then((server) =>

@@ -13,7 +13,7 @@ import { SAFE_HEAD_SIZE } from './socketless-request.js';
 import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
 import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
 
-/** Runs a request through the route alone, or declines: then the server must judge it. */
+/** Runs a request with no HTTP, or declines one that it cannot judge as a server would. */
 export type Pipeline = (
   request: ProxyRequest,
   target: string,

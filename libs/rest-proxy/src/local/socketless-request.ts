@@ -1,5 +1,5 @@
 import { IncomingMessage } from 'node:http';
-import { Readable } from 'node:stream';
+import { finished, Readable } from 'node:stream';
 import type { ProxyRequest } from '../call/exchange.js';
 import type { StandInSocket } from './stand-in-socket.js';
 
@@ -7,7 +7,7 @@ import type { StandInSocket } from './stand-in-socket.js';
 export const SAFE_HEAD_SIZE = 15_000;
 
 /** Headers that Node's parser or server acts on. */
-const PARSER_HEADERS = new Set(['expect', 'upgrade', 'transfer-encoding', 'set-cookie']);
+const PARSER_HEADERS = new Set(['expect', 'upgrade', 'set-cookie']);
 
 /** What Node would refuse to send, or would change on the way. */
 const ODD_TARGET = /[^\x21-\x7e]/;
@@ -28,6 +28,17 @@ export function requestClass(prototype: object): RequestClass {
   return Object.setPrototypeOf(SocketlessRequest, IncomingMessage);
 }
 
+/** Passes an upload on as fast as the callee reads it. */
+function feed(request: IncomingMessage, body: Readable, socket: StandInSocket): void {
+  request._read = (): void => void body.resume();
+  body.on('data', (chunk: Uint8Array) => request.push(Buffer.from(chunk)) || body.pause());
+  finished(body, (error) => {
+    if (error) return void socket.destroy();
+    request.complete = true;
+    request.push(null);
+  });
+}
+
 /** The request as Node's parser would make it, unless there is something for the parser to judge. */
 export function receive(
   { method, headers: sent, body }: ProxyRequest,
@@ -35,13 +46,18 @@ export function receive(
   Request: RequestClass,
   socket: StandInSocket,
 ): IncomingMessage | undefined {
-  if (body instanceof Readable || ODD_TARGET.test(target)) return undefined;
-  // A copy, also of bytes, since the callee may keep or change them.
-  const bytes = body === undefined ? undefined : Buffer.from(body as Uint8Array);
-  const length = String(bytes?.length ?? 0);
-  if ((sent['content-length'] ?? length) !== length) return undefined;
+  if (ODD_TARGET.test(target) || sent['transfer-encoding'] !== undefined) return undefined;
   const headers: Record<string, string> = { host: 'localhost', ...sent };
-  if (bytes || method.startsWith('P')) headers['content-length'] = length;
+  let bytes: Buffer | undefined;
+  if (body instanceof Readable) {
+    if (!sent['content-length']) headers['transfer-encoding'] = 'chunked';
+  } else {
+    // A copy, also of bytes, since the callee may keep or change them.
+    bytes = body === undefined ? undefined : Buffer.from(body as Uint8Array);
+    const length = String(bytes?.length ?? 0);
+    if ((sent['content-length'] ?? length) !== length) return undefined;
+    if (bytes || method.startsWith('P')) headers['content-length'] = length;
+  }
   const rawHeaders: string[] = [];
   let size = target.length;
   for (const name in headers) {
@@ -61,10 +77,13 @@ export function receive(
   // What the parser calls. Node makes `headersDistinct` from it, if that is asked for.
   (request as Parsed)._addHeaderLines(rawHeaders, rawHeaders.length);
   request.headers = headers;
-  request.complete = true;
-  request._read = (): void => {
-    if (bytes?.length) request.push(bytes);
-    request.push(null);
-  };
+  if (body instanceof Readable) feed(request, body, socket);
+  else {
+    request.complete = true;
+    request._read = (): void => {
+      if (bytes?.length) request.push(bytes);
+      request.push(null);
+    };
+  }
   return request;
 }

@@ -43,9 +43,10 @@ const SINGLE =
 
 /** The headers as a client would read them. */
 function received(response: ServerResponse): ResponseHeaders {
-  const headers: ResponseHeaders = {};
-  for (const name of response.getHeaderNames()) {
-    const value = response.getHeader(name)!;
+  const headers: ResponseHeaders = response.sendDate ? { date: new Date().toUTCString() } : {};
+  const given = response.getHeaders();
+  for (const name in given) {
+    const value = given[name]!;
     if (!Array.isArray(value) && name !== 'set-cookie') {
       headers[name] = String(value).trim();
       continue;
@@ -188,15 +189,16 @@ function finish(response: SocketlessResponse): void {
   response.emit('finish');
   close(response);
   const { req } = response;
-  // Node reads the rest of a request, which then ends and closes.
-  if (req.listenerCount('close') + req.listenerCount('end') > 0) req.resume();
+  if (req.readableFlowing !== null) return;
+  // Node reads the rest of a request that nobody reads, which then ends and closes.
+  if (!req.complete || req.listenerCount('close') + req.listenerCount('end') > 0) req.resume();
 }
 
 /** The connection has gone: the caller has left, or the callee has given up half-way. */
 export function abort(response: SocketlessResponse): void {
-  if (response._closed) return;
+  if (response._closed && response.req.complete) return;
   response.destroyed = true;
-  response[OUTLET].stream?.destroy(connectionReset());
+  if (!response._closed) response[OUTLET].stream?.destroy(connectionReset());
   soon(() => {
     response.req.destroy(connectionReset());
     close(response);

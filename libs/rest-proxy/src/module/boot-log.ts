@@ -55,7 +55,7 @@ const linesOf = (entry: ServiceMapEntry): string[] => [
 ];
 
 async function warningsOf(directory: Directory): Promise<string[]> {
-  const warnings: string[] = [];
+  const warnings = directory.contractWarnings();
   for (const [contract, callers] of directory.callers) {
     const implementation = directory.implementationOf(contract);
     const bypassing = callers.filter(({ bypasses }) => bypasses).map(({ name }) => name);
@@ -69,9 +69,8 @@ async function warningsOf(directory: Directory): Promise<string[]> {
   }
   for (const [contract] of directory.inUse()) {
     const descriptor = describe(contract);
-    warnings.push(...descriptor.warnings);
     if (directory.implementationOf(contract)?.served !== false) continue;
-    for (const method of descriptor.methods) {
+    for (const method of descriptor.methods.filter(({ problem }) => !problem)) {
       const { placement, options } = directory.planOf(contract).decide(method);
       if (placement !== 'local') continue;
       const route = directory.localRoute(contract, method, options);

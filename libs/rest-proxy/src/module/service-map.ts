@@ -71,6 +71,7 @@ export class ServiceMap {
   async #routeOf(contract: Contract, descriptor: MethodDescriptor): Promise<MethodRoute> {
     const directory = this.#directory;
     const method = descriptor.name;
+    if (descriptor.problem) return { method, placement: 'unresolved', problem: descriptor.problem };
     const decision = directory.planOf(contract).decide(descriptor);
     if (decision.placement === 'unresolved')
       return { method, placement: 'unresolved', problem: decision.problem };
@@ -79,7 +80,7 @@ export class ServiceMap {
       return { method, placement: 'remote', urls: [url].flat().map(safeUrl), source };
     }
     const route = directory.localRoute(contract, descriptor, decision.options);
-    const { way, reason, passes } = await directory.local.judge(route);
+    const { way, reason, passes } = await directory.local.judge(route, decision.options.versioning);
     return {
       method,
       placement: 'local',

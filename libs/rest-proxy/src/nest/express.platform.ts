@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import type { HttpServer } from '@nestjs/common';
 import { always, type Middleware } from './middleware.js';
 import { isAdapters, isOwn, lastLayers, nestParsers } from './own-handlers.js';
-import { adapterHooks, foreign, type Platform } from './platform.js';
+import { adapterHooks, foreign, onAdapterHook, type Platform } from './platform.js';
 import { onCall } from './wrap-method.js';
 
 type Handler = (request: unknown, response: unknown, next: (error?: unknown) => void) => void;
@@ -99,7 +99,7 @@ export function inspectExpress(adapter: HttpServer): Platform {
   const { router } = app;
   let changes = 0;
   onCall(router, 'param', () => changes++);
-  onCall(adapter, 'setOnRequestHook', () => changes++);
+  onAdapterHook(adapter, () => changes++);
   // Nest mounts its JSON parser first, unless the app has one of that name.
   const parser =
     router.stack.find(({ name, slash }) => name === 'jsonParser' && slash !== false) ??

@@ -1,10 +1,9 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
-import { admitRawBodies } from './fastify-raw-bodies.js';
 import { always, scopeOf, type Middleware } from './middleware.js';
-import { isAdapters, isOwn, isWrittenIn } from './own-handlers.js';
-import { adapterHooks, foreign, type Platform } from './platform.js';
+import { isAdapters, isOwn } from './own-handlers.js';
+import { adapterHooks, foreign, onAdapterHook, type Platform } from './platform.js';
 import { onCall, wrapMethod } from './wrap-method.js';
 
 type Hook = (...args: never[]) => unknown;
@@ -30,8 +29,8 @@ export function whenSealed(adapter: HttpServer, listener: () => Promise<void>): 
   fastifyOf(adapter)?.addHook('onReady', listener);
 }
 
-/** The hooks that can refuse a request, or change it or its answer. */
-const DECISIVE_HOOKS = [
+/** The hooks that see a request or its answer. */
+const REQUEST_HOOKS = [
   'onRoute',
   'onRequest',
   'preParsing',
@@ -39,6 +38,9 @@ const DECISIVE_HOOKS = [
   'preHandler',
   'preSerialization',
   'onSend',
+  'onResponse',
+  'onError',
+  'onRequestAbort',
 ];
 
 /** Fastify keeps its state under symbols that it does not export. */
@@ -90,13 +92,8 @@ const isCors = (hook: Hook): boolean =>
 const isMiddie = ({ name }: Hook): boolean => /^runMiddie(WithPayload)?$/.test(name);
 
 function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
-  const known =
-    isOwn(hook) ||
-    isAdapters(hook, adapter) ||
-    isCors(hook) ||
-    isMiddie(hook) ||
-    isWrittenIn(admitRawBodies, hook);
-  if (known || !DECISIVE_HOOKS.includes(phase)) return [];
+  const known = isOwn(hook) || isAdapters(hook, adapter) || isCors(hook) || isMiddie(hook);
+  if (known || !REQUEST_HOOKS.includes(phase)) return [];
   return [foreign(`the Fastify ${phase} hook`, hook, always)];
 }
 
@@ -110,13 +107,15 @@ function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middl
         .flat()
         .map((handler) => foreign('the app.use() middleware', handler, covers));
     });
-  const hooked = DECISIVE_HOOKS.flatMap((phase) =>
+  const hooked = REQUEST_HOOKS.flatMap((phase) =>
     (hooks[phase] ?? []).flatMap((hook) => hookOn(adapter, phase, hook)),
   );
   const parser = jsonParserOf(app);
   const ownParser = parser && !isOwn(parser) && parser.fn.name !== 'defaultJsonParser';
   const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
+  const { rewriteUrl } = stateOf<{ rewriteUrl?: Hook }>(app, 'fastify.options') ?? {};
   return [
+    ...(rewriteUrl ? [foreign('the Fastify option', { name: 'rewriteUrl' }, always)] : []),
     ...adapterHooks(adapter),
     ...used,
     ...hooked,
@@ -151,7 +150,7 @@ export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
     return registered;
   });
   onCall(app, 'addContentTypeParser', () => changes++);
-  onCall(adapter, 'setOnRequestHook', () => changes++);
+  onAdapterHook(adapter, () => changes++);
   const used = usedOn(app);
   const options = stateOf<FastifyApp['initialConfig']>(app, 'fastify.options');
   const { bodyLimit, maxParamLength = 100, routerOptions } = app.initialConfig;

@@ -51,6 +51,11 @@ export class NestInternals {
     }
   }
 
+  /** Whether Nest only resolves the app, so that `main.ts` has not set it up. */
+  get isPreview(): boolean {
+    return this.container.contextOptions?.preview === true;
+  }
+
   get modules(): Module[] {
     return [...this.container.getModules().values()];
   }

@@ -20,7 +20,7 @@ export function own<T extends object>(handler: T): T {
 export const isOwn = (handler: object): boolean => owned.has(handler);
 
 /** Whether a function's text is part of another's. Where there is no text, as in bytecode, it is not. */
-export function isWrittenIn(outer: object, inner: object): boolean {
+function isWrittenIn(outer: object, inner: object): boolean {
   const text = String(inner);
   return /\w/.test(text) && !text.includes('[native code]') && String(outer).includes(text);
 }

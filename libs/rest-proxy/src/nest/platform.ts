@@ -1,6 +1,7 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
-import type { Middleware } from './middleware.js';
+import { always, type Middleware } from './middleware.js';
+import { onCall } from './wrap-method.js';
 
 /** How the app's HTTP platform treats a request, as far as a pipeline call has to imitate it. */
 export interface Platform {
@@ -44,8 +45,19 @@ export function foreign(
   return { name, description: `${what} "${name}"`, covers, bodiesOnly };
 }
 
-/** Nest 12's own hook for all requests, which works on both platforms. */
+/** Nest 12's own hooks for all requests, which work on both platforms. */
 export function adapterHooks(adapter: HttpServer): Middleware[] {
-  const { onRequestHook } = adapter as { onRequestHook?: () => void };
-  return onRequestHook ? [foreign('the request hook', onRequestHook, () => true)] : [];
+  const { onRequestHook, onResponseHook } = adapter as object as Record<
+    string,
+    (() => void) | undefined
+  >;
+  return [
+    ...(onRequestHook ? [foreign('the request hook', onRequestHook, always)] : []),
+    ...(onResponseHook ? [foreign('the response hook', onResponseHook, always)] : []),
+  ];
+}
+
+export function onAdapterHook(adapter: HttpServer, listener: () => unknown): void {
+  onCall(adapter, 'setOnRequestHook', listener);
+  onCall(adapter, 'setOnResponseHook', listener);
 }
