@@ -71,7 +71,7 @@ export async function repeatedWrites(stage: Stage, calls: number): Outcome {
   return [
     started,
     [
-      [`${kills} kills, ${2 * kills} reloads, ${count('retry')} retries`, count('retry') > 0],
+      [`${kills} killed, ${2 * kills} reloads, ${count('retry')} retries`, count('retry') > 0],
       [
         `${failed.write} POSTs failed${firstError.write ? ` (${firstError.write.message})` : ''}`,
         failed.write === 0,

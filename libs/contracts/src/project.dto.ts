@@ -21,7 +21,7 @@ export class Project {
 
   @ApiProperty({
     type: Date,
-    description: 'For a project older than this field, when it was added.',
+    description: 'A project from before this field has the time of the upgrade.',
   })
   createdAt!: Date;
 }
