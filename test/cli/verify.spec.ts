@@ -59,6 +59,12 @@ Ties into users:
     });
   });
 
+  it('says what is in the way if no service is free', async () => {
+    expect((await restProxy('verify', shop(TIED))).stdout).toMatch(
+      /^Nearest to leaving: orders, with 2 ties in the way\.\n/,
+    );
+  });
+
   const takesUsers = 'class A { constructor(users: UsersService) {} }';
   // prettier-ignore
   it.each<[string, Shop, string]>([
@@ -125,13 +131,15 @@ Ties into users:
     });
   });
 
-  it('says which services can only leave together', async () => {
+  it('says which services share a module', async () => {
     const source =
       "@Proxyable('carts') @Controller('carts') class Carts { @Get() async list() {} }";
     const { code, stdout } = await restProxy('verify', shop({ source, controllers: 'Carts' }));
     expect(code).toBe(0);
     expect(stdout).toMatch(/^Nearest to leaving: users,/);
-    expect(stdout).toMatch(/Shares a module with\n.*\ncarts .* orders\norders .* carts\n/);
+    expect(stdout).toContain(
+      'OrdersModule declares 2 services, so ties between them are not seen: carts, orders.',
+    );
   });
 
   it('reports what would fail once the service is remote', async () => {

@@ -10,6 +10,10 @@ export interface Report {
 export const count = (amount: number, noun: string): string =>
   `${amount} ${noun}${amount === 1 ? '' : 's'}`;
 
+/** Cuts a long list short. */
+export const few = (names: readonly string[]): readonly string[] =>
+  names.length <= 4 ? names : [...names.slice(0, 3), `and ${names.length - 3} more`];
+
 export const unicodeEscape = (character: string): string =>
   `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 

@@ -38,6 +38,8 @@ export interface Service {
 
 export interface Structure {
   readonly services: readonly Service[];
+  /** The modules that declare implementations of several services. */
+  readonly crowded: readonly { readonly module: string; readonly services: readonly string[] }[];
   readonly calls: readonly Call[];
   readonly ties: readonly Tie[];
 }
@@ -51,10 +53,8 @@ export async function structureOf({ root, modules }: LoadedApp): Promise<Structu
     [...new Set(found.map(({ contract }) => contract.service))].sort();
   const declaredBy = (module: Module): string[] =>
     servicesIn(implementations.filter((each) => each.module === module));
-  const owners = await ownersOf(
-    root,
-    new Map(implementations.map(({ module }) => [module, declaredBy(module)])),
-  );
+  const declaring = new Map(implementations.map(({ module }) => [module, declaredBy(module)]));
+  const owners = await ownersOf(root, declaring);
   const serviceOf = new Map<unknown, string[]>(
     implementations.map(({ type, contract }) => [type, [contract.service]]),
   );
@@ -92,7 +92,10 @@ export async function structureOf({ root, modules }: LoadedApp): Promise<Structu
       implementations: implementations.filter(({ contract }) => contract.service === name),
     };
   });
-  return { services, calls, ties: [...ties.values()] };
+  const crowded = [...declaring]
+    .filter(([, all]) => all.length > 1)
+    .map(([module, all]) => ({ module: stableName(module.metatype), services: all }));
+  return { services, crowded, calls, ties: [...ties.values()] };
 }
 
 const crossesBorder = ({ injector, provider }: Tie): boolean =>

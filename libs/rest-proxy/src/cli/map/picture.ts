@@ -1,4 +1,4 @@
-import { printable } from '../report.js';
+import { few, printable } from '../report.js';
 import type { Arrow, Box, System } from './system.js';
 
 // The page shows through, and may be light or dark. So every text lies on a fill of its own, and
@@ -23,7 +23,6 @@ const ARROWS: Record<Arrow['kind'], { color: string; style: string; legend: stri
 
 /** With more arrows, labels would hide them, and the picture would be too wide for a page. */
 const MOST_LABELLED = 30;
-const MOST_LINES = 3;
 
 /** Graphviz lays the system out; names stay text. */
 export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
@@ -35,12 +34,13 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
       ...BOXES[box.kind],
       label: rows([
         box.kind === 'module' ? text(box.name, 12) : `<b>${text(box.name, 14)}</b>`,
-        ...few(box.details).map((detail) => text(detail, 11, FAINT_INK)),
+        ...linesOf(box.details, box).map((detail) => text(detail, 11, FAINT_INK)),
       ]),
     },
   });
   const edge = ({ kind, from, to, names }: Arrow): object => {
     const { color, style } = ARROWS[kind];
+    const lines = isSmall ? linesOf(names, to).map((name) => text(name, 11)) : [];
     return {
       tail: id(from),
       head: id(to),
@@ -49,13 +49,7 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
         style,
         class: kind,
         ...(kind === 'tie' && { arrowhead: 'diamond' }),
-        ...(isSmall && {
-          label: plate(
-            few(names)
-              .map((name) => text(name, 11))
-              .join('<br/>'),
-          ),
-        }),
+        ...(lines.length > 0 && { label: plate(lines.join('<br/>')) }),
       },
     };
   };
@@ -101,11 +95,9 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
     .trimEnd();
 }
 
-function few(names: ReadonlySet<string>): string[] {
-  const all = [...names].sort();
-  if (all.length <= MOST_LINES) return all;
-  return [...all.slice(0, MOST_LINES - 1), `and ${all.length - MOST_LINES + 1} more`];
-}
+/** A service with no name of its own is called after its contract, which need not be said twice. */
+const linesOf = (names: ReadonlySet<string>, box: Box): readonly string[] =>
+  few([...names].filter((name) => name !== box.name).sort());
 
 /** In a label, Graphviz reads both markup and escapes such as `\N`. */
 function text(value: string, size: number, color = INK): string {

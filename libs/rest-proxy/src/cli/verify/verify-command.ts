@@ -32,7 +32,7 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
     gone: [...known].filter((id) => !ids.includes(id)).sort(),
   };
   const { services, findings, accepted, gone } = data;
-  const paragraphs = [...summaryOf(services), ...sectionsOf(findings)];
+  const paragraphs = [...summaryOf(services, structure), ...sectionsOf(findings)];
   if (gone.length > 0) {
     paragraphs.push(['Gone; drop with --update-baseline:', ...gone].join('\n  '));
   }

@@ -1,34 +1,37 @@
-import { count, table } from '../report.js';
+import type { Structure } from '../app/structure.js';
+import { count, few, table } from '../report.js';
 import type { Finding } from './findings.js';
 import { obstacles, type Standing } from './standings.js';
 
-export function summaryOf(standings: readonly Standing[]): string[] {
-  const [nearest] = standings;
-  if (!nearest) return ['This app implements no contract. Mark a controller @Proxyable() first.'];
-  const least = obstacles(nearest);
-  const level = standings.filter((each) => obstacles(each) === least).map(({ name }) => name);
-  const names =
-    level.length > 4
-      ? `${level.slice(0, 3).join(', ')} and ${level.length - 3} more`
-      : level.join(', ');
-  const way = least === 0 ? 'nothing' : count(least, 'thing');
-  const hasHousemates = standings.some(({ housemates }) => housemates.length > 0);
+export function summaryOf(standings: readonly Standing[], { crowded }: Structure): string[] {
+  if (standings.length === 0)
+    return ['This app implements no contract. Mark a controller @Proxyable() first.'];
   return [
-    `Nearest to leaving: ${names}, with ${way} in the way${least > 0 && level.length > 1 ? ' of each' : ''}.`,
+    `Nearest to leaving: ${nearestOf(standings)}.`,
     table([
-      [
-        'Service',
-        'Modules',
-        'Ties in',
-        'Ties out',
-        'Problems',
-        hasHousemates ? 'Shares a module with' : '',
-      ],
-      ...standings.map(({ name, modules, tiesIn, tiesOut, problems, housemates }) =>
-        [name, modules.length, tiesIn, tiesOut, problems, housemates.join(', ')].map(String),
+      ['Service', 'Modules', 'Ties in', 'Ties out', 'Problems'],
+      ...standings.map(({ name, modules, tiesIn, tiesOut, problems }) =>
+        [name, modules.length, tiesIn, tiesOut, problems].map(String),
       ),
     ]),
+    ...crowded.map(
+      ({ module, services }) =>
+        `${module} declares ${services.length} services, so ties between them are not seen: ` +
+        `${few(services).join(', ')}. Give each a module of its own, or all the same service name.`,
+    ),
   ];
+}
+
+function nearestOf(standings: readonly Standing[]): string {
+  const free = standings.filter((each) => obstacles(each) === 0).map(({ name }) => name);
+  if (free.length > 0) return `${few(free).join(', ')}, with nothing in the way`;
+  const { name, tiesIn, tiesOut, problems, housemates } = standings[0]!;
+  const inTheWay = [
+    tiesIn + tiesOut > 0 && count(tiesIn + tiesOut, 'tie'),
+    problems > 0 && count(problems, 'problem'),
+    housemates.length > 0 && `${count(housemates.length, 'other service')} of its module`,
+  ];
+  return `${name}, with ${inTheWay.filter(Boolean).join(' and ')} in the way`;
 }
 
 /** One paragraph for the ties into each service, and one for its problems. */
