@@ -315,7 +315,7 @@ describe.each(PLATFORMS)('asIs on %s', (platform) => {
       controllers: [Shop],
       setup: (app) => app.useGlobalPipes(pipe),
     });
-    for (const _time of [1, 2])
+    for (let time = 0; time < 2; time++)
       expect(await client.filter({ on: false })).toEqual(seen({ on: true }));
     expect(
       logs.filter((line) =>

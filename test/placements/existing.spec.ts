@@ -111,7 +111,7 @@ describe.each(EVERYWHERE.flatMap((where) => [false, true].map((asIs) => ({ ...wh
     it('fills in what is passed as onServer, and warns once of any other value', async () => {
       expect(await api.find(onServer, '1')).toEqual({ user: 'ann', id: '1' });
       expect(said(system.logs, 'filled in by the callee')).toEqual([]);
-      for (const _time of [1, 2])
+      for (let time = 0; time < 2; time++)
         expect(await api.find('hunter2', '1')).toEqual({ user: 'ann', id: '1' });
       expect(
         said(system.logs, 'Items.find: parameter 1 ("user") is filled in by the callee'),
@@ -294,7 +294,8 @@ describe.each(PLATFORMS)('a service split off an app with a prefix, on %s', (pla
   it('has the log say once what to set without it', async () => {
     const callee = await start({});
     const caller = await start({ placement: 'remote', baseUrl: callee.url });
-    for (const _time of [1, 2]) expect((await failureOf(both(caller))).getStatus()).toBe(404);
+    for (let time = 0; time < 2; time++)
+      expect((await failureOf(both(caller))).getStatus()).toBe(404);
     expect(said(caller.logs, "set mount: 'inherit'")).toHaveLength(1);
     expect(() => createClient(Notes, { url: callee.url, mount: 'inherit' })).toThrow(
       'needs an app to inherit from',

@@ -251,7 +251,7 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
       controllers: [Cached],
     });
     computed = 0;
-    for (const _time of [1, 2, 3]) {
+    for (let time = 0; time < 3; time++) {
       expect(await (await fetch(`${url}/dated`)).json()).toEqual({
         at: at.toISOString(),
         tags: {},

@@ -123,7 +123,8 @@ describe.each(TRANSPORTS)('answers that are easy to misread, over $name', ({ cre
     answer('{}', 'application/json', 500, {
       'x-rest-proxy-error': Buffer.from('{"type":"t"}').toString('base64url'),
     });
-    for (const _time of [1, 2]) expect((await failureOf(own.value())).getStatus()).toBe(500);
+    for (let time = 0; time < 2; time++)
+      expect((await failureOf(own.value())).getStatus()).toBe(500);
     expect(logs.filter((line) => line.startsWith('warn'))).toEqual([
       expect.stringMatching(/Own.value: .* keep class names/),
     ]);

@@ -70,14 +70,12 @@ export function noteEvents(
 ): unknown {
   const context = awaitingNotes.get(request as object);
   if (!context) return produce();
-  const failed = (error: unknown): never => {
-    announceError(context, error, method);
-    throw error;
-  };
+  const announce = (error: unknown): void => announceError(context, error, method);
   const watched = (result: unknown): unknown =>
     isObservable(result)
-      ? noted(result.pipe(catchError(failed)), rawResponseOf(context), method)
+      ? noted(result.pipe(tap({ error: announce })), rawResponseOf(context), method)
       : result;
+  const failed = (error: unknown): unknown => watched(throwError(() => error));
   try {
     const result = produce();
     return types.isPromise(result) ? result.then(watched, failed) : watched(result);
