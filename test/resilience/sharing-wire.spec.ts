@@ -5,6 +5,7 @@ import {
   createClient,
   Proxyable,
   remote,
+  RestProxyModule,
   Returns,
   runWithHeaders,
   ServiceTimeoutException,
@@ -14,7 +15,7 @@ import {
 import { createMockServer } from 'nestjs-rest-proxy/testing';
 import { firstValueFrom, Observable } from 'rxjs';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { failureOf, recordingLogger } from '../support/apps.js';
+import { callerOf, failureOf, recordingLogger, startApp } from '../support/apps.js';
 import { refusingUrl, scripted, until } from './items.js';
 import { BATCH, UserApi, usersAt } from './users.js';
 
@@ -83,6 +84,12 @@ describe('batch, against any server', () => {
     );
     expect(await Promise.all(pair(client))).toEqual([{ id: 1, aB: 1 }, { id: 2 }]);
     expect(urlsOf(requests)).toEqual(['/users?ids=1,2&key=k']);
+  });
+
+  it('asks again for an item that cannot be passed on as JSON', async () => {
+    const { url } = await scripted(BOTH, 200);
+    const { client } = batching(url, {}, { unwrap: () => [{ id: 1 }, { id: 2, size: 5n }] });
+    expect(await Promise.all(pair(client))).toEqual([{ id: 1 }, { from: url }]);
   });
 
   it('leaves alone the calls that an interceptor has pointed elsewhere', async () => {
@@ -276,4 +283,32 @@ it('shows the mock server one call to the list method', async () => {
   const { client } = batching(undefined, { transport: mock });
   expect(await Promise.all(pair(client))).toEqual([{ id: 1 }, { id: 2 }]);
   mock.verify();
+});
+
+it.each([
+  [
+    'one',
+    { via: 'mnay', key: 'id' },
+    'BookApi.one: batch.via is "mnay", but BookApi has no such route; did you mean "many"?',
+  ],
+  ['one', { via: 'one', key: 'id' }, 'BookApi.one: batch.via names this very method'],
+  ['one', { via: 'byName', key: 'id' }, 'first parameter (query parameter "name") takes no list'],
+  ['one', { via: 'burn', key: 'id' }, 'BookApi.burn, which does not read a list'],
+  ['one', { via: 'onShelf', key: 'id' }, 'which needs path parameter "shelf"'],
+  ['one', { via: 'many' }, "batch.key must be the field that holds an item's id"],
+  ['one', { via: 'many', key: 'id', max: 0 }, 'batch.max must be a whole number above 0'],
+  ['one', true, "batch must be false, or such as { via: 'findMany', key: 'id' }"],
+  ['burn', { via: 'many', key: 'id' }, 'BookApi.burn: batch is for a read of one value'],
+  [
+    'onShelf',
+    { via: 'many', key: 'id' },
+    'BookApi.onShelf: batch needs the id as text or a number',
+  ],
+])('stops the boot if %s has batch: %j', async (method, batch: any, message) => {
+  const options = { url: 'http://127.0.0.1:1', methods: { [`BookApi.${method}`]: { batch } } };
+  expect(() => createClient(BookApi, options)).toThrow(message);
+  const imports = [RestProxyModule.forRoot({ services: { 'shelf-service': options } })];
+  await expect(
+    startApp({ platform: 'none', imports, providers: [callerOf(BookApi)] }),
+  ).rejects.toThrow(message);
 });

@@ -53,6 +53,17 @@ export function listReader(
   const answerWith = single.options.keepTypes ? typedAnswer : plainAnswer;
   const exact = Boolean(single.method.returns ?? single.options.codecs);
 
+  /** Nothing, if the item would not arrive as it is. */
+  function write(item: object): ReturnType<typeof answerWith> | undefined {
+    try {
+      const answer = answerWith(item);
+      return exact && LONG_INTEGER.test(answer.body) ? undefined : answer;
+    } catch {
+      // An `unwrap` function may have made something that JSON cannot hold.
+      return undefined;
+    }
+  }
+
   return async (response, request) => {
     const items = await decoder.decode(response, request, false);
     if (!Array.isArray(items))
@@ -63,13 +74,12 @@ export function listReader(
 
     return (call, { id }) => {
       const item = byKey.get(String(id));
-      if (!item) return undefined;
-      const { headers, body } = answerWith(item);
-      if (exact && LONG_INTEGER.test(body)) return undefined;
+      const answer = item && write(item);
+      if (!answer) return undefined;
       call.attempts = request.call.attempts;
       call.url = request.call.url;
-      headers[ITEM_HEADER] = '1';
-      return { response: { status: 200, headers, body } };
+      answer.headers[ITEM_HEADER] = '1';
+      return { response: { status: 200, headers: answer.headers, body: answer.body } };
     };
   };
 }
