@@ -131,6 +131,39 @@ function sizeCase(name: ContenderName): Case {
   return load(`size/${name}`, `Large answers, ${CONTENDERS[name].label}`, 1, entries, timing);
 }
 
+const TYPES_CASE: Case = {
+  ...load(
+    'types/rows',
+    `${WORKLOADS.dates.label}, 1 in flight`,
+    1,
+    [
+      entry('local-kept', 'dates'),
+      entry('json', 'dates-as-text'),
+      entry('superjson', 'dates'),
+      entry('remote-kept', 'dates', NEST_SERVER),
+      { ...entry('default', 'dates-as-text', NEST_SERVER), label: 'remote call with plain JSON' },
+    ],
+    CAREFUL,
+  ),
+  cpuOf: 'both',
+};
+
+const BATCH_CASE: Case = load(
+  'batch/nest',
+  '100 items by id, Nest server (a "call" fetches all 100)',
+  1,
+  [
+    entry('batch', 'each-by-id', NEST_SERVER),
+    entry('http-service', 'each-by-id', NEST_SERVER),
+    {
+      ...entry('http-service', 'all-by-ids', NEST_SERVER),
+      name: 'list-call',
+      label: 'HttpService by hand, one list call',
+    },
+  ],
+  CAREFUL,
+);
+
 function memoryCase(direction: Direction): Case {
   const entries = TRANSPORTS.map((name) => ({
     ...entry(name, 'get', FILE_SERVER),
@@ -162,5 +195,7 @@ export const CASES: Case[] = [
   ...remoteCases('minimal'),
   ...[...TRANSPORTS, 'dispatch' as const].map(sizeCase),
   ...remoteCases('nest'),
+  TYPES_CASE,
+  BATCH_CASE,
   ...DIRECTIONS.map(memoryCase),
 ];

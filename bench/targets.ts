@@ -46,6 +46,19 @@ const remote = (label: string, names: string[], bound: number): Target =>
 const local = (label: string, names: string[], value: Value, ...goal: Goal): Target =>
   target(label, 'local/get/32', names, value, ...goal);
 
+const types = (label: string, names: string[], ...goal: Goal): Target =>
+  target(`CPU time of \`keepTypes\`: ${label}`, 'types/rows', names, ratioOf('cpuUs'), ...goal);
+
+const batch = (label: string, name: string, bound: number): Target =>
+  target(
+    `100 calls with \`batch\` against ${label}`,
+    'batch/nest',
+    ['batch', name],
+    speed,
+    'at least',
+    bound,
+  );
+
 const scale = (label: string, name: string, figure: Figure, bound: number): Target =>
   target(
     `${label}, 1,000 contracts against 100`,
@@ -112,6 +125,16 @@ export const TARGETS: Target[] = [
   local('local call against loopback, Express', ['pipeline', 'loopback'], speed, 'at least', 40),
   local("`'direct'` against Moleculer", ['direct', 'moleculer'], speed, 'above', 1),
   local("time of `'direct'` against a plain call", ['direct', 'plain'], time, 'at most', 2),
+  types(
+    'a local call against `JSON.stringify` and `JSON.parse`',
+    ['local-kept', 'json'],
+    'at most',
+    2,
+  ),
+  types('a remote call against one with plain JSON', ['remote-kept', 'default'], 'at most', 2),
+  types('a local call against superjson', ['local-kept', 'superjson'], 'under', 1),
+  batch('100 `HttpService` calls by hand', 'http-service', 15),
+  batch('one list call by hand', 'list-call', 0.5),
   ...ownRoute("an app's own route with the module against without, Node 24", 'context-24', 0.97),
   ...ownRoute(`the same on Node ${parseInt(process.versions.node)}`, 'context', 0.95),
   scale('boot time', 'boot', 'bootMs', 12),

@@ -4,7 +4,7 @@ import { adapterFor, type Platform } from '../nest/adapter.js';
 import { bootApp } from '../nest/boot-app.js';
 import { fillerContracts } from '../nest/filler-contracts.js';
 import { inRequestTo, WorkController } from '../nest/in-request.js';
-import { ItemApi } from '../nest/item-api.js';
+import { BatchedItemApi, ItemApi } from '../nest/item-api.js';
 import { transportOptions } from '../nest/transport-options.js';
 import type { Subject } from '../subject.js';
 
@@ -17,12 +17,15 @@ export interface Options {
   middleware?: boolean;
   guarded?: boolean;
   inRequest?: boolean;
+  keepTypes?: boolean;
+  /** Batches `findOne`. */
+  batch?: boolean;
   /** How many other contracts the app injects. */
   fillers?: number;
 }
 
 export async function start(options: Options): Promise<Subject> {
-  const { url, local, platform, guarded, inRequest, fillers = 0 } = options;
+  const { url, local, platform, guarded, inRequest, keepTypes, fillers = 0 } = options;
   const settings = { ...(await transportOptions(options.transport)), ...(local && { local }) };
   const usual = options.middleware ? await import('../nest/middleware.js') : undefined;
   const own = local ? [(await import('../nest/item.controller.js')).ItemController] : [];
@@ -33,9 +36,9 @@ export async function start(options: Options): Promise<Subject> {
   const { contracts, controllers } = fillerContracts(fillers);
   const { app, injected } = await bootApp({
     platform,
-    inject: [ItemApi, ...contracts],
+    inject: [options.batch ? BatchedItemApi : ItemApi, ...contracts],
     imports: [
-      RestProxyModule.forRoot({ baseUrl: url, ...settings }),
+      RestProxyModule.forRoot({ baseUrl: url, keepTypes, ...settings }),
       ...(usual ? [usual.MiddlewareModule] : []),
     ],
     controllers: [...controllers, ...own, ...(inRequest ? [WorkController] : [])],

@@ -48,7 +48,10 @@ async function warmUp(child: Child, { workload }: Entry, inFlight: number): Prom
       made += (await slice('get', 32)).calls;
     }
   }
-  const { cpuUs } = await slice(workload, Math.min(inFlight, 32));
+  // A workload of its own runs code that the small calls have not.
+  const slices = workload === 'get' ? 1 : 3;
+  let cpuUs = 0;
+  for (let n = 0; n < slices; n++) ({ cpuUs } = await slice(workload, Math.min(inFlight, 32)));
   known.set(workload, cpuUs < CHEAP_US ? SPARSE : 1);
 }
 

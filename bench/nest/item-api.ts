@@ -1,5 +1,5 @@
 import { Body, Controller, Get, Param, Post, Query } from '@nestjs/common';
-import { Proxyable, remote } from 'nestjs-rest-proxy';
+import { CallOptions, Proxyable, remote } from 'nestjs-rest-proxy';
 import type { DatedRow, Item, Items, Order } from '../items.js';
 
 @Proxyable('items')
@@ -28,5 +28,15 @@ export class ItemApi implements Items {
   @Get('dated')
   dated(): Promise<DatedRow[]> {
     return remote();
+  }
+}
+
+@Proxyable('items')
+@Controller()
+export class BatchedItemApi extends ItemApi {
+  @Get('items/:id')
+  @CallOptions({ batch: { via: 'findMany', key: 'id' } })
+  override findOne(@Param('id') id: number): Promise<Item> {
+    return remote(id);
   }
 }
