@@ -1,10 +1,10 @@
 // The kit as users get it: the built package, compiled by tsc and run by each test runner.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { installPackage, root, textOf, writeExamples } from '../support/doc-examples.js';
 
 const PAGE = 'docs/testing.md';
@@ -16,6 +16,7 @@ async function node(cwd, ...args) {
   // Vitest's variables would make a second Vitest take itself for a worker.
   const env = { PATH: process.env.PATH, NO_COLOR: '1' };
   const child = spawn(process.execPath, args, { cwd, env });
+  onTestFinished(() => void child.kill());
   const [stdout, stderr, [status]] = await Promise.all([
     text(child.stdout),
     text(child.stderr),
@@ -26,6 +27,12 @@ async function node(cwd, ...args) {
 
 const tsc = (folder, ...flags) =>
   node(folder, join(root, 'node_modules/typescript/bin/tsc'), '--pretty', 'false', ...flags);
+
+function jest(folder, files, testTimeout = 60_000) {
+  const config = { testMatch: [files], transform: {}, testTimeout };
+  const flags = ['--json', '--runInBand', '--no-watchman', '--config', JSON.stringify(config)];
+  return node(folder, join(NEST_11, 'node_modules/jest/bin/jest.js'), ...flags);
+}
 
 /** A project that holds the page's blocks and the package, and finds Nest in the folder above. */
 function project(parent, name, type, runner) {
@@ -48,10 +55,10 @@ async function compiled(folder, ...flags) {
   return folder;
 }
 
-async function expectAllPassed(run) {
+async function expectAllPassed(run, tests = recipes) {
   const { status, stdout, output } = await run;
   expect(status, output).toBe(0);
-  expect(JSON.parse(stdout)).toMatchObject({ numPassedTests: recipes, numTotalTests: recipes });
+  expect(JSON.parse(stdout)).toMatchObject({ numPassedTests: tests, numTotalTests: tests });
 }
 
 const built = existsSync(join(root, 'dist/testing.mjs'));
@@ -97,10 +104,16 @@ describe.skipIf(!built || !existsSync(join(NEST_11, 'node_modules')))(
       const folder = await compiled(project(NEST_11, 'jest', 'commonjs', '@jest/globals'));
       const { stdout } = await node(folder, '-p', "require('@nestjs/core/package.json').version");
       expect(stdout).toMatch(/^11\./);
-      const config = { testMatch: ['**/*.test.js'], transform: {}, testTimeout: 60_000 };
-      const jest = join(NEST_11, 'node_modules/jest/bin/jest.js');
-      const flags = ['--json', '--runInBand', '--no-watchman', '--config', JSON.stringify(config)];
-      await expectAllPassed(node(folder, jest, ...flags));
+      await expectAllPassed(jest(folder, '**/*.test.js'));
+    });
+
+    it('boots and calls under fake timers, and has the type Upload', async () => {
+      const folder = join(NEST_11, 'build/fake-timers');
+      rmSync(folder, { recursive: true, force: true });
+      installPackage(folder, 'commonjs');
+      for (const file of ['fake-timers.ts', 'upload.ts'])
+        cpSync(join(NEST_11, file), join(folder, file));
+      await expectAllPassed(jest(await compiled(folder), '**/fake-timers.js', 15_000), 6);
     });
   },
 );
