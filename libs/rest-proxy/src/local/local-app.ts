@@ -150,7 +150,7 @@ export class LocalApp {
       .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
     const mounted = this.#server?.mounting.routed || this.#initialised ? this.#server : undefined;
-    const binds = !mounted && bindsMiddleware(nest, ownModule);
+    const binds = !mounted && !nest.isPreview && bindsMiddleware(nest, ownModule);
     const server = mounted ?? (binds ? await this.#privateServer(implementation) : undefined);
     const nests = server?.mounting.middleware ?? [];
     if (!implementation.served || !this.#server) return { runs: nests, skipped: others };

@@ -37,22 +37,23 @@ function placementLines({ contract, methods }: ServiceMapEntry): string[] {
   });
 }
 
-function middlewareLines({ contract, methods }: ServiceMapEntry): string[] {
-  const groups = groupBy(methods, (route) =>
-    route.placement === 'local' ? (route.middleware?.join(', ') ?? '') : '',
-  );
-  return [...groups]
-    .filter(([middleware]) => middleware)
-    .map(
-      ([middleware, names]) =>
-        `Local calls to ${groups.size === 1 ? contract : listed(contract, names)} pass ${middleware}`,
-    );
-}
+const middlewareOf = (route: MethodRoute): string =>
+  route.placement === 'local' ? (route.middleware?.join(', ') ?? '') : '';
 
-const linesOf = (entry: ServiceMapEntry): string[] => [
-  ...placementLines(entry),
-  ...middlewareLines(entry),
-];
+/** One line for each list of middleware, which most contracts of an app share. */
+function middlewareLines(entries: readonly ServiceMapEntry[]): string[] {
+  const callees = new Map<string, string[]>();
+  for (const { contract, methods } of entries) {
+    const groups = groupBy(methods, middlewareOf);
+    for (const [middleware, names] of groups) {
+      const callee = groups.size === 1 ? contract : listed(contract, names);
+      if (middleware) callees.set(middleware, [...(callees.get(middleware) ?? []), callee]);
+    }
+  }
+  return [...callees].map(
+    ([middleware, names]) => `Local calls to ${names.join(', ')} pass ${middleware}`,
+  );
+}
 
 async function warningsOf(directory: Directory): Promise<string[]> {
   const warnings = directory.contractWarnings();
@@ -88,7 +89,8 @@ export class BootLog {
 
   async write(entries: readonly ServiceMapEntry[], directory: Directory): Promise<void> {
     const isNew = (line: string): boolean => !this.#said.has(line) && Boolean(this.#said.add(line));
-    for (const line of entries.flatMap(linesOf).filter(isNew)) this.#logger.log(line);
+    const lines = [...entries.flatMap(placementLines), ...middlewareLines(entries)];
+    for (const line of lines.filter(isNew)) this.#logger.log(line);
     for (const line of (await warningsOf(directory)).filter(isNew)) this.#logger.warn(line);
   }
 }
