@@ -49,7 +49,7 @@ const NODE_24_ONLY = 'test/node-24/*.spec.ts';
 
 /** Specs that compile, bundle, install or start other programs, or that generate many cases. */
 const SLOW = [
-  'test/{adopted,docs,interop,packaging,samples}/**/*.spec.ts',
+  'test/{adopted,docs,interop,packaging,samples,tools}/**/*.spec.ts',
   'test/cli/!(check|check-soundness).spec.ts',
   'test/kit/recipes.spec.ts',
   'test/placements/generated*.spec.ts',

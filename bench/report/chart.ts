@@ -6,7 +6,7 @@ import { duration, number } from './tables.js';
 const ROWS_OF_PANELS = [
   ['nest/get/32', 'minimal/get/32'],
   ['middleware/express/1', 'middleware/fastify/1'],
-  ['local/get/32'],
+  ['local/get/32', 'batch/nest'],
 ];
 
 const MARGIN = 20;
