@@ -92,6 +92,27 @@ describe('batch, against any server', () => {
     expect(await Promise.all(pair(client))).toEqual([{ id: 1 }, { from: url }]);
   });
 
+  it("asks again after a list's declared error", async () => {
+    const { url } = await scripted([500, { 'x-rest-proxy-error': 'e30' }], 200);
+    expect(await Promise.all(pair(batching(url).client))).toEqual([{ from: url }, { from: url }]);
+  });
+
+  it("sends the callers' credentials, not the list method's", async () => {
+    const { url, requests } = await scripted(BOTH);
+    const { client } = batching(url, { auth: { bearer: 'caller' } }, { auth: { bearer: 'admin' } });
+    await Promise.all(pair(client));
+    expect(requests.map(({ headers }) => headers.authorization)).toEqual(['Bearer caller']);
+  });
+
+  it('sends what was asked, though the caller changes it before the list goes', async () => {
+    const { url, requests } = await scripted(200);
+    const query = { org: 'a' };
+    const calls = pair(withOptions(batching(url).client, { query }));
+    query.org = 'b';
+    await Promise.all(calls);
+    expect(urlsOf(requests).sort()).toEqual(['/users/1?org=a', '/users/2?org=a']);
+  });
+
   it('leaves alone the calls that an interceptor has pointed elsewhere', async () => {
     const { url, requests } = await scripted(200);
     const move = (request, next) => next({ ...request, url: request.url.replace('users', 'v2') });

@@ -46,9 +46,12 @@ export const isRepeatable = (request: ProxyRequest): boolean =>
 const hurried = ({ cancellation }: ProxyRequest): boolean =>
   cancellation instanceof CallLimit && cancellation.inherited && cancellation.nearlyExpired;
 
-export function judgeResponse({ status, headers }: ProxyResponse, request: ProxyRequest): Verdict {
-  // A @Throws class that is no HttpException travels as a 500, and is an answer all the same.
-  if (status < 500 || (status === 500 && headers[ERROR_HEADER] !== undefined)) return 'healthy';
+/** A `@Throws` class that is no HttpException travels as a 500, and is an answer all the same. */
+export const isOutage = ({ status, headers }: ProxyResponse): boolean =>
+  status > 500 || (status === 500 && headers[ERROR_HEADER] === undefined);
+
+export function judgeResponse(response: ProxyResponse, request: ProxyRequest): Verdict {
+  if (!isOutage(response)) return 'healthy';
   return hurried(request) ? 'unknown' : 'failing';
 }
 

@@ -4,6 +4,7 @@ import type { MergedOptions } from '../call/client-options.js';
 import { InvalidResponseException } from '../call/exceptions.js';
 import type { Call, ProxyRequest } from '../call/exchange.js';
 import { isolate } from '../call/isolate.js';
+import { isOutage } from '../call/outcome.js';
 import { timeoutOf } from '../options/resilience-options.js';
 import { KEEP_HEADER, TYPES_HEADER } from '../protocol/headers.js';
 import { addedQuery, type ListMethod, type ShareOf, type Ticket } from '../steps/batch.js';
@@ -30,7 +31,8 @@ const isId = (value: unknown): value is Ticket['id'] =>
 function optionsFor(list: MergedOptions, single: MergedOptions): MergedOptions {
   return {
     ...list,
-    auth: list.auth !== single.auth && list.auth,
+    // The list is asked with its callers' credentials, and never with better ones.
+    auth: false,
     deadline: list.deadline !== single.deadline && list.deadline,
     headers: list.headers.filter(
       (each) => typeof each === 'function' && !single.headers.includes(each),
@@ -72,13 +74,13 @@ export class ListCall implements ListMethod {
     // Items must come in the form in which the single method gives them.
     const list = { ...via, options: { ...via.options, keepTypes: single.options.keepTypes } };
     const options = optionsFor(list.options, single.options);
-    const { auth, deadline, headers, interceptors } = options;
+    const { deadline, headers, interceptors } = options;
     const encoderOf = (of: Binding): Encoder =>
       createEncoder(of.method, of.options, of.mount, undefined);
     this.name = plan.via.name;
     this.max = plan.max;
     this.#list = { ...list, options };
-    this.lane = laneOf(this.#list) + identify([auth, deadline, headers, interceptors]);
+    this.lane = laneOf(this.#list) + identify([deadline, headers, interceptors]);
     this.#encoders = { single: encoderOf(single), list: encoderOf(list) };
     this.#fixed = {
       single: fixedHeaders(this.#encoders.single, single.options),
@@ -184,7 +186,7 @@ export class ListCall implements ListMethod {
       // A list may be too large where its items are not.
       if ('error' in outcome && outcome.error instanceof InvalidResponseException)
         throw outcome.error;
-      if ('error' in outcome || outcome.response.status >= 500)
+      if ('error' in outcome || isOutage(outcome.response))
         return (each) => copyFor(each, outcome, request.call);
       return outcome.response.status < 300 ? await this.#read(outcome.response, request) : NOTHING;
     } catch (error) {
