@@ -42,6 +42,7 @@ it("runs the README's app, with a local call and a remote one", { timeout: 240_0
   expect(first.log).toContain('ProjectApi -> local');
   expect(second.log).toContain(`ProjectApi -> remote ${first.url}`);
   for (const { url } of [first, second]) {
+    expect(await (await fetch(`${url}/greetings/1`)).text()).toBe('Hello, Ada');
     expect(await (await fetch(`${url}/reports/7`)).text()).toBe('Report on Tide tables');
     expect(await (await fetch(`${url}/reports/8`)).json()).toMatchObject({
       statusCode: 404,

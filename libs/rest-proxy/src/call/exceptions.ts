@@ -8,7 +8,10 @@ import { brand } from '../contract/process-wide.js';
 // Each exception's `message` has the details, for logs. Its response body, which Nest shows to an
 // end user if the exception escapes, has none.
 
-/** No connection could be made, or it broke before the answer was complete. */
+/**
+ * No connection could be made, or it broke before the answer was complete (503). `cause.code` has
+ * Node's reason, and `callInfo(error)` the call.
+ */
 export class ServiceUnreachableException extends ServiceUnavailableException {
   constructor(message: string, options?: ErrorOptions) {
     super(
@@ -20,7 +23,7 @@ export class ServiceUnreachableException extends ServiceUnavailableException {
 }
 brand(ServiceUnreachableException, 'ServiceUnreachableException');
 
-/** The call's `timeout` or `deadline` ran out. */
+/** The call's `timeout` or `deadline` ran out (504). The callee may still have done the work. */
 export class ServiceTimeoutException extends GatewayTimeoutException {
   constructor(message: string, options?: ErrorOptions) {
     super(
@@ -32,7 +35,10 @@ export class ServiceTimeoutException extends GatewayTimeoutException {
 }
 brand(ServiceTimeoutException, 'ServiceTimeoutException');
 
-/** The answer was unreadable, invalid or too large. */
+/**
+ * The callee answered, but the answer was unreadable, too large or not what `@Returns` declares
+ * (502).
+ */
 export class InvalidResponseException extends BadGatewayException {
   constructor(message: string, options?: ErrorOptions) {
     super(
@@ -44,7 +50,10 @@ export class InvalidResponseException extends BadGatewayException {
 }
 brand(InvalidResponseException, 'InvalidResponseException');
 
-/** An argument cannot be sent as it is. Nothing was sent. */
+/**
+ * An argument cannot arrive as it was passed, so nothing was sent. The message names it, and the
+ * fix.
+ */
 export class InvalidArgumentError extends TypeError {
   override readonly name: string = 'InvalidArgumentError';
 }

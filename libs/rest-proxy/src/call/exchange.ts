@@ -54,7 +54,7 @@ export interface Inbound {
   readonly local?: boolean;
 }
 
-/** A plain object: change it in place, or pass on a copy. */
+/** A request as interceptors and transports see it. Change it in place, or pass on a copy. */
 export interface ProxyRequest {
   method: string;
   /** Absolute and encoded, with its query. */
@@ -66,6 +66,7 @@ export interface ProxyRequest {
   readonly cancellation: Cancellation | undefined;
 }
 
+/** An answer as interceptors and transports see it, before it becomes a result or an exception. */
 export interface ProxyResponse {
   status: number;
   /** Names are lower case. */
@@ -74,16 +75,29 @@ export interface ProxyResponse {
   body: string | Buffer | Readable | undefined;
 }
 
+/** Sends a request through the rest of the chain, and resolves with its answer of any status. */
 export type Next = (request: ProxyRequest) => Promise<ProxyResponse>;
 
-/** Wraps a request. A 4xx or 5xx is a response here; it becomes an exception further out. */
+/**
+ * Wraps a call's request, local or remote. A 4xx or 5xx is a response here, and becomes an
+ * exception further out.
+ *
+ * @example
+ * ```ts
+ * const tagged: Interceptor = (request, next) =>
+ *   next({ ...request, headers: { ...request.headers, 'x-app': 'shop' } });
+ * ```
+ */
 export type Interceptor = (request: ProxyRequest, next: Next) => Promise<ProxyResponse>;
 
+/** An interceptor as a class or object. List the class in `interceptors` to have Nest inject it. */
 export interface ClientInterceptor {
   intercept(request: ProxyRequest, next: Next): Promise<ProxyResponse>;
 }
 
-/** How a request travels. */
+/**
+ * How a remote request travels. Implement it to use another HTTP client, and set it as `transport`.
+ */
 export interface Transport {
   /**
    * Sends the request once, as it is, and resolves for any status. A rejection with a string

@@ -25,6 +25,9 @@ export type Run = (
   origin?: Error,
 ) => Promise<unknown>;
 
+/**
+ * What a method of a `withResponse` client resolves to: its result, with the status and headers.
+ */
 export interface FullResponse<T> {
   body: T;
   status: number;

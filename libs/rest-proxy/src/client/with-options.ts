@@ -147,7 +147,14 @@ export function withOptions<T extends object>(client: T, options: PerCallOptions
 const isAuthorization = ([name, value]: [string, unknown]): boolean =>
   value !== undefined && name.toLowerCase() === 'authorization';
 
-/** The same client, whose methods resolve to `{ body, status, headers }`. */
+/**
+ * The same client, whose methods resolve to `{ body, status, headers }`. A 4xx or 5xx still throws.
+ *
+ * @example
+ * ```ts
+ * const { status, headers, body } = await withResponse(projects).create(draft);
+ * ```
+ */
 export function withResponse<T extends object>(client: T): WithResponse<T> {
   const state = stateOf(client);
   if (!state) {

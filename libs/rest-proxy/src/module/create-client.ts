@@ -48,7 +48,15 @@ function withoutInjection(): <T>(type: Type<T>) => Promise<T> {
   };
 }
 
-/** A remote client for any controller-shaped class, with no Nest app. Idle sockets keep no process alive. */
+/**
+ * A remote client for any controller-shaped class, with no Nest app: for scripts and tests. Its
+ * idle sockets keep no process alive.
+ *
+ * @example
+ * ```ts
+ * const projects = createClient(ProjectApi, { url: 'http://localhost:8082' });
+ * ```
+ */
 export function createClient<T extends object>(
   contract: Contract<T>,
   options: ServiceOptions = {},

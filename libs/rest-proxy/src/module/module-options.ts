@@ -12,6 +12,9 @@ import {
 } from '../options/checks.js';
 import { aDuration, type Duration } from '../options/duration.js';
 
+/**
+ * Client options for one service, as in `services`, `createClient` and `RestProxyFactory.create`.
+ */
 export interface ServiceOptions extends ClientOptions {
   /** Options for single methods, by `'Contract.method'`. */
   methods?: Readonly<Record<string, ClientOptions>>;
@@ -20,7 +23,7 @@ export interface ServiceOptions extends ClientOptions {
 /** Contract classes, or whole modules of them (`import * as contracts`). */
 export type Contracts = readonly (Contract | object)[] | Readonly<Record<string, unknown>>;
 
-/** Any client option here is the default for all services. */
+/** The module's options: where services are, and any client option as the default for them all. */
 export interface RestProxyOptions extends ClientOptions {
   /** Each service's URL, or its options. */
   services?: Readonly<Record<string, ServiceUrl | ServiceOptions | undefined>>;

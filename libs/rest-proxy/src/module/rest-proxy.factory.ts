@@ -5,7 +5,10 @@ import { describeForClient } from './create-client.js';
 import { Directory } from './directory.js';
 import type { ServiceOptions } from './module-options.js';
 
-/** Makes clients at run time, with the module's options as their defaults. */
+/**
+ * Inject it to make clients at run time, such as one for each region or tenant. They have the
+ * module's options as their defaults.
+ */
 @Injectable()
 export class RestProxyFactory {
   readonly #directory: Directory;

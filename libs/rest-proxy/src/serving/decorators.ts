@@ -10,6 +10,7 @@ import { guardContract, revealEnhancers } from './contract.guard.js';
 import { InternalGuard } from './internal.guard.js';
 import { union } from './merge-metadata.js';
 
+/** What `@Proxyable` takes: the service's name, `asIs`, and client options for all its methods. */
 export interface ProxyableOptions extends ClientOptions {
   /** The service that implements the contract. Default: the class name. */
   service?: string;
@@ -67,17 +68,35 @@ export function Implements<T extends object>(contract: Contract<T>): (target: Co
   };
 }
 
-/** Client options for one method. */
+/**
+ * Sets client options for all calls of one method. They outrank those of the contract and the
+ * module.
+ *
+ * @example
+ * ```ts
+ * @Get('report')
+ * @CallOptions({ timeout: '1m', retry: false })
+ * report(): Promise<Report> {}
+ * ```
+ */
 export function CallOptions(options: ClientOptions): MethodDecorator {
   return (_target, _key, { value }) => Reflect.defineMetadata(OURS.options, options, value!);
 }
 
-/** Revives and validates the result: a DTO class, `[Dto]`, a Standard Schema, `Number`, ... */
+/**
+ * Gives the result its declared type on the caller's side, and validates it. It takes a DTO class,
+ * `[Dto]`, a Standard Schema such as zod's, `Number`, `Boolean`, `String`, `Date`, `BigInt`,
+ * `Buffer` or `StreamableFile`. A result that does not fit is an `InvalidResponseException`.
+ */
 export function Returns(type: ResultType): MethodDecorator {
   return (_target, _key, { value }) => Reflect.defineMetadata(OURS.returns, type, value!);
 }
 
-/** Lets these errors reach the caller with their class and fields. On a method or a contract. */
+/**
+ * Lets errors of these classes reach the caller with their class and fields, so that `instanceof`
+ * works there. Put it on a method or on the whole contract. Any client can ask for the fields, so
+ * keep secrets out of them.
+ */
 export function Throws(...errors: ErrorClass[]): MethodDecorator & ClassDecorator {
   return (target: object, _key?: string | symbol, descriptor?: PropertyDescriptor): void => {
     const owner: object = descriptor?.value ?? target;

@@ -10,6 +10,7 @@ import { markOf } from '../contract/registry.js';
 import { Directory } from '../module/directory.js';
 import type { Duration } from '../options/duration.js';
 
+/** Which route of a service a health check asks, and how long it waits. */
 export interface PingOptions {
   /** What to GET, after the service's URL and `globalPrefix`. Default: `'/health'`. */
   path?: string;
