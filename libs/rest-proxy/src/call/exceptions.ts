@@ -13,7 +13,7 @@ import { brand } from '../contract/process-wide.js';
  * Node's reason, and `callInfo(error)` the call.
  */
 export class ServiceUnreachableException extends ServiceUnavailableException {
-  constructor(message: string, options?: ErrorOptions) {
+  constructor(message: string, options?: { cause?: unknown }) {
     super(
       'A service that this request depends on cannot be reached',
       described(options, 'Service Unavailable'),
@@ -25,7 +25,7 @@ brand(ServiceUnreachableException, 'ServiceUnreachableException');
 
 /** The call's `timeout` or `deadline` ran out (504). The callee may still have done the work. */
 export class ServiceTimeoutException extends GatewayTimeoutException {
-  constructor(message: string, options?: ErrorOptions) {
+  constructor(message: string, options?: { cause?: unknown }) {
     super(
       'A service that this request depends on took too long',
       described(options, 'Gateway Timeout'),
@@ -40,7 +40,7 @@ brand(ServiceTimeoutException, 'ServiceTimeoutException');
  * (502).
  */
 export class InvalidResponseException extends BadGatewayException {
-  constructor(message: string, options?: ErrorOptions) {
+  constructor(message: string, options?: { cause?: unknown }) {
     super(
       'A service that this request depends on gave an invalid answer',
       described(options, 'Bad Gateway'),

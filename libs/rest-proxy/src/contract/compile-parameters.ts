@@ -3,7 +3,7 @@ import { scalarOfType } from '../protocol/scalars.js';
 import type { Contract, ParameterDescriptor, Role } from './descriptor.js';
 import { argumentsOf, decoratorOf, NEST, NEST_ARGUMENT, read, type Method } from './metadata.js';
 import type { PathTemplate } from './path-template.js';
-import { positionOf, writtenParameters } from './signature.js';
+import { positionOf } from './signature.js';
 
 const ROLES: Readonly<Record<string, Role>> = {
   [NEST_ARGUMENT.param]: 'param',
@@ -43,6 +43,7 @@ export function compileParameters(
   name: string,
   declaration: Method,
   { strict, problem }: Findings,
+  asIs: boolean,
 ): ParameterDescriptor[] {
   const types = read<unknown[]>(NEST.parameterTypes, contract.prototype, name) ?? [];
   const at = (index: number, role: Role, key?: string): ParameterDescriptor => ({
@@ -55,6 +56,8 @@ export function compileParameters(
   const parameters = argumentsOf(contract, name).map(([argumentKey, { index, data }]) => {
     const role = roleOf(argumentKey);
     const given = typeof data === 'string' && data !== '' ? data : undefined;
+    // To Nest, this key is the request's property and the default; the interceptor names the field.
+    if (asIs && role === 'file' && given === 'file') return at(index, role);
     return at(index, role, role === 'headers' ? given?.toLowerCase() : given);
   });
 
@@ -66,7 +69,8 @@ export function compileParameters(
       problem(`${position()} is both ${both}; keep one decorator`);
     } else if (roles.length === 0) {
       // No request can fill it, so on the server it always has its default.
-      if (!strict && writtenParameters(declaration)[index]?.hasDefault) {
+      // `length` stops at the first default, also where an older target moves it into the body.
+      if (!strict && index >= declaration.length) {
         parameters.push(at(index, 'server'));
       } else problem(`${position()} has no role; add @Param, @Query, @Body or @Headers to it`);
     }

@@ -1,6 +1,15 @@
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import type { Contract, MethodDescriptor, ResultType } from './descriptor.js';
-import { NEST, OURS, read, readOwn, type Method } from './metadata.js';
+import {
+  argumentsOf,
+  decoratorOf,
+  NEST,
+  NEST_ARGUMENT,
+  OURS,
+  read,
+  readOwn,
+  type Method,
+} from './metadata.js';
 
 type Report = (problem: string) => void;
 
@@ -35,6 +44,12 @@ export const streamsValues = ({ declaration }: Pick<MethodDescriptor, 'declarati
   (read<{ name: string; value: unknown }[]>(NEST.headers, declaration) ?? []).some(
     ({ name, value }) => /^content-type$/i.test(name) && /ndjson|jsonl/i.test(String(value)),
   );
+
+/** Whether the answer is made by a template or by the method's own hand, and not from its result. */
+export const writesOwnAnswer = (type: Contract, name: string, declaration: Method): boolean =>
+  read(NEST.render, declaration) !== undefined ||
+  (!read(NEST.passthrough, type, name) &&
+    argumentsOf(type, name).some(([key]) => decoratorOf(key) === NEST_ARGUMENT.response));
 
 export function compileReturns(declaration: Method, report: Report): ResultType | undefined {
   if (!Reflect.hasOwnMetadata(OURS.returns, declaration)) return undefined;

@@ -7,6 +7,7 @@ import {
   hidesResultType,
   shapeOfResult,
   streamsValues,
+  writesOwnAnswer,
 } from './compile-result.js';
 import type { Contract, ContractDescriptor, MethodDescriptor } from './descriptor.js';
 import { methodsOf, NEST, OURS, read, type Method } from './metadata.js';
@@ -83,6 +84,8 @@ function compile(type: Contract): ContractDescriptor {
   });
 }
 
+type Grouped = Partial<Pick<MethodDescriptor, 'groups'>>;
+
 /** @param misuse For a mistake in one of our own decorators, which always stops the boot. */
 function compileMethod(
   type: Contract,
@@ -92,8 +95,9 @@ function compileMethod(
   misuse: (text: string) => void,
 ): Draft {
   if (name === 'then') misuse('a client with this method would pass for a promise; rename it');
+  const asIs = markOf(type)?.asIs === true;
   const written = writtenAs(declaration);
-  const parameters = compileParameters(type, name, written, findings);
+  const parameters = compileParameters(type, name, written, findings, asIs);
   const declaredVerb = RequestMethod[read<number>(NEST.verb, declaration)!]!;
   const hasBody = parameters.some(({ role }) => role === 'body' || role.startsWith('file'));
   const verb = declaredVerb !== 'ALL' ? declaredVerb : hasBody ? 'POST' : 'GET';
@@ -104,7 +108,6 @@ function compileMethod(
   const sse = read(NEST.sse, declaration) === true;
   const shape = shapeOfResult(type, name, sse);
   const stub = isStub(declaration);
-  const asIs = markOf(type)?.asIs === true;
   if (shape === 'other' && !streamsValues({ declaration })) {
     (stub ? findings.problem : findings.warning)(
       'callers get its result asynchronously; declare it as Promise<T> or Observable<T>, and ' +
@@ -135,8 +138,11 @@ function compileMethod(
     sse,
     asIs,
     redirects: asIs && read(NEST.redirect, declaration) !== undefined,
+    writesAnswer: asIs && writesOwnAnswer(type, name, declaration),
     internal: [declaration, type].some((target) => read(OURS.internal, target)),
     returns: compileReturns(declaration, misuse),
+    groups: (read<Grouped>(NEST.serializer, declaration) ?? read<Grouped>(NEST.serializer, type))
+      ?.groups,
     throws: compileThrows(type, declaration, misuse),
     options: read<Settings>(OURS.options, declaration),
     declaration,

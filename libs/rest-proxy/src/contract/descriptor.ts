@@ -51,11 +51,15 @@ export interface MethodDescriptor {
   readonly asIs: boolean;
   /** With `asIs` and `@Redirect()`: where the answer points is the result. */
   readonly redirects: boolean;
+  /** With `asIs` and `@Res()` or `@Render()`: a page or a file is an answer that it means to give. */
+  readonly writesAnswer: boolean;
   /** Only the system's own services may call it. */
   readonly internal: boolean;
   /** Why it cannot be called. Only a controller's method has one: in a contract it stops the boot. */
   readonly problem: string | undefined;
   readonly returns: ResultType | undefined;
+  /** Those of `@SerializeOptions`. class-transformer drops a field whose group it is not given. */
+  readonly groups: string[] | undefined;
   readonly throws: readonly ErrorClass[];
   readonly options: Settings | undefined;
   /** The function that carries the decorators. */

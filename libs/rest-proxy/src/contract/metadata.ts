@@ -18,6 +18,7 @@ export const NEST = {
   sse: '__sse__',
   render: '__renderTemplate__',
   redirect: '__redirect__',
+  serializer: 'class_serializer:options',
   parameterTypes: 'design:paramtypes',
   returnType: 'design:returntype',
   propertyType: 'design:type',

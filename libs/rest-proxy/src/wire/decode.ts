@@ -33,7 +33,7 @@ const SHOWN_FAULTS = 5;
 
 function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step | undefined {
   if (!method.returns) return undefined;
-  const revive = createReviver(method.returns, keepTypes === true);
+  const revive = createReviver(method.returns, keepTypes === true, method.groups);
   return async (value, response) => {
     const outcome = await revive(value);
     if ('value' in outcome) return outcome.value;

@@ -72,7 +72,7 @@ export function bodyParser(
       }
     }
     // Express labels every string text/html, so only markup counts as a page.
-    if (/html|xml/i.test(contentType) && /^\s*</.test(text)) {
+    if (!method.writesAnswer && /html|xml/i.test(contentType) && /^\s*</.test(text)) {
       const fix = /html/i.test(contentType)
         ? 'check the URL and the credentials, or add @Returns(String) if text is right'
         : 'add a codec for its type to "codecs", or @Returns(String)';
@@ -84,6 +84,7 @@ export function bodyParser(
   /** Servers that do not know a file's type call it a byte stream, and it may well be JSON. */
   function parseFile(response: ProxyResponse): unknown {
     const bytes = bytesOf(response);
+    if (method.writesAnswer && !wanted) return fileOf(response);
     if (bytes.length === 0) return undefined;
     if (
       wanted ||

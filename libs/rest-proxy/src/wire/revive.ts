@@ -97,13 +97,15 @@ function reviveFields(value: unknown, parent: string, typed: boolean): string[] 
 }
 
 const fromClass =
-  (type: Contract, typed: boolean): Reviver =>
+  (type: Contract, typed: boolean, groups: string[] | undefined): Reviver =>
   async (given) => {
     if (given === null || given === undefined) return { value: given };
     if (!isRecord(given)) return { faults: [`it must be an object, not ${kindOf(given)}`] };
     const [transform, validate] = await Promise.all([loadTransformer(), loadValidator()]);
     if (!transform) throw new Error(NO_TRANSFORMER);
-    const copy = transform.plainToInstance(type as new () => object, typed ? lend(given) : given);
+    const copy = transform.plainToInstance(type as new () => object, typed ? lend(given) : given, {
+      groups,
+    });
     const value = typed ? (regain(given, copy, (map) => map) as object) : copy;
     const faults = reviveFields(value, '', typed);
     const invalid = await validate?.validate(value, { forbidUnknownValues: false });
@@ -124,11 +126,11 @@ const fromList =
   };
 
 /** @param typed With `keepTypes`, the value may already hold more than JSON has. */
-export function createReviver(type: object, typed: boolean): Reviver {
-  if (Array.isArray(type)) return fromList(createReviver(type[0], typed));
+export function createReviver(type: object, typed: boolean, groups?: string[]): Reviver {
+  if (Array.isArray(type)) return fromList(createReviver(type[0], typed, groups));
   if (isSchema(type)) return fromSchema(type);
   const scalar = scalarOfType(type);
-  return scalar ? fromScalar(scalar) : fromClass(type as Contract, typed);
+  return scalar ? fromScalar(scalar) : fromClass(type as Contract, typed, groups);
 }
 
 /** At boot: a DTO class that cannot be revived, because the library for it is not installed. */
