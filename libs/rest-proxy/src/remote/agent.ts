@@ -9,7 +9,13 @@ const UNANNOUNCED = 2 ** 31 - 1;
 /** Just under the five seconds after which a Node server closes an idle connection. */
 const IDLE_TIMEOUT = 4000;
 
-const OPTIONS: AgentOptions = { keepAlive: true, maxFreeSockets: Infinity, timeout: UNANNOUNCED };
+const OPTIONS: AgentOptions = {
+  keepAlive: true,
+  // What axios sets on each request; any other value costs system calls there and back.
+  keepAliveMsecs: 60_000,
+  maxFreeSockets: Infinity,
+  timeout: UNANNOUNCED,
+};
 
 /** Bytes that answer no request may be taken for the next one's answer. */
 function refuse(this: Socket): void {

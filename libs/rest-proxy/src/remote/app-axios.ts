@@ -19,7 +19,7 @@ type Answer = Pick<AxiosResponse<unknown>, 'status' | 'headers' | 'data'>;
 const OUR_DEFAULTS = { 'user-agent': 'nestjs-rest-proxy', accept: 'application/json, */*;q=0.8' };
 
 function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosRequestConfig {
-  const { method, url, call } = transfer.request;
+  const { url, call } = transfer.request;
   // `false` keeps axios from guessing a type, and from asking for a stream to be compressed.
   const headers: Record<string, string | false> = {
     ...(transfer.body === undefined && { 'content-type': false }),
@@ -31,7 +31,6 @@ function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosReques
   const { maxContentLength: theirs = -1 } = defaults;
   const maxContentLength = Math.min(sizeLimitOf(call), theirs < 0 ? Infinity : theirs);
   return {
-    method,
     url,
     headers,
     allowAbsoluteUrls: true,

@@ -1,10 +1,7 @@
-import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
-import https from 'node:https';
-import { Readable } from 'node:stream';
+import type { IncomingMessage } from 'node:http';
 import { HttpService } from '@nestjs/axios';
 import axios, { type AxiosInstance, type AxiosRequestConfig } from 'axios';
 import type { Transport } from '../call/exchange.js';
-import { networkError } from '../call/network-error.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { agentFor } from './agent.js';
 import { sendThrough } from './app-axios.js';
@@ -12,37 +9,14 @@ import type { Carrier } from './lane.js';
 import type { Route } from './route.js';
 import { RoutedTransport } from './routed.transport.js';
 import type { Transfer } from './transfer.js';
+import { Verbatim } from './verbatim.js';
 
-/**
- * For axios's `transport` option. Axios would normalise the path, and add, drop and rename headers;
- * here they go out as they are.
- */
-const verbatim = (transfer: Transfer, { tls }: Route) => ({
-  request(options: RequestOptions, onResponse: (response: IncomingMessage) => void): ClientRequest {
-    if (transfer.over) throw new Error('The request was cancelled');
-    const { target: path, headers, body } = transfer;
-    // The agent has `tls` too, but global-agent puts its own agent in the place of ours.
-    Object.assign(options, { path, headers }, tls);
-    const outgoing = (options.protocol === 'https:' ? https : http).request(options, onResponse);
-    // Node frames no body by itself for DELETE and the like.
-    if (body !== undefined && headers['content-length'] === undefined) {
-      if (body instanceof Readable) outgoing.setHeader('transfer-encoding', 'chunked');
-      else outgoing.setHeader('content-length', Buffer.byteLength(body));
-    }
-    transfer.release = (whole) => (whole && outgoing.writableFinished) || outgoing.destroy();
-    return outgoing
-      .on('error', (error) => transfer.fail(error))
-      .on('upgrade', (_response, socket) => {
-        socket.destroy();
-        transfer.fail(networkError('ECONNRESET', 'the server left HTTP', true));
-      });
-  },
-});
+/** Not from `axios.create()`, which would inherit the app's global defaults, credentials included. */
+const privateInstance = (): AxiosInstance =>
+  new HttpService(new axios.Axios({ adapter: axios.getAdapter('http') }) as AxiosInstance).axiosRef;
 
 function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
-  // Not from `axios.create()`, which would inherit the app's global defaults, credentials included.
-  const instance =
-    apps ?? new HttpService(new axios.Axios({ adapter: 'http' }) as AxiosInstance).axiosRef;
+  const instance = apps ?? privateInstance();
   const agent = agentFor(route);
   const { protocol, hostname, port } = route.forwarder?.url ?? route.url;
   const secure = protocol === 'https:';
@@ -51,32 +25,28 @@ function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
     [secure ? 'httpsAgent' : 'httpAgent']: agent,
     proxy: route.forwarder ? { protocol, host, port: Number(port) || (secure ? 443 : 80) } : false,
   };
-  return {
-    carry(transfer) {
-      const { request, body } = transfer;
-      const data =
-        body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.length) : body;
-      const fail = (error: unknown): void => transfer.fail(error);
-      if (apps) {
-        const { tls, proxy } = request.call.options;
-        return void sendThrough(apps, transfer, { data, ...((tls || proxy) && connection) }).catch(
-          fail,
-        );
-      }
-      instance
-        .request<IncomingMessage>({
-          method: request.method,
-          url: route.url.origin,
-          data,
-          decompress: false,
-          responseType: 'stream',
-          transport: verbatim(transfer, route),
-          ...connection,
-        })
-        .then(({ status, data: answer }) => transfer.read(status, answer.headers, answer), fail);
-    },
-    close: () => agent.destroy(),
-  };
+  const { origin: url } = route.url;
+
+  function carry(transfer: Transfer): void {
+    const { request, body } = transfer;
+    const { tls, proxy } = request.call.options;
+    const fail = (error: unknown): void => transfer.fail(error);
+    // Axios merges each key anew for each call, so it gets none that it can do without.
+    const config: AxiosRequestConfig = { method: request.method };
+    if (!apps || tls || proxy) Object.assign(config, connection);
+    if (body instanceof Uint8Array)
+      config.data = Buffer.from(body.buffer, body.byteOffset, body.length);
+    else if (body !== undefined) config.data = body;
+    if (apps) return void sendThrough(apps, transfer, config).catch(fail);
+
+    const transport = new Verbatim(transfer, route.tls);
+    instance
+      .request<IncomingMessage>(
+        Object.assign(config, { url, transport, decompress: false, responseType: 'stream' }),
+      )
+      .then(({ status, data }) => transfer.read(status, data.headers, data), fail);
+  }
+  return { carry, close: () => agent.destroy() };
 }
 
 export class AxiosTransport extends RoutedTransport {
