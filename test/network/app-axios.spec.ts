@@ -153,6 +153,16 @@ describe("the app's own axios instance", () => {
     expect(await failureOf(api.get())).toBeInstanceOf(ForbiddenException);
   });
 
+  it("takes the failure of an interceptor's own request neither for the answer nor for no answer", async () => {
+    const { url, requests } = await serve();
+    const audit = [await stoppedUrl(), (await answering('{}', 404)).url];
+    const { api, response } = through(url, {}, { retry: 3 });
+    response.use((answer) => axios.post(audit.shift()!).then(() => answer));
+    expect(await failureOf(api.post({}))).toBeInstanceOf(ServiceUnreachableException);
+    expect(await failureOf(api.post({}))).toBeInstanceOf(InvalidResponseException);
+    expect(requests).toHaveLength(2);
+  });
+
   it('streams a download, and ends the request when it is left', async () => {
     const { url, open } = await serve((_request, response) => response.write('first'));
     const stream = (await through(url).api.file()).getStream();
@@ -163,6 +173,11 @@ describe("the app's own axios instance", () => {
     await vi.waitUntil(() => open.size === 0);
     const failing = through((await answering('{"message":"gone"}', 410)).url);
     await expect(failing.api.file()).rejects.toThrow('gone');
+    failing.response.use(null, async (error) => {
+      await text(error.response.data);
+      throw error;
+    });
+    expect((await failureOf(failing.api.file())).getStatus()).toBe(410);
   });
 
   it.each([

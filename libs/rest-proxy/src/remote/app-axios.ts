@@ -48,6 +48,7 @@ function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosReques
 function translate(
   { code = 'ERR_NETWORK', message, cause, response }: AxiosError,
   call: Call,
+  answered: boolean,
 ): Error {
   const gist = `${call.descriptor.label}: the app's axios instance reports "${message}"`;
   const { code: nodeCode, sent, syscall } = (cause ?? {}) as Record<string, unknown>;
@@ -58,7 +59,8 @@ function translate(
   const refused = response?.data !== undefined || message.startsWith('maxContentLength');
   if (refused || /^(Z_|ERR__ERROR)/.test(code)) return new InvalidResponseException(gist);
   const unsent = sent === false || syscall === 'connect';
-  return networkError(response ? 'ECONNRESET' : code, message, unsent ? false : undefined);
+  const cut = code === 'ERR_BAD_RESPONSE';
+  return networkError(cut ? 'ECONNRESET' : code, message, answered || (unsent ? false : undefined));
 }
 
 /** Sends a transfer through the app's own axios instance, as a hand-written call would go. */
@@ -91,8 +93,11 @@ export async function sendThrough(
     .request({ ...configFor(instance, transfer), ...config, signal, transformResponse })
     .catch((error: AxiosError | undefined) => {
       if (!error?.isAxiosError) throw error;
-      if (error.response && error.response.status >= 300) return error.response;
-      throw translate(error, transfer.request.call);
+      // It may be the failure of a request that an interceptor made, such as one for a token.
+      const { response } = error;
+      if (response && response.status >= 300 && response.status === received?.status)
+        return response;
+      throw translate(error, transfer.request.call, received !== undefined);
     });
   // An interceptor may give the data in place of the response.
   const bare = typeof result?.status !== 'number' || (received && !result.config);
@@ -107,6 +112,11 @@ export async function sendThrough(
     const json = JSON.stringify(answer.data) ?? '';
     body = json === shown ? received!.data : json;
     headers['content-type'] ??= 'application/json';
+  }
+  if (body instanceof Readable && body.destroyed) {
+    // An interceptor has read it, or axios 1.13.0 has dropped it. A failure still has its status.
+    if (answer.status < 300) throw networkError('ECONNRESET', 'the answer was closed', true);
+    body = '';
   }
   const source =
     body instanceof Readable ? body : Readable.from(body as Buffer, { objectMode: false });

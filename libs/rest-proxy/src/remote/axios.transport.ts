@@ -41,9 +41,7 @@ function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
 
     const transport = new Verbatim(transfer, route.tls);
     instance
-      .request<IncomingMessage>(
-        Object.assign(config, { url, transport, decompress: false, responseType: 'stream' }),
-      )
+      .request<IncomingMessage>(Object.assign(config, { url, transport, responseType: 'stream' }))
       .then(({ status, data }) => transfer.read(status, data.headers, data), fail);
   }
   return { carry, close: () => agent.destroy() };
