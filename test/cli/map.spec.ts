@@ -1,5 +1,8 @@
+import { cpSync, existsSync, mkdirSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { spawnRestProxy } from './built-command.js';
+import { root } from './command.js';
 import { compiled } from './compiled.js';
 
 /** An app in which running anything but the options says so on standard error. */
@@ -105,6 +108,24 @@ describe('map', () => {
   n0 -->|"StockApi (local, pipeline)"| n2["StockController"]
 `);
   });
+
+  const nest11 = join(root, 'test/versions/nest-11/node_modules');
+  it.skipIf(!existsSync(nest11))(
+    'draws an app of another project, with its own Nest (needs npm ci in test/versions/nest-11)',
+    async () => {
+      const other = compiled(app(withUrl, withMiddleware), 'cjs', 'other/dist');
+      const installed = join(dirname(other), '../node_modules');
+      mkdirSync(installed);
+      cpSync(join(root, 'package.json'), join(installed, 'nestjs-rest-proxy/package.json'));
+      cpSync(join(root, 'dist'), join(installed, 'nestjs-rest-proxy/dist'), { recursive: true });
+      cpSync(join(root, 'test/versions/nest-11/package.json'), join(installed, '../package.json'));
+      symlinkSync(join(nest11, '@nestjs'), join(installed, '@nestjs'), 'junction');
+      const source = app(withUrl, withMiddleware);
+      const { code, stdout, stderr } = await map(source, ['--svg', other]);
+      expect([code, stderr]).toEqual([0, '']);
+      expect(stdout.match(/class="cluster"|>other</g)).toHaveLength(3);
+    },
+  );
 
   it('names the environment variable that decided', async () => {
     const result = await map(app(withUrl), ['--json'], {

@@ -43,6 +43,12 @@ function startsApp(file: string): boolean {
   return isBundle && !hasExports && source.includes('NestFactory');
 }
 
+/** The Nest that a module was built against, which in another project is not ours. */
+export async function nestOf(specifier: string): Promise<typeof import('@nestjs/core')> {
+  const file = createRequire(locate(specifier)).resolve('@nestjs/core');
+  return import(pathToFileURL(file).href);
+}
+
 function locate(specifier: string): string {
   if (statSync(specifier, { throwIfNoEntry: false })?.isFile()) return resolve(specifier);
   const { resolve: find } = createRequire(resolve('package.json'));

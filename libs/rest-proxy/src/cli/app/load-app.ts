@@ -1,9 +1,9 @@
-import type { INestApplicationContext, Type } from '@nestjs/common';
-import { ModulesContainer, NestFactory } from '@nestjs/core';
+import type { Type } from '@nestjs/common';
+import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { CLIENT_FACTORY } from '../../module/scan.js';
 import type { Module } from '../../nest/nest-internals.js';
 import { previewMiddleware } from '../../nest/preview-middleware.js';
-import { IF_BUNDLED, loadModule } from '../load-module.js';
+import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
 import { messageOf, UsageError } from '../usage-error.js';
 
 export interface AppOptions {
@@ -12,7 +12,8 @@ export interface AppOptions {
 }
 
 export interface LoadedApp {
-  readonly context: INestApplicationContext;
+  readonly moduleRef: ModuleRef;
+  readonly host: HttpAdapterHost;
   readonly root: Module;
   readonly modules: readonly Module[];
   readonly warnings: readonly string[];
@@ -21,14 +22,15 @@ export interface LoadedApp {
 /** Has Nest connect an app's modules in preview mode, in which it creates no provider. */
 export async function loadApp(file: string, options: AppOptions): Promise<LoadedApp> {
   const type = rootModuleOf(await loadModule(file), file, options.export);
-  const context = await NestFactory.createApplicationContext(type, {
+  const nest = await nestOf(file);
+  const context = await nest.NestFactory.createApplicationContext(type, {
     preview: true,
     logger: false,
     abortOnError: false,
   }).catch((error: unknown) => {
     throw new UsageError(`Nest cannot resolve ${type.name}: ${messageOf(error)}`);
   });
-  const modules = [...context.get(ModulesContainer).values()];
+  const modules = [...context.get(nest.ModulesContainer).values()];
   const warnings: string[] = [];
   for (const module of modules) {
     if (isOurs(module) || (await previewMiddleware(module))) continue;
@@ -37,7 +39,8 @@ export async function loadApp(file: string, options: AppOptions): Promise<Loaded
     );
   }
   const root = modules.find(({ metatype }) => metatype === type)!;
-  return { context, root, modules, warnings };
+  const [moduleRef, host] = [context.get(nest.ModuleRef), context.get(nest.HttpAdapterHost)];
+  return { moduleRef, host, root, modules, warnings };
 }
 
 export const isOurs = (module: Module): boolean => CLIENT_FACTORY in module.metatype;

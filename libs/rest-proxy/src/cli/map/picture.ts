@@ -1,3 +1,4 @@
+import type { Graph } from '@viz-js/viz';
 import { few, printable } from '../report.js';
 import type { Arrow, Box, System } from './system.js';
 
@@ -21,7 +22,7 @@ const ARROWS: Record<Arrow['kind'], { color: string; style: string; legend: stri
   tie: { color: '#d9480f', style: 'solid', legend: '––– tie, past the contracts' },
 };
 
-/** With more arrows, labels would hide them, and the picture would be too wide for a page. */
+/** With more arrows, labels would hide them. */
 const MOST_LABELLED = 30;
 
 /** Graphviz lays the system out; names stay text. */
@@ -60,10 +61,11 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
   const fontname = 'Helvetica';
   const graph = {
     graphAttributes: {
-      rankdir: isSmall ? 'LR' : 'TB',
       bgcolor: 'transparent',
       fontname,
       pad: 0.1,
+      // Hundreds of arrows would keep Graphviz straightening them for many seconds.
+      nslimit: 10,
       ...(legend.length > 0 && { label: plate(...legend) }),
     },
     nodeAttributes: { shape: 'box', fontname, margin: '0.2,0.06' },
@@ -85,7 +87,11 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
     })),
   };
   const viz = await (await import('@viz-js/viz')).instance();
-  const svg = viz.renderString(graph as Parameters<typeof viz.renderString>[0], { format: 'svg' });
+  const drawn = (isSmall ? ['LR'] : ['LR', 'TB']).map((rankdir) =>
+    viz.renderString(graph as Graph, { format: 'svg', graphAttributes: { rankdir } }),
+  );
+  // A page scrolls down, but shrinks what is too wide.
+  const svg = drawn.sort((a, b) => widthOf(a) - widthOf(b))[0]!;
   // The prologue names Graphviz's version, and the titles would show our ids as tooltips.
   return svg
     .slice(svg.indexOf('<svg'))
@@ -94,6 +100,8 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
     .replace('<svg', '<svg font-family="Helvetica,Arial,sans-serif"')
     .trimEnd();
 }
+
+const widthOf = (svg: string): number => Number(/<svg width="([\d.]+)/.exec(svg)?.[1]);
 
 /** A service with no name of its own is called after its contract, which need not be said twice. */
 const linesOf = (names: ReadonlySet<string>, box: Box): readonly string[] =>

@@ -1,4 +1,3 @@
-import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import { checkAtBoot } from '../../module/boot-check.js';
 import { Directory } from '../../module/directory.js';
@@ -18,12 +17,8 @@ export interface Preview {
 }
 
 /** Works the service map out as the app would, with no provider created but its options. */
-export async function previewApp({
-  context,
-  root,
-  modules,
-  warnings,
-}: LoadedApp): Promise<Preview> {
+export async function previewApp(app: LoadedApp): Promise<Preview> {
+  const { root, modules, warnings } = app;
   const [own, ...others] = modules.filter(({ providers }) => providers.has(MODULE_OPTIONS));
   if (!own || others.length > 0) {
     throw new UsageError(
@@ -34,8 +29,8 @@ export async function previewApp({
   // This copy of the library does the work: the app's own may be the other build of it.
   const directory = new Directory(
     await optionsOf(own, modules),
-    context.get(ModuleRef),
-    context.get(HttpAdapterHost),
+    app.moduleRef,
+    app.host,
     own.metatype,
   );
   const problems = await checkAtBoot(directory, []).then(
