@@ -61,6 +61,20 @@ describe('map --svg', () => {
     expect(texts('edge unresolved')).toEqual(['UserApi']);
   });
 
+  it('draws no arrow for a method that cannot be called, which the table explains', async () => {
+    const source = `@Proxyable('odd') @Controller('odd') class Odd { @Get() async a() {} @Get() async b() {} }
+      @Module({ controllers: [Odd] }) class OddModule {}
+      @Injectable() class Caller { constructor(odd: Odd) {} }`;
+    const root =
+      'RestProxyModule.forRoot({ contracts: [UserApi, Odd] }), UsersModule, OrdersModule, OddModule';
+    const app = shop({ source, providers: 'Caller', root });
+    const { of } = await draw(app);
+    expect([of('edge local').length, of('edge unresolved').length]).toEqual([2, 0]);
+    expect((await restProxy('map', app)).stdout).toMatch(
+      /Odd\.b +Caller +unresolved +nowhere +GET \/odd is already the route of Odd\.a\n/,
+    );
+  });
+
   it.each(['<script>a</script> &amp; "b" ]]>', 'a\\N\\G\\\\ --> é 注文'])(
     'keeps the name %s as text',
     async (name) => {

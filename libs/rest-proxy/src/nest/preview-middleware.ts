@@ -24,8 +24,5 @@ export async function previewMiddleware(module: Module): Promise<boolean> {
     return true;
   } catch {
     return false;
-  } finally {
-    // Judging a local route mounts the modules, and Nest cannot mount middleware in preview mode.
-    instance.configure = (): void => {};
   }
 }

@@ -28,8 +28,8 @@ export const compareOperation = (
   documents: Documents,
   operations: Versions<Operation>,
 ): Difference[] =>
-  [compareAudience, compareSecurity, compareParameters, compareBodies, compareResults].flatMap((compare) =>
-    compare(documents, operations),
+  [compareAudience, compareSecurity, compareParameters, compareBodies, compareResults].flatMap(
+    (compare) => compare(documents, operations),
   );
 
 const both = <T>(read: (version: keyof Versions<T>) => T): Versions<T> => ({

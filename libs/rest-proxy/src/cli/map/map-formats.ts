@@ -12,7 +12,11 @@ interface Link {
 }
 
 function describeRoute(route: MethodRoute): Pick<Link, 'target' | 'how' | 'why'> {
-  if (route.placement === 'unresolved') return { target: 'nowhere', how: 'unresolved', why: '' };
+  if (route.placement === 'unresolved') {
+    // A problem reads `who: what; the fix`.
+    const why = route.problem.replace(/^\S+: |;.*/gs, '');
+    return { target: 'nowhere', how: 'unresolved', why };
+  }
   if (route.placement === 'remote') {
     return { target: route.urls.join(', ') || 'known at boot', how: 'remote', why: route.source };
   }

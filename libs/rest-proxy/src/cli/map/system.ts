@@ -71,6 +71,7 @@ export function systemOf(apps: readonly MappedApp[]): System {
         (each) => each.contract === name && each.service === service,
       );
       for (const route of entry?.methods ?? []) {
+        if (contract.methods.some((each) => each.name === route.method && each.problem)) continue;
         const others = hosts.filter((host) => host !== app);
         const reached = route.placement === 'local' ? [app] : others;
         const targets = reached.map((host) => box('service', host, service));

@@ -32,7 +32,10 @@ export function findingsIn({ services, ties }: Structure): Finding[] {
 
 function problemsOf({ name: service, implementations }: Service): Problem[] {
   return implementations.flatMap(({ contract, type, module, served }) => {
-    const mistakes = [...adopt(type, contract.type), ...contract.methods.flatMap(({ problem }) => problem ?? [])];
+    const mistakes = [
+      ...adopt(type, contract.type),
+      ...contract.methods.flatMap(({ problem }) => problem ?? []),
+    ];
     const problems = [...new Set(mistakes)].map((message): Problem => {
       // Each message starts with the contract or the method that it is about.
       const id = `${message.split(': ')[0]} cannot be called`;
