@@ -84,7 +84,7 @@ describe.skipIf(noPostgres)(
     let image: Awaited<ReturnType<typeof buildImage>>;
     beforeAll(async () => {
       image = await buildImage(folder);
-    });
+    }, 600_000);
 
     it('leave the source and the tools out of the image', () => {
       expect(readdirSync(image.folder)).toEqual(['build', 'dist', 'node_modules', 'package.json']);
