@@ -22,15 +22,17 @@ const routesOf = (document: any): string[] =>
   );
 
 describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
+  // Most calls that fail do so on a made-up argument that ignores a pattern or fits two variants, or
+  // because the mock's only answer is a 410 or a redirect to another origin.
   it.each([
-    { name: 'GitHub', path: GITHUB },
-    { name: 'Blockfrost', path: '@blockfrost/openapi/openapi.yaml' },
-    { name: 'Ideal Postcodes', path: '@ideal-postcodes/openapi/dist/openapi.json' },
-    { name: 'ReadMe', path: `${EXAMPLES}/3.1/json/readme.json` },
+    { name: 'GitHub', path: GITHUB, failing: 32 },
+    { name: 'Blockfrost', path: '@blockfrost/openapi/openapi.yaml', failing: 0 },
+    { name: 'Ideal Postcodes', path: '@ideal-postcodes/openapi/dist/openapi.json', failing: 0 },
+    { name: 'ReadMe', path: `${EXAMPLES}/3.1/json/readme.json`, failing: 39 },
   ])(
-    '$name: every operation compiles, and Prism accepts its call',
+    '$name: every operation compiles, and at most $failing calls to Prism fail',
     SLOW,
-    async ({ name, path }) => {
+    async ({ path, failing }) => {
       const { out, file, report } = await importSpec(installed(path));
       const document = read(file);
       const methods = report.contracts.flatMap((contract: any) =>
@@ -53,11 +55,11 @@ describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
           );
         } catch (error: any) {
           failures.push(
-            `${route}: ${error.status} ${error.message} ${JSON.stringify(error.response)?.slice(0, 300)}`,
+            `${route}: ${error.status} ${error.message.slice(0, 80)} ${JSON.stringify(error.response?.validation ?? error.response)?.slice(0, 260)}`,
           );
         }
       }
-      console.log(name, methods.length, failures.length, failures.join('\n'));
+      expect(failures.length, failures.join('\n')).toBeLessThanOrEqual(failing);
     },
   );
 
