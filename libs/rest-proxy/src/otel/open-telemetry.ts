@@ -19,6 +19,7 @@ import { ServiceTimeoutException } from '../call/exceptions.js';
 import type { ClientInterceptor, ProxyRequest } from '../call/exchange.js';
 import { maskUrl } from '../call/mask.js';
 
+/** Where `openTelemetry()` records, for an app that does not register its providers globally. */
 export interface OpenTelemetryOptions {
   /** Default: the global one. */
   tracerProvider?: TracerProvider;
