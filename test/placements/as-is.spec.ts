@@ -63,6 +63,12 @@ const RESULTS = {
 function shop(platform, mark?) {
   const fastify = platform === 'fastify';
   abstract class Base {
+    @Get('base/odd') async first(@Body() _body: object) {
+      return 'first';
+    }
+    @Get('base/:id') async second(@Param('id') id: string) {
+      return id;
+    }
     @Get('inherited') async inherited(@Query('n') n: number) {
       return seen(n);
     }
@@ -175,7 +181,7 @@ const reads = fc.record({
     .tuple(
       fc.constantFrom(
         ...'scalars filter inherited dropped item/7 item/x files/a/b files/ opt opt/1'.split(' '),
-        ...'buffer sold lines away own odd nowhere'.split(' '),
+        ...'buffer sold lines away own odd base/odd nowhere'.split(' '),
         ...Object.keys(RESULTS).map((kind) => `result/${kind}`),
       ),
       query,

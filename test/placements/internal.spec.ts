@@ -1,4 +1,5 @@
 import {
+  Body,
   Controller,
   Get,
   Headers,
@@ -66,6 +67,9 @@ class Ledger {
 @Proxyable({ asIs: true })
 @Controller('audit')
 class Audit {
+  @Post() async count(@Body() body: any) {
+    return body.ids.size;
+  }
   @Get() async all() {
     return 'all';
   }
@@ -152,6 +156,18 @@ describe.each(PLATFORMS)('internal routes on %s', (platform) => {
     }
     expect(logs.filter((line) => line.includes('check the clocks'))).toHaveLength(1);
     expect(logs.join()).not.toContain(secret);
+  });
+
+  it('tell only a signed caller that they keep types', async () => {
+    const { url } = await callee(platform, { secret });
+    const asked = await fetch(`${url}/audit`, {
+      method: 'OPTIONS',
+      headers: { 'x-rest-proxy-keep': '?POST /audit' },
+    });
+    expect(asked.headers.has('x-rest-proxy-keep')).toBe(false);
+    expect(
+      await createClient(Audit, { url, secret, keepTypes: true }).count({ ids: new Set([1n]) }),
+    ).toBe(1);
   });
 
   it('let a secret rotate: the first signs, and any verifies', async () => {

@@ -1,15 +1,10 @@
 import type { Binding } from '../call/binding.js';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { ITEM_HEADER } from '../protocol/headers.js';
 import type { ShareOf } from '../steps/batch.js';
 import { createDecoder } from '../wire/decode.js';
 import { hasFields, kindOf } from '../wire/request-draft.js';
 import { typedAnswer } from '../wire/typed-body.js';
-
-/**
- * Marks a response that holds one item of a list, which has no envelope left to unwrap. It never
- * travels. It is a header so that it survives an interceptor that rebuilds or caches responses.
- */
-export const ITEM_HEADER = 'x-rest-proxy-item';
 
 /** Parsing the list may have rounded it, where the single method would have read it exactly. */
 const LONG_INTEGER = /[:,[]-?(\d{16}|[\d.]+e\+)/;

@@ -13,7 +13,9 @@ export function onEachRequest(
   listener: (request: IncomingMessage, response: ServerResponse) => void,
 ): void {
   const listen = (): unknown =>
-    (adapter.getHttpServer?.() as EventEmitter | undefined)?.prependListener('request', listener);
+    (adapter.getHttpServer?.() as EventEmitter | undefined)
+      ?.off('request', listener)
+      .prependListener('request', listener);
   listen();
   wrapMethod(adapter, 'initHttpServer', (init) => {
     init();

@@ -2,6 +2,9 @@ import { NEST, read } from '../contract/metadata.js';
 
 type Intercept = (this: object, context: object) => Promise<unknown>;
 
+/** As Nest wrote it, or as a bundler has renamed it. */
+const NESTS_OWN = /^class(\s+(_?MixinInterceptor\S*|[\w$]{1,2}))?\s*(\{|extends\b)/;
+
 const fields = new WeakMap<object, string | undefined>();
 
 /** A dry run, which fails as soon as the interceptor has shown its field. */
@@ -47,10 +50,10 @@ function fieldOf(interceptor: object): string | undefined {
     const intercept = (interceptor as { prototype?: { intercept?: Intercept } }).prototype
       ?.intercept;
     // No interceptor but Nest's own is ever run here.
-    const source = /^class MixinInterceptor\b/.test(String(interceptor)) ? String(intercept) : '';
+    const source = NESTS_OWN.test(String(interceptor)) ? String(intercept) : '';
     const probe = /this\.multer\.(single|array)\(/.test(source)
       ? multerField
-      : source.includes('processMultipart') && fastifyField;
+      : /processMultipart|this\.options,\s*this\.storage\)/.test(source) && fastifyField;
     const field = probe && probe(intercept!);
     fields.set(interceptor, typeof field === 'string' ? field : undefined);
   }

@@ -42,6 +42,12 @@ export const SIGNATURE_HEADER = 'x-rest-proxy-signature';
  */
 export const KEEP_HEADER = 'x-rest-proxy-keep';
 
+/**
+ * It never travels. It marks a response that holds one item of a batch, with no envelope left to
+ * unwrap, and is a header so that it survives an interceptor that rebuilds or caches responses.
+ */
+export const ITEM_HEADER = 'x-rest-proxy-item';
+
 export const USER_AGENT = 'nestjs-rest-proxy';
 
 /** A caller whose copy of the contract does not say `asIs` is known by its user agent. */

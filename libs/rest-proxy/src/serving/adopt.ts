@@ -37,8 +37,12 @@ export function adopt(type: Contract, contract: Contract): readonly string[] {
     const own = methodsOf(type.prototype);
     for (const method of descriptor.methods) {
       const report: Report = (problem) => found.push(`${type.name}.${method.name}: ${problem}`);
-      if (method.problem && type === contract) continue;
       const definitions = own.get(method.name) ?? [];
+      if (method.problem && type === contract) {
+        // Untouched, but beside the others: an inherited route would else be tried after them all.
+        putMethod(type, method.name, definitions[0]!);
+        continue;
+      }
       if (definitions[0] && !isStub(definitions[0]))
         serve(type, contract, method, definitions, report);
       else report(missing(type, contract, method));
@@ -160,12 +164,11 @@ function serve(
     const value = read(key, to, name) ?? read(key, from, name);
     if (value !== undefined) Reflect.defineMetadata(key, value, to, name);
   }
-  Object.defineProperty(type.prototype, name, {
-    value: handler,
-    writable: true,
-    configurable: true,
-  });
+  putMethod(type, name, handler);
 }
+
+const putMethod = (type: Contract, name: string, value: Method): void =>
+  void Object.defineProperty(type.prototype, name, { value, writable: true, configurable: true });
 
 /** Express and Fastify spell optional parts differently; a list of plain routes suits both. */
 function portablePaths(declared: string | string[], method: MethodDescriptor): string | string[] {

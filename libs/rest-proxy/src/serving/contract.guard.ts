@@ -46,7 +46,7 @@ class ContractGuard implements CanActivate {
       });
     const methods = (): MethodDescriptor[] =>
       served.flatMap(({ contract }) => describe(contract).methods);
-    whenAdapterIsSet(host, (adapter) => answerQuestions(adapter, methods));
+    whenAdapterIsSet(host, (adapter) => answerQuestions(adapter, modules, methods));
     // `RestProxyModule` reports these problems together with its own.
     if (!moduleOptionsOf(modules))
       throwIfAny(served.flatMap(({ type, contract }) => adopt(type, contract)));

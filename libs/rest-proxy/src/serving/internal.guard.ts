@@ -80,6 +80,13 @@ class Door {
 
 const doors = processWide('doors.1', () => new WeakMap<ModulesContainer, Door>());
 
+/** Whether the app would serve the request, were it for this method. */
+export const admits = (
+  modules: ModulesContainer,
+  request: Request,
+  method: MethodDescriptor,
+): boolean => !method.internal || doors.get(modules)?.admits(request, method) === true;
+
 /** The router keeps outsiders away. The guard has it do so, and refuses any that get past it. */
 export class InternalGuard implements CanActivate {
   readonly door: Door;

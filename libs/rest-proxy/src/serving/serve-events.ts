@@ -13,15 +13,16 @@ import {
   throwError,
   type Observable,
 } from 'rxjs';
+import { realTimers } from '../call/real-timers.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { END_NOTE } from '../protocol/stream-notes.js';
 import { announceError } from './serve-errors.js';
 import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
 
 async function written(response: ServerResponse): Promise<void> {
-  await new Promise(setImmediate);
+  await new Promise((resolve) => realTimers.setImmediate(resolve));
   while (response.writableNeedDrain) {
-    await new Promise((resolve) => response.once('drain', () => setImmediate(resolve)));
+    await new Promise((resolve) => response.once('drain', () => realTimers.setImmediate(resolve)));
   }
 }
 

@@ -12,6 +12,7 @@ import {
 import { ApplicationConfig } from '@nestjs/core';
 import { concatMap, Observable, of, tap } from 'rxjs';
 import { onClose } from '../call/on-close.js';
+import { realTimers } from '../call/real-timers.js';
 import { streamsValues } from '../contract/compile-result.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { methodsOf, NEST, read } from '../contract/metadata.js';
@@ -86,7 +87,8 @@ function paced(values: AsyncIterable<unknown>, lines: Lines): Observable<unknown
         const { done, value } = await iterator.next();
         if (done) return subscriber.complete();
         subscriber.next(value);
-        await (lines.wanted() ?? (count % BURST === 0 && new Promise(setImmediate)));
+        await (lines.wanted() ??
+          (count % BURST === 0 && new Promise((resolve) => realTimers.setImmediate(resolve))));
       }
     };
     pull().catch((error: unknown) => subscriber.error(error));
@@ -125,12 +127,12 @@ function writeLines(
     const start = (body: unknown = file): void => {
       if (typed && body === file) context.getArgByIndex(1).header(KEEP_HEADER, IN_ITEMS);
       started = true;
-      clearTimeout(grace);
+      realTimers.clearTimeout(grace);
       subscriber.next(body);
       subscriber.complete();
     };
     let grace: NodeJS.Timeout | undefined;
-    const flowing = (): void => void (grace = setTimeout(start, HEADERS_GRACE));
+    const flowing = (): void => void (grace = realTimers.setTimeout(start, HEADERS_GRACE));
     // A promise may yet turn out to hold the whole body.
     if (method.shape === 'promise') lines.once('iterating', flowing);
     else flowing();
@@ -156,7 +158,7 @@ function writeLines(
     };
     const subscription = next.handle().pipe(tap(write)).subscribe({ error: fail, complete });
     const stop = (): void => {
-      clearTimeout(grace);
+      realTimers.clearTimeout(grace);
       subscription.unsubscribe();
       lines.destroy();
     };

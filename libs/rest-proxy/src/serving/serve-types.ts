@@ -1,6 +1,7 @@
 // The callee's side of `keepTypes`.
 import type { ServerResponse } from 'node:http';
 import { BadRequestException, type ExecutionContext, type HttpServer } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
 import { hasManyValues } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../nest/prepare-adapter.js';
@@ -21,6 +22,7 @@ import {
 import { loadTransformer } from '../wire/transformer.js';
 import { questionAbout } from '../wire/typed-body.js';
 import { isDtoClass, noteAdmitter } from './admit-notes.js';
+import { admits } from './internal.guard.js';
 import { rawResponseOf } from './serve-notes.js';
 
 interface Request {
@@ -47,13 +49,19 @@ export function varyByTypes(response: Response): void {
 /** Tells a caller that asks, before it sends a Map or the like, that these routes can read one. */
 export function answerQuestions(
   adapter: HttpServer,
+  modules: ModulesContainer,
   methods: () => readonly MethodDescriptor[],
 ): void {
-  let known: Set<unknown> | undefined;
-  onEachRequest(adapter, ({ method, headers }, response: ServerResponse) => {
-    if (method !== 'OPTIONS' || headers[KEEP_HEADER] === undefined) return;
-    known ??= new Set(methods().map(questionAbout));
-    if (known.has(headers[KEEP_HEADER])) response.setHeader(KEEP_HEADER, '0');
+  onEachRequest(adapter, ({ method: verb, url = '', headers }, response: ServerResponse) => {
+    const question = verb === 'OPTIONS' ? headers[KEEP_HEADER] : undefined;
+    if (question === undefined) return;
+    // The question is signed as the call will be, so an outsider learns of no internal route.
+    const known = methods().some(
+      (method) =>
+        questionAbout(method) === question &&
+        admits(modules, { method: method.verb, originalUrl: url, headers }, method),
+    );
+    if (known) response.setHeader(KEEP_HEADER, '0');
   });
 }
 

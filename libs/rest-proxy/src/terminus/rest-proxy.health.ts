@@ -104,7 +104,10 @@ export class RestProxyHealthIndicator {
     if (!this.#probes.has(key))
       this.#probes.set(
         key,
-        this.#directory.client(probeBeside(contract, path), { placement: 'remote' }),
+        this.#directory.client(probeBeside(contract, path), {
+          placement: 'remote',
+          keepTypes: false,
+        }),
       );
     return this.#probes.get(key)!;
   }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { isObservable, type Observable } from 'rxjs';
+import { realTimers } from '../call/real-timers.js';
 import { messageOf, MockServerError } from './mock-server.error.js';
 
 export type Source<T> = Iterable<T> | AsyncIterable<T> | Observable<T>;
@@ -86,7 +87,7 @@ export function bodyOf<T>(
     highWaterMark: 0,
     read() {
       pull().catch((error: unknown) =>
-        setImmediate(() =>
+        realTimers.setImmediate(() =>
           body.destroy(
             error instanceof MockServerError ? error : networkFailure('ECONNRESET', error),
           ),

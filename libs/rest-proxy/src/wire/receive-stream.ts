@@ -23,7 +23,7 @@ class ReceivedBody extends PassThrough {
 
   override read(size?: number): unknown {
     const chunk: unknown = super.read(size);
-    if (this.#failure) process.nextTick(() => this.#failIfRead());
+    if (this.#failure) void Promise.resolve().then(() => this.#failIfRead());
     return chunk;
   }
 
