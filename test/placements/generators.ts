@@ -1,6 +1,7 @@
 import * as common from '@nestjs/common';
+import { IsOptional } from 'class-validator';
 import fc from 'fast-check';
-import { Implements, Proxyable, Throws, remote } from 'nestjs-rest-proxy';
+import { Implements, Proxyable, Returns, Throws, remote } from 'nestjs-rest-proxy';
 import { Observable, defer } from 'rxjs';
 
 // A copy, because decorators are looked up by name.
@@ -63,6 +64,18 @@ const { json, container } = fc.letrec((tie) => ({
 }));
 const anything = fc.anything({ withDate: true, withBigInt: true, withMap: true, maxDepth: 2 });
 
+const SCALARS = { String, Number, Boolean, Date, BigInt };
+const FIELDS = { on: Boolean, size: Number, name: String };
+class Filter {}
+for (const [field, type] of Object.entries(FIELDS)) {
+  Reflect.defineMetadata('design:type', type, Filter.prototype, field);
+  IsOptional()(Filter.prototype, field);
+}
+const filter = fc.record(
+  { on: fc.boolean(), size: fc.integer(), name: fc.stringMatching(/^\w{1,8}$/) },
+  { requiredKeys: [], noNullPrototype: true },
+);
+
 /** Each declared type, with values that have it. */
 const TYPES = {
   String: [String, text],
@@ -73,8 +86,26 @@ const TYPES = {
   Array: [Array, list],
   Union: [Object, scalar],
   Fields: [Object, fc.dictionary(text, fc.oneof(scalar, list), { maxKeys: 3 })],
+  Dto: [Filter, filter],
   Json: [Object, fc.oneof({ arbitrary: container, weight: 5 }, { arbitrary: json, weight: 1 })],
 } as const;
+
+/** The default that a parameter of each type may declare. */
+const DEFAULTS = { String: 'usual', Number: 20, Boolean: true };
+
+const ENDINGS = [
+  ...['', '', '', '', '/fixed', '{/:last}', '/*last', '/v-:last', '{/*last}', '{/fixed}'],
+  ...['\\:purge', '/:last\\:cancel', '/jobs\\:purge', '/:last.json', '/a.b', '/café', '/@:last'],
+];
+
+/** The usual ways to set a global `ValidationPipe` up. */
+export const PIPES = [
+  undefined,
+  { transform: true, transformOptions: { enableImplicitConversion: true } },
+  { whitelist: true },
+  { whitelist: true, transform: true },
+  { whitelist: true, transform: true, transformOptions: { enableImplicitConversion: true } },
+];
 
 const scalarType = fc.constantFrom('String', 'Number', 'Boolean', 'Date', 'BigInt', 'Union');
 const textType = fc.oneof(
@@ -88,12 +119,12 @@ const sometimes = (value) => fc.oneof(fc.constant(undefined), fc.constant(undefi
 export const methodSpec = fc.record({
   verb: fc.constantFrom('Get', 'Get', 'Post', 'Post', 'Put', 'Patch', 'Delete', 'Head', 'Options'),
   segments: upTo(2, scalarType),
-  ending: fc.constantFrom('', '', '', '/fixed', '{/:last}', '/*last', '/v-:last'),
-  query: fc.oneof(upTo(3, textType), fc.constant('whole')),
+  ending: fc.constantFrom(...ENDINGS),
+  query: fc.oneof(upTo(3, textType), upTo(3, textType), fc.constantFrom('whole', 'dto')),
   headers: sometimes(upTo(2, textType)),
   body: fc.oneof(
     fc.constant('whole'),
-    fc.constant('whole'),
+    fc.constantFrom('whole', 'dto'),
     upTo(2, fc.oneof(textType, fc.constant('Json'))),
   ),
   status: sometimes(fc.constantFrom(200, 202, 204, 205, 206)),
@@ -102,28 +133,51 @@ export const methodSpec = fc.record({
   ),
   observable: fc.boolean(),
   declaresErrors: fc.boolean(),
+  hasDefaults: fc.boolean(),
+  returnsBigInt: sometimes(sometimes(fc.constant(true))),
 });
 
-export function parametersOf({ verb, segments, ending, query, headers = [], body }) {
+export function parametersOf({ verb, segments, ending, query, headers = [], body, hasDefaults }) {
   const keyed = (role, prefix, types) =>
-    types.map((type, index) => ({ role, key: prefix + index, type }));
-  const bodies = body === 'whole' ? [{ role: 'Body', type: 'Json' }] : keyed('Body', 'b', body);
+    types.map((type, index) => ({
+      role,
+      key: prefix + index,
+      type,
+      usual: hasDefaults ? DEFAULTS[type] : undefined,
+    }));
+  const whole = (role, prefix, form, type) =>
+    Array.isArray(form) ? keyed(role, prefix, form) : [{ role, type: form === 'dto' ? 'Dto' : type }];
   return [
     ...keyed('Param', 'p', segments),
     ...(ending.includes('last') ? [{ role: 'Param', key: 'last', type: 'String' }] : []),
-    ...(query === 'whole' ? [{ role: 'Query', type: 'Fields' }] : keyed('Query', 'q', query)),
+    ...whole('Query', 'q', query, 'Fields'),
     ...keyed('Headers', 'x-h', headers),
-    ...(verb === 'Get' || verb === 'Head' ? [] : bodies),
+    ...(verb === 'Get' || verb === 'Head' ? [] : whole('Body', 'b', body, 'Json')),
   ];
+}
+
+/**
+ * What the implementation must get for the arguments whose type leaves no doubt, by position.
+ * Placements that all go wrong alike would agree with each other.
+ */
+export function promisedFor(spec, args) {
+  return parametersOf(spec).flatMap(({ type, key, usual }, index) => {
+    const value = args[index] === undefined ? usual : args[index];
+    const plain =
+      type === 'Dto'
+        ? value?.constructor === Object && Object.keys(value).every((name) => name in FIELDS)
+        : key !== 'last' && value?.constructor === TYPES[type][0] && type in SCALARS;
+    return plain && !Object.is(value, -0) ? [[index, value]] : [];
+  });
 }
 
 /** Mostly what the method declares; now and then nothing, or anything. */
 export const argumentsFor = (spec) =>
   fc.tuple(
-    ...parametersOf(spec).map(({ type }) =>
+    ...parametersOf(spec).map(({ type, usual }) =>
       fc.oneof(
         { arbitrary: TYPES[type][1], weight: 30 },
-        { arbitrary: fc.constant(undefined), weight: 2 },
+        { arbitrary: fc.constant(undefined), weight: usual === undefined ? 2 : 15 },
         { arbitrary: anything, weight: 1 },
       ),
     ),
@@ -152,8 +206,9 @@ const ERRORS = {
 };
 
 /** What the implementation does: return a value, or throw. */
-export const outcome = fc.oneof(
-  { arbitrary: fc.record({ result: json }), weight: 5 },
+export const outcomeFor = ({ returnsBigInt }) => fc.oneof(
+  { arbitrary: fc.record({ result: returnsBigInt ? fc.bigInt() : json }), weight: 5 },
+  { arbitrary: fc.record({ result: fc.bigInt() }), weight: 1 },
   { arbitrary: fc.record({ result: anything }), weight: 2 },
   {
     arbitrary: fc.record({
@@ -170,6 +225,15 @@ export async function perform({ result, error, detail, status }: any) {
   return result;
 }
 
+/** Defaults are read from the source, so the stub is written as a user would write it. */
+function stubWith(parameters) {
+  const names = parameters.map((_, index) => `a${index}`);
+  const declared = parameters.map(({ usual }, index) =>
+    usual === undefined ? names[index] : `${names[index]} = ${JSON.stringify(usual)}`,
+  );
+  return new Function('remote', `return function (${declared}) { return remote(${names}); }`)(remote);
+}
+
 /** A contract with methods `m0`, `m1`, ..., and a controller that hands their arguments to `serve`. */
 export function build(specs, serve) {
   class Generated {}
@@ -178,9 +242,7 @@ export function build(specs, serve) {
     const name = `m${index}`;
     const { prototype } = Generated;
     const parameters = parametersOf(spec);
-    prototype[name] = () => {
-      return remote();
-    };
+    prototype[name] = stubWith(parameters);
     parameters.forEach(({ role, key }, position) => nest[role](key)(prototype, name, position));
     const path = name + spec.segments.map((_, position) => `/:p${position}`).join('') + spec.ending;
     const decorators = [
@@ -192,6 +254,7 @@ export function build(specs, serve) {
       Reflect.metadata('design:returntype', spec.observable ? Observable : Promise),
       spec.status && nest.HttpCode(spec.status),
       spec.contentType && nest.Header('content-type', spec.contentType),
+      spec.returnsBigInt && Returns(BigInt),
       spec.declaresErrors && Throws(Refusal, Fault),
     ];
     const descriptor = Object.getOwnPropertyDescriptor(prototype, name);

@@ -43,6 +43,8 @@ export class InMemoryTransport implements Transport {
     this.#agent.createConnection = (): Socket =>
       isolate(() => {
         const [near, far] = duplexPair();
+        // An answer with no length, such as Node's own 431, ends with its connection.
+        far.on('close', () => near.push(null));
         server.emit('connection', asSocket(far, near));
         return asSocket(near, far);
       });

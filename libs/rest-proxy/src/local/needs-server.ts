@@ -10,7 +10,6 @@ import {
 
 const SERVER_ARGUMENTS: Readonly<Record<string, string>> = {
   [NEST_ARGUMENT.next]: 'it takes @Next()',
-  [NEST_ARGUMENT.session]: 'it takes @Session()',
   [NEST_ARGUMENT.file]: 'it takes an upload',
   [NEST_ARGUMENT.files]: 'it takes uploads',
   [NEST_ARGUMENT.rawBody]: 'it takes @RawBody()',

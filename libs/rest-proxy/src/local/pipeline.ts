@@ -6,6 +6,7 @@ import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { asCallee } from '../call/isolate.js';
 import type { Mount } from '../call/mount.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
+import type { PathTemplate } from '../contract/path-template.js';
 import type { Platform } from '../nest/platform.js';
 import type { RouteHandlers } from '../nest/route-handlers.js';
 import { deliver } from './deliver.js';
@@ -74,6 +75,9 @@ function receiveHeaders(
   return size > SAFE_HEAD_SIZE ? undefined : { host: 'localhost', ...sent };
 }
 
+const hasSuffix = (parts: PathTemplate['parts']): boolean =>
+  parts.slice(1).some((part, at) => typeof parts[at] !== 'string' && !String(part).startsWith('/'));
+
 /** Fastify gives a wildcard as one text named "*"; Express names a bare one "path". */
 function renameWildcard(params: Record<string, unknown>, name: string, { kind }: Platform): void {
   const segments = params[name] as string[];
@@ -100,6 +104,9 @@ export function createPipeline(
   platform: Platform,
 ): Pipeline {
   const [Request, Response] = classesFor(platform);
+  // Fastify has its own ideas of where a value ends that shares its segment with what follows.
+  const unsure = platform.kind === 'fastify' && method.paths.some(({ parts }) => hasSuffix(parts));
+  if (unsure) return () => undefined;
   const routes = method.paths.map(({ source, variables }) => ({
     wildcard: variables.find(({ wildcard }) => wildcard)?.name,
     template: mount.prefix + source || '/',
