@@ -29,15 +29,14 @@ export function shapeOfResult(
   return !declared || promise ? 'promise' : 'other';
 }
 
-/** The compiler records `void` for a method that is not async and leaves its type to inference. */
+/** The compiler records the same for `void` and for a type that is left to inference. */
 export const hidesResultType = (
   type: Contract,
   { name, declaration }: Pick<MethodDescriptor, 'name' | 'declaration'>,
 ): boolean =>
   Reflect.hasMetadata(NEST.returnType, type.prototype, name) &&
   read(NEST.returnType, type.prototype, name) === undefined &&
-  !/^async\b/.test(String(declaration)) &&
-  /\breturn\b(?!\s*[;}])/.test(String(declaration));
+  !/^async\b/.test(String(declaration));
 
 /** Whether the method's answer is a stream of JSON lines, which an async iterable can carry. */
 export const streamsValues = ({ declaration }: Pick<MethodDescriptor, 'declaration'>): boolean =>

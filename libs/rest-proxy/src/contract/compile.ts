@@ -189,8 +189,8 @@ function untypedResults(type: Contract, drafts: readonly Draft[]): string[] {
     .map(({ label }) => label);
   if (labels.length === 0) return [];
   return [
-    `${labels.join(', ')}: no result type is declared, and a client returns a Promise whatever ` +
-      'the compiler infers; make the method async, or declare Promise<T> or Observable<T>',
+    `${labels.join(', ')}: no result type is declared (or it is void), and a client returns a ` +
+      'Promise whatever the compiler thinks; make the method async, or declare Promise<T> or Observable<T>',
   ];
 }
 
