@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { AppProcess } from '../../scripts/samples/app-process.js';
+import { timeless } from '../../scripts/samples/comparison.js';
 import { root } from '../../scripts/samples/paths.js';
 import { send } from '../../scripts/samples/send.js';
 import { neutralEnvironment } from '../../scripts/samples/system.js';
@@ -29,7 +30,7 @@ describe('npm start', () => {
     const urls = start.output.split('Ready.')[1].match(/http:\S+/g);
     const [split, projects, whole] = await Promise.all(urls.map((url) => send(url, 'GET', '')));
     expect(split.body.projects).toEqual(projects.body.items.slice(0, 2));
-    expect(whole.body).toEqual(split.body);
+    expect(timeless(whole).body).toEqual(timeless(split).body);
 
     expect(await start.stop('SIGINT')).toBe(0);
     for (const url of urls) await expect(fetch(url)).rejects.toThrow();
