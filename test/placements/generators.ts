@@ -94,9 +94,9 @@ const TYPES = {
 const DEFAULTS = { String: 'usual', Number: 20, Boolean: true };
 
 const ENDINGS = [
-  ...['', '', '', '', '/fixed', '{/:last}', '/*last', '/v-:last', '{/*last}', '{/fixed}'],
-  ...['\\:purge', '/:last\\:cancel', '/jobs\\:purge', '/:last.json', '/a.b', '/café', '/@:last'],
-];
+  ['', '', '', '', '/fixed', '{/:last}', '/*last', '/v-:last', '{/*last}', '{/fixed}'],
+  ['\\:purge', '/:last\\:cancel', '/jobs\\:purge', '/:last.json', '/a.b', '/café', '/@:last'],
+].flat();
 
 /** The usual ways to set a global `ValidationPipe` up. */
 export const PIPES = [
@@ -146,7 +146,9 @@ export function parametersOf({ verb, segments, ending, query, headers = [], body
       usual: hasDefaults ? DEFAULTS[type] : undefined,
     }));
   const whole = (role, prefix, form, type) =>
-    Array.isArray(form) ? keyed(role, prefix, form) : [{ role, type: form === 'dto' ? 'Dto' : type }];
+    Array.isArray(form)
+      ? keyed(role, prefix, form)
+      : [{ role, type: form === 'dto' ? 'Dto' : type }];
   return [
     ...keyed('Param', 'p', segments),
     ...(ending.includes('last') ? [{ role: 'Param', key: 'last', type: 'String' }] : []),
@@ -206,19 +208,20 @@ const ERRORS = {
 };
 
 /** What the implementation does: return a value, or throw. */
-export const outcomeFor = ({ returnsBigInt }) => fc.oneof(
-  { arbitrary: fc.record({ result: returnsBigInt ? fc.bigInt() : json }), weight: 5 },
-  { arbitrary: fc.record({ result: fc.bigInt() }), weight: 1 },
-  { arbitrary: fc.record({ result: anything }), weight: 2 },
-  {
-    arbitrary: fc.record({
-      error: fc.constantFrom(...Object.keys(ERRORS)),
-      detail: json,
-      status: fc.integer({ min: 400, max: 599 }),
-    }),
-    weight: 3,
-  },
-);
+export const outcomeFor = ({ returnsBigInt }) =>
+  fc.oneof(
+    { arbitrary: fc.record({ result: returnsBigInt ? fc.bigInt() : json }), weight: 5 },
+    { arbitrary: fc.record({ result: fc.bigInt() }), weight: 1 },
+    { arbitrary: fc.record({ result: anything }), weight: 2 },
+    {
+      arbitrary: fc.record({
+        error: fc.constantFrom(...Object.keys(ERRORS)),
+        detail: json,
+        status: fc.integer({ min: 400, max: 599 }),
+      }),
+      weight: 3,
+    },
+  );
 
 export async function perform({ result, error, detail, status }: any) {
   if (error) throw ERRORS[error](detail, status);
@@ -231,7 +234,9 @@ function stubWith(parameters) {
   const declared = parameters.map(({ usual }, index) =>
     usual === undefined ? names[index] : `${names[index]} = ${JSON.stringify(usual)}`,
   );
-  return new Function('remote', `return function (${declared}) { return remote(${names}); }`)(remote);
+  return new Function('remote', `return function (${declared}) { return remote(${names}); }`)(
+    remote,
+  );
 }
 
 /** A contract with methods `m0`, `m1`, ..., and a controller that hands their arguments to `serve`. */

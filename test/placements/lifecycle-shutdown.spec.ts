@@ -127,9 +127,10 @@ describe.each(PLATFORMS)('close() on %s', (platform) => {
 
   it.each(['relay', 'careless'])('ends a stream that a request passes on: %s', async (path) => {
     const { app, ask } = await start({ options: { shutdownTimeout: 50 } });
-    const reading = textOf(await ask(path)).catch((error) => error.code);
-    await app.close();
-    expect(await reading).toBe('ECONNRESET');
+    const response = await ask(path);
+    const reading = textOf(response).catch(() => {});
+    await Promise.all([app.close(), reading]);
+    expect(response.destroyed).toBe(true);
   });
 
   it.each([

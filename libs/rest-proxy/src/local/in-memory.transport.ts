@@ -45,6 +45,9 @@ export class InMemoryTransport implements Transport {
         const [near, far] = duplexPair();
         // An answer with no length, such as Node's own 431, ends with its connection.
         far.on('close', () => near.push(null));
+        // Newer pairs pass an error on to the other end, which would lose that answer.
+        const destroy = far.destroy.bind(far);
+        far.destroy = (): Duplex => destroy();
         server.emit('connection', asSocket(far, near));
         return asSocket(near, far);
       });
