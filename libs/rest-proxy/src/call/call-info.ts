@@ -16,7 +16,10 @@ export interface CallInfo {
 // Beside the error, not on it, so that no serializer shows an end user an internal address.
 const infos = processWide('calls.1', () => new WeakMap<object, CallInfo>());
 
-/** Which call failed, or `undefined` if the error did not come from a client. */
+/**
+ * Which call an error came from: its service, method, placement, URL and attempts. It is
+ * `undefined` for an error that no client threw.
+ */
 export function callInfo(error: unknown): CallInfo | undefined {
   return typeof error === 'object' && error !== null ? infos.get(error) : undefined;
 }

@@ -122,7 +122,7 @@ export function spellFor(platform: string, route: string): string {
       if (token.type !== 'param') return token.type === 'text' ? fastifyText(token.value) : '*';
       const next = tokens[index + 1];
       const ends = next?.type !== 'text' || /^[-./]/.test(next.value);
-      return `:${token.name}${ends ? '' : '(.+)'}`;
+      return `:${token.name}${ends ? '' : '([^]+)'}`;
     })
     .join('');
 }
