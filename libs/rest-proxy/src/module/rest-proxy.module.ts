@@ -24,11 +24,16 @@ import { RestProxyFactory } from './rest-proxy.factory.js';
 import { CLIENT_FACTORY } from './scan.js';
 import { ServiceMap } from './service-map.js';
 
+/** What `RestProxyModule.forRoot` takes. */
 export interface RestProxyModuleOptions extends RestProxyOptions {
   /** The contracts to provide. Default: every `@Proxyable` class that has been imported. */
   contracts?: Contracts;
 }
 
+/**
+ * What `RestProxyModule.forRootAsync` takes: Nest's usual `useFactory` and the like, and
+ * `contracts`.
+ */
 export interface RestProxyAsyncOptions extends ConfigurableModuleAsyncOptions<RestProxyOptions> {
   contracts?: Contracts;
 }

@@ -27,6 +27,7 @@ export type MethodRoute = { readonly method: string } & (
   | { readonly placement: 'unresolved'; readonly problem: string }
 );
 
+/** One contract that the app injects: who calls it, and where each of its methods goes. */
 export interface ServiceMapEntry {
   readonly contract: string;
   readonly service: string;

@@ -66,7 +66,7 @@ function overridesOf({ response }: ExpressApp): Middleware[] {
     }));
 }
 
-function middlewareOf(adapter: HttpServer): Middleware[] {
+export function expressMiddleware(adapter: HttpServer): Middleware[] {
   const app: ExpressApp = adapter.getInstance();
   const { stack, params = {} } = app.router;
   // What follows Nest's routes never sees their calls.
@@ -117,7 +117,7 @@ export function inspectExpress(adapter: HttpServer): Platform {
     responseMembers: membersOf(app.response, ServerResponse.prototype),
     middleware() {
       if (known?.revision !== revision())
-        known = { revision: revision(), middleware: middlewareOf(adapter) };
+        known = { revision: revision(), middleware: expressMiddleware(adapter) };
       return known.middleware;
     },
     revision,

@@ -28,7 +28,7 @@ export class Mounting {
   constructor(adapter: HttpServer) {
     this.#recordMiddleware(adapter);
     const onRoute = (): void => {
-      if (!this.routed) endMiddleware(adapter);
+      if (!this.routed) endMiddleware(adapter, this.middleware.length > 0);
       this.routed = true;
     };
     onCall(adapter, 'normalizePath', onRoute);

@@ -1,6 +1,6 @@
 import type { HttpServer } from '@nestjs/common';
 import { captureFirst, captureLast } from './capture-inbound.js';
-import { expressEntries } from './express.platform.js';
+import { expressEntries, expressMiddleware } from './express.platform.js';
 import { fastifyEntries } from './fastify.platform.js';
 import { lastLayers, nestParsers, own } from './own-handlers.js';
 import { wrapMethod } from './wrap-method.js';
@@ -18,9 +18,16 @@ export function accountFor<T>(adapter: HttpServer, mount: () => T, kind?: WeakSe
   return result;
 }
 
-/** Call it just before Nest mounts the first route. */
-export function endMiddleware(adapter: HttpServer): void {
-  accountFor(adapter, () => captureLast(adapter), lastLayers);
+/**
+ * Call it just before Nest mounts the first route.
+ * @param bound Whether a module has bound any middleware.
+ */
+export function endMiddleware(adapter: HttpServer, bound: boolean): void {
+  // A layer costs each of the app's requests, and without middleware nothing loses the context.
+  const bare = !bound && adapter.getType() === 'express' && expressMiddleware(adapter).length === 0;
+  const last = bare ? expressEntries(adapter).at(-1) : undefined;
+  if (last) lastLayers.add(last);
+  else accountFor(adapter, () => captureLast(adapter), lastLayers);
 }
 
 /** Call it before `main.ts` gets the app, to tell later who has put what on its server. */
