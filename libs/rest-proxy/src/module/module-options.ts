@@ -33,7 +33,7 @@ export interface RestProxyOptions extends ClientOptions {
   resolveUrl?: (service: string) => ServiceUrl | undefined | Promise<ServiceUrl | undefined>;
   /**
    * `app.use()` middleware and Fastify hooks that local calls may skip, by function name; `true`
-   * for all. Any other makes the routes it covers go the `'http'` way.
+   * for all. Any other runs inside the local call, which is then slower.
    */
   ignoreMiddleware?: readonly string[] | boolean;
   /** How long calls in flight may go on when the app closes. Default: `'25s'`. */
