@@ -311,6 +311,28 @@ describe.each(PLATFORMS)('asIs on %s', (platform) => {
     expect(await (await fetch(`${url}/second/item/7`)).json()).toEqual(await client.item(7));
   });
 
+  it('keeps the operationId of a method that another decorator has wrapped', async () => {
+    const Logged: MethodDecorator = (_target, _key, descriptor: PropertyDescriptor) => {
+      const inner = descriptor.value;
+      descriptor.value = function logged(...args) {
+        return inner.apply(this, args);
+      };
+    };
+    @Proxyable({ asIs: true })
+    @Controller()
+    class Wrapped {
+      @Get('one') @Logged async one() {
+        return 1;
+      }
+    }
+    const { client, app } = await placeOnce({ placement: 'pipeline', platform }, Wrapped, {
+      controllers: [Wrapped],
+    });
+    const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
+    expect(paths['/one'].get?.operationId).toBe('Wrapped_logged');
+    expect(await client.one()).toBe(1);
+  });
+
   it('says so when the pipe turns false into true', async () => {
     const Shop = shop(platform, asIs);
     const pipe = new ValidationPipe({

@@ -311,12 +311,19 @@ describe.each(PLATFORMS)('a service split off an app with a prefix, on %s', (pla
   });
 });
 
+class Criteria {
+  @IsOptional() on?: boolean;
+  @IsOptional() word?: string;
+}
+
 class Flags {
   @IsOptional() on?: boolean;
   @IsOptional() @Equals(true) agreed?: boolean;
   @IsOptional() @Type(() => Boolean) each?: boolean[];
   @IsOptional() @Transform(({ obj }) => obj.byHand !== 'false') byHand?: boolean;
   @IsOptional() word?: string;
+  @IsOptional() filter?: Criteria;
+  @IsOptional() @Type(() => Criteria) any?: Criteria[];
 }
 
 @Proxyable()
@@ -464,4 +471,18 @@ it("sends a contract's defaults with local: 'direct'", async () => {
     controllers: [JobController],
   });
   expect(await client.list()).toEqual({ limit: 20, to: 21 });
+});
+
+it('keeps false inside a nested query DTO', async () => {
+  const { client } = await placeOnce({ placement: 'remote', platform: 'express' }, JobApi, {
+    controllers: [JobController],
+    options: { queryFormat: 'brackets' },
+    setup(app) {
+      const transformOptions = { enableImplicitConversion: true };
+      app.set('query parser', 'extended');
+      app.useGlobalPipes(new ValidationPipe({ transform: true, transformOptions }));
+    },
+  });
+  const flags = { filter: { on: false, word: 'false' }, any: [{ on: true }, { on: false }] };
+  expect(await client.flags(flags)).toEqual(flags);
 });

@@ -75,6 +75,17 @@ class Audit {
   }
 }
 
+@Proxyable({ asIs: true })
+@Controller('users')
+class Users {
+  @Internal() @Get('stats') async stats() {
+    return 'stats';
+  }
+  @Get(':id') async one(@Param('id') id: string) {
+    return id;
+  }
+}
+
 afterEach(() => {
   vi.unstubAllEnvs();
   vi.useRealTimers();
@@ -84,7 +95,7 @@ const callee = (platform, options, setup?) =>
   startOnce({
     platform,
     setup,
-    controllers: [Ledger, Audit],
+    controllers: [Ledger, Audit, Users],
     imports: [RestProxyModule.forRoot({ contracts: [], ...options })],
   });
 
@@ -168,6 +179,12 @@ describe.each(PLATFORMS)('internal routes on %s', (platform) => {
     expect(
       await createClient(Audit, { url, secret, keepTypes: true }).count({ ids: new Set([1n]) }),
     ).toBe(1);
+  });
+
+  it('never hand a refused call to a neighbouring route', async () => {
+    const { url } = await callee(platform, { secret });
+    expect(await statusOf(createClient(Users, { url, secret: older }).stats())).toBe(404);
+    expect(await createClient(Users, { url, secret }).stats()).toBe('stats');
   });
 
   it('let a secret rotate: the first signs, and any verifies', async () => {

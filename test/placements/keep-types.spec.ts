@@ -5,6 +5,7 @@ import {
   Controller,
   Get,
   Header,
+  ParseArrayPipe,
   Post,
   Sse,
   UseInterceptors,
@@ -84,6 +85,15 @@ class Store {
   @Post('plain')
   @UsePipes(new ValidationPipe({ whitelist: true }))
   async plain(@Body() order: Order): Promise<void> {
+    received = order;
+  }
+  @Post('many')
+  async many(@Body(new ParseArrayPipe({ items: Order })) orders: Order[]): Promise<void> {
+    received = orders;
+  }
+  @Post('expected')
+  @UsePipes(new ValidationPipe({ expectedType: Order, transform: true }))
+  async expected(@Body() order: object): Promise<void> {
     received = order;
   }
   @Get('account')
@@ -176,6 +186,13 @@ describe.each(EVERYWHERE)('keepTypes: $placement on $platform', (where) => {
     );
   });
 
+  it('composes with a pipe that names the DTO itself', async () => {
+    await api.many([rich()]);
+    expect(received).toEqual([rich()]);
+    await api.expected(rich());
+    expect(received).toEqual(rich());
+  });
+
   it('composes with ClassSerializerInterceptor and unwrap', async () => {
     expect(await api.account()).toStrictEqual({ data: rich() });
   });
@@ -217,6 +234,8 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
       ['orders', '{"at":"d","lines":["l",["b"]]}', `{"at":${iso},"lines":["YQ=="]}`],
       ['orders', '{"at":"d","lines":["s",[0]]}', `{"at":${iso},"lines":[]}`],
       ['orders', '{"at":"d","text":"i"}', `{"at":${iso},"text":"1"}`],
+      ['many', '["l",[{"at":"d","first":"d"}]]', `[{"at":${iso},"first":${iso}}]`],
+      ['expected', '{"at":"d","first":"d"}', `{"at":${iso},"first":${iso}}`],
       ['orders', '["m",[0]]', '[["at",1]]'],
       ['echo', '{"n":"i"}', `{"n":"${'9'.repeat(5000)}"}`],
       ['echo', '{"n":"i"}', '{"n":"0x10"}'],

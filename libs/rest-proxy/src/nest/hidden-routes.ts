@@ -1,4 +1,4 @@
-import type { HttpServer } from '@nestjs/common';
+import { NotFoundException, type HttpServer } from '@nestjs/common';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { servedBy } from '../contract/served.js';
 import { own } from './own-handlers.js';
@@ -6,13 +6,22 @@ import { aroundMounting, onFastifyRoute } from './route-hooks.js';
 
 type Admits = (request: object, method: MethodDescriptor) => boolean;
 
+interface Request {
+  readonly method: string;
+  readonly originalUrl: string;
+}
+
+/** What Nest throws for a path that it does not have. */
+export const unknownRoute = ({ method, originalUrl }: Request): Error =>
+  new NotFoundException(`Cannot ${method} ${originalUrl}`);
+
 const internalMethodOf = (handler: unknown): MethodDescriptor | undefined => {
   const method = typeof handler === 'function' ? servedBy(handler)?.method : undefined;
   return method?.internal ? method : undefined;
 };
 
 /**
- * Makes the router pass over an internal route for a request that is not admitted. A guard is too
+ * Gives a request that is not admitted to an internal route the 404 of an unknown one. A guard is too
  * late for that: the app's global guards and the route's filters would show that the route exists.
  */
 export function hideInternalRoutes(adapter: HttpServer, admits: Admits): void {
@@ -28,8 +37,9 @@ export function hideInternalRoutes(adapter: HttpServer, admits: Admits): void {
   aroundMounting(adapter, (mount, args) => {
     const method = internalMethodOf(args.at(-1));
     if (!method) return mount(...args);
-    const admit = (request: object, _response: object, next: (to?: 'route') => void): void =>
-      next(admits(request, method) ? undefined : 'route');
+    // Not on to the next route: a call with a wrong secret must not run another method.
+    const admit = (request: Request, _response: object, next: (error?: Error) => void): void =>
+      admits(request, method) ? next() : next(unknownRoute(request));
     return mount(...args.toSpliced(-1, 0, own(admit)));
   });
 }

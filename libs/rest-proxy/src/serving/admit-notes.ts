@@ -25,13 +25,32 @@ export const isDtoClass = (type: unknown): boolean =>
   !scalarOfType(type) &&
   !Object.values(KINDS).some(([, fits]) => fits(type));
 
+interface TypedPipe {
+  readonly expectedType?: unknown;
+  readonly options?: { readonly items?: unknown };
+}
+
+/**
+ * The type that a parameter is validated as, and that of its items. A `ValidationPipe` may name the
+ * first, and a `ParseArrayPipe` the second.
+ */
+export function validatedAs(
+  declared: unknown,
+  pipes: readonly unknown[],
+): [type: unknown, items: unknown] {
+  const named = (pick: (pipe: TypedPipe) => unknown): unknown =>
+    (pipes as TypedPipe[]).map(pick).findLast(isDtoClass);
+  const items = named(({ options }) => options?.items);
+  return [items ? Array : (named(({ expectedType }) => expectedType) ?? declared), items];
+}
+
 /**
  * Makes the function that holds a caller's notes against the declared types. A validator that
  * expects a nested DTO finds nothing wrong with a Date or a Map in its place, so none may get there.
  */
 export function noteAdmitter(
   transformer: Transformer | undefined,
-): (note: Note, type: unknown) => Note {
+): (note: Note, type: unknown, items?: unknown) => Note {
   const nested = new Map<unknown, Map<string, unknown>>();
 
   /** The class in a field's `@Type`, which the compiler does not record for a list or a union. */
@@ -72,5 +91,5 @@ export function noteAdmitter(
     return [kind, distinct.map(item), ...order];
   }
 
-  return (note, type) => admit(note, type, undefined, '');
+  return (note, type, items) => admit(note, type, items, '');
 }

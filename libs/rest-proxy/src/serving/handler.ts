@@ -33,5 +33,6 @@ export function createHandler(
     if (notesEvents) return noteEvents(() => original.apply(this, args), request, method);
     return original.apply(this, args);
   }
-  return Object.defineProperty(handler, 'name', { value: method.name });
+  // Another decorator may have left a function of another name, which Swagger puts in its document.
+  return Object.defineProperty(handler, 'name', { value: (method.asIs ? original : method).name });
 }

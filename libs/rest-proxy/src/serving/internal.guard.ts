@@ -1,10 +1,4 @@
-import {
-  Inject,
-  Logger,
-  NotFoundException,
-  type CanActivate,
-  type ExecutionContext,
-} from '@nestjs/common';
+import { Inject, Logger, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { isLocalRequest } from '../call/local-request.js';
 import { throwIfAny } from '../contract/config.error.js';
@@ -13,7 +7,7 @@ import { routeKey } from '../contract/path-template.js';
 import { processWide } from '../contract/process-wide.js';
 import { servedBy } from '../contract/served.js';
 import { whenAdapterIsSet } from '../nest/adapter-host.js';
-import { hideInternalRoutes } from '../nest/hidden-routes.js';
+import { hideInternalRoutes, unknownRoute } from '../nest/hidden-routes.js';
 import {
   SECRET_VARIABLE,
   secretFromEnvironment,
@@ -107,7 +101,7 @@ export class InternalGuard implements CanActivate {
     const request = context.getArgByIndex<Request>(0);
     const method = servedBy(context.getHandler())?.method;
     if (method ? this.door.admits(request, method) : isLocalRequest(request)) return true;
-    throw new NotFoundException(`Cannot ${request.method} ${request.originalUrl}`);
+    throw unknownRoute(request);
   }
 }
 Inject(HttpAdapterHost)(InternalGuard, undefined, 0);

@@ -17,6 +17,13 @@ async function flips(owner: unknown, key: string, pipes: readonly object[]): Pro
   });
 }
 
+/** The class of a field that holds objects, as in `filter[on]=false`: its `@Type`, or its own type. */
+async function nestedClass(owner: unknown, key: string, declared: unknown): Promise<unknown> {
+  const transformer = await loadTransformer();
+  const { constructor } = Object(transformer && tryField(transformer, owner, key, {})) as object;
+  return constructor === Object ? declared : constructor;
+}
+
 const isFalse = (value: unknown): boolean => value === 'false';
 
 /**
@@ -34,7 +41,7 @@ export function falseKeeper(
       (role === 'query' || role === 'param') && !key && (types[index] ?? Object) !== Object,
   );
   if (objects.length === 0 || pipes.length === 0) return undefined;
-  const known = new Map<string, Promise<boolean>>();
+  const known = new Map<unknown, Map<string, Promise<boolean>>>();
 
   async function judge(owner: unknown, key: string): Promise<boolean> {
     if (!(await flips(owner, key, pipes))) return false;
@@ -46,20 +53,29 @@ export function falseKeeper(
     return false;
   }
 
+  async function keepIn(values: object, owner: unknown): Promise<void> {
+    for (const [key, value] of Object.entries(values)) {
+      const declared = fieldType(owner, key);
+      if (declared === undefined) continue;
+      const items: unknown[] = [value].flat();
+      for (const item of items) {
+        if (typeof item === 'object' && item !== null)
+          await keepIn(item, await nestedClass(owner, key, declared));
+      }
+      if (!items.some(isFalse)) continue;
+      const verdicts = known.get(owner) ?? new Map<string, Promise<boolean>>();
+      if (!verdicts.has(key)) known.set(owner, verdicts.set(key, judge(owner, key)));
+      if (!(await verdicts.get(key))) continue;
+      const kept = items.map((item) => (isFalse(item) ? false : item));
+      Reflect.set(values, key, Array.isArray(value) ? kept : false);
+    }
+  }
+
   return async (request) => {
     for (const { role, index } of objects) {
       const values =
         role === 'param' ? request.params : method.asIs ? request.query : ownQuery(request);
-      for (const [key, value] of Object.entries(values)) {
-        const declared = fieldType(types[index], key) !== undefined;
-        if (!declared || ![value].flat().some(isFalse)) continue;
-        const name = `${index} ${key}`;
-        if (!known.has(name)) known.set(name, judge(types[index], key));
-        if (!(await known.get(name))) continue;
-        values[key] = Array.isArray(value)
-          ? value.map((item) => (isFalse(item) ? false : item))
-          : false;
-      }
+      await keepIn(values, types[index]);
     }
   };
 }

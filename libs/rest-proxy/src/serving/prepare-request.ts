@@ -1,5 +1,5 @@
 import type { ExecutionContext, Type } from '@nestjs/common';
-import { NEST, read } from '../contract/metadata.js';
+import { argumentsOf, NEST, read } from '../contract/metadata.js';
 import type { Served } from '../contract/served.js';
 import type { Enhancers } from '../nest/enhancer-instances.js';
 import { CONTRACT_RESPONSE } from '../nest/prepare-adapter.js';
@@ -18,6 +18,12 @@ export function requestPreparer(
 ): (context: ExecutionContext) => boolean | Promise<boolean> {
   const types = read<unknown[]>(NEST.parameterTypes, controller.prototype, method.name) ?? [];
   const keepFalse = falseKeeper(method, types, pipes);
+  const parameters = argumentsOf(controller, method.name).map(([, parameter]) => parameter);
+  const shared = pipes.filter((pipe) => !parameters.some((each) => each.pipes?.includes(pipe)));
+  const pipesOf = (index: number): unknown[] => [
+    ...shared,
+    ...(parameters.find((each) => each.index === index)?.pipes ?? []),
+  ];
   let keepTypes: ReturnType<typeof typeKeeper> | undefined;
 
   return (context) => {
@@ -30,7 +36,7 @@ export function requestPreparer(
     let body: Promise<void> | undefined;
     if (request.headers[KEEP_HEADER] !== undefined) {
       if (!keepTypes) interceptors.forEach(teachTypes);
-      body = (keepTypes ??= typeKeeper(method, types))(context);
+      body = (keepTypes ??= typeKeeper(method, types, pipesOf))(context);
     } else if (keepsTypes) varyByTypes(response);
     return flags || body ? Promise.all([flags, body]).then(() => true) : true;
   };

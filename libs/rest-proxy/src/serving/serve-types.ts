@@ -21,7 +21,7 @@ import {
 } from '../protocol/typed-json.js';
 import { loadTransformer } from '../wire/transformer.js';
 import { questionAbout } from '../wire/typed-body.js';
-import { isDtoClass, noteAdmitter } from './admit-notes.js';
+import { isDtoClass, noteAdmitter, validatedAs } from './admit-notes.js';
 import { admits } from './internal.guard.js';
 import { rawResponseOf } from './serve-notes.js';
 
@@ -69,9 +69,12 @@ export function answerQuestions(
 export function typeKeeper(
   method: MethodDescriptor,
   types: readonly unknown[],
+  pipesOf: (index: number) => readonly unknown[],
 ): (context: ExecutionContext) => Promise<void> | undefined {
-  const bodies = method.parameters.filter(({ role }) => role === 'body');
-  const hasDto = bodies.some(({ index }) => isDtoClass(types[index]));
+  const bodies = method.parameters
+    .filter(({ role }) => role === 'body')
+    .map(({ index, key }) => ({ key, shape: validatedAs(types[index], pipesOf(index)) }));
+  const hasDto = bodies.some(({ shape }) => shape.some(isDtoClass));
   const streams = hasManyValues(method);
   let admit: ReturnType<typeof noteAdmitter> | undefined;
 
@@ -86,10 +89,10 @@ export function typeKeeper(
   };
 
   function admitted(notes: Note): Note {
-    return bodies.reduce<Note>((note, { index, key }) => {
-      if (key === undefined) return admit!(note, types[index]);
+    return bodies.reduce<Note>((note, { key, shape }) => {
+      if (key === undefined) return admit!(note, ...shape);
       if (typeof note !== 'object' || Array.isArray(note) || !Object.hasOwn(note, key)) return note;
-      return { ...note, [key]: admit!(note[key]!, types[index]) };
+      return { ...note, [key]: admit!(note[key]!, ...shape) };
     }, notes);
   }
 

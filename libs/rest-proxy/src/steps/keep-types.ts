@@ -42,7 +42,8 @@ export const keepTypesStep: Step = ({
         warned.add(service);
         new Logger('RestProxy').warn(
           `${method.label}: ${service} does not keep types, so values travel as plain JSON and a ` +
-            'Date arrives as text; upgrade nestjs-rest-proxy there, or set keepTypes: false for it',
+            'Date arrives as text; upgrade nestjs-rest-proxy there and return the result ' +
+            'instead of writing it to @Res(), or set keepTypes: false',
         );
       }
     }
