@@ -138,7 +138,7 @@ describe.each(PLATFORMS)('internal routes on %s', (platform) => {
       expect(await answer('/ledger/entries/1', method)).toEqual(unknown);
       expect(await answer('/audit', method)).toEqual(unknown);
     }
-    expect(Object.keys(document.paths)).toEqual(['/ledger/public']);
+    expect(Object.keys(document.paths)).toEqual(['/ledger/public', '/users/{id}']);
   });
 
   it('take a signature only for its service, verb and path, and for two minutes', async () => {
