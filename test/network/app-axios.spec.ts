@@ -136,6 +136,13 @@ describe("the app's own axios instance", () => {
     expect(String(await api.bytes())).toBe('[ 9007199254740993 ]');
   });
 
+  it('reads a compressed answer through the fetch adapter', async () => {
+    const { url } = await answering(gzipSync('[1]'), 200, { 'content-encoding': 'gzip' });
+    const { api } = through(url, { adapter: 'fetch' });
+    expect(await api.get()).toEqual([1]);
+    expect(await text((await api.file()).getStream())).toBe('[1]');
+  });
+
   it('lets an error interceptor send the request again, or throw its own error', async () => {
     const { url } = await serve(({ headers }, response) =>
       response.writeHead(headers['x-fresh'] ? 200 : 401, JSON_TYPE).end('{"message":"stale"}'),
@@ -151,6 +158,17 @@ describe("the app's own axios instance", () => {
     response.eject(again);
     response.use(null, (failure) => Promise.reject(new ForbiddenException(failure.response.data)));
     expect(await failureOf(api.get())).toBeInstanceOf(ForbiddenException);
+  });
+
+  it.each([
+    Object.assign(new ForbiddenException(), { code: 'NO_ACCESS' }),
+    { code: 'INVALID', message: ['name is missing'] },
+  ])("takes an interceptor's error with a code for no network failure: %#", async (own) => {
+    const { url, requests } = await answering('{}', 403);
+    const { api, response } = through(url, {}, { retry: 3 });
+    response.use(null, () => Promise.reject(own));
+    expect(await failureOf(api.get())).toBe(own);
+    expect(requests).toHaveLength(1);
   });
 
   it("takes the failure of an interceptor's own request neither for the answer nor for no answer", async () => {

@@ -74,6 +74,14 @@ describe.each(EVERYWHERE)('middleware, $placement on $platform', (where) => {
     await done;
   });
 
+  it('redirects to a URL that it makes from the host header', async () => {
+    act = ({ url, headers }, response, next) =>
+      url.includes('?')
+        ? next()
+        : response.writeHead(302, { location: `http://${headers.host}/desk?lang=en` }).end();
+    expect(await system.client.read()).toBe('read');
+  });
+
   it('is refused what Node refuses', async () => {
     const codes: unknown[] = [];
     const note = (attempt) => {

@@ -1,3 +1,4 @@
+import { createServer } from 'node:http';
 import {
   All,
   Body,
@@ -217,6 +218,19 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         'onApplicationBootstrap',
         (adapter) => void adapter.use(requireKey),
       ),
+      'a server factory': {
+        adapterOptions: {
+          serverFactory: (serve) => createServer((a, b) => requireKey(a, b, () => serve(a, b))),
+        },
+      },
+      'a catch-all body parser': {
+        setup(app) {
+          instanceOf(app).removeAllContentTypeParsers();
+          app.useBodyParser('*', {}, (request, body, done) =>
+            done(allowed(request) ? null : new UnauthorizedException(), JSON.parse(body)),
+          );
+        },
+      },
       'a body parser': {
         setup: (app) =>
           app.useBodyParser('application/json', {}, (request, body, done) =>
@@ -249,6 +263,12 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       'log VaultApi -> local (Vault, pipeline)',
       `log Local calls to ${line}`,
     ]);
+  });
+
+  it('asks a CORS function, which may refuse a request that has no origin', async () => {
+    const origin = (_origin, done) => done(new UnauthorizedException());
+    const { client } = await start('pipeline', { setup: (app) => app.enableCors({ origin }) });
+    expect(await refusals(client)).toBe(ALL);
   });
 
   it('takes no middleware for harmless because of its name', async () => {

@@ -92,6 +92,13 @@ describe('batch, against any server', () => {
     expect(await Promise.all(pair(client))).toEqual([{ id: 1 }, { from: url }]);
   });
 
+  it('asks again if the server cannot take a list of one id', async () => {
+    const { url, requests } = await scripted(500, 200);
+    const answers = await Promise.all(pair(batching(url).client, 1));
+    expect(answers).toEqual([{ from: url }, { from: url }]);
+    expect(urlsOf(requests)).toEqual(['/users?ids=1', '/users/1', '/users/1']);
+  });
+
   it("asks again after a list's declared error", async () => {
     const { url } = await scripted([500, { 'x-rest-proxy-error': 'e30' }], 200);
     expect(await Promise.all(pair(batching(url).client))).toEqual([{ from: url }, { from: url }]);

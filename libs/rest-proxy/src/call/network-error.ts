@@ -7,5 +7,8 @@ export function networkError(code: string, message: string, sent: boolean | unde
   return Object.assign(new Error(message || code), { code }, phase);
 }
 
+/** What the app's own code has thrown inside a transport. Its `code` is not the network's. */
+export const appErrors = new WeakSet<object>();
+
 export const refusedTunnel = (status: number | string): Error =>
   networkError(`ERR_PROXY_${status}`, `the proxy answered ${status}`, false);

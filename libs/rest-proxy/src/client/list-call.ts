@@ -186,6 +186,9 @@ export class ListCall implements ListMethod {
       // A list may be too large where its items are not.
       if ('error' in outcome && outcome.error instanceof InvalidResponseException)
         throw outcome.error;
+      // `?ids=1` reaches a server that is not ours as text, which its list method may choke on.
+      const lone = (request.call.args[this.plan.ids.index] as unknown[]).length === 1;
+      if (lone && 'response' in outcome && outcome.response.status === 500) return NOTHING;
       if ('error' in outcome || isOutage(outcome.response))
         return (each) => copyFor(each, outcome, request.call);
       return outcome.response.status < 300 ? await this.#read(outcome.response, request) : NOTHING;

@@ -30,7 +30,9 @@ function sameOriginUrl(
   const from = new URL(url);
   const to = new URL(location, from);
   // Behind DNS discovery the URL holds an address, and the server calls itself by the host header.
-  const known = to.host === from.host || to.host === headers.host?.toLowerCase();
+  // So does a local one, whose URL holds a reserved name.
+  const host = headers.host ?? (from.hostname.endsWith('.invalid') ? 'localhost' : undefined);
+  const known = to.host === from.host || to.host === host?.toLowerCase();
   return known && to.protocol === from.protocol ? from.origin + to.pathname + to.search : undefined;
 }
 

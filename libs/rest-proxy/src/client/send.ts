@@ -3,7 +3,7 @@ import { Logger } from '@nestjs/common';
 import type { Binding } from '../call/binding.js';
 import { InvalidResponseException, ServiceUnreachableException } from '../call/exceptions.js';
 import { safeUrl, type Next, type ProxyRequest } from '../call/exchange.js';
-import { networkError } from '../call/network-error.js';
+import { appErrors, networkError } from '../call/network-error.js';
 import { isSuccess } from '../wire/decode.js';
 import { decompress } from '../wire/receive-body.js';
 import { followRedirects, isRedirect } from './redirects.js';
@@ -19,6 +19,7 @@ interface Failure {
 function translate(error: unknown, request: ProxyRequest, redirected: boolean): unknown {
   const { call, url, body, cancellation } = request;
   if (cancellation?.cancelled) return cancellation.reason;
+  if (appErrors.has(error as object)) return error;
   const { code, message = '', syscall, sent } = (error ?? {}) as Failure;
   // A file that cannot be uploaded has a code too.
   if (typeof code !== 'string' || (body instanceof Readable && error === body.errored))

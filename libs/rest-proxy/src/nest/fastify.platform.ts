@@ -2,7 +2,7 @@ import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { always, scopeOf, type Middleware } from './middleware.js';
-import { isAdapters, isOwn } from './own-handlers.js';
+import { fixedCors, isAdapters, isOwn } from './own-handlers.js';
 import { adapterHooks, foreign, onAdapterHook, type Platform } from './platform.js';
 import { onCall, wrapMethod } from './wrap-method.js';
 
@@ -92,7 +92,8 @@ const isCors = (hook: Hook): boolean =>
 const isMiddie = ({ name }: Hook): boolean => /^runMiddie(WithPayload)?$/.test(name);
 
 function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
-  const known = isOwn(hook) || isAdapters(hook, adapter) || isCors(hook) || isMiddie(hook);
+  const cors = fixedCors.has(adapter) && isCors(hook);
+  const known = isOwn(hook) || isAdapters(hook, adapter) || cors || isMiddie(hook);
   if (known || !REQUEST_HOOKS.includes(phase)) return [];
   return [foreign(`the Fastify ${phase} hook`, hook, always)];
 }
@@ -110,14 +111,20 @@ function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middl
   const hooked = REQUEST_HOOKS.flatMap((phase) =>
     (hooks[phase] ?? []).flatMap((hook) => hookOn(adapter, phase, hook)),
   );
+  // Nest 12 runs this one from a hook of its own.
+  const { corsHook } = adapter as { corsHook?: Hook };
   const parser = jsonParserOf(app);
-  const ownParser = parser && !isOwn(parser) && parser.fn.name !== 'defaultJsonParser';
+  // Without one for JSON, a body goes to a catch-all parser, or is refused.
+  const ownParser = !parser || (!isOwn(parser) && parser.fn.name !== 'defaultJsonParser');
   const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
-  const { rewriteUrl } = stateOf<{ rewriteUrl?: Hook }>(app, 'fastify.options') ?? {};
+  const options = stateOf<Record<string, unknown>>(app, 'fastify.options') ?? {};
   return [
-    ...(rewriteUrl ? [foreign('the Fastify option', { name: 'rewriteUrl' }, always)] : []),
+    ...['rewriteUrl', 'serverFactory']
+      .filter((name) => options[name])
+      .map((name) => foreign('the Fastify option', { name }, always)),
     ...adapterHooks(adapter),
     ...used,
+    ...(corsHook ? hookOn(adapter, 'onRequest', corsHook) : []),
     ...hooked,
     ...(ownParser ? [foreign('the body parser', { name: 'jsonParser' }, always)] : []),
     ...(serializer ? [foreign('the reply serializer', serializer, always)] : []),

@@ -11,6 +11,9 @@ export const nestParsers = new WeakSet<object>();
 /** The layers after which Nest's routes follow. */
 export const lastLayers = new WeakSet<object>();
 
+/** The adapters whose `enableCors()` was given no function, and so refuses no request. */
+export const fixedCors = new WeakSet<object>();
+
 /** Notes that a function, layer or parser is Nest's or ours, so that a local call can do without it. */
 export function own<T extends object>(handler: T): T {
   owned.add(handler);

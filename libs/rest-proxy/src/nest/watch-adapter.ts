@@ -2,7 +2,7 @@ import type { HttpServer } from '@nestjs/common';
 import { captureFirst, captureLast } from './capture-inbound.js';
 import { expressEntries, expressMiddleware } from './express.platform.js';
 import { fastifyEntries } from './fastify.platform.js';
-import { lastLayers, nestParsers, own } from './own-handlers.js';
+import { fixedCors, lastLayers, nestParsers, own } from './own-handlers.js';
 import { wrapMethod } from './wrap-method.js';
 
 /** Runs `mount`, and notes that what it puts on the server is not the user's own. */
@@ -33,10 +33,17 @@ export function endMiddleware(adapter: HttpServer, bound: boolean): void {
 /** Call it before `main.ts` gets the app, to tell later who has put what on its server. */
 export function watchAdapter(adapter: HttpServer): void {
   wrapMethod(adapter, 'registerParserMiddleware', (add) => accountFor(adapter, add, nestParsers));
-  // The first two act only on a browser's headers, and a call with those goes to the server.
-  for (const name of ['registerSecurityHook', 'enableCors', 'useStaticAssets']) {
+  // The first, like CORS, acts only on a browser's headers, and a call with those goes to the server.
+  for (const name of ['registerSecurityHook', 'useStaticAssets']) {
     wrapMethod(adapter, name, (add) => accountFor(adapter, add));
   }
+  wrapMethod(adapter, 'enableCors', (add, [options]) => {
+    // A function is asked about every request, and may refuse one that has no origin.
+    const { origin, delegator } = Object(options) as Record<string, unknown>;
+    if ([options, origin, delegator].some((each) => typeof each === 'function')) return add();
+    fixedCors.add(adapter);
+    return accountFor(adapter, add);
+  });
   // Nest 12 on Fastify hides each `app.use()` function in a nameless one.
   wrapMethod(adapter, 'wrapMiddleware', (wrap, [given]) => {
     const wrapped = wrap();

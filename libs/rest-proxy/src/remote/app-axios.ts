@@ -6,7 +6,7 @@ import {
   ServiceTimeoutException,
 } from '../call/exceptions.js';
 import type { Call } from '../call/exchange.js';
-import { networkError } from '../call/network-error.js';
+import { appErrors, networkError } from '../call/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { contentOf } from '../wire/outgoing-body.js';
@@ -63,6 +63,9 @@ function translate(
   return networkError(cut ? 'ECONNRESET' : code, message, answered || (unsent ? false : undefined));
 }
 
+const isFetched = (data: unknown): boolean =>
+  data instanceof ArrayBuffer || data instanceof ReadableStream;
+
 /** Sends a transfer through the app's own axios instance, as a hand-written call would go. */
 export async function sendThrough(
   instance: AxiosInstance,
@@ -75,6 +78,11 @@ export async function sendThrough(
   let shown: string | undefined;
   // Interceptors expect JSON as a value. Unless they change it, its exact bytes are decoded.
   function transformResponse(data: unknown, headers: Answer['headers'], status = 200): unknown {
+    // Axios's fetch adapter always decompresses, and leaves the headers as they were.
+    if (headers['content-encoding'] && isFetched(data)) {
+      delete headers['content-encoding'];
+      delete headers['content-length'];
+    }
     const bytes = contentOf(data)?.piece ?? data;
     [received, shown] = [{ status, headers, data: bytes }, undefined];
     const whole = typeof bytes === 'string' || Buffer.isBuffer(bytes);
@@ -92,7 +100,10 @@ export async function sendThrough(
   const result = await instance
     .request({ ...configFor(instance, transfer), ...config, signal, transformResponse })
     .catch((error: AxiosError | undefined) => {
-      if (!error?.isAxiosError) throw error;
+      if (!error?.isAxiosError) {
+        if (error && typeof error === 'object') appErrors.add(error);
+        throw error;
+      }
       // It may be the failure of a request that an interceptor made, such as one for a token.
       const { response } = error;
       if (response && response.status >= 300 && response.status === received?.status)
