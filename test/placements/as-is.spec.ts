@@ -2,6 +2,7 @@ import { request as send } from 'node:http';
 import { Readable } from 'node:stream';
 import {
   Body,
+  ClassSerializerInterceptor,
   Controller,
   Get,
   Header,
@@ -15,9 +16,11 @@ import {
   Res,
   Sse,
   StreamableFile,
+  UseInterceptors,
   ValidationPipe,
 } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import { Exclude } from 'class-transformer';
 import { IsOptional } from 'class-validator';
 import fc from 'fast-check';
 import {
@@ -331,6 +334,25 @@ describe.each(PLATFORMS)('asIs on %s', (platform) => {
     const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
     expect(paths['/one'].get?.operationId).toBe('Wrapped_logged');
     expect(await client.one()).toBe(1);
+  });
+
+  it("lets the class's interceptors hide the fields of each line", async () => {
+    class Row {
+      id = 1;
+      @Exclude() password = 'hunter2';
+    }
+    @UseInterceptors(ClassSerializerInterceptor)
+    @Proxyable({ asIs: true })
+    @Controller()
+    class Rows {
+      @Get() @Header('content-type', 'application/x-ndjson') all(): Observable<Row> {
+        return of(new Row(), new Row());
+      }
+    }
+    const { client } = await placeOnce({ placement: 'remote', platform }, Rows, {
+      controllers: [Rows],
+    });
+    expect(await firstValueFrom(client.all().pipe(toArray()))).toEqual([{ id: 1 }, { id: 1 }]);
   });
 
   it('says so when the pipe turns false into true', async () => {

@@ -1,7 +1,8 @@
-import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
-import { Observable } from 'rxjs';
+import type { NestInterceptor } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
 import { NEST, read } from '../contract/metadata.js';
+import { processWide } from '../contract/process-wide.js';
+import { wrapMethod } from './wrap-method.js';
 
 export const WRITES_LINES = Symbol.for('nestjs-rest-proxy.writes-lines');
 
@@ -21,17 +22,25 @@ const outermost: NestInterceptor = {
   },
 };
 
-/**
- * Moves the writing outside all of the app's interceptors, so that a global one that hides fields
- * sees each value, as it does for events. Nest creates this class only in an app with NDJSON.
- */
-export class LinesOutermost implements NestInterceptor {
-  constructor(config: ApplicationConfig) {
-    const globals = config.getGlobalInterceptors();
-    if (!globals.includes(outermost)) globals.unshift(outermost);
-  }
+const lines = processWide('lines.1', () => ({ declared: false, apps: new WeakSet<object>() }));
 
-  intercept(_context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return next.handle();
-  }
+/** Until a contract has NDJSON, no app pays for it. */
+export const expectLines = (): void => void (lines.declared = true);
+
+// The writing goes outside all of the app's interceptors, so that one that hides fields sees each
+// value, as it does for events. A route with none gets none: Nest 11.0 would answer it differently.
+
+export function leadGlobalInterceptors(config: ApplicationConfig): void {
+  if (!lines.declared || lines.apps.has(config)) return;
+  lines.apps.add(config);
+  wrapMethod(config, 'getGlobalInterceptors', (get) => {
+    const globals = get() as NestInterceptor[];
+    const any = globals.length + config.getGlobalRequestInterceptors().length > 0;
+    return any ? [outermost, ...globals] : globals;
+  });
+}
+
+export function leadClassInterceptors(type: object): void {
+  const own = read<unknown[]>(NEST.interceptors, type)?.filter((each) => each !== outermost) ?? [];
+  if (own.length > 0) Reflect.defineMetadata(NEST.interceptors, [outermost, ...own], type);
 }

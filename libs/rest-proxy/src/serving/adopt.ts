@@ -1,4 +1,5 @@
 import { mergeOptions } from '../call/client-options.js';
+import { streamsValues } from '../contract/compile-result.js';
 import { describe } from '../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { methodsOf, NEST, OURS, read, type Method } from '../contract/metadata.js';
@@ -7,6 +8,7 @@ import { processWide } from '../contract/process-wide.js';
 import { contractOf } from '../contract/registry.js';
 import { isStub } from '../contract/remote.js';
 import { servedBy, type Served } from '../contract/served.js';
+import { leadClassInterceptors } from '../nest/lines-outermost.js';
 import { makePortable } from '../nest/route-spelling.js';
 import { createHandler } from './handler.js';
 import { hiddenEnhancers, lineageOf } from './lineage.js';
@@ -53,6 +55,7 @@ export function adopt(type: Contract, contract: Contract): readonly string[] {
     );
     adopted.set(type, (problems = found));
   }
+  if (descriptor.methods.some(streamsValues)) leadClassInterceptors(type);
   return [...descriptor.problems, ...problems, ...alignRoute(type, contract)];
 }
 

@@ -9,6 +9,7 @@ import { contractOf } from '../contract/registry.js';
 import { servedBy } from '../contract/served.js';
 import { whenAdapterIsSet } from '../nest/adapter-host.js';
 import { enhancersAround } from '../nest/enhancer-instances.js';
+import { leadGlobalInterceptors } from '../nest/lines-outermost.js';
 import { prepareAdapterOf } from '../nest/prepare-adapter.js';
 import { adopt } from './adopt.js';
 import { union } from './merge-metadata.js';
@@ -36,6 +37,7 @@ class ContractGuard implements CanActivate {
     private readonly config: ApplicationConfig,
   ) {
     prepareAdapterOf(host);
+    leadGlobalInterceptors(config);
     if (visited.has(modules)) return;
     visited.add(modules);
     const served = [...modules.values()]

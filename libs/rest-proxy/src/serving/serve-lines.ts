@@ -2,24 +2,21 @@ import { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import {
   HttpException,
-  Inject,
   Logger,
   StreamableFile,
   type CallHandler,
   type ExecutionContext,
   type NestInterceptor,
 } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
 import { concatMap, Observable, of, tap } from 'rxjs';
 import { onClose } from '../call/on-close.js';
 import { realTimers } from '../call/real-timers.js';
 import { streamsValues } from '../contract/compile-result.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { methodsOf, NEST, read } from '../contract/metadata.js';
-import { LinesOutermost, WRITES_LINES } from '../nest/lines-outermost.js';
+import { methodsOf } from '../contract/metadata.js';
+import { expectLines, WRITES_LINES } from '../nest/lines-outermost.js';
 import { KEEP_HEADER } from '../protocol/headers.js';
 import { IN_ITEMS, typedItem } from '../protocol/typed-json.js';
-import { union } from './merge-metadata.js';
 import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
 
 /** The status waits this long for a first value, so that an early error can still be the status. */
@@ -177,12 +174,8 @@ export const linesInterceptor = (method: MethodDescriptor): NestInterceptor => {
       : writeLines(method, context, next);
   return Object.assign({ intercept }, { [WRITES_LINES]: true });
 };
-Inject(ApplicationConfig)(LinesOutermost, undefined, 0);
-
-/** Nest creates only the classes that it finds when it scans, so this is for a class decorator. */
+/** For a class decorator, since the contract itself may be read only after its app has started. */
 export function announceLines(type: Contract): void {
   const definitions = [...methodsOf(type.prototype).values()].flat();
-  if (!definitions.some((declaration) => streamsValues({ declaration }))) return;
-  const own = read<unknown[]>(NEST.interceptors, type);
-  Reflect.defineMetadata(NEST.interceptors, union<unknown>([LinesOutermost], own), type);
+  if (definitions.some((declaration) => streamsValues({ declaration }))) expectLines();
 }

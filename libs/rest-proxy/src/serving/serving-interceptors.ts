@@ -1,9 +1,8 @@
-import type { NestInterceptor, Type } from '@nestjs/common';
+import type { NestInterceptor } from '@nestjs/common';
 import type { ClientOptions } from '../call/client-options.js';
 import { answerOf } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { read, type RouteArgument } from '../contract/metadata.js';
-import { LinesOutermost } from '../nest/lines-outermost.js';
 import { isOurClient } from '../protocol/headers.js';
 import { essenceOf, FORM } from '../protocol/media-type.js';
 import { declaredErrorInterceptor } from './serve-errors.js';
@@ -32,9 +31,7 @@ function requestOf(
 const wholeBodyType = ({ parameters }: MethodDescriptor): unknown =>
   parameters.find(({ role, key }) => role === 'body' && key === undefined)?.type;
 
-type Added = NestInterceptor | Type<NestInterceptor>;
-
-const present = (...list: (Added | false)[]): Added[] =>
+const present = (...list: (NestInterceptor | false)[]): NestInterceptor[] =>
   list.filter((interceptor) => interceptor !== false);
 
 /** With `asIs`, it runs for our own client alone. */
@@ -53,14 +50,13 @@ function gated({ asIs }: MethodDescriptor, interceptor: NestInterceptor): NestIn
 export function servingInterceptors(
   method: MethodDescriptor,
   contractOptions?: ClientOptions,
-): Added[] {
+): NestInterceptor[] {
   const answer = answerOf(method);
   const request = requestOf(method, contractOptions);
   const codecs = method.options?.codecs ?? contractOptions?.codecs;
   // Its handler does the little that there is to do.
   if (method.asIs && answer === 'events') return [];
   return present(
-    answer === 'lines' && LinesOutermost,
     answer === 'lines' && gated(method, linesInterceptor(method)),
     answer === 'events' && eventsInterceptor(method),
     (answer === 'bytes' || answer === 'file') && gated(method, bytesAsFile),
@@ -74,7 +70,7 @@ export function servingInterceptors(
 export function innerInterceptors(
   method: MethodDescriptor,
   contractOptions?: ClientOptions,
-): Added[] {
+): NestInterceptor[] {
   const request = requestOf(method, contractOptions);
   return present(
     !method.asIs && (request === 'form' || request === 'uploads') && formInterceptor(method),
