@@ -70,7 +70,9 @@ describe.skipIf(!installed).each(EVERYWHERE)(
       const genReqId = (request) => (request.id = request.headers['x-id']);
       const pinoHttp = [{ customProps: (request) => ({ id: genReqId(request) }) }, stream];
       await start(Logged, { imports: [LoggerModule.forRoot({ pinoHttp })] }, async (client) => {
-        await Promise.all(['a', 'b'].map((name) => sending(client, { 'x-id': name }).work({ name })));
+        await Promise.all(
+          ['a', 'b'].map((name) => sending(client, { 'x-id': name }).work({ name })),
+        );
         await vi.waitFor(() => expect(lines).toHaveLength(4));
         expect(
           lines.map(({ id, msg, req, res }) => [id, msg, req.url, res?.statusCode].join()).sort(),

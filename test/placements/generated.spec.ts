@@ -6,7 +6,15 @@ import { isObservable, lastValueFrom } from 'rxjs';
 import { expect, it } from 'vitest';
 import { PLATFORMS, callerOf, startApp } from '../support/apps.js';
 import { middlewareSpec, mountAll } from './generators-middleware.js';
-import { PIPES, argumentsFor, build, methodSpec, outcomeFor, perform, promisedFor } from './generators.js';
+import {
+  PIPES,
+  argumentsFor,
+  build,
+  methodSpec,
+  outcomeFor,
+  perform,
+  promisedFor,
+} from './generators.js';
 import { wayOf } from './ways.js';
 
 const CASES = Number(process.env.PARITY_CASES ?? 3000);
@@ -32,8 +40,10 @@ async function resultOf(call) {
 /** What must hold in any one placement, whatever the others do. */
 function checkPromises({ spec, args, outcome }, { args: arrived, got, request }) {
   // Fastify's router takes no line break into a value that text follows.
-  const unroutable = /last[.\\]/.test(spec.ending) && /[\n\r\u2028\u2029]/.test(args[spec.segments.length]);
-  if (!request && got.fields?.status === 404 && !unroutable) throw new Error('The route was not found');
+  const unroutable =
+    /last[.\\]/.test(spec.ending) && /[\n\r\u2028\u2029]/.test(args[spec.segments.length]);
+  if (!request && got.fields?.status === 404 && !unroutable)
+    throw new Error('The route was not found');
   if (!arrived) return;
   for (const [index, value] of promisedFor(spec, args)) {
     const received = arrived[index];
@@ -61,7 +71,14 @@ async function compare(platform, round, numRuns, tally) {
     const request = context.switchToHttp().getRequest();
     const { method, url, params, query, body, headers } = request;
     current.way = wayOf(request);
-    current.seen.request = structuredClone({ method, url, params, query, body, tag: headers['x-tag'] });
+    current.seen.request = structuredClone({
+      method,
+      url,
+      params,
+      query,
+      body,
+      tag: headers['x-tag'],
+    });
     return true;
   };
   const { app, url, close } = await startApp({

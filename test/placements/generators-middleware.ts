@@ -1,4 +1,6 @@
+import { IncomingMessage, ServerResponse } from 'node:http';
 import { ForbiddenException, RequestMethod } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import fc from 'fast-check';
 
 /** A third of the requests, and the same ones in every placement. */
@@ -71,6 +73,16 @@ export const middlewareSpec = fc.record({
   except: fc.option(index.map((each) => `generated/m${each}`)),
 });
 
+/** Nest 12.0.1 on Fastify crashes when a module's middleware throws, with or without us. */
+function cannotAnswerThrows() {
+  try {
+    new FastifyAdapter().reply(new ServerResponse(new IncomingMessage(null!)) as any, '');
+    return false;
+  } catch (error) {
+    return error.message === 'Reply is not a constructor';
+  }
+}
+
 /** The `setup` and `configure` that mount them. `current()` is the record of the call under way. */
 export function mountAll(specs, platform, current) {
   const all = specs.map((spec, position) => ({
@@ -82,7 +94,9 @@ export function mountAll(specs, platform, current) {
       return ACTS[spec.act](request, response, next, note, (done) => pending.push(done));
     },
   }));
-  const bound = ({ mount }) => mount === 'consumer' || mount === 'class';
+  const crashes = platform === 'fastify' && cannotAnswerThrows();
+  const bound = ({ mount, act }) =>
+    (mount === 'consumer' || mount === 'class') && !(crashes && act === 'throw');
 
   function setup(app) {
     for (const { mount, phase, path, run } of all.filter((each) => !bound(each))) {
@@ -104,7 +118,10 @@ export function mountAll(specs, platform, current) {
       consumer
         .apply(mount === 'class' ? Generated : run)
         .exclude(...(except ? [except] : []))
-        .forRoutes({ path: `${path}{/*rest}`.replace(/^\{\//, '{'), method: RequestMethod[method] });
+        .forRoutes({
+          path: `${path}{/*rest}`.replace(/^\{\//, '{'),
+          method: RequestMethod[method],
+        });
     }
   }
 
