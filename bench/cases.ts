@@ -49,7 +49,7 @@ const load = (id: string, title: string, inFlight: number, entries: Entry[], tim
   ({ id, title, kind: 'load', inFlight, entries, ...timing }) satisfies Case;
 
 const REMOTE_TIMING: Record<string, Timing> = {
-  'minimal/get/32': { ...CAREFUL, rounds: 15 },
+  'minimal/get/32': CLOSE,
   'nest/get/32': CAREFUL,
   'minimal/list/1': { ...CLOSE, sets: 2 },
 };
@@ -183,7 +183,7 @@ export const CASES: Case[] = [
     'get',
     32,
     [entry('pipeline-guarded', 'get'), entry('direct-in-request', 'get'), LOOPBACK],
-    CAREFUL,
+    CLOSE,
   ),
   localCase('get', 1, [LOOPBACK], BRIEF),
   localCase('post', 1, [], BRIEF),
