@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import { logger, RestProxyEvents } from './events.js';
 import type { Transport } from './exchange.js';
 import { realTimers } from './real-timers.js';
+import { Roster } from './roster.js';
 
 interface Closable {
   /** Whether closing it would cut something short that is not counted as a call in flight. */
@@ -24,7 +25,7 @@ export class ClientRuntime {
   abandoned = false;
   readonly events = new RestProxyEvents();
   readonly #shared = new Map<unknown, object>();
-  readonly #sleepers = new Set<() => void>();
+  readonly #sleepers = new Roster<() => void>();
   #closing: Promise<void> | undefined;
   #grace: { length: number; end: number } | undefined;
 
@@ -46,8 +47,8 @@ export class ClientRuntime {
 
   /** Calls `wake` if the app stops waiting for its calls, until the returned function is called. */
   onAbandon(wake: () => void): () => void {
-    this.#sleepers.add(wake);
-    return () => this.#sleepers.delete(wake);
+    const slot = this.#sleepers.add(wake);
+    return () => this.#sleepers.delete(wake, slot);
   }
 
   /** Starts the time that calls have left at a shutdown, unless it is running. */
@@ -73,7 +74,7 @@ export class ClientRuntime {
       `Shutting down: ${this.inFlight} calls did not finish within ${this.#grace!.length} ms`,
     );
     this.abandoned = true;
-    for (const wake of this.#sleepers) wake();
+    for (const wake of this.#sleepers.list()) wake();
     this.onIdle?.();
     return true;
   }

@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { networkError } from '../call/network-error.js';
+import { Roster } from '../call/roster.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';
 
@@ -14,7 +15,7 @@ export interface Carrier {
  * start a request in the async context of the one before it, and so with that caller's trace.
  */
 export class Lane {
-  readonly running = new Set<Transfer>();
+  readonly running = new Roster<Transfer>();
   readonly waiting = new Map<Transfer, () => void>();
 
   constructor(
@@ -30,14 +31,14 @@ export class Lane {
   }
 
   leave(transfer: Transfer): void {
-    if (!this.running.delete(transfer)) this.waiting.delete(transfer);
+    if (!this.running.delete(transfer, transfer.slot)) this.waiting.delete(transfer);
     // Not at once: the carrier is still in the middle of the last answer.
     if (this.waiting.size > 0) void Promise.resolve().then(() => this.#advance());
   }
 
   async close(): Promise<void> {
-    for (const transfer of [...this.waiting.keys(), ...this.running]) {
-      const sent = this.running.has(transfer);
+    for (const transfer of [...this.waiting.keys(), ...this.running.list()]) {
+      const sent = !this.waiting.has(transfer);
       transfer.fail(networkError('ECONNABORTED', 'the transport was closed', sent));
     }
     await this.carrier.close();
@@ -52,7 +53,7 @@ export class Lane {
   }
 
   #run(transfer: Transfer): void {
-    this.running.add(transfer);
+    transfer.slot = this.running.add(transfer);
     try {
       this.carrier.carry(transfer);
     } catch (error) {

@@ -11,6 +11,8 @@ const EMPTY = Buffer.alloc(0);
 export class Transfer {
   /** Set by the carrier. Unless the exchange was `whole`, its connection must be closed. */
   release: ((whole: boolean) => void) | undefined;
+  /** Set by the lane, when the transfer starts to run. */
+  slot = 0;
   readonly body: ProxyRequest['body'];
   status = 0;
   #headers: ResponseHeaders | undefined;

@@ -1,0 +1,31 @@
+/**
+ * What is in flight, in no order. Not a `Set`: as entries come and go V8 replaces its table, and each
+ * old table keeps the next one, with its calls, alive until a full collection.
+ */
+export class Roster<T extends object> {
+  readonly #slots: (T | undefined)[] = [];
+  readonly #free: number[] = [];
+
+  get size(): number {
+    return this.#slots.length - this.#free.length;
+  }
+
+  /** Returns the slot that `delete` takes. */
+  add(item: T): number {
+    const slot = this.#free.pop() ?? this.#slots.length;
+    this.#slots[slot] = item;
+    return slot;
+  }
+
+  /** Does nothing if the item has left already, since its slot may be another's by now. */
+  delete(item: T, slot: number): boolean {
+    if (this.#slots[slot] !== item) return false;
+    this.#slots[slot] = undefined;
+    this.#free.push(slot);
+    return true;
+  }
+
+  list(): T[] {
+    return this.#slots.filter((item) => item !== undefined);
+  }
+}
