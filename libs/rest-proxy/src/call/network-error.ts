@@ -1,10 +1,14 @@
+/** An error with a `code`, as Node's own have. */
+export const codedError = (code: string, message: string): Error =>
+  Object.assign(new Error(message), { code });
+
 /**
  * A network failure that holds nothing of its request.
  * @param sent False if the connection never opened, so that any request is safe to send again.
  */
 export function networkError(code: string, message: string, sent: boolean | undefined): Error {
   const phase = sent === false ? { sent, syscall: 'connect' } : sent && { sent };
-  return Object.assign(new Error(message || code), { code }, phase);
+  return Object.assign(codedError(code, message || code), phase);
 }
 
 /** What the app's own code has thrown inside a transport. Its `code` is not the network's. */

@@ -1,5 +1,6 @@
-import { Logger, VersioningType, type HttpServer } from '@nestjs/common';
+import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
+import { logger } from '../call/events.js';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
 import { mountOf, versionOf, type Mount } from '../call/mount.js';
 import { realTimers } from '../call/real-timers.js';
@@ -50,8 +51,6 @@ export interface LocalSettings {
 type Send = (request: ProxyRequest) => Promise<ProxyResponse>;
 
 const targetOf = ({ url }: ProxyRequest): string => url.slice(LOCAL_BASE.length);
-
-const logger = new Logger('RestProxy');
 
 /** The app as the callee of local calls: decides how each route is reached, and reaches it. */
 export class LocalApp {

@@ -1,6 +1,7 @@
 import { ServerResponse, STATUS_CODES, type IncomingMessage } from 'node:http';
 import { PassThrough } from 'node:stream';
 import type { ProxyResponse } from '../call/exchange.js';
+import { codedError } from '../call/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { connectionReset } from './stand-in-socket.js';
 
@@ -30,9 +31,6 @@ export type ResponseClass = new (
   request: IncomingMessage,
   answer: Outlet['answer'],
 ) => SocketlessResponse;
-
-const nodeError = (code: string, message: string): Error =>
-  Object.assign(new Error(message), { code });
 
 /** Later, but not by a timer or `nextTick`, which a test runner may have stopped. */
 const soon = (act: () => void): void => void Promise.resolve().then(act);
@@ -75,10 +73,10 @@ function writeHead(
   headers?: Headers,
 ): ServerResponse {
   if (this.headersSent)
-    throw nodeError('ERR_HTTP_HEADERS_SENT', 'Cannot write headers after they are sent');
+    throw codedError('ERR_HTTP_HEADERS_SENT', 'Cannot write headers after they are sent');
   const status = code | 0;
   if (status < 100 || status > 999)
-    throw nodeError('ERR_HTTP_INVALID_STATUS_CODE', `Invalid status code: ${code}`);
+    throw codedError('ERR_HTTP_INVALID_STATUS_CODE', `Invalid status code: ${code}`);
   if (typeof reason === 'string') this.statusMessage = reason;
   else headers ??= reason;
   this.statusMessage ||= STATUS_CODES[status] ?? 'unknown';
@@ -103,7 +101,7 @@ function bytesOf(chunk: unknown, encoding: unknown): Buffer {
   if (typeof chunk === 'string')
     return Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8');
   if (ArrayBuffer.isView(chunk)) return Buffer.from(chunk as Uint8Array);
-  throw nodeError('ERR_INVALID_ARG_TYPE', 'The "chunk" argument must be a string or bytes');
+  throw codedError('ERR_INVALID_ARG_TYPE', 'The "chunk" argument must be a string or bytes');
 }
 
 function open(response: SocketlessResponse): PassThrough {
@@ -123,8 +121,8 @@ function open(response: SocketlessResponse): PassThrough {
 function refuses(response: ServerResponse, callback: Callback | undefined): boolean {
   if (!response.writableEnded && !response.destroyed) return false;
   const error = response.writableEnded
-    ? nodeError('ERR_STREAM_WRITE_AFTER_END', 'write after end')
-    : nodeError('ERR_STREAM_DESTROYED', 'Cannot call write after a stream was destroyed');
+    ? codedError('ERR_STREAM_WRITE_AFTER_END', 'write after end')
+    : codedError('ERR_STREAM_DESTROYED', 'Cannot call write after a stream was destroyed');
   soon(() => {
     callback?.(error);
     if (!response.destroyed) response.emit('error', error);

@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
+import { codedError } from '../call/network-error.js';
 
 export const LOCAL_ADDRESS = '127.0.0.1';
 
-export const connectionReset = (): Error =>
-  Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
+export const connectionReset = (): Error => codedError('ECONNRESET', 'aborted');
 
 /** A base with `EventEmitter`'s methods and without its constructor, which they do not need. */
 export const LazyEmitter = function () {} as unknown as new () => EventEmitter;

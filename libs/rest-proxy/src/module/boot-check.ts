@@ -1,4 +1,4 @@
-import { Logger } from '@nestjs/common';
+import { logger } from '../call/events.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
@@ -10,8 +10,6 @@ import { checkFallback } from './check-fallback.js';
 import type { Directory } from './directory.js';
 import { strayVariables, variableOf } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';
-
-const logger = new Logger('RestProxy');
 
 const serviceOf = (contract: Contract): string =>
   String(markOf(contract)?.service ?? contract.name);

@@ -2,6 +2,7 @@ import type { Destination } from '../call/binding.js';
 import type { MergedOptions } from '../call/client-options.js';
 import { ServiceUnreachableException } from '../call/exceptions.js';
 import type { ProxyRequest } from '../call/exchange.js';
+import { codedError } from '../call/network-error.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { wait } from '../call/wait.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
@@ -48,7 +49,7 @@ async function discover(discovery: Discovery, pool: Pool, request: ProxyRequest)
   const why = error?.message ?? `no answer within ${limit} ms`;
   throw new ServiceUnreachableException(
     `${call.descriptor.label}: cannot look up ${call.service} (${why})`,
-    { cause: Object.assign(new Error(why), { code: 'ENOTFOUND' }) },
+    { cause: codedError('ENOTFOUND', why) },
   );
 }
 

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { InvalidResponseException } from '../call/exceptions.js';
 import type { Call, ProxyResponse } from '../call/exchange.js';
+import { codedError } from '../call/network-error.js';
 import { openStream } from './receive-stream.js';
 import { sizeLimitOf, tooLarge } from './size-limit.js';
 
@@ -19,7 +20,7 @@ export function collect(body: Readable, call: Call): Promise<Buffer> {
     });
     body.on('error', reject);
     body.on('close', () => {
-      if (!body.readableEnded) reject(Object.assign(new Error('aborted'), { code: 'ECONNRESET' }));
+      if (!body.readableEnded) reject(codedError('ECONNRESET', 'aborted'));
     });
   });
 }

@@ -2,6 +2,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { HttpException } from '@nestjs/common';
 import { InvalidResponseException, ServiceUnreachableException } from '../call/exceptions.js';
 import { headerOf, type Call, type ProxyResponse } from '../call/exchange.js';
+import { codedError } from '../call/network-error.js';
 import { charsetOf } from '../protocol/media-type.js';
 import { codingsOf, inflated } from './content-coding.js';
 import { bytesOf, evidentEncoding, textReader } from './read-text.js';
@@ -52,7 +53,7 @@ export function openStream(
     if (error instanceof HttpException) return fail(error);
     // A transport's own error may hold the whole request, so only its code is kept.
     const code = typeof error?.code === 'string' ? error.code : 'ECONNRESET';
-    body.failAtEnd(cutShort(call, code, Object.assign(new Error(code), { code })));
+    body.failAtEnd(cutShort(call, code, codedError(code, code)));
   };
   source.on('error', onBreak).on('close', onBreak);
   if (source.destroyed) onBreak(source.errored);

@@ -1,3 +1,4 @@
+import { codedError } from '../../call/network-error.js';
 import { safeUrl } from '../../call/exchange.js';
 import { isolate } from '../../call/isolate.js';
 import { RestProxyConfigError } from '../../contract/config.error.js';
@@ -23,15 +24,12 @@ export interface DiscoverySettings {
   readonly onFailure: (error: Error, first: boolean) => void;
 }
 
-const failure = (message: string, code: string): Error =>
-  Object.assign(new Error(message), { code });
-
 /** A registry client's error may hold its whole request, token included, so only its gist is kept. */
 function gistOf(error: unknown): Error {
   if (error instanceof RestProxyConfigError) return error;
   const { code, message = error } = (error ?? {}) as { code?: unknown; message?: unknown };
   const text = String(message).replace(/\w:\/\/\S+/g, safeUrl);
-  return failure(text, typeof code === 'string' ? code : 'ENOTFOUND');
+  return codedError(typeof code === 'string' ? code : 'ENOTFOUND', text);
 }
 
 /** Keeps a service's list of endpoints fresh for as long as calls are made to it. */
@@ -83,7 +81,7 @@ export class Discovery {
     const round = (this.#round = ++this.#rounds);
     this.settings.awake.add(this);
     const late = `no answer within ${LOOKUP_TIMEOUT} ms`;
-    this.#after(LOOKUP_TIMEOUT, () => this.#finish(round, [failure(late, 'ETIMEOUT')]));
+    this.#after(LOOKUP_TIMEOUT, () => this.#finish(round, [codedError('ETIMEOUT', late)]));
     void this.#find(round).then((errors) => this.#finish(round, errors));
   }
 
@@ -95,7 +93,7 @@ export class Discovery {
     try {
       if (lookUp) {
         const found = await lookUp();
-        if (found === undefined) throw failure('resolveUrl gave no URL', 'ENOTFOUND');
+        if (found === undefined) throw codedError('ENOTFOUND', 'resolveUrl gave no URL');
         urls = [found].flat();
       }
     } catch (error) {

@@ -1,5 +1,6 @@
 import { lookup, Resolver } from 'node:dns/promises';
 import { isIP, isIPv6 } from 'node:net';
+import { codedError } from '../../call/network-error.js';
 import type { Endpoint, Source } from './endpoint.js';
 
 /** What succeeded. It throws the first failure only if nothing was found at all. */
@@ -8,7 +9,7 @@ async function anyOf<T>(lookups: readonly Promise<readonly T[]>[]): Promise<T[]>
   const found = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
   if (found.length > 0) return found;
   const failure = results.find((result) => result.status === 'rejected');
-  throw failure?.reason ?? Object.assign(new Error('There is no record'), { code: 'ENODATA' });
+  throw failure?.reason ?? codedError('ENODATA', 'There is no record');
 }
 
 /** Turns `dns+` and `srv+` URLs into endpoints. */
