@@ -12,6 +12,7 @@ const LAYERS = [
   ['call'],
   ['contract'],
   ['protocol', 'options'],
+  ['log'],
 ];
 
 const within = (folders) => `^${SOURCE}/(${folders.join('|')})/`;

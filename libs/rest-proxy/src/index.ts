@@ -21,14 +21,14 @@ export type { MethodRoute, ServiceMapEntry } from './module/service-map.js';
 export type { ClientOptions } from './call/client-options.js';
 export type { TokenProvider } from './options/auth-options.js';
 export { onServer } from './client/arguments.js';
-export type { Upload } from './wire/outgoing-body.js';
-export { Facade } from './client/facade.js';
-export type { FacadeClass } from './client/facade.js';
+export type { Upload } from './wire/request/outgoing-body.js';
+export { Facade } from './client/derived/facade.js';
+export type { FacadeClass } from './client/derived/facade.js';
 export { axiosTransport } from './remote/axios.transport.js';
-export { runWithHeaders } from './call/call-context.js';
-export { withOptions, withResponse } from './client/with-options.js';
-export type { FullResponse } from './client/variant.js';
-export type { WithResponse } from './client/with-options.js';
+export { runWithHeaders } from './call/context/call-context.js';
+export { withOptions, withResponse } from './client/derived/with-options.js';
+export type { FullResponse } from './client/derived/variant.js';
+export type { WithResponse } from './client/derived/with-options.js';
 export type {
   Call,
   ClientInterceptor,
@@ -44,13 +44,13 @@ export type { RestProxyEvent } from './call/events.js';
 export { eventsOf } from './client/events-of.js';
 export type { Fallback } from './options/resilience-options.js';
 
-export { BulkheadFullException, CircuitOpenException } from './call/refusals.js';
-export { callInfo } from './call/call-info.js';
-export type { CallInfo } from './call/call-info.js';
+export { BulkheadFullException, CircuitOpenException } from './call/errors/refusals.js';
+export { callInfo } from './call/errors/call-info.js';
+export type { CallInfo } from './call/errors/call-info.js';
 export { RestProxyConfigError } from './contract/config.error.js';
 export {
   InvalidArgumentError,
   InvalidResponseException,
   ServiceTimeoutException,
   ServiceUnreachableException,
-} from './call/exceptions.js';
+} from './call/errors/exceptions.js';

@@ -1,4 +1,4 @@
-import { Logger } from '@nestjs/common';
+import { logger } from '../log/logger.js';
 
 export type CircuitState = 'closed' | 'open' | 'half-open';
 
@@ -47,9 +47,6 @@ export type RestProxyEvent = { readonly service: string } & (
 );
 
 type Listener = (event: RestProxyEvent) => unknown;
-
-/** @internal */
-export const logger = new Logger('RestProxy');
 
 const report = (error: unknown): void =>
   logger.error('A subscriber to RestProxyEvents failed', (error as Error | undefined)?.stack);

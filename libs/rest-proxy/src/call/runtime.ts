@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { logger, RestProxyEvents } from './events.js';
+import { logger } from '../log/logger.js';
+import { RestProxyEvents } from './events.js';
 import type { Transport } from './exchange.js';
 import { realTimers } from './real-timers.js';
 import { Roster } from './roster.js';

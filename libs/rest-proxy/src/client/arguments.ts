@@ -1,9 +1,9 @@
-import { Logger } from '@nestjs/common';
-import { invalidArgument } from '../call/exceptions.js';
+import { invalidArgument } from '../call/errors/exceptions.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { rehearse } from '../contract/remote.js';
 import { writtenAs } from '../contract/served.js';
 import { positionOf } from '../contract/signature.js';
+import { logger } from '../log/logger.js';
 
 /**
  * Stands for a parameter that the callee fills in, such as `@CurrentUser()` or `@Req()`. It fits
@@ -59,7 +59,7 @@ export function argumentsFor(
     for (const parameter of unsent) {
       if (args[parameter.index] === undefined || warned.has(parameter)) continue;
       warned.add(parameter);
-      new Logger('RestProxy').warn(
+      logger.warn(
         `${method.label}: ${positionIn(method, parameter.index)} is filled in by the callee, so the ` +
           'value given for it is not sent; pass onServer, and send what the callee reads it from ' +
           'with "propagate" or withOptions',

@@ -1,15 +1,15 @@
 import { finalize, isObservable, throwError } from 'rxjs';
 import type { Binding, DirectBinding } from '../call/binding.js';
-import { isRead } from '../call/outcome.js';
+import { isRead } from '../call/errors/outcome.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import { openReadsOf, type OpenReads } from '../steps/dedupe.js';
 import { argumentsFor } from './arguments.js';
-import { planBatch } from './batch-plan.js';
+import { planBatch } from './batch/batch-plan.js';
 import { createInvoke } from './invoke.js';
-import { ListCall } from './list-call.js';
-import type { Invoke } from './variant.js';
+import { ListCall } from './batch/list-call.js';
+import type { Invoke } from './derived/variant.js';
 
 interface Source {
   readonly descriptor: ContractDescriptor;

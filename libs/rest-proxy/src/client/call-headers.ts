@@ -1,5 +1,5 @@
 import type { HeadersOption, MergedOptions } from '../call/client-options.js';
-import { invalidArgument } from '../call/exceptions.js';
+import { invalidArgument } from '../call/errors/exceptions.js';
 import type { Call, Interceptor } from '../call/exchange.js';
 import { headerProblem, type HeaderValues } from '../protocol/header-syntax.js';
 

@@ -6,7 +6,7 @@ import type { ContractDescriptor, MethodDescriptor } from '../contract/descripto
 import { methodsOf, NEST, read, type Method } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { bindMethod, failureOf } from './bound-method.js';
-import type { Invoke, Variant } from './variant.js';
+import type { Invoke, Variant } from './derived/variant.js';
 
 /** Decides where and how a method is called. Throws `RestProxyConfigError` if it cannot. */
 export type Bind = (

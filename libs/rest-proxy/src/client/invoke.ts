@@ -1,28 +1,28 @@
 import { finished, type Readable } from 'node:stream';
 import type { Binding } from '../call/binding.js';
-import { inboundStorage } from '../call/call-context.js';
-import { attribute } from '../call/call-info.js';
+import { inboundStorage } from '../call/context/call-context.js';
+import { attribute } from '../call/errors/call-info.js';
 import { Cancellation } from '../call/cancellation.js';
 import type { Call, ProxyRequest } from '../call/exchange.js';
-import { IDEMPOTENCY_KEY } from '../call/outcome.js';
+import { IDEMPOTENCY_KEY } from '../call/errors/outcome.js';
 import { hasManyValues } from '../contract/answer-kind.js';
-import { uploadFieldOf } from '../nest/upload-field.js';
+import { uploadFieldOf } from '../nest/patches/upload-field.js';
 import { ITEM_HEADER } from '../protocol/headers.js';
 import { isWrite, openReadsOf } from '../steps/dedupe.js';
 import { sendsKey } from '../steps/idempotency-key.js';
-import { createDecoder, isSuccess } from '../wire/decode.js';
-import { createEncoder } from '../wire/encode.js';
-import { OutgoingBody, readyToSend } from '../wire/outgoing-body.js';
-import { decompress } from '../wire/receive-body.js';
-import { openStream } from '../wire/receive-stream.js';
+import { createDecoder, isSuccess } from '../wire/response/decode.js';
+import { createEncoder } from '../wire/request/encode.js';
+import { OutgoingBody, readyToSend } from '../wire/request/outgoing-body.js';
+import { decompress } from '../wire/response/receive-body.js';
+import { openStream } from '../wire/response/receive-stream.js';
 import { callHeaders } from './call-headers.js';
 import { createChain } from './chain.js';
-import type { ListCall } from './list-call.js';
-import { OpenStreams } from './open-streams.js';
-import { iterate, leavable, observe, observeEach } from './result-shapes.js';
+import type { ListCall } from './batch/list-call.js';
+import { OpenStreams } from './results/open-streams.js';
+import { iterate, leavable, observe, observeEach } from './results/result-shapes.js';
 import { follow } from './signal.js';
-import type { Invoke, Run } from './variant.js';
-import { withFallback } from './with-fallback.js';
+import type { Invoke, Run } from './derived/variant.js';
+import { withFallback } from './results/with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */
 function createRun(binding: Binding, list: ListCall | undefined): Run {

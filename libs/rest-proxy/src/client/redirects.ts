@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
-import { InvalidResponseException } from '../call/exceptions.js';
+import { InvalidResponseException } from '../call/errors/exceptions.js';
 import {
   headerOf,
   safeUrl,
@@ -8,7 +8,7 @@ import {
   type ProxyResponse,
   type Transport,
 } from '../call/exchange.js';
-import { discard } from '../call/outcome.js';
+import { discard } from '../call/errors/outcome.js';
 import { NEST } from '../contract/metadata.js';
 
 const DEFAULT_MAX_REDIRECTS = 5;

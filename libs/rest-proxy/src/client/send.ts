@@ -1,11 +1,14 @@
 import { Readable } from 'node:stream';
-import { Logger } from '@nestjs/common';
 import type { Binding } from '../call/binding.js';
-import { InvalidResponseException, ServiceUnreachableException } from '../call/exceptions.js';
+import {
+  InvalidResponseException,
+  ServiceUnreachableException,
+} from '../call/errors/exceptions.js';
 import { safeUrl, type Next, type ProxyRequest } from '../call/exchange.js';
-import { appErrors, networkError } from '../call/network-error.js';
-import { isSuccess } from '../wire/decode.js';
-import { decompress } from '../wire/receive-body.js';
+import { appErrors, networkError } from '../call/errors/network-error.js';
+import { logger } from '../log/logger.js';
+import { isSuccess } from '../wire/response/decode.js';
+import { decompress } from '../wire/response/receive-body.js';
 import { followRedirects, isRedirect } from './redirects.js';
 
 interface Failure {
@@ -41,7 +44,7 @@ function hintAtPropagation({ runtime, service }: Binding, { call, headers }: Pro
   const hinted = runtime.shared(hintAtPropagation, () => new Set<string>());
   if (hinted.has(service)) return;
   hinted.add(service);
-  new Logger('RestProxy').warn(
+  logger.warn(
     `${call.descriptor.label} got a 401, and the inbound "authorization" header was not passed ` +
       `on. If ${service} should get it, set propagate: ['authorization'] for that service.`,
   );

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { collect } from '../wire/receive-body.js';
+import { collect } from '../wire/response/receive-body.js';
 import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
 
 /** A callee's answer as a transport hands it on: whole unless the call streams, and within its limit. */

@@ -1,12 +1,12 @@
 import { defer, mergeAll, type Observable } from 'rxjs';
-import { inboundStorage } from '../call/call-context.js';
+import { inboundStorage } from '../call/context/call-context.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Method } from '../contract/metadata.js';
 import { handlerOf, servedBy } from '../contract/served.js';
-import { enhancersAreReady } from '../nest/global-enhancers.js';
-import type { Implementation } from '../nest/implementation.js';
-import { instanceOf } from '../nest/instance-of.js';
+import { enhancersAreReady } from '../nest/container/global-enhancers.js';
+import type { Implementation } from '../nest/container/implementation.js';
+import { instanceOf } from '../nest/container/instance-of.js';
 import type { LocalApp } from './local-app.js';
 
 /** The implementation's method itself: no guards, no copies, no options. */

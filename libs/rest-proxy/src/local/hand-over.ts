@@ -1,5 +1,5 @@
 import type { RequestListener, Server } from 'node:http';
-import { asCallee } from '../call/isolate.js';
+import { asCallee } from '../call/context/isolate.js';
 
 /** Gives requests to a server's listeners, which know nothing of the caller but its headers. */
 export const handOver =

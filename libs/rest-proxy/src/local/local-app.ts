@@ -1,30 +1,30 @@
 import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import { logger } from '../call/events.js';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
 import { mountOf, versionOf, type Mount } from '../call/mount.js';
 import { realTimers } from '../call/real-timers.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
-import { lendAdapter, whenAdapterIsSet } from '../nest/adapter-host.js';
-import { captureFirst } from '../nest/capture-inbound.js';
-import { ControllerViews } from '../nest/controller-views.js';
-import { enhancersAreReady } from '../nest/global-enhancers.js';
-import type { Implementation } from '../nest/implementation.js';
-import { listRoutes, sortsRoutes } from '../nest/list-routes.js';
-import { bindsMiddleware } from '../nest/mount-app.js';
-import type { NestInternals } from '../nest/nest-internals.js';
-import { DEFAULT_PLATFORM, type Platform } from '../nest/platform.js';
-import { routeHandlers } from '../nest/route-handlers.js';
-import { watchAdapter } from '../nest/watch-adapter.js';
+import { logger } from '../log/logger.js';
+import { lendAdapter, whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
+import { captureFirst } from '../nest/adapter/capture-inbound.js';
+import { ControllerViews } from '../nest/container/controller-views.js';
+import { enhancersAreReady } from '../nest/container/global-enhancers.js';
+import type { Implementation } from '../nest/container/implementation.js';
+import { listRoutes, sortsRoutes } from '../nest/router/list-routes.js';
+import { bindsMiddleware } from '../nest/router/mount-app.js';
+import type { NestInternals } from '../nest/container/nest-internals.js';
+import { DEFAULT_PLATFORM, type Platform } from '../nest/middleware/platform.js';
+import { routeHandlers } from '../nest/router/route-handlers.js';
+import { watchAdapter } from '../nest/adapter/watch-adapter.js';
 import type { Versioning } from '../options/wire-options.js';
-import { LocalServer } from './local-server.js';
-import { createPipeline } from './pipeline.js';
-import { PrivateServers } from './private-servers.js';
-import { rivalRoutes } from './rival-routes.js';
-import { RouteIndex } from './route-index.js';
-import { createStandInAdapter } from './stand-in-adapter.js';
+import { LocalServer } from './server/local-server.js';
+import { createPipeline } from './handler/pipeline.js';
+import { PrivateServers } from './server/private-servers.js';
+import { rivalRoutes } from './routing/rival-routes.js';
+import { RouteIndex } from './routing/route-index.js';
+import { createStandInAdapter } from './handler/stand-in-adapter.js';
 import {
   firstToSee,
   skippedWarning,
@@ -32,7 +32,7 @@ import {
   type LocalRoute,
   type Surroundings,
   type Verdict,
-} from './verdict.js';
+} from './routing/verdict.js';
 
 export type { LocalRoute };
 

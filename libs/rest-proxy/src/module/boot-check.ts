@@ -1,11 +1,11 @@
-import { logger } from '../call/events.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { loadedContracts, markOf } from '../contract/registry.js';
+import { logger } from '../log/logger.js';
 import { isRecord, nearest } from '../options/checks.js';
 import { isInterceptorClass } from '../steps/user-interceptors.js';
-import { checkReviver } from '../wire/revive.js';
+import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
 import type { Directory } from './directory.js';
 import { strayVariables, variableOf } from './environment.js';

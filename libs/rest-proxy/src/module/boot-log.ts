@@ -1,6 +1,6 @@
-import { Logger } from '@nestjs/common';
 import { describe } from '../contract/compile.js';
-import { skippedWarning } from '../local/verdict.js';
+import { skippedWarning } from '../local/routing/verdict.js';
+import { logger } from '../log/logger.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
 
@@ -84,13 +84,12 @@ async function warningsOf(directory: Directory): Promise<string[]> {
 
 /** Says where each contract's calls go. Asked again, it says only what has changed. */
 export class BootLog {
-  readonly #logger = new Logger('RestProxy');
   readonly #said = new Set<string>();
 
   async write(entries: readonly ServiceMapEntry[], directory: Directory): Promise<void> {
     const isNew = (line: string): boolean => !this.#said.has(line) && Boolean(this.#said.add(line));
     const lines = [...entries.flatMap(placementLines), ...middlewareLines(entries)];
-    for (const line of lines.filter(isNew)) this.#logger.log(line);
-    for (const line of (await warningsOf(directory)).filter(isNew)) this.#logger.warn(line);
+    for (const line of lines.filter(isNew)) logger.log(line);
+    for (const line of (await warningsOf(directory)).filter(isNew)) logger.warn(line);
   }
 }

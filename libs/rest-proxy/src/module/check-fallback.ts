@@ -1,5 +1,5 @@
 import type { ClientRuntime } from '../call/runtime.js';
-import { handlerIn, isFallbackClass } from '../client/with-fallback.js';
+import { handlerIn, isFallbackClass } from '../client/results/with-fallback.js';
 import { describe } from '../contract/compile.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { loadedContracts } from '../contract/registry.js';

@@ -6,7 +6,7 @@ import {
   type MergedOptions,
 } from '../call/client-options.js';
 import { versionOf } from '../call/mount.js';
-import { planBatch } from '../client/batch-plan.js';
+import { planBatch } from '../client/batch/batch-plan.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
 import type { ServiceUrl } from '../options/address-options.js';
 import { SECRET_VARIABLE, secretFromEnvironment } from '../options/secret-options.js';

@@ -1,8 +1,8 @@
-import { Logger } from '@nestjs/common';
 import type { Binding } from '../call/binding.js';
 import type { Transport } from '../call/exchange.js';
 import { mountOf, versionOf, type Mount } from '../call/mount.js';
-import type { AppRoutes } from '../nest/route-prefix.js';
+import { logger } from '../log/logger.js';
+import type { AppRoutes } from '../nest/router/route-prefix.js';
 import type { Versioning } from '../options/wire-options.js';
 
 const NO_ROUTE = /Cannot [A-Z]+ \/|Route [A-Z]+:\//;
@@ -41,7 +41,7 @@ function hinting({ service, method, transport, runtime }: Binding): Transport {
       const lost = status === 404 && (request.call.streaming || NO_ROUTE.test(String(body)));
       if (lost && !settled.has(service)) {
         settled.add(service);
-        new Logger('RestProxy').warn(
+        logger.warn(
           `${method.label}: ${service} has no such route. This app has a global prefix, versions ` +
             `or RouterModule paths; if that service has the same, set mount: 'inherit' in ` +
             'RestProxyModule.forRoot(), and else set its globalPrefix and versioning',

@@ -1,8 +1,8 @@
 import type { Contract } from '../contract/descriptor.js';
 import { contractOf, isContract } from '../contract/registry.js';
-import { dependenciesOf } from '../nest/dependencies.js';
-import type { Implementation } from '../nest/implementation.js';
-import type { InstanceWrapper, Module } from '../nest/nest-internals.js';
+import { dependenciesOf } from '../nest/container/dependencies.js';
+import type { Implementation } from '../nest/container/implementation.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 
 /** What an app's modules say about contracts. It is known before any provider is created. */
 export interface Scan {

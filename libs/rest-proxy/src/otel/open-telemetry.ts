@@ -14,8 +14,8 @@ import {
   type Span,
   type TracerProvider,
 } from '@opentelemetry/api';
-import { calleeScope } from '../call/callee-scope.js';
-import { ServiceTimeoutException } from '../call/exceptions.js';
+import { calleeScope } from '../call/context/callee-scope.js';
+import { ServiceTimeoutException } from '../call/errors/exceptions.js';
 import type { ClientInterceptor, ProxyRequest } from '../call/exchange.js';
 import { maskUrl } from '../call/mask.js';
 

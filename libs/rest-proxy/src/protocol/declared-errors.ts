@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { HttpException, Logger } from '@nestjs/common';
+import { HttpException } from '@nestjs/common';
+import { logger } from '../log/logger.js';
 
 /** nginx allows 4 kB for all of a response's headers. */
 const MAX_FIELD_BYTES = 2048;
@@ -32,7 +33,7 @@ function encode(error: Error, type: ErrorClass, label: string): string {
       // A circular field is reported below, like one that is too large.
     }
     if (size <= room) return (room -= size) >= 0;
-    new Logger('RestProxy').warn(
+    logger.warn(
       `${label}: the field "${key}" of ${type.name} does not reach the caller, because it is ` +
         `circular or the fields exceed ${MAX_FIELD_BYTES} bytes; put it in the response body`,
     );
@@ -74,7 +75,7 @@ export function readDeclaredError(
   const type = declared.find(({ name }) => name === sent?.type);
   if (!type) {
     if (!puzzled.has(declared)) {
-      new Logger('RestProxy').warn(
+      logger.warn(
         `${label}: the callee threw a @Throws class that this app does not know by that name, so it ` +
           'arrives as a plain exception; give both the same contract, and have a bundler keep class names',
       );

@@ -4,12 +4,12 @@ import {
   InvalidArgumentError,
   InvalidResponseException,
   ServiceTimeoutException,
-} from '../call/exceptions.js';
+} from '../call/errors/exceptions.js';
 import type { Call } from '../call/exchange.js';
-import { appErrors, networkError } from '../call/network-error.js';
+import { appErrors, networkError } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { isJsonType } from '../protocol/media-type.js';
-import { contentOf } from '../wire/outgoing-body.js';
+import { contentOf } from '../wire/request/outgoing-body.js';
 import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
 import type { Transfer } from './transfer.js';
 

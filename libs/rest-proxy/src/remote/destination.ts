@@ -1,8 +1,8 @@
 import type { Destination } from '../call/binding.js';
 import type { MergedOptions } from '../call/client-options.js';
-import { ServiceUnreachableException } from '../call/exceptions.js';
+import { ServiceUnreachableException } from '../call/errors/exceptions.js';
 import type { ProxyRequest } from '../call/exchange.js';
-import { codedError } from '../call/network-error.js';
+import { codedError } from '../call/errors/network-error.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { wait } from '../call/wait.js';
 import { RestProxyConfigError } from '../contract/config.error.js';

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { networkError } from '../call/network-error.js';
+import { networkError } from '../call/errors/network-error.js';
 import { Roster } from '../call/roster.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';

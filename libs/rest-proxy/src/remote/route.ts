@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import tls, { type ConnectionOptions, type SecureContextOptions } from 'node:tls';
-import { invalidArgument } from '../call/exceptions.js';
+import { invalidArgument } from '../call/errors/exceptions.js';
 import { ELSEWHERE, type ProxyRequest } from '../call/exchange.js';
 import { fingerprintOf, type TlsOptions } from '../options/tls-options.js';
 import { proxyFor, type OutboundProxy } from './outbound-proxy.js';

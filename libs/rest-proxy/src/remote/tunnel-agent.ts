@@ -3,7 +3,7 @@ import type { AgentOptions, ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { networkError, refusedTunnel } from '../call/network-error.js';
+import { networkError, refusedTunnel } from '../call/errors/network-error.js';
 import type { Route } from './route.js';
 
 type ConnectOptions = Parameters<HttpsProxyAgent<string>['connect']>[1];

@@ -1,5 +1,5 @@
 import { finished, Readable } from 'node:stream';
-import { invalidArgument } from '../call/exceptions.js';
+import { invalidArgument } from '../call/errors/exceptions.js';
 import type { ProxyRequest } from '../call/exchange.js';
 
 /**

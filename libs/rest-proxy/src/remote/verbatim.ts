@@ -1,7 +1,7 @@
 import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
 import https from 'node:https';
 import { Readable } from 'node:stream';
-import { networkError } from '../call/network-error.js';
+import { networkError } from '../call/errors/network-error.js';
 import type { TlsOptions } from '../options/tls-options.js';
 import type { Transfer } from './transfer.js';
 

@@ -7,16 +7,16 @@ import { methodEnhancersOf, NEST, read } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { contractOf } from '../contract/registry.js';
 import { servedBy } from '../contract/served.js';
-import { whenAdapterIsSet } from '../nest/adapter-host.js';
-import { enhancersAround } from '../nest/enhancer-instances.js';
-import { leadGlobalInterceptors } from '../nest/lines-outermost.js';
-import { prepareAdapterOf } from '../nest/prepare-adapter.js';
-import { adopt } from './adopt.js';
-import { union } from './merge-metadata.js';
+import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
+import { enhancersAround } from '../nest/container/enhancer-instances.js';
+import { leadGlobalInterceptors } from '../nest/patches/lines-outermost.js';
+import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
+import { adopt } from './adopt/adopt.js';
+import { union } from './adopt/merge-metadata.js';
 import { MODULE_OPTIONS, moduleOptionsOf } from './module-options.token.js';
-import { requestPreparer } from './prepare-request.js';
-import { announceLines } from './serve-lines.js';
-import { answerQuestions } from './serve-types.js';
+import { requestPreparer } from './request/prepare-request.js';
+import { announceLines } from './response/serve-lines.js';
+import { answerQuestions } from './keep-types/serve-types.js';
 
 export { MODULE_OPTIONS };
 

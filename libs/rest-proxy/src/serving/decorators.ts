@@ -5,10 +5,10 @@ import { NEST, OURS, read } from '../contract/metadata.js';
 import { register } from '../contract/registry.js';
 import { aBoolean } from '../options/checks.js';
 import type { ErrorClass } from '../protocol/declared-errors.js';
-import { adopt } from './adopt.js';
+import { adopt } from './adopt/adopt.js';
 import { guardContract, revealEnhancers } from './contract.guard.js';
 import { InternalGuard } from './internal.guard.js';
-import { union } from './merge-metadata.js';
+import { union } from './adopt/merge-metadata.js';
 
 /** What `@Proxyable` takes: the service's name, `asIs`, and client options for all its methods. */
 export interface ProxyableOptions extends ClientOptions {

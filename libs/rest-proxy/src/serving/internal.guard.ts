@@ -1,13 +1,14 @@
-import { Inject, Logger, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { isLocalRequest } from '../call/local-request.js';
+import { isLocalRequest } from '../call/context/local-request.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { routeKey } from '../contract/path-template.js';
 import { processWide } from '../contract/process-wide.js';
 import { servedBy } from '../contract/served.js';
-import { whenAdapterIsSet } from '../nest/adapter-host.js';
-import { hideInternalRoutes, unknownRoute } from '../nest/hidden-routes.js';
+import { logger } from '../log/logger.js';
+import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
+import { hideInternalRoutes, unknownRoute } from '../nest/router/hidden-routes.js';
 import {
   SECRET_VARIABLE,
   secretFromEnvironment,
@@ -57,7 +58,7 @@ class Door {
     if (verdict === 'valid') return true;
     // The caller learns nothing from a 404, so the operator is told here.
     const line = `${label}: a call was refused, because ${REASONS[verdict]}`;
-    if (!this.#said.has(line)) new Logger('RestProxy').warn(line);
+    if (!this.#said.has(line)) logger.warn(line);
     this.#said.add(line);
     return false;
   }

@@ -5,12 +5,12 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import { read, type RouteArgument } from '../contract/metadata.js';
 import { isOurClient } from '../protocol/headers.js';
 import { essenceOf, FORM } from '../protocol/media-type.js';
-import { declaredErrorInterceptor } from './serve-errors.js';
-import { eventsInterceptor } from './serve-events.js';
-import { bytesAsFile } from './serve-files.js';
-import { formInterceptor, isBytesClass, nameUploads, uploadPipe } from './serve-forms.js';
-import { iterateValues, linesInterceptor } from './serve-lines.js';
-import { isStreamClass, rawBodyInterceptor } from './serve-raw-body.js';
+import { declaredErrorInterceptor } from './response/serve-errors.js';
+import { eventsInterceptor } from './response/serve-events.js';
+import { bytesAsFile } from './response/serve-files.js';
+import { formInterceptor, isBytesClass, nameUploads, uploadPipe } from './request/serve-forms.js';
+import { iterateValues, linesInterceptor } from './response/serve-lines.js';
+import { isStreamClass, rawBodyInterceptor } from './request/serve-raw-body.js';
 
 /** How the method's declaration says that its request body comes. */
 function requestOf(

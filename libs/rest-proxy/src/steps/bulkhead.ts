@@ -1,5 +1,5 @@
 import type { Step } from '../call/binding.js';
-import { BulkheadFullException } from '../call/refusals.js';
+import { BulkheadFullException } from '../call/errors/refusals.js';
 import { wait } from '../call/wait.js';
 import { timeoutOf } from '../options/resilience-options.js';
 

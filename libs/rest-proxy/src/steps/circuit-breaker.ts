@@ -1,8 +1,9 @@
 import { CircuitState as Counted, ConsecutiveBreaker, CountBreaker } from 'cockatiel';
 import type { Step } from '../call/binding.js';
-import { logger, type CircuitState } from '../call/events.js';
-import { judgeError, judgeResponse, type Verdict } from '../call/outcome.js';
-import { CircuitOpenException } from '../call/refusals.js';
+import { type CircuitState } from '../call/events.js';
+import { judgeError, judgeResponse, type Verdict } from '../call/errors/outcome.js';
+import { CircuitOpenException } from '../call/errors/refusals.js';
+import { logger } from '../log/logger.js';
 import { milliseconds } from '../options/duration.js';
 
 type Counter = Pick<CountBreaker, 'success' | 'failure'>;

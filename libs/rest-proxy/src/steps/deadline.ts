@@ -2,10 +2,10 @@ import { Readable } from 'node:stream';
 import type { Step } from '../call/binding.js';
 import { CallLimit } from '../call/call-limit.js';
 import type { Cancellation } from '../call/cancellation.js';
-import { ServiceTimeoutException } from '../call/exceptions.js';
+import { ServiceTimeoutException } from '../call/errors/exceptions.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { clientGone, departureOf, inboundDeadline, isWaiting } from '../call/inbound.js';
-import { discard, isRead } from '../call/outcome.js';
+import { clientGone, departureOf, inboundDeadline, isWaiting } from '../call/context/inbound.js';
+import { discard, isRead } from '../call/errors/outcome.js';
 import { milliseconds } from '../options/duration.js';
 
 const expired = (label: string, { inherited }: CallLimit): Error =>

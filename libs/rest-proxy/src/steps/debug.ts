@@ -1,12 +1,11 @@
-import { Logger } from '@nestjs/common';
 import type { Step } from '../call/binding.js';
 import { splitUrl } from '../call/exchange.js';
 import { maskHeaders, maskUrl } from '../call/mask.js';
+import { logger } from '../log/logger.js';
 
 /** One line for each attempt. Bodies are never logged. */
 export const debugStep: Step = ({ options, method, placement, destination }) => {
   if (!options.debug) return undefined;
-  const logger = new Logger('RestProxy');
   return async (request, next) => {
     const started = performance.now();
     const attempt = request.call.attempts + 1;

@@ -1,6 +1,6 @@
 import type { Binding, Step } from '../call/binding.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { isRead } from '../call/outcome.js';
+import { isRead } from '../call/errors/outcome.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { answerOf } from '../contract/answer-kind.js';
 import {

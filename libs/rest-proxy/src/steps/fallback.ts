@@ -1,7 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import type { Step } from '../call/binding.js';
-import { isNetworkFailure } from '../call/outcome.js';
-import { BulkheadFullException, CircuitOpenException } from '../call/refusals.js';
+import { isNetworkFailure } from '../call/errors/outcome.js';
+import { BulkheadFullException, CircuitOpenException } from '../call/errors/refusals.js';
 
 /** Errors that an interceptor or a transport threw. Their status says nothing about the callee. */
 export const foreign = new WeakSet<Error>();

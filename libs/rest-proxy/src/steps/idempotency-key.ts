@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Binding, Step } from '../call/binding.js';
-import { IDEMPOTENCY_KEY, isRead } from '../call/outcome.js';
+import { IDEMPOTENCY_KEY, isRead } from '../call/errors/outcome.js';
 
 /** A read needs no key, and one would keep it from being shared. */
 export const sendsKey = ({ method, options }: Binding): boolean =>

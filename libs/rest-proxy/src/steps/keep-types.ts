@@ -1,8 +1,8 @@
-import { Logger } from '@nestjs/common';
 import type { Step } from '../call/binding.js';
-import { invalidArgument } from '../call/exceptions.js';
+import { invalidArgument } from '../call/errors/exceptions.js';
 import { splitUrl, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
-import { discard } from '../call/outcome.js';
+import { discard } from '../call/errors/outcome.js';
+import { logger } from '../log/logger.js';
 import { KEEP_HEADER } from '../protocol/headers.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { demanding, questionAbout } from '../wire/typed-body.js';
@@ -40,7 +40,7 @@ export const keepTypesStep: Step = ({
       const json = isJsonType(String(headers['content-type'])) || request.call.streaming;
       if ((json || request.headers[KEEP_HEADER] !== '0') && !warned.has(service)) {
         warned.add(service);
-        new Logger('RestProxy').warn(
+        logger.warn(
           `${method.label}: ${service} does not keep types, so values travel as plain JSON and a ` +
             'Date arrives as text; upgrade nestjs-rest-proxy there and return the result ' +
             'instead of writing it to @Res(), or set keepTypes: false',

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import type { Binding, Step } from '../call/binding.js';
 import { timeLeft } from '../call/call-limit.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { discard, isNetworkFailure, isRepeatable, neverLeft } from '../call/outcome.js';
+import { discard, isNetworkFailure, isRepeatable, neverLeft } from '../call/errors/outcome.js';
 import { wait } from '../call/wait.js';
 import { milliseconds } from '../options/duration.js';
 import type { RetryOptions } from '../options/resilience-options.js';

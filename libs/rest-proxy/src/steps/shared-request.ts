@@ -2,8 +2,8 @@ import { HttpException } from '@nestjs/common';
 import type { Binding } from '../call/binding.js';
 import { SharedLimit } from '../call/call-limit.js';
 import type { MergedOptions } from '../call/client-options.js';
-import { logger } from '../call/events.js';
 import type { Call, ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { logger } from '../log/logger.js';
 
 /** How a request ended. */
 export type Outcome = { readonly response: ProxyResponse } | { readonly error: unknown };

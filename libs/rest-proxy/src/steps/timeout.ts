@@ -1,8 +1,8 @@
 import type { Step } from '../call/binding.js';
 import { timeLeft } from '../call/call-limit.js';
 import { Cancellation } from '../call/cancellation.js';
-import { ServiceTimeoutException, ServiceUnreachableException } from '../call/exceptions.js';
-import { discard } from '../call/outcome.js';
+import { ServiceTimeoutException, ServiceUnreachableException } from '../call/errors/exceptions.js';
+import { discard } from '../call/errors/outcome.js';
 import { timeoutOf } from '../options/resilience-options.js';
 import { DEADLINE_HEADER } from '../protocol/headers.js';
 

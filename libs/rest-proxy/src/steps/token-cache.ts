@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
-import { inboundStorage } from '../call/call-context.js';
-import { ServiceTimeoutException, ServiceUnreachableException } from '../call/exceptions.js';
+import { inboundStorage } from '../call/context/call-context.js';
+import { ServiceTimeoutException, ServiceUnreachableException } from '../call/errors/exceptions.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { A_TOKEN, isToken, type Token, type TokenProvider } from '../options/auth-options.js';
 

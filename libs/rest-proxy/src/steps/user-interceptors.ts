@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import type { Type } from '@nestjs/common';
 import type { Binding } from '../call/binding.js';
 import type { InterceptorOption } from '../call/client-options.js';
-import { invalidArgument } from '../call/exceptions.js';
+import { invalidArgument } from '../call/errors/exceptions.js';
 import {
   ELSEWHERE,
   type Call,
@@ -11,7 +11,7 @@ import {
   type ProxyRequest,
   type ProxyResponse,
 } from '../call/exchange.js';
-import { IDEMPOTENCY_KEY } from '../call/outcome.js';
+import { IDEMPOTENCY_KEY } from '../call/errors/outcome.js';
 import { headerProblem } from '../protocol/header-syntax.js';
 
 const CREDENTIAL = /auth|cookie|key|token|secret|session|password|signature/;

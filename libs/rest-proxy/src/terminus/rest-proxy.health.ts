@@ -1,7 +1,7 @@
 import { Get, Inject, Injectable, Version, VERSION_NEUTRAL } from '@nestjs/common';
 import { HealthIndicatorService, type HealthIndicatorResult } from '@nestjs/terminus';
 import type { Interceptor } from '../call/exchange.js';
-import { withOptions } from '../client/with-options.js';
+import { withOptions } from '../client/derived/with-options.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';

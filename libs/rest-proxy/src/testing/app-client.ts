@@ -8,14 +8,14 @@ import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
-import { InMemoryTransport } from '../local/in-memory.transport.js';
+import { InMemoryTransport } from '../local/server/in-memory.transport.js';
 import { bindRemote } from '../module/bind-remote.js';
 import { describeForClient } from '../module/create-client.js';
 import type { ServiceOptions } from '../module/module-options.js';
 import { Plan } from '../module/plan.js';
 import { scan } from '../module/scan.js';
-import type { Implementation } from '../nest/implementation.js';
-import { NestInternals } from '../nest/nest-internals.js';
+import type { Implementation } from '../nest/container/implementation.js';
+import { NestInternals } from '../nest/container/nest-internals.js';
 import type { Versioning } from '../options/wire-options.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 

@@ -1,7 +1,7 @@
 // What the network would do between a stubbed answer and the client.
 import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { collect } from '../wire/receive-body.js';
+import { collect } from '../wire/response/receive-body.js';
 import type { Rule } from './rule.js';
 
 /** Waits out an expectation's delay, unless the call is cancelled or times out first. */

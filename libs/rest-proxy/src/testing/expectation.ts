@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
-import { ServiceTimeoutException } from '../call/exceptions.js';
+import { ServiceTimeoutException } from '../call/errors/exceptions.js';
 import { splitUrl, type ProxyResponse } from '../call/exchange.js';
 import { hasManyValues } from '../contract/answer-kind.js';
 import { checkUrl } from '../options/address-options.js';

@@ -1,6 +1,6 @@
 import type { Dispatcher } from 'undici';
-import { InvalidResponseException } from '../call/exceptions.js';
-import { networkError, refusedTunnel } from '../call/network-error.js';
+import { InvalidResponseException } from '../call/errors/exceptions.js';
+import { networkError, refusedTunnel } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import type { Transfer } from '../remote/transfer.js';
 

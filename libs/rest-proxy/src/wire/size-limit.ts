@@ -1,4 +1,4 @@
-import { InvalidResponseException } from '../call/exceptions.js';
+import { InvalidResponseException } from '../call/errors/exceptions.js';
 import type { Call } from '../call/exchange.js';
 import { DEFAULT_MAX_RESPONSE_SIZE } from '../options/wire-options.js';
 

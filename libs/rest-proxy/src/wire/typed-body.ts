@@ -12,9 +12,9 @@ import {
   UnkeptTypes,
   withNotes,
 } from '../protocol/typed-json.js';
-import { invalidAnswer } from './invalid-answer.js';
+import { invalidAnswer } from './response/invalid-answer.js';
 import { toJson } from './json.js';
-import type { RequestDraft } from './request-draft.js';
+import type { RequestDraft } from './request/request-draft.js';
 
 /** Calls whose body only a callee that knows `keepTypes` can read, each with its plain JSON if it has any. */
 export const demanding = new WeakMap<Call, (() => string) | undefined>();

@@ -1,8 +1,8 @@
 import type { Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { CLIENT_FACTORY } from '../../module/scan.js';
-import type { Module } from '../../nest/nest-internals.js';
-import { previewMiddleware } from '../../nest/preview-middleware.js';
+import type { Module } from '../../nest/container/nest-internals.js';
+import { previewMiddleware } from '../../nest/preview/preview-middleware.js';
 import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
 import { messageOf, UsageError } from '../usage-error.js';
 

@@ -1,5 +1,5 @@
-import { declaredImports } from '../../nest/module-graph.js';
-import type { Module } from '../../nest/nest-internals.js';
+import { declaredImports } from '../../nest/container/module-graph.js';
+import type { Module } from '../../nest/container/nest-internals.js';
 
 /** The services that own a module. A shared module has none. */
 export type Owners = ReadonlyMap<Module, readonly string[]>;

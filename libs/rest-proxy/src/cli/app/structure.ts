@@ -1,10 +1,10 @@
 import { describe } from '../../contract/compile.js';
 import type { Contract, ContractDescriptor } from '../../contract/descriptor.js';
 import { isClientProvider, scan } from '../../module/scan.js';
-import { dependenciesOf } from '../../nest/dependencies.js';
-import type { Implementation } from '../../nest/implementation.js';
-import { providerFor, stableName } from '../../nest/module-graph.js';
-import type { InstanceWrapper, Module } from '../../nest/nest-internals.js';
+import { dependenciesOf } from '../../nest/container/dependencies.js';
+import type { Implementation } from '../../nest/container/implementation.js';
+import { providerFor, stableName } from '../../nest/container/module-graph.js';
+import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import { isOurs, type LoadedApp } from './load-app.js';
 import { ownersOf } from './ownership.js';
 

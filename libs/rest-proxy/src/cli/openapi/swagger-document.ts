@@ -1,8 +1,8 @@
 import type { Type } from '@nestjs/common';
 import type { ContractDescriptor, MethodDescriptor } from '../../contract/descriptor.js';
 import { read } from '../../contract/metadata.js';
-import { bareApp, type AppSettings } from '../../nest/bare-app.js';
-import { adopt } from '../../serving/adopt.js';
+import { bareApp, type AppSettings } from '../../nest/preview/bare-app.js';
+import { adopt } from '../../serving/adopt/adopt.js';
 import { INTERNAL, type OpenApiRoot } from '../document/openapi-types.js';
 
 const EXCLUDE_CONTROLLER = 'swagger/apiExcludeController';

@@ -1,4 +1,4 @@
-import { adopt } from '../../serving/adopt.js';
+import { adopt } from '../../serving/adopt/adopt.js';
 import type { Service, Structure, Tie } from '../app/structure.js';
 
 interface Common {

@@ -1,5 +1,5 @@
-import { logger } from '../../call/events.js';
 import type { ClientRuntime } from '../../call/runtime.js';
+import { logger } from '../../log/logger.js';
 import type { AddressOptions } from '../../options/address-options.js';
 import { milliseconds } from '../../options/duration.js';
 import { Discovery } from './discovery.js';

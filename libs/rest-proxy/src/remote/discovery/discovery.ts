@@ -1,6 +1,6 @@
-import { codedError } from '../../call/network-error.js';
+import { codedError } from '../../call/errors/network-error.js';
 import { safeUrl } from '../../call/exchange.js';
-import { isolate } from '../../call/isolate.js';
+import { isolate } from '../../call/context/isolate.js';
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import type { ServiceUrl } from '../../options/address-options.js';
 import { Dns } from './dns.js';

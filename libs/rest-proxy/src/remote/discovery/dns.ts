@@ -1,6 +1,6 @@
 import { lookup, Resolver } from 'node:dns/promises';
 import { isIP, isIPv6 } from 'node:net';
-import { codedError } from '../../call/network-error.js';
+import { codedError } from '../../call/errors/network-error.js';
 import type { Endpoint, Source } from './endpoint.js';
 
 /** What succeeded. It throws the first failure only if nothing was found at all. */

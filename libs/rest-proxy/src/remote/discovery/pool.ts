@@ -1,6 +1,7 @@
-import { logger, type RestProxyEvents } from '../../call/events.js';
+import { type RestProxyEvents } from '../../call/events.js';
 import type { Call, Next, ProxyRequest, ProxyResponse } from '../../call/exchange.js';
-import { isRepeatable, judgeError, judgeResponse } from '../../call/outcome.js';
+import { isRepeatable, judgeError, judgeResponse } from '../../call/errors/outcome.js';
+import { logger } from '../../log/logger.js';
 import type { Endpoint } from './endpoint.js';
 import { Replica, type Ejection } from './replica.js';
 

@@ -1,4 +1,4 @@
-import type { Verdict } from '../../call/outcome.js';
+import type { Verdict } from '../../call/errors/outcome.js';
 import type { Endpoint } from './endpoint.js';
 
 export interface Ejection {

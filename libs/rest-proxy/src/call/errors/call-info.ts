@@ -1,0 +1,43 @@
+import { types } from 'node:util';
+import { processWide } from '../../contract/process-wide.js';
+import { safeUrl, type Call } from '../exchange.js';
+
+/** The call that an error came from. */
+export interface CallInfo {
+  readonly service: string;
+  readonly contract: string;
+  readonly method: string;
+  readonly placement: 'local' | 'remote';
+  /** Of the last attempt, without credentials or query. Absent for a local call. */
+  readonly url: string | undefined;
+  readonly attempts: number;
+}
+
+// Beside the error, not on it, so that no serializer shows an end user an internal address.
+const infos = processWide('calls.1', () => new WeakMap<object, CallInfo>());
+
+/**
+ * Which call an error came from: its service, method, placement, URL and attempts. It is
+ * `undefined` for an error that no client threw.
+ */
+export function callInfo(error: unknown): CallInfo | undefined {
+  return typeof error === 'object' && error !== null ? infos.get(error) : undefined;
+}
+
+/** @internal */
+export function infoOf({ service, contract, method, placement, url, attempts }: Call): CallInfo {
+  const shown = placement === 'remote' && url !== undefined ? safeUrl(url) : undefined;
+  return { service, contract, method, placement, url: shown, attempts };
+}
+
+/** @internal Ties an error to its call, and puts the caller's frames into its stack. */
+export function attribute(error: unknown, call: Call, callerStack: string | undefined): unknown {
+  // Under Jest, Node's own errors come from another realm.
+  if (!(error instanceof Error || types.isNativeError(error))) return error;
+  infos.set(error, infoOf(call));
+  const frames = callerStack?.slice(callerStack.indexOf('\n')) ?? '';
+  const own = (error.stack ?? '').split('\n    at ').slice(1, 4);
+  const stack = [`${error.name}: ${error.message}`, ...own].join('\n    at ') + frames;
+  Reflect.set(error, 'stack', stack);
+  return error;
+}

@@ -1,0 +1,69 @@
+import { Readable } from 'node:stream';
+import { ERROR_HEADER } from '../../protocol/headers.js';
+import { CallLimit } from '../call-limit.js';
+import { ServiceTimeoutException, ServiceUnreachableException } from './exceptions.js';
+import type { ProxyRequest, ProxyResponse } from '../exchange.js';
+
+/** What an attempt says about the service. A caller that gave up early has learnt nothing. */
+export type Verdict = 'healthy' | 'failing' | 'unknown';
+
+export const IDEMPOTENCY_KEY = 'idempotency-key';
+
+export const isRead = (verb: string): boolean =>
+  verb === 'GET' || verb === 'HEAD' || verb === 'OPTIONS';
+
+const isIdempotent = ({ method, headers, call }: ProxyRequest): boolean =>
+  isRead(method) ||
+  method === 'PUT' ||
+  method === 'DELETE' ||
+  // An interceptor may have taken the key away.
+  (call.options.idempotencyKey === true && Boolean(headers[IDEMPOTENCY_KEY]));
+
+/** These happen only before a connection exists. */
+const NEVER_CONNECTED = new Set([
+  'ECONNREFUSED',
+  'ENOTFOUND',
+  'EAI_AGAIN',
+  'EADDRNOTAVAIL',
+  'UND_ERR_CONNECT_TIMEOUT',
+]);
+
+export const isNetworkFailure = (error: unknown): error is Error =>
+  error instanceof ServiceUnreachableException || error instanceof ServiceTimeoutException;
+
+/** Whether the error proves that no server has seen the request. */
+export function neverLeft(error: unknown): boolean {
+  if (!(error instanceof ServiceUnreachableException)) return false;
+  const { code, syscall, sent } = (error.cause ?? {}) as Record<string, unknown>;
+  return sent !== true && (syscall === 'connect' || NEVER_CONNECTED.has(code as string));
+}
+
+/** Whether the request may reach a server twice. */
+export const isRepeatable = (request: ProxyRequest): boolean =>
+  (request.call.options.idempotent ?? isIdempotent(request)) && !(request.body instanceof Readable);
+
+/** A caller's short deadline must not open a circuit or eject a replica for everybody else. */
+const hurried = ({ cancellation }: ProxyRequest): boolean =>
+  cancellation instanceof CallLimit && cancellation.inherited && cancellation.nearlyExpired;
+
+/** A `@Throws` class that is no HttpException travels as a 500, and is an answer all the same. */
+export const isOutage = ({ status, headers }: ProxyResponse): boolean =>
+  status > 500 || (status === 500 && headers[ERROR_HEADER] === undefined);
+
+export function judgeResponse(response: ProxyResponse, request: ProxyRequest): Verdict {
+  if (!isOutage(response)) return 'healthy';
+  return hurried(request) ? 'unknown' : 'failing';
+}
+
+export function judgeError(error: unknown, request: ProxyRequest): Verdict {
+  const { cancellation } = request;
+  if (!isNetworkFailure(error) || hurried(request)) return 'unknown';
+  const abandoned =
+    cancellation?.cancelled && !(cancellation instanceof CallLimit && cancellation.nearlyExpired);
+  return abandoned ? 'unknown' : 'failing';
+}
+
+/** Frees the connection of a response that nobody will read. */
+export function discard({ body }: ProxyResponse): void {
+  if (body instanceof Readable) body.on('error', () => {}).destroy();
+}

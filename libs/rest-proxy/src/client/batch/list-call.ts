@@ -1,0 +1,206 @@
+import type { Binding } from '../../call/binding.js';
+import type { SharedLimit } from '../../call/call-limit.js';
+import type { MergedOptions } from '../../call/client-options.js';
+import { InvalidResponseException } from '../../call/errors/exceptions.js';
+import type { Call, ProxyRequest } from '../../call/exchange.js';
+import { isolate } from '../../call/context/isolate.js';
+import { isOutage } from '../../call/errors/outcome.js';
+import { timeoutOf } from '../../options/resilience-options.js';
+import { KEEP_HEADER, TYPES_HEADER } from '../../protocol/headers.js';
+import { addedQuery, type ListMethod, type ShareOf, type Ticket } from '../../steps/batch.js';
+import {
+  copyFor,
+  identify,
+  laneOf,
+  warnUnshared,
+  type Outcome,
+} from '../../steps/shared-request.js';
+import { createEncoder, type Encoder } from '../../wire/request/encode.js';
+import { isAbsent } from '../../wire/request/request-draft.js';
+import { argumentsFor } from '../arguments.js';
+import type { BatchPlan } from './batch-plan.js';
+import { callHeaders } from '../call-headers.js';
+import { createChain } from '../chain.js';
+import { listReader } from './list-items.js';
+
+type Headers = Record<string, string>;
+
+const NOTHING: ShareOf = () => undefined;
+
+/** These describe the single request, not its caller. */
+const OF_THE_REQUEST = new Set([TYPES_HEADER, KEEP_HEADER, 'content-type']);
+
+const isId = (value: unknown): value is Ticket['id'] =>
+  typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
+
+/** The list method's options, without what each caller has applied for itself already. */
+function optionsFor(list: MergedOptions, single: MergedOptions): MergedOptions {
+  return {
+    ...list,
+    // The list is asked with its callers' credentials, and never with better ones.
+    auth: false,
+    deadline: list.deadline !== single.deadline && list.deadline,
+    headers: list.headers.filter(
+      (each) => typeof each === 'function' && !single.headers.includes(each),
+    ),
+    interceptors: list.interceptors.filter((each) => !single.interceptors.includes(each)),
+    timeout: timeoutOf(single) < timeoutOf(list) ? single.timeout : list.timeout,
+    retry: single.retry !== false && list.retry,
+    // It only reads, whatever its verb.
+    idempotent: list.idempotent ?? true,
+    idempotencyKey: false,
+    fallback: false,
+  };
+}
+
+/** The headers that a method's requests have whoever makes them. */
+function fixedHeaders({ defaultHeaders }: Encoder, options: MergedOptions): Headers {
+  const headers = options.headers.filter((each) => typeof each !== 'function');
+  return callHeaders(defaultHeaders, { ...options, headers }).start({} as Call);
+}
+
+/** Makes one request to the list method out of the requests of a method with `batch`. */
+export class ListCall implements ListMethod {
+  readonly name: string;
+  readonly max: number;
+  readonly lane: string;
+  // Shared, because the calls of one batch may come from several derived clients.
+  static readonly #tickets = new WeakMap<Call, Ticket>();
+  readonly #list: Binding;
+  readonly #encoders: { readonly single: Encoder; readonly list: Encoder };
+  readonly #fixed: { readonly single: Headers; readonly list: Headers };
+  readonly #send: ReturnType<typeof createChain>;
+  readonly #read: ReturnType<typeof listReader>;
+
+  constructor(
+    private readonly plan: BatchPlan,
+    private readonly single: Binding,
+    via: Binding,
+  ) {
+    // Items must come in the form in which the single method gives them.
+    const list = { ...via, options: { ...via.options, keepTypes: single.options.keepTypes } };
+    const options = optionsFor(list.options, single.options);
+    const { deadline, headers, interceptors } = options;
+    const encoderOf = (of: Binding): Encoder =>
+      createEncoder(of.method, of.options, of.mount, undefined);
+    this.name = plan.via.name;
+    this.max = plan.max;
+    this.#list = { ...list, options };
+    this.lane = laneOf(this.#list) + identify([deadline, headers, interceptors]);
+    this.#encoders = { single: encoderOf(single), list: encoderOf(list) };
+    this.#fixed = {
+      single: fixedHeaders(this.#encoders.single, single.options),
+      list: fixedHeaders(this.#encoders.list, list.options),
+    };
+    const send = createChain(this.#list, callHeaders({}, options).complete);
+    // Code that only the list method runs must not find the first caller in its async context.
+    const own = headers.length + interceptors.length > 0;
+    this.#send = own ? (request) => isolate(() => send(request)) : send;
+    this.#read = listReader(single, list, plan.key);
+  }
+
+  /** Notes what a call asks for. It runs as the call starts, before the caller can change an argument. */
+  admit({ call, url, body }: ProxyRequest): void {
+    const id = call.args[this.plan.id.index];
+    if (!isId(id) || typeof body === 'object') return;
+    const rest = this.#restOf(call);
+    if (rest !== undefined) ListCall.#tickets.set(call, { id, rest, url, body });
+  }
+
+  ticketOf(call: Call): Ticket | undefined {
+    return ListCall.#tickets.get(call);
+  }
+
+  /** The call's request with a stand-in for its id; nothing, if the list would lose an argument. */
+  #restOf(call: Call): string | undefined {
+    const { id, others, via } = this.plan;
+    const given = others.filter(({ from }) => !isAbsent(call.args[from.index]));
+    if (given.length === 0 && !call.parts) return '';
+    // A header needs no parameter to reach the list.
+    const lost = given.find(({ from, to }) => !to && from.role !== 'headers')?.from;
+    if (lost) {
+      warnUnshared(this.single, `${via.label} has no parameter for ${lost.label}; add one`);
+      return undefined;
+    }
+    try {
+      const args = call.args.with(id.index, '0');
+      const { url, headers, body } = this.#encoders.single.encode(
+        { ...call, args },
+        '',
+        {},
+        undefined,
+      );
+      return JSON.stringify([url, headers, body]);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #requestFor(members: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest {
+    const { method, options, placement, mount, destination } = this.#list;
+    const first = members[0]!;
+    const ids = new Map(
+      members.map(({ call }) => this.ticketOf(call)!.id).map((id) => [String(id), id]),
+    );
+    const args: unknown[] = Array.from({ length: this.plan.ids.index });
+    args[this.plan.ids.index] = [...ids.values()];
+    for (const { from, to } of this.plan.others)
+      if (to) args[to.index] = first.call.args[from.index];
+    const call: Call = {
+      ...first.call,
+      method: method.name,
+      route: mount.prefix + method.paths[0]!.source || '/',
+      args: argumentsFor(method, false)(args),
+      placement,
+      attempts: 0,
+      url: undefined,
+      descriptor: method,
+      options,
+      inbound: undefined,
+      batchSize: members.length,
+    };
+
+    const request = this.#encoders.list.encode(
+      call,
+      destination.base,
+      { ...this.#fixed.list },
+      limit,
+    );
+    const { headers } = request;
+    // What sets the callers' headers apart from anybody's is done to the list's headers too.
+    for (const name of Object.keys({ ...this.#fixed.single, ...first.headers })) {
+      const value = first.headers[name];
+      if (value === this.#fixed.single[name] || OF_THE_REQUEST.has(name)) continue;
+      if (value === undefined) delete headers[name];
+      else headers[name] = value;
+    }
+    const query = addedQuery(first, this.ticketOf(first.call)!);
+    if (query) request.url += (request.url.includes('?') ? '&' : '?') + query;
+    return request;
+  }
+
+  async ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf> {
+    const { call } = members[0]!;
+    // The first caller has changed an argument since.
+    if (this.#restOf(call) !== this.ticketOf(call)!.rest) return NOTHING;
+    try {
+      const request = this.#requestFor(members, limit);
+      const outcome: Outcome = await this.#send(request).then(
+        (response) => ({ response }),
+        (error: unknown) => ({ error }),
+      );
+      // A list may be too large where its items are not.
+      if ('error' in outcome && outcome.error instanceof InvalidResponseException)
+        throw outcome.error;
+      // `?ids=1` reaches a server that is not ours as text, which its list method may choke on.
+      const lone = (request.call.args[this.plan.ids.index] as unknown[]).length === 1;
+      if (lone && 'response' in outcome && outcome.response.status === 500) return NOTHING;
+      if ('error' in outcome || isOutage(outcome.response))
+        return (each) => copyFor(each, outcome, request.call);
+      return outcome.response.status < 300 ? await this.#read(outcome.response, request) : NOTHING;
+    } catch (error) {
+      warnUnshared(this.single, `their list call failed: ${(error as Error).message}`);
+      return NOTHING;
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import type { Binding } from '../../call/binding.js';
+import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
+import { ITEM_HEADER } from '../../protocol/headers.js';
+import type { ShareOf } from '../../steps/batch.js';
+import { createDecoder } from '../../wire/response/decode.js';
+import { hasFields, kindOf } from '../../wire/request/request-draft.js';
+import { typedAnswer } from '../../wire/typed-body.js';
+
+/** Parsing the list may have rounded it, where the single method would have read it exactly. */
+const LONG_INTEGER = /[:,[]-?(\d{16}|[\d.]+e\+)/;
+
+const plainAnswer: typeof typedAnswer = (item) => ({
+  headers: { 'content-type': 'application/json' },
+  body: JSON.stringify(item),
+});
+
+/** By the text of their key. `undefined` stands for a key that several items have. */
+function index(items: readonly unknown[], key: string): Map<string, object | undefined> {
+  const byKey = new Map<string, object | undefined>();
+  for (const item of items) {
+    if (!hasFields(item) || item[key] === undefined) continue;
+    const id = item[key];
+    // A rounded id could be another item's.
+    if (
+      typeof id === 'object' ||
+      (typeof id === 'number' && Math.abs(id) > Number.MAX_SAFE_INTEGER)
+    )
+      continue;
+    byKey.set(String(id), byKey.has(String(id)) ? undefined : item);
+  }
+  return byKey;
+}
+
+/**
+ * Cuts a list's answer into the answers that single calls would have had. Each caller then reads
+ * its own, which gives it a copy and applies its own interceptors and `@Returns`.
+ */
+export function listReader(
+  single: Binding,
+  list: Binding,
+  key: string,
+): (response: ProxyResponse, request: ProxyRequest) => Promise<ShareOf> {
+  const { label } = list.method;
+  const decoder = createDecoder(
+    { ...list.method, returns: undefined },
+    { ...list.options, codecs: undefined },
+  );
+  const answerWith = single.options.keepTypes ? typedAnswer : plainAnswer;
+  const exact = Boolean(single.method.returns ?? single.options.codecs);
+
+  /** Nothing, if the item would not arrive as it is. */
+  function write(item: object): ReturnType<typeof answerWith> | undefined {
+    try {
+      const answer = answerWith(item);
+      return exact && LONG_INTEGER.test(answer.body) ? undefined : answer;
+    } catch {
+      // An `unwrap` function may have made something that JSON cannot hold.
+      return undefined;
+    }
+  }
+
+  return async (response, request) => {
+    const items = await decoder.decode(response, request, false);
+    if (!Array.isArray(items))
+      throw new Error(`${label} gave ${kindOf(items)}; return an array, or set "unwrap" for it`);
+    const byKey = index(items, key);
+    if (byKey.size === 0 && items.some((item) => item !== null))
+      throw new Error(`${label} gave no item with an id in "${key}"; correct batch.key`);
+
+    return (call, { id }) => {
+      const item = byKey.get(String(id));
+      const answer = item && write(item);
+      if (!answer) return undefined;
+      call.attempts = request.call.attempts;
+      call.url = request.call.url;
+      answer.headers[ITEM_HEADER] = '1';
+      return { response: { status: 200, headers: answer.headers, body: answer.body } };
+    };
+  };
+}

@@ -1,0 +1,35 @@
+import { Cancellation } from '../../call/cancellation.js';
+import type { Inbound, RequestParts } from '../../call/exchange.js';
+import type { ResponseHeaders } from '../../options/wire-options.js';
+
+/** What may differ between calls of one bound method. */
+export interface Variant {
+  readonly signal: AbortSignal | undefined;
+  /** Resolve to `{ body, status, headers }`. */
+  readonly whole: boolean;
+  /** From `withOptions`, checked and in lower case. They beat the options and lose to arguments. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+  /** From `withOptions`. They lose to arguments. */
+  readonly parts?: RequestParts | undefined;
+  /** The caller's own key, from `withOptions`. It rides here, so that no key costs a binding. */
+  readonly idempotencyKey?: string | undefined;
+}
+
+export type Invoke = (args: unknown[], variant: Variant) => unknown;
+
+export type Run = (
+  args: unknown[],
+  variant: Variant,
+  inbound: Inbound | undefined,
+  cancellation?: Cancellation,
+  origin?: Error,
+) => Promise<unknown>;
+
+/**
+ * What a method of a `withResponse` client resolves to: its result, with the status and headers.
+ */
+export interface FullResponse<T> {
+  body: T;
+  status: number;
+  headers: ResponseHeaders;
+}

@@ -1,0 +1,94 @@
+import { Observable, type Subscriber } from 'rxjs';
+import { inboundStorage } from '../../call/context/call-context.js';
+import { Cancellation } from '../../call/cancellation.js';
+import { isRedirect } from '../redirects.js';
+import type { FullResponse, Invoke, Run, Variant } from '../derived/variant.js';
+
+type Emit = (result: unknown, subscriber: Subscriber<unknown>, variant: Variant) => unknown;
+
+const left = (): Error => new DOMException('The caller unsubscribed', 'AbortError');
+
+/** What `onStatus` gives in place of a stream: nothing, or its values. */
+function valuesOf(result: unknown): AsyncIterable<unknown> | Iterable<unknown> {
+  if (result === undefined || result === null) return [];
+  const many =
+    typeof result === 'object' && (Symbol.asyncIterator in result || Array.isArray(result));
+  return many ? (result as Iterable<unknown>) : [result];
+}
+
+/** Nobody awaits an Observable, so its caller's frames and context are taken when it is made. */
+function observing(run: Run, emit: Emit): Invoke {
+  return (args, variant) => {
+    const origin = new Error();
+    const made = inboundStorage.getStore();
+    return new Observable((subscriber) => {
+      const cancellation = new Cancellation();
+      let settled = false;
+      const onResult = async (result: unknown): Promise<void> => {
+        const emitting = emit(result, subscriber, variant);
+        if (emitting) await emitting;
+        settled = true;
+        subscriber.complete();
+      };
+      run(args, variant, made ?? inboundStorage.getStore(), cancellation, origin)
+        .then((result) => {
+          // `firstValueFrom` unsubscribes on the value, which must not end a download in it.
+          settled = emit === emitOne;
+          return onResult(result);
+        })
+        .catch((error: unknown) => {
+          settled = true;
+          if (!subscriber.closed) subscriber.error(error);
+        });
+      return () => {
+        if (!settled) cancellation.cancel(left());
+      };
+    });
+  };
+}
+
+const emitOne: Emit = (result, subscriber) => subscriber.next(result);
+
+const emitEach: Emit = async (result, subscriber, { whole }) => {
+  const response = whole ? (result as FullResponse<unknown>) : undefined;
+  // A redirect that is shown has no values, and is one itself.
+  if (response && isRedirect(response.status)) return subscriber.next(response);
+  for await (const body of valuesOf(response ? response.body : result)) {
+    subscriber.next(response ? { ...response, body } : body);
+  }
+};
+
+export const observe = (run: Run): Invoke => observing(run, emitOne);
+
+export const observeEach = (run: Run): Invoke => observing(run, emitEach);
+
+/** A generator's own `return` waits for the next value, which may never come; this one does not. */
+export function leavable(values: AsyncGenerator, leave: () => void): AsyncGenerator {
+  let gone = false;
+  const quit = (): void => {
+    gone = true;
+    leave();
+  };
+  const iterator = {
+    next: () =>
+      values.next().catch((error: unknown) => {
+        if (!gone) throw error;
+        return { done: true, value: undefined };
+      }),
+    return: (value: unknown) => (quit(), values.return(value)),
+    throw: (error: unknown) => (quit(), values.throw(error)),
+    [Symbol.asyncIterator]: () => iterator,
+  };
+  return iterator as AsyncGenerator;
+}
+
+/** As with any generator, nothing happens until the first value is asked for. */
+export function iterate(run: Run, args: unknown[], variant: Variant): AsyncGenerator {
+  const origin = new Error();
+  const inbound = inboundStorage.getStore();
+  const cancellation = new Cancellation();
+  async function* values(): AsyncGenerator {
+    yield* valuesOf(await run(args, variant, inbound, cancellation, origin));
+  }
+  return leavable(values(), () => cancellation.cancel(left()));
+}

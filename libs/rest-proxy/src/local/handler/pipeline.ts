@@ -1,0 +1,191 @@
+import type { ServerResponse } from 'node:http';
+import { Logger } from '@nestjs/common';
+import { match } from 'path-to-regexp';
+import { inboundStorage } from '../../call/context/call-context.js';
+import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
+import { asCallee } from '../../call/context/isolate.js';
+import type { Mount } from '../../call/mount.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import type { PathTemplate } from '../../contract/path-template.js';
+import type { Platform } from '../../nest/middleware/platform.js';
+import type { RouteHandlers } from '../../nest/router/route-handlers.js';
+import { deliver } from '../deliver.js';
+import { SAFE_HEAD_SIZE } from '../server/socketless-request.js';
+import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
+import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
+
+/** Runs a request with no HTTP, or declines one that it cannot judge as a server would. */
+export type Pipeline = (
+  request: ProxyRequest,
+  target: string,
+) => Promise<ProxyResponse> | undefined;
+
+/** Headers that the platform itself acts on. */
+const SERVER_HEADERS = new Set([
+  'if-none-match',
+  'if-modified-since',
+  'content-encoding',
+  'origin',
+  'sec-fetch-site',
+  'x-forwarded-for',
+  'x-forwarded-host',
+  'x-forwarded-proto',
+]);
+
+/** Fastify refuses these keys, however they are spelt. */
+const POISON = /"__proto__"|"constructor"|\\u00[4-7]/;
+
+const classes = new WeakMap<Platform, [typeof StandInRequest, typeof StandInResponse]>();
+
+function classesFor(platform: Platform): [typeof StandInRequest, typeof StandInResponse] {
+  if (!classes.has(platform)) {
+    class LocalRequest extends StandInRequest {}
+    class LocalResponse extends StandInResponse {}
+    // Express's `query` is a getter without a setter, and ours is a field.
+    const { query: _query, ...members } = platform.requestMembers;
+    withMembers(LocalRequest.prototype, { ...REQUEST_DEFAULTS, ...members });
+    withMembers(LocalResponse.prototype, { ...RESPONSE_DEFAULTS, ...platform.responseMembers });
+    classes.set(platform, [LocalRequest, LocalResponse]);
+  }
+  return classes.get(platform)!;
+}
+
+function isPlainJson(
+  body: unknown,
+  contentType: string | undefined,
+  platform: Platform,
+): body is string {
+  if (typeof body !== 'string' || contentType !== 'application/json') return false;
+  if (body[0] !== '{' && body[0] !== '[') return false;
+  if (body.length * 3 > platform.bodyLimit && Buffer.byteLength(body) > platform.bodyLimit)
+    return false;
+  return platform.kind !== 'fastify' || !POISON.test(body);
+}
+
+/** The headers as a server would see them, unless one of them is for the server to act on. */
+function receiveHeaders(
+  sent: ProxyRequest['headers'],
+  target: string,
+): Record<string, string> | undefined {
+  let size = target.length;
+  for (const name in sent) {
+    if (SERVER_HEADERS.has(name)) return undefined;
+    size += name.length + sent[name]!.length + 4;
+  }
+  return size > SAFE_HEAD_SIZE ? undefined : { host: 'localhost', ...sent };
+}
+
+const hasSuffix = (parts: PathTemplate['parts']): boolean =>
+  parts.slice(1).some((part, at) => typeof parts[at] !== 'string' && !String(part).startsWith('/'));
+
+/** Fastify gives a wildcard as one text named "*"; Express names a bare one "path". */
+function renameWildcard(params: Record<string, unknown>, name: string, { kind }: Platform): void {
+  const segments = params[name] as string[];
+  delete params[name];
+  if (kind === 'fastify') params['*'] = segments.join('/');
+  else params[name === '*' ? 'path' : name] = segments;
+}
+
+/** The answer when even the global filters have none. It must not throw: nobody would catch it. */
+function giveUp(response: StandInResponse, error: unknown): void {
+  if (error) new Logger('ExceptionsHandler').error(error);
+  if (response.headersSent) return void response.destroy();
+  const [statusCode, message] = error ? [500, 'Internal server error'] : [404, 'Not Found'];
+  response
+    .status(statusCode)
+    .setHeader('content-type', 'application/json')
+    .end(JSON.stringify({ statusCode, message }));
+}
+
+export function createPipeline(
+  { handle, handleError }: RouteHandlers,
+  method: MethodDescriptor,
+  mount: Mount,
+  platform: Platform,
+): Pipeline {
+  const [Request, Response] = classesFor(platform);
+  // Fastify has its own ideas of where a value ends that shares its segment with what follows.
+  const unsure = platform.kind === 'fastify' && method.paths.some(({ parts }) => hasSuffix(parts));
+  if (unsure) return () => undefined;
+  const routes = method.paths.map(({ source, variables }) => ({
+    wildcard: variables.find(({ wildcard }) => wildcard)?.name,
+    template: mount.prefix + source || '/',
+    matches: match(source || '/', { sensitive: true, trailing: false }),
+  }));
+  const versionHeaders = Object.entries(mount.headers);
+
+  function receive(sent: ProxyRequest, target: string): StandInRequest | undefined {
+    const mark = target.indexOf('?');
+    const path = mark < 0 ? target : target.slice(0, mark);
+    if (sent.method !== method.verb || !path.startsWith(mount.prefix)) return undefined;
+    for (const [name, value] of versionHeaders) if (sent.headers[name] !== value) return undefined;
+    if (path.length > platform.maxParamLength) {
+      if (path.split('/').some(({ length }) => length > platform.maxParamLength)) return undefined;
+    }
+    const headers = receiveHeaders(sent.headers, target);
+    if (!headers) return undefined;
+    let text: string | undefined;
+    if (isPlainJson(sent.body, headers['content-type'], platform)) {
+      text = sent.body;
+      headers['content-length'] = String(Buffer.byteLength(text));
+    } else if (sent.body !== undefined || headers['content-type'] !== undefined) {
+      return undefined;
+    }
+    for (const { template, matches, wildcard } of routes) {
+      const found = matches(path.slice(mount.prefix.length) || '/');
+      if (!found) continue;
+      if (wildcard !== undefined) renameWildcard(found.params, wildcard, platform);
+      const query = platform.parseQuery(mark < 0 ? '' : target.slice(mark + 1));
+      return new Request(
+        sent.method,
+        target,
+        headers,
+        found.params,
+        query,
+        text ? JSON.parse(text) : platform.fillsBody ? {} : undefined,
+        template,
+        text,
+      );
+    }
+    return undefined;
+  }
+
+  /** What escapes the route's own filters ends as it does on a server. */
+  function escape(response: StandInResponse, error: unknown): void {
+    const last = (thrown?: unknown): void => giveUp(response, thrown);
+    if (!error || response.headersSent) return last(error);
+    if (platform.kind === 'fastify') response.removeHeader('content-type');
+    handleError(error, response.req, response, last).catch(last);
+  }
+
+  return (sent, target) => {
+    let request: StandInRequest | undefined;
+    try {
+      request = receive(sent, target);
+    } catch {
+      // An interceptor has left a malformed path or body; the server has the right words for it.
+    }
+    if (!request) return undefined;
+    return new Promise((resolve, reject) => {
+      const response = new Response(
+        request,
+        platform,
+        (answer) => resolve(deliver(answer, sent)),
+        reject,
+      );
+      request.res = response;
+      const { cancellation } = sent;
+      cancellation?.on(() => response.destroy());
+      const next = (error?: unknown): void => escape(response, error);
+      const inbound = {
+        headers: request.headers,
+        arrivedAt: performance.now(),
+        response: response as unknown as ServerResponse,
+        cancellation,
+        local: true,
+      };
+      const serve = (): unknown => handle(request, response, next).catch(next);
+      asCallee(request.headers, () => inboundStorage.run(inbound, serve));
+    });
+  };
+}

@@ -1,0 +1,60 @@
+import { EventEmitter } from 'node:events';
+import { codedError } from '../../call/errors/network-error.js';
+
+export const LOCAL_ADDRESS = '127.0.0.1';
+
+export const connectionReset = (): Error => codedError('ECONNRESET', 'aborted');
+
+/** A base with `EventEmitter`'s methods and without its constructor, which they do not need. */
+export const LazyEmitter = function () {} as unknown as new () => EventEmitter;
+LazyEmitter.prototype = Object.create(EventEmitter.prototype);
+
+/** What code may ask of a request's socket, for a request that has none. */
+export class StandInSocket extends LazyEmitter {
+  readonly remoteAddress = LOCAL_ADDRESS;
+  readonly localAddress = LOCAL_ADDRESS;
+  readonly remoteFamily = 'IPv4';
+  readonly writableLength = 0;
+  readable = true;
+  writable = true;
+  destroyed = false;
+
+  /** @param onCut Hears that the connection has gone, or that it has been written to. */
+  constructor(private readonly onCut?: (written: boolean) => void) {
+    super();
+  }
+
+  address(): { address: string; family: string } {
+    return { address: this.localAddress, family: this.remoteFamily };
+  }
+
+  destroy(): this {
+    return this.#cut(false);
+  }
+
+  end(chunk?: unknown): this {
+    return this.#cut(typeof chunk === 'string' || chunk instanceof Uint8Array);
+  }
+
+  write(): boolean {
+    this.#cut(true);
+    return false;
+  }
+
+  #cut(written: boolean): this {
+    if (this.destroyed) return this;
+    this.destroyed = true;
+    this.readable = this.writable = false;
+    this.onCut?.(written);
+    // As a socket does, it closes after whoever destroyed it has had the time to listen.
+    void Promise.resolve().then(() => this.emit('close'));
+    return this;
+  }
+}
+
+const IDLE = 'setTimeout setKeepAlive setNoDelay cork uncork pause resume ref unref';
+for (const name of IDLE.split(' ')) {
+  Reflect.set(StandInSocket.prototype, name, function (this: unknown) {
+    return this;
+  });
+}

@@ -1,0 +1,68 @@
+import type { Contract } from '../../contract/descriptor.js';
+import type { MountedRoute } from '../../nest/router/list-routes.js';
+
+export interface PlacedRoute extends MountedRoute {
+  /** Its place in the order of mounting. */
+  readonly position: number;
+}
+
+const VARIABLE = ':';
+/** Stands for a wildcard, an optional part or the like, after which any path might fit. */
+const ANYTHING = '*';
+
+function keysOf(path: string): string[] {
+  const keys = path
+    .toLowerCase()
+    .replace(/\/+$/, '')
+    .split('/')
+    .map((segment) =>
+      /^:\w+$/.test(segment) ? VARIABLE : /[:*{}()[\]?+!%\\]/.test(segment) ? ANYTHING : segment,
+    );
+  return keys.includes(ANYTHING) ? keys.slice(0, keys.indexOf(ANYTHING) + 1) : keys;
+}
+
+class Branch {
+  readonly routes: PlacedRoute[] = [];
+  readonly next = new Map<string, Branch>();
+
+  add(route: PlacedRoute, [key, ...rest]: string[]): void {
+    if (key === undefined) return void this.routes.push(route);
+    if (!this.next.has(key)) this.next.set(key, new Branch());
+    this.next.get(key)!.add(route, rest);
+  }
+
+  find(keys: string[], found: Set<PlacedRoute>): void {
+    const [key, ...rest] = keys;
+    for (const route of this.next.get(ANYTHING)?.routes ?? []) found.add(route);
+    if (key === undefined || key === ANYTHING) for (const route of this.routes) found.add(route);
+    if (key === undefined) return;
+    const names = key === VARIABLE || key === ANYTHING ? this.next.keys() : [key, VARIABLE];
+    for (const name of names) this.next.get(name)?.find(key === ANYTHING ? keys : rest, found);
+  }
+}
+
+/** An app's routes by path, so that boot need not compare each of them with every other. */
+export class RouteIndex {
+  readonly #root = new Branch();
+  readonly #byType = new Map<Contract, PlacedRoute[]>();
+
+  constructor(routes: readonly MountedRoute[]) {
+    routes.forEach((route, position) => {
+      const placed = { ...route, position };
+      this.#root.add(placed, keysOf(route.path));
+      if (!this.#byType.get(route.type)?.push(placed)) this.#byType.set(route.type, [placed]);
+    });
+  }
+
+  of(type: Contract, name: string): PlacedRoute[] {
+    return this.#byType.get(type)?.filter((route) => route.name === name) ?? [];
+  }
+
+  /** The other routes that might share a path with one of these, in the order of mounting. */
+  near(own: readonly PlacedRoute[]): PlacedRoute[] {
+    const found = new Set<PlacedRoute>();
+    for (const { path } of own) this.#root.find(keysOf(path), found);
+    for (const route of own) found.delete(route);
+    return [...found].sort((a, b) => a.position - b.position);
+  }
+}

@@ -1,0 +1,87 @@
+import http, { type RequestListener, type Server } from 'node:http';
+import type { Socket } from 'node:net';
+import { duplexPair, pipeline, Readable, type Duplex } from 'node:stream';
+import {
+  splitUrl,
+  type ProxyRequest,
+  type ProxyResponse,
+  type Transport,
+} from '../../call/exchange.js';
+import { isolate } from '../../call/context/isolate.js';
+import { realTimers } from '../../call/real-timers.js';
+import { collect } from '../../wire/response/receive-body.js';
+import { handOver } from '../hand-over.js';
+import { LOCAL_ADDRESS } from '../handler/stand-in-socket.js';
+
+function asSocket(end: Duplex, other: Duplex): Socket {
+  const self = (): Duplex => end;
+  // What the other end has already been given must still be read, so it ends before it closes.
+  end.on('close', () => realTimers.setImmediate(() => other.destroy()));
+  return Object.assign(end, {
+    remoteAddress: LOCAL_ADDRESS,
+    localAddress: LOCAL_ADDRESS,
+    remoteFamily: 'IPv4',
+    setTimeout: self,
+    setKeepAlive: self,
+    setNoDelay: self,
+    ref: self,
+    unref: self,
+  }) as unknown as Socket;
+}
+
+/** Real HTTP to a server's request handler, over streams instead of a port. */
+export class InMemoryTransport implements Transport {
+  readonly #agent = new http.Agent({ keepAlive: true });
+
+  /** @param serve Gives a request to the server. By default, as an outsider's. */
+  constructor(target: Server, serve: RequestListener = handOver(target)) {
+    // A server of our own does the parsing, so the app's may use TLS or HTTP/2, or not listen.
+    const server = http.createServer(
+      { maxHeaderSize: Reflect.get(target, 'maxHeaderSize') },
+      serve,
+    );
+    this.#agent.createConnection = (): Socket =>
+      isolate(() => {
+        const [near, far] = duplexPair();
+        // An answer with no length, such as Node's own 431, ends with its connection.
+        far.on('close', () => near.push(null));
+        // Newer pairs pass an error on to the other end, which would lose that answer.
+        const destroy = far.destroy.bind(far);
+        far.destroy = (): Duplex => destroy();
+        server.emit('connection', asSocket(far, near));
+        return asSocket(near, far);
+      });
+  }
+
+  send({ method, url, headers, body, call, cancellation }: ProxyRequest): Promise<ProxyResponse> {
+    const streamed = body instanceof Readable;
+    // Node frames no body by itself for DELETE and the like.
+    const framing =
+      body === undefined || headers['content-length']
+        ? {}
+        : streamed
+          ? { 'transfer-encoding': 'chunked' }
+          : { 'content-length': Buffer.byteLength(body) };
+    return new Promise((resolve, reject) => {
+      const options = {
+        agent: this.#agent,
+        method,
+        path: splitUrl(url)[1],
+        headers: { ...headers, ...framing },
+      };
+      const request = http.request(options, (response) => {
+        const head = { status: response.statusCode!, headers: response.headers };
+        if (call.streaming) resolve({ ...head, body: response });
+        else collect(response, call).then((bytes) => resolve({ ...head, body: bytes }), reject);
+      });
+      request.on('error', reject);
+      cancellation?.on(() => request.destroy());
+      if (streamed) pipeline(body, request, (error) => error && reject(error));
+      else request.end(typeof body === 'string' ? Buffer.from(body) : body);
+    });
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+}

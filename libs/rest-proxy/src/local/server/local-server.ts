@@ -1,0 +1,80 @@
+import type { RequestListener, Server } from 'node:http';
+import type { HttpServer } from '@nestjs/common';
+import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
+import { markLocal } from '../../call/context/local-request.js';
+import { pastClosingGate, refusalOf } from '../../nest/shutdown/closing-gate.js';
+import { inspectExpress } from '../../nest/middleware/express.platform.js';
+import {
+  fastifyOf,
+  inspectFastify,
+  type FastifyApp,
+} from '../../nest/middleware/fastify.platform.js';
+import { prototypesOf } from '../../nest/adapter/message-prototypes.js';
+import { Mounting } from '../../nest/router/mounting.js';
+import type { Platform } from '../../nest/middleware/platform.js';
+import { handOver } from '../hand-over.js';
+import { InMemoryTransport } from './in-memory.transport.js';
+import type { Pipeline } from '../handler/pipeline.js';
+import { createSocketless } from './socketless.js';
+
+/** A server that local calls can reach in memory: the app's own, or a private one. */
+export class LocalServer {
+  readonly mounting: Mounting;
+  /** Whether `start` is done. */
+  started = false;
+  readonly #fastify: FastifyApp | undefined;
+  readonly #refuses: (() => boolean) | undefined;
+  #http: InMemoryTransport | undefined;
+  #socketless: Pipeline | undefined;
+
+  /** Make it just before Nest mounts the modules' middleware on the adapter. */
+  constructor(readonly adapter: HttpServer) {
+    this.mounting = new Mounting(adapter);
+    this.#fastify = fastifyOf(adapter);
+    this.#refuses = this.#fastify && refusalOf(this.#fastify);
+  }
+
+  /** Whether it has stopped taking requests. Express never does. */
+  get closed(): boolean {
+    return this.#refuses?.() ?? false;
+  }
+
+  /** Whether it can take a request. Fastify takes no route after its first, so it has to wait. */
+  get open(): boolean {
+    return this.#fastify ? this.mounting.complete && !this.closed : this.mounting.routed;
+  }
+
+  async inspect(): Promise<Platform> {
+    return (this.#fastify ? inspectFastify : inspectExpress)(this.adapter);
+  }
+
+  /** Call it before the first request. */
+  async start(): Promise<this> {
+    if (!this.started) await this.#fastify?.ready();
+    this.started = true;
+    return this;
+  }
+
+  #listener(): RequestListener {
+    const serve = handOver(this.adapter.getHttpServer() as Server);
+    return (request, response) => {
+      markLocal(request);
+      pastClosingGate(this.adapter, () => serve(request, response));
+    };
+  }
+
+  overHttp(request: ProxyRequest): Promise<ProxyResponse> {
+    this.#http ??= new InMemoryTransport(this.adapter.getHttpServer() as Server, this.#listener());
+    return this.#http.send(request);
+  }
+
+  /** With no HTTP written, unless the request is one for Node's parser to judge. */
+  socketless(request: ProxyRequest, target: string): Promise<ProxyResponse> {
+    this.#socketless ??= createSocketless(this.#listener(), prototypesOf(this.adapter));
+    return this.#socketless(request, target) ?? this.overHttp(request);
+  }
+
+  close(): void {
+    this.#http?.close();
+  }
+}

@@ -1,0 +1,53 @@
+import type { HttpServer } from '@nestjs/common';
+import { captureFirst } from '../../nest/adapter/capture-inbound.js';
+import type { ControllerViews } from '../../nest/container/controller-views.js';
+import type { Implementation } from '../../nest/container/implementation.js';
+import { mountOn } from '../../nest/router/mount-app.js';
+import { newAdapter } from '../../nest/adapter/new-adapter.js';
+import { prepareAdapter } from '../../nest/adapter/prepare-adapter.js';
+import { LocalServer } from './local-server.js';
+
+/** For routes that the app's own server does not have, or if it has none. They never listen. */
+export class PrivateServers {
+  readonly #made: Promise<LocalServer>[] = [];
+  /** What the latest one serves. */
+  #mounted: readonly Implementation[] = [];
+
+  constructor(
+    private readonly views: ControllerViews,
+    private readonly implementations: () => readonly Implementation[],
+    private readonly ownModule: unknown,
+  ) {}
+
+  /** One server has every implementation, until a lazily loaded module brings another. */
+  serving(implementation: Implementation, like: HttpServer | undefined): Promise<LocalServer> {
+    if (!this.#mounted.includes(implementation)) {
+      this.#mounted = this.implementations();
+      this.#made.push(this.#create(this.#mounted, like));
+    }
+    return this.#made.at(-1)!;
+  }
+
+  async #create(
+    implementations: readonly Implementation[],
+    like: HttpServer | undefined,
+  ): Promise<LocalServer> {
+    const adapter = await newAdapter(like);
+    prepareAdapter(adapter);
+    const server = new LocalServer(adapter);
+    captureFirst(adapter, true);
+    await mountOn(this.views, adapter, implementations, this.ownModule, (module) =>
+      server.mounting.watch(module),
+    );
+    return server;
+  }
+
+  /** The next call gets a new server. Calls under way finish on the old one. */
+  forget(): void {
+    this.#mounted = [];
+  }
+
+  async close(): Promise<void> {
+    for (const made of this.#made) (await made.catch(() => undefined))?.close();
+  }
+}

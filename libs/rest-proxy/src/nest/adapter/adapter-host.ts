@@ -1,0 +1,40 @@
+import type { HttpServer } from '@nestjs/common';
+import type { HttpAdapterHost } from '@nestjs/core';
+import { inboundStorage } from '../../call/context/call-context.js';
+
+/** Calls `listener` with the app's adapter now or, in a testing module, when the app is created. */
+export function whenAdapterIsSet(
+  host: HttpAdapterHost,
+  listener: (adapter: HttpServer) => void,
+): void {
+  if (host.httpAdapter) return listener(host.httpAdapter);
+  const accessors = accessorsOf(host);
+  Object.defineProperty(host, 'httpAdapter', {
+    ...accessors,
+    set(adapter: HttpServer | undefined) {
+      if (adapter) listener(adapter);
+      accessors.set!.call(host, adapter);
+    },
+  });
+}
+
+export const accessorsOf = (host: HttpAdapterHost): PropertyDescriptor =>
+  Object.getOwnPropertyDescriptor(host, 'httpAdapter') ??
+  Object.getOwnPropertyDescriptor(Object.getPrototypeOf(host), 'httpAdapter')!;
+
+/**
+ * Filters and `CacheInterceptor` take the adapter from `HttpAdapterHost`. Where that is empty they
+ * get this one, during a call only: modules that check for a server at boot must not see it.
+ */
+export function lendAdapter(
+  host: HttpAdapterHost,
+  lent: () => HttpServer,
+): () => HttpServer | undefined {
+  const accessors = accessorsOf(host);
+  const real = (): HttpServer | undefined => accessors.get!.call(host) ?? undefined;
+  Object.defineProperty(host, 'httpAdapter', {
+    ...accessors,
+    get: () => accessors.get!.call(host) ?? (inboundStorage.getStore()?.local ? lent() : undefined),
+  });
+  return real;
+}

@@ -1,0 +1,55 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { HttpServer } from '@nestjs/common';
+import { inboundStorage } from '../../call/context/call-context.js';
+import type { Inbound } from '../../call/exchange.js';
+import { DEADLINE_HEADER } from '../../protocol/headers.js';
+import type { FastifyApp } from '../middleware/fastify.platform.js';
+import { own } from '../middleware/own-handlers.js';
+
+const INBOUND = Symbol('RestProxy inbound');
+
+type Wrapped<T> = T & { raw?: T };
+type Request = Wrapped<IncomingMessage & { [INBOUND]?: Inbound }>;
+export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () => void) => void;
+
+/**
+ * Middleware that lets every call made from `next` see the request. It is used more than once,
+ * since middleware that goes on from a shared connection's callback has another request's context.
+ */
+function contextMiddleware(local: boolean): Enter {
+  return own<Enter>(function restProxyContext(request, reply, next) {
+    const current = inboundStorage.getStore()?.response;
+    if (current === reply) return next();
+    const response = reply.raw ?? reply;
+    if (current === response) return next();
+    const { headers } = request;
+    const raw = request.raw ?? request;
+    const inbound = raw[INBOUND] ?? { headers, arrivedAt: performance.now(), response, local };
+    // A new property on Express's request is slow, so only what cannot be made again is kept.
+    if (local || headers[DEADLINE_HEADER] !== undefined) raw[INBOUND] = inbound;
+    inboundStorage.run(inbound, next);
+  });
+}
+
+export const enterContext: Enter = contextMiddleware(false);
+
+/** Sets the context before all other middleware. On Fastify, call it before any is added. */
+export function captureFirst(adapter: HttpServer, local = false): void {
+  const enter = contextMiddleware(local);
+  if (adapter.getType() === 'fastify') {
+    (adapter.getInstance() as FastifyApp).addHook('onRequest', enter);
+    return;
+  }
+  // Not a layer, which costs more than the context itself.
+  const app: { handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void } =
+    adapter.getInstance();
+  const handle = app.handle.bind(app);
+  app.handle = (request, response, done): void =>
+    enter(request, response, () => handle(request, response, done));
+}
+
+/** Sets the context again after all other middleware. Call it just before the routes are mounted. */
+export function captureLast(adapter: HttpServer): void {
+  if (adapter.getType() !== 'fastify') adapter.use(enterContext);
+  else (adapter.getInstance() as FastifyApp).addHook('preHandler', enterContext);
+}

@@ -1,0 +1,49 @@
+import type { HttpServer } from '@nestjs/common';
+import type { HttpAdapterHost } from '@nestjs/core';
+import { processWide } from '../../contract/process-wide.js';
+import { KEEP_HEADER, RESULT_HEADER } from '../../protocol/headers.js';
+import { whenAdapterIsSet } from './adapter-host.js';
+import { prepareBinary } from './binary-reply.js';
+import { admitRawBodies } from './fastify-raw-bodies.js';
+import { respellRoutes } from '../router/route-spelling.js';
+
+/** Set on the response of a contract's route. Other routes of the app are left alone. */
+export const CONTRACT_RESPONSE: unique symbol = Symbol.for('nestjs-rest-proxy.response');
+
+/** In place of `true` there: it gives a successful result's `x-rest-proxy-keep` header and body. */
+export type WriteTypes = (result: unknown) => { header: string; body: unknown };
+
+const prepared = processWide('adapters', () => new WeakSet<object>());
+
+/** Teaches one app's HTTP adapter what contracts need from it. */
+export function prepareAdapter(adapter: HttpServer): void {
+  if (prepared.has(adapter)) return;
+  prepared.add(adapter);
+
+  // Only `reply` sees the final result, after every interceptor and cache.
+  const reply = adapter.reply.bind(adapter);
+  adapter.reply = (response, body: unknown, status?: number): unknown => {
+    const mark: true | WriteTypes | undefined = response[CONTRACT_RESPONSE];
+    if (!mark || (body === undefined && mark === true)) return reply(response, body, status);
+    const type = body === null ? 'null' : typeof body;
+    const kind = type === 'object' ? prepareBinary(body, response, adapter) : type;
+    if (adapter.isHeadersSent(response)) return reply(response, body, status);
+    if (kind && kind !== 'undefined') adapter.setHeader(response, RESULT_HEADER, kind);
+    if (mark !== true && (status ?? response.statusCode) < 400) {
+      const typed = mark(kind ? undefined : body);
+      adapter.setHeader(response, KEEP_HEADER, typed.header);
+      if (!kind) return reply(response, typed.body, status);
+    }
+    // Express writes a bigint as text, and Fastify would try JSON.
+    return reply(response, type === 'bigint' ? String(body) : body, status);
+  };
+
+  respellRoutes(adapter);
+  if (adapter.getType() === 'fastify') admitRawBodies(adapter);
+}
+
+export function prepareAdapterOf(host: HttpAdapterHost): void {
+  if (prepared.has(host)) return;
+  prepared.add(host);
+  whenAdapterIsSet(host, prepareAdapter);
+}

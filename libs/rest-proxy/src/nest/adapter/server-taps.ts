@@ -1,0 +1,47 @@
+// Places below Nest's enhancers where `keepTypes` has to see a request or an event.
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { types } from 'node:util';
+import type { HttpServer, MessageEvent } from '@nestjs/common';
+import { RouterResponseController } from '@nestjs/core/router/router-response-controller.js';
+import { isObservable, map } from 'rxjs';
+import { wrapMethod } from '../patches/wrap-method.js';
+
+/** Before all middleware, because that for CORS answers an OPTIONS request by itself. */
+export function onEachRequest(
+  adapter: HttpServer,
+  listener: (request: IncomingMessage, response: ServerResponse) => void,
+): void {
+  const listen = (): unknown =>
+    (adapter.getHttpServer?.() as EventEmitter | undefined)
+      ?.off('request', listener)
+      .prependListener('request', listener);
+  listen();
+  wrapMethod(adapter, 'initHttpServer', (init) => {
+    init();
+    listen();
+  });
+}
+
+type Change = (event: MessageEvent) => MessageEvent;
+
+let changes: WeakMap<object, Change> | undefined;
+
+/**
+ * Changes a response's events just before Nest writes them. An interceptor cannot: those further
+ * out, such as one that hides fields, have to see each event as it was.
+ */
+export function mapEvents(response: ServerResponse, change: Change): void {
+  if (!changes) {
+    const { prototype } = RouterResponseController;
+    const { sse } = prototype;
+    prototype.sse = function (this: unknown, ...args: unknown[]) {
+      const own = changes!.get(args[1] as object);
+      const mapped = (events: unknown): unknown =>
+        own && isObservable(events) ? events.pipe(map(own as never)) : events;
+      if (own) args[0] = types.isPromise(args[0]) ? args[0].then(mapped) : mapped(args[0]);
+      return Reflect.apply(sse, this, args);
+    };
+  }
+  (changes ??= new WeakMap()).set(response, change);
+}

@@ -1,0 +1,18 @@
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { Module } from '@nestjs/core/injector/module.js';
+import type { Contract } from '../../contract/descriptor.js';
+
+/** A class that implements a contract in this app. */
+export interface Implementation {
+  readonly type: Contract;
+  readonly wrapper: InstanceWrapper;
+  readonly module: Module;
+  /** Listed in `controllers`, so the app's server has its routes. */
+  readonly served: boolean;
+}
+
+/** The same object with some members replaced. */
+export function view<T extends object>(original: T, changes: Record<string, unknown>): T {
+  const members = Object.entries(changes).map(([key, value]) => [key, { value, writable: true }]);
+  return Object.create(original, Object.fromEntries(members));
+}

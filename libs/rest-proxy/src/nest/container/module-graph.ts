@@ -1,0 +1,49 @@
+import type { NestContainer } from '@nestjs/core';
+import { read } from '../../contract/metadata.js';
+import type { InstanceWrapper, Module } from './nest-internals.js';
+
+/** What a module imports by its own word: Nest adds every global module to its `imports`. */
+export async function declaredImports(module: Module): Promise<Module[]> {
+  const container: NestContainer = Reflect.get(module, 'container');
+  const listed: unknown[] = await Promise.all([
+    ...(read<unknown[]>('imports', module.metatype) ?? []),
+    ...(container.getDynamicMetadataByToken(module.token, 'imports') ?? []),
+  ]);
+  const types = listed
+    .map((entry) => Object(entry).forwardRef?.() ?? entry)
+    .map((entry) => entry.module ?? entry);
+  return [...module.imports].filter(
+    ({ isGlobal, metatype }) => !isGlobal || types.includes(metatype),
+  );
+}
+
+/**
+ * The provider that a module's classes get for a token, by Nest's rules. Nest's own record will not
+ * do: in preview mode it has none for middleware, and its versions differ about aliases.
+ */
+export function providerFor(module: Module, token: unknown): InstanceWrapper | undefined {
+  const key = token as string;
+  const seen = new Set<Module>();
+  const exportedBy = (candidates: Iterable<Module>): InstanceWrapper | undefined => {
+    for (const candidate of candidates) {
+      if (seen.has(candidate)) continue;
+      seen.add(candidate);
+      const { exports, imports, providers } = candidate;
+      const found =
+        (exports.has(key) ? providers.get(key) : undefined) ??
+        exportedBy([...imports].filter(({ metatype }) => exports.has(metatype)));
+      if (found) return found;
+    }
+    return undefined;
+  };
+  return module.providers.get(key) ?? exportedBy(module.imports);
+}
+
+/** Nest and its modules put these into the names of mixins, `APP_GUARD`s and options. */
+const RANDOM_PART = /[ [(_]*(UUID: )?([\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}|[\da-f]{21,})[\])]?/g;
+
+/** A name for a class or a token that is one line, and the same in every run. */
+export function stableName(token: unknown): string {
+  const name = typeof token === 'function' ? token.name : String(token);
+  return name.replace(RANDOM_PART, '').replace(/\s+/g, ' ').trim() || 'anonymous';
+}

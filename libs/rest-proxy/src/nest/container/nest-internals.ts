@@ -1,0 +1,71 @@
+import * as common from '@nestjs/common';
+import type { ApplicationConfig, ModuleRef, NestContainer } from '@nestjs/core';
+import type { Injector } from '@nestjs/core/injector/injector.js';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { Module } from '@nestjs/core/injector/module.js';
+import { RestProxyConfigError } from '../../contract/config.error.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import type { Implementation } from './implementation.js';
+import { routePrefix } from '../router/route-prefix.js';
+import { routerFor } from '../router/router.js';
+
+export type { InstanceWrapper, Module };
+
+/**
+ * An app's container and injector, which `ModuleRef` keeps private. The rest of this folder works
+ * on them, and `test/versions` runs it on each supported Nest.
+ */
+export class NestInternals {
+  readonly container: NestContainer;
+  readonly injector: Injector;
+  readonly config: ApplicationConfig;
+
+  constructor(moduleRef: ModuleRef) {
+    ({ container: this.container, injector: this.injector } = moduleRef as unknown as this);
+    this.config = this.container?.applicationConfig as ApplicationConfig;
+    this.#checkVersion();
+  }
+
+  /** Nest does not export its version, so this looks for what is needed. */
+  #checkVersion(): void {
+    // Nest 11 added this class.
+    if (!('IntrinsicException' in common)) {
+      throw new RestProxyConfigError([
+        'nestjs-rest-proxy needs Nest 11 or 12, and this app runs an older one; upgrade the @nestjs packages',
+      ]);
+    }
+    const router = this.config && routerFor(this);
+    const expected = [
+      this.injector?.loadPerContext,
+      this.injector?.loadInjectable,
+      this.config?.getGlobalRequestGuards,
+      router?.registerExceptionHandler,
+      router?.routePathFactory?.create,
+      router?.routerExplorer?.applyPathsToRouterProxy,
+    ];
+    if (expected.some((member) => typeof member !== 'function')) {
+      throw new RestProxyConfigError([
+        'This version of Nest is not one that nestjs-rest-proxy can make local calls on; ' +
+          'upgrade nestjs-rest-proxy, or use Nest 11 or 12',
+      ]);
+    }
+  }
+
+  /** Whether Nest only resolves the app, so that `main.ts` has not set it up. */
+  get isPreview(): boolean {
+    return this.container.contextOptions?.preview === true;
+  }
+
+  get modules(): Module[] {
+    return [...this.container.getModules().values()];
+  }
+
+  /** What the app puts before the method's route: global prefix, URI version and module path. */
+  prefixOf(
+    { module }: Implementation,
+    method: MethodDescriptor,
+    version: string | undefined,
+  ): string {
+    return routePrefix(this.container, module.metatype, method, version);
+  }
+}

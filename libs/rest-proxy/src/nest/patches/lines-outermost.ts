@@ -1,0 +1,46 @@
+import type { NestInterceptor } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
+import { NEST, read } from '../../contract/metadata.js';
+import { processWide } from '../../contract/process-wide.js';
+import { wrapMethod } from './wrap-method.js';
+
+export const WRITES_LINES = Symbol.for('nestjs-rest-proxy.writes-lines');
+
+const writers = new WeakMap<object, NestInterceptor | undefined>();
+
+const outermost: NestInterceptor = {
+  intercept(context, next) {
+    const handler = context.getHandler();
+    if (!writers.has(handler)) {
+      const own = read<NestInterceptor[]>(NEST.interceptors, handler);
+      writers.set(
+        handler,
+        own?.find((interceptor) => WRITES_LINES in interceptor),
+      );
+    }
+    return writers.get(handler)?.intercept(context, next) ?? next.handle();
+  },
+};
+
+const lines = processWide('lines.1', () => ({ declared: false, apps: new WeakSet<object>() }));
+
+/** Until a contract has NDJSON, no app pays for it. */
+export const expectLines = (): void => void (lines.declared = true);
+
+// The writing goes outside all of the app's interceptors, so that one that hides fields sees each
+// value, as it does for events. A route with none gets none: Nest 11.0 would answer it differently.
+
+export function leadGlobalInterceptors(config: ApplicationConfig): void {
+  if (!lines.declared || lines.apps.has(config)) return;
+  lines.apps.add(config);
+  wrapMethod(config, 'getGlobalInterceptors', (get) => {
+    const globals = get() as NestInterceptor[];
+    const any = globals.length + config.getGlobalRequestInterceptors().length > 0;
+    return any ? [outermost, ...globals] : globals;
+  });
+}
+
+export function leadClassInterceptors(type: object): void {
+  const own = read<unknown[]>(NEST.interceptors, type)?.filter((each) => each !== outermost) ?? [];
+  if (own.length > 0) Reflect.defineMetadata(NEST.interceptors, [outermost, ...own], type);
+}

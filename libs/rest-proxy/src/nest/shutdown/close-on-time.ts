@@ -1,0 +1,68 @@
+import type { Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { HttpServer } from '@nestjs/common';
+import { realTimers } from '../../call/real-timers.js';
+import type { ClientRuntime } from '../../call/runtime.js';
+import { drainBeforeClosing } from './fastify-drain.js';
+import { fastifyOf } from '../middleware/fastify.platform.js';
+import { wrapMethod } from '../patches/wrap-method.js';
+
+/** How often a closing server is looked at, in milliseconds. */
+const TICK = 10;
+
+/** The ticks that requests get to answer in, once their calls have been cut. */
+const LAST_WORDS = 5;
+
+/** `_httpMessage` is the answer under way. Node has no public list of those. */
+type Connection = Socket & { _httpMessage?: ServerResponse | null };
+
+function connectionsOf(server: Server): Set<Connection> {
+  const connections = new Set<Connection>();
+  const add = (socket: Socket): void => {
+    connections.add(socket.once('close', () => connections.delete(socket)));
+  };
+  server.on('connection', add).on('secureConnection', add);
+  return connections;
+}
+
+/** Makes an answer say `connection: close`, so that its client sends nothing more this way. */
+function endKeepAlive(response: ServerResponse | null | undefined): void {
+  if (response && !response.headersSent) response.shouldKeepAlive = false;
+}
+
+/**
+ * Nest closes the server before `onApplicationShutdown`, and the server waits for its requests,
+ * which may be waiting for calls. So the calls' grace period has to start with `adapter.close()`.
+ * Node also waits for a kept-alive connection that was busy at that instant, however long it stays.
+ */
+export function closeOnTime(
+  adapter: HttpServer,
+  runtime: ClientRuntime,
+  grace: number | undefined,
+): void {
+  const server = adapter.getHttpServer() as Server | undefined;
+  if (typeof server?.on !== 'function') return;
+  const connections = connectionsOf(server);
+  const onRequest = (_request: unknown, response: ServerResponse): void => endKeepAlive(response);
+  const fastify = fastifyOf(adapter);
+  if (fastify) drainBeforeClosing(fastify, server, runtime, grace);
+
+  wrapMethod(adapter, 'close', async (close) => {
+    runtime.startGrace(grace);
+    for (const connection of connections) endKeepAlive(connection._httpMessage);
+    server.prependListener('request', onRequest);
+    let ticksSinceCut = 0;
+    const timer = realTimers.setInterval(() => {
+      server.closeIdleConnections?.();
+      // A request that waits for nothing of ours is the app's own business.
+      if (runtime.cutOverdue() || ticksSinceCut > 0) ticksSinceCut++;
+      if (ticksSinceCut > LAST_WORDS) for (const connection of connections) connection.destroy();
+    }, TICK);
+    try {
+      return await close();
+    } finally {
+      realTimers.clearInterval(timer);
+      server.off('request', onRequest);
+    }
+  });
+}

@@ -1,0 +1,59 @@
+import type { Server, ServerResponse } from 'node:http';
+import type { ClientRuntime } from '../../call/runtime.js';
+import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
+import { wrapMethod } from '../patches/wrap-method.js';
+
+type PreClose = (this: FastifyApp, done?: (error?: unknown) => void) => unknown;
+
+interface Options {
+  readonly forceCloseConnections?: boolean | 'idle';
+  readonly return503OnClosing?: boolean;
+}
+
+/** Runs the hooks in Fastify's order, and takes them out so that it does not run them again. */
+async function runPreClose(app: FastifyApp): Promise<void> {
+  const hooks = stateOf<{ preClose?: PreClose[] }>(app, 'fastify.hooks')?.preClose ?? [];
+  for (const hook of hooks.splice(0)) {
+    await (hook.length === 1 ? new Promise((done) => hook.call(app, done)) : hook.call(app));
+  }
+  for (const child of stateOf<FastifyApp[]>(app, 'fastify.children') ?? [])
+    await runPreClose(child);
+}
+
+/** Gives requests from the network the answer that a closing Fastify gives them. Local calls emit nothing. */
+function refuseOutsiders(server: Server): void {
+  const body = '{"error":"Service Unavailable","message":"Service Unavailable","statusCode":503}';
+  wrapMethod(server, 'emit', (emit, [event, , response]) => {
+    if (event !== 'request') return emit();
+    const answer = response as ServerResponse;
+    answer.shouldKeepAlive = false;
+    answer.writeHead(503, { 'content-type': 'application/json' }).end(body);
+    return true;
+  });
+}
+
+/**
+ * From the first moment of `close()`, Fastify's router answers 503 to everything, and so to the
+ * local calls of the requests that it is waiting for. Nothing turns that off for one request. So
+ * its first steps are taken here, in its order, and it is told once those requests have ended.
+ */
+export function drainBeforeClosing(
+  app: FastifyApp,
+  server: Server,
+  runtime: ClientRuntime,
+  grace: number | undefined,
+): void {
+  const options = stateOf<Options>(app, 'fastify.options') ?? {};
+  wrapMethod(app, 'close', async (close) => {
+    if (server.listening && options.forceCloseConnections !== true) {
+      if (options.return503OnClosing !== false) refuseOutsiders(server);
+      // Fastify, too, goes on closing after a hook has failed.
+      await runPreClose(app).catch(() => {});
+      (server as { closeHttp2Sessions?(): void }).closeHttp2Sessions?.();
+      await new Promise((resolve) => server.close(resolve));
+    }
+    runtime.startGrace(grace);
+    await runtime.drain();
+    return close();
+  });
+}

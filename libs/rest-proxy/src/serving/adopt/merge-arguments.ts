@@ -1,0 +1,48 @@
+import { roleOf } from '../../contract/compile-parameters.js';
+import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
+import { argumentsOf, NEST, read, type RouteArgument } from '../../contract/metadata.js';
+import { union } from './merge-metadata.js';
+
+/** The contract's parameter decorators, with the pipes and server parameters that `type` adds. */
+export function mergeArguments(
+  type: Contract,
+  contract: Contract,
+  method: MethodDescriptor,
+  report: (problem: string) => void,
+): Record<string, RouteArgument> {
+  const merged = Object.fromEntries(argumentsOf(contract, method.name));
+  for (const [key, own] of argumentsOf(type, method.name)) {
+    const declared = method.parameters.find(({ index }) => index === own.index);
+    const twin = merged[key];
+    if (declared?.role === 'server' && !twin) {
+      for (const other of Object.keys(merged)) {
+        if (merged[other]!.index === own.index) delete merged[other];
+      }
+    } else if (declared && (roleOf(key) !== declared.role || twin?.data !== own.data)) {
+      report(
+        `parameter ${own.index + 1} is ${declared.label} in ${contract.name}; remove the ` +
+          'decorator here, or make it the same',
+      );
+      continue;
+    }
+    merged[key] = { ...twin, ...own, pipes: union(twin?.pipes, own.pipes) };
+  }
+  return merged;
+}
+
+/** The implementation may name a DTO class where the contract has only an interface. */
+export function mergeTypes(type: Contract, contract: Contract, name: string): unknown[] {
+  const declared = read<unknown[]>(NEST.parameterTypes, contract.prototype, name) ?? [];
+  const own = read<unknown[]>(NEST.parameterTypes, type.prototype, name) ?? [];
+  return Array.from({ length: Math.max(declared.length, own.length) }, (_, index) =>
+    (declared[index] ?? Object) !== Object ? declared[index] : (own[index] ?? Object),
+  );
+}
+
+/** Inherited ones are copied: Swagger takes an argument that a subclass shares for a leftover. */
+export function ownArguments(type: Contract, name: string): Record<string, RouteArgument> {
+  const inherited = !Reflect.hasOwnMetadata(NEST.arguments, type, name);
+  return Object.fromEntries(
+    argumentsOf(type, name).map(([key, argument]) => [key, inherited ? { ...argument } : argument]),
+  );
+}

@@ -1,0 +1,95 @@
+import { types } from 'node:util';
+import { fieldType } from '../../contract/metadata.js';
+import { scalarOfType, SCALARS } from '../../protocol/scalars.js';
+import { UnkeptTypes, type Note } from '../../protocol/typed-json.js';
+import { tryField, type Transformer } from '../../wire/transformer.js';
+
+const isBytes = (type: unknown): boolean =>
+  (type as { BYTES_PER_ELEMENT?: number }).BYTES_PER_ELEMENT === 1;
+
+const KINDS: Readonly<Record<string, readonly [noun: string, fits: (type: unknown) => boolean]>> = {
+  d: ['a Date', (type) => scalarOfType(type) === SCALARS.d],
+  i: ['a bigint', (type) => type === BigInt],
+  b: ['bytes', isBytes],
+  u: ['bytes', isBytes],
+  m: ['a Map', (type) => type === Map],
+  s: ['a Set', (type) => type === Set],
+};
+
+const isOpen = (type: unknown): boolean => type === undefined || type === Object;
+
+export const isDtoClass = (type: unknown): boolean =>
+  typeof type === 'function' &&
+  !isOpen(type) &&
+  type !== Array &&
+  !scalarOfType(type) &&
+  !Object.values(KINDS).some(([, fits]) => fits(type));
+
+interface TypedPipe {
+  readonly expectedType?: unknown;
+  readonly options?: { readonly items?: unknown };
+}
+
+/**
+ * The type that a parameter is validated as, and that of its items. A `ValidationPipe` may name the
+ * first, and a `ParseArrayPipe` the second.
+ */
+export function validatedAs(
+  declared: unknown,
+  pipes: readonly unknown[],
+): [type: unknown, items: unknown] {
+  const named = (pick: (pipe: TypedPipe) => unknown): unknown =>
+    (pipes as TypedPipe[]).map(pick).findLast(isDtoClass);
+  const items = named(({ options }) => options?.items);
+  return [items ? Array : (named(({ expectedType }) => expectedType) ?? declared), items];
+}
+
+/**
+ * Makes the function that holds a caller's notes against the declared types. A validator that
+ * expects a nested DTO finds nothing wrong with a Date or a Map in its place, so none may get there.
+ */
+export function noteAdmitter(
+  transformer: Transformer | undefined,
+): (note: Note, type: unknown, items?: unknown) => Note {
+  const nested = new Map<unknown, Map<string, unknown>>();
+
+  /** The class in a field's `@Type`, which the compiler does not record for a list or a union. */
+  function nestedType(owner: unknown, key: string): unknown {
+    const known = nested.get(owner) ?? new Map<string, unknown>();
+    if (transformer && !known.has(key)) {
+      const made = tryField(transformer, owner, key, { item: {} });
+      const { constructor } = Object(types.isMap(made) ? made.get('item') : made) as object;
+      nested.set(owner, known.set(key, isDtoClass(constructor) ? constructor : undefined));
+    }
+    return known.get(key);
+  }
+
+  function admit(note: Note, declared: unknown, inner: unknown, path: string): Note {
+    const type = isOpen(declared) ? inner : declared;
+    if (note === 0 || isOpen(type)) return note;
+    const [noun, fits] =
+      KINDS[typeof note === 'string' ? note : Array.isArray(note) ? note[0] : ''] ?? [];
+    if (fits && !fits(type)) {
+      // It stays the text that any client would have sent.
+      if (note === 'd') return 0;
+      throw new UnkeptTypes(
+        `has ${noun}${path && ` at "${path.slice(1)}"`}, where another type is declared`,
+      );
+    }
+    if (typeof note === 'string') return note;
+    if (!Array.isArray(note)) {
+      const fields = Object.entries(note).map(([key, field]) => {
+        const own = fieldType(type, key);
+        return [key, own ? admit(field, own, nestedType(type, key), `${path}.${key}`) : field];
+      });
+      return Object.fromEntries(fields) as Note;
+    }
+    const [kind, distinct, ...order] = note;
+    // The values of a Map are in its pairs, which are lists.
+    const item = (each: Note): Note =>
+      admit(each, undefined, isDtoClass(type) ? type : inner, path);
+    return [kind, distinct.map(item), ...order];
+  }
+
+  return (note, type, items) => admit(note, type, items, '');
+}

@@ -1,0 +1,151 @@
+// The callee's side of `keepTypes`.
+import type { ServerResponse } from 'node:http';
+import { BadRequestException, type ExecutionContext, type HttpServer } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { hasManyValues } from '../../contract/answer-kind.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
+import { mapEvents, onEachRequest } from '../../nest/adapter/server-taps.js';
+import { KEEP_HEADER } from '../../protocol/headers.js';
+import { isJsonType } from '../../protocol/media-type.js';
+import { lend, regain } from '../../protocol/transformed.js';
+import {
+  Flattened,
+  IN_ITEMS,
+  restoreTypes,
+  takeNotes,
+  typedItem,
+  UnkeptTypes,
+  withNotes,
+  type Note,
+} from '../../protocol/typed-json.js';
+import { loadTransformer } from '../../wire/transformer.js';
+import { questionAbout } from '../../wire/typed-body.js';
+import { isDtoClass, noteAdmitter, validatedAs } from './admit-notes.js';
+import { admits } from '../internal.guard.js';
+import { rawResponseOf } from '../response/serve-notes.js';
+
+interface Request {
+  headers: Record<string, string | undefined>;
+  body?: unknown;
+}
+
+interface Response {
+  [CONTRACT_RESPONSE]: unknown;
+  header(name: string, value: string): unknown;
+  getHeader(name: string): unknown;
+}
+
+/** Requests whose body has been readied for class-transformer. */
+const lending = new WeakSet<object>();
+
+/** A shared cache must not give one form of the answer to a client that wants the other. */
+export function varyByTypes(response: Response): void {
+  const vary = response.getHeader('vary');
+  if (!String(vary).includes(KEEP_HEADER))
+    response.header('vary', vary ? `${vary}, ${KEEP_HEADER}` : KEEP_HEADER);
+}
+
+/** Tells a caller that asks, before it sends a Map or the like, that these routes can read one. */
+export function answerQuestions(
+  adapter: HttpServer,
+  modules: ModulesContainer,
+  methods: () => readonly MethodDescriptor[],
+): void {
+  onEachRequest(adapter, ({ method: verb, url = '', headers }, response: ServerResponse) => {
+    const question = verb === 'OPTIONS' ? headers[KEEP_HEADER] : undefined;
+    if (question === undefined) return;
+    // The question is signed as the call will be, so an outsider learns of no internal route.
+    const known = methods().some(
+      (method) =>
+        questionAbout(method) === question &&
+        admits(modules, { method: method.verb, originalUrl: url, headers }, method),
+    );
+    if (known) response.setHeader(KEEP_HEADER, '0');
+  });
+}
+
+/** Makes the function that readies a request with `keepTypes`, and the answer to it. */
+export function typeKeeper(
+  method: MethodDescriptor,
+  types: readonly unknown[],
+  pipesOf: (index: number) => readonly unknown[],
+): (context: ExecutionContext) => Promise<void> | undefined {
+  const bodies = method.parameters
+    .filter(({ role }) => role === 'body')
+    .map(({ index, key }) => ({ key, shape: validatedAs(types[index], pipesOf(index)) }));
+  const hasDto = bodies.some(({ shape }) => shape.some(isDtoClass));
+  const streams = hasManyValues(method);
+  let admit: ReturnType<typeof noteAdmitter> | undefined;
+
+  const write: WriteTypes = (result) => {
+    try {
+      return withNotes(new Flattened(result));
+    } catch (error) {
+      throw error instanceof UnkeptTypes
+        ? new Error(`${method.label}: its result ${error.message}`)
+        : error;
+    }
+  };
+
+  function admitted(notes: Note): Note {
+    return bodies.reduce<Note>((note, { key, shape }) => {
+      if (key === undefined) return admit!(note, ...shape);
+      if (typeof note !== 'object' || Array.isArray(note) || !Object.hasOwn(note, key)) return note;
+      return { ...note, [key]: admit!(note[key]!, ...shape) };
+    }, notes);
+  }
+
+  /** Before the pipes, so that what is validated is what the method gets. */
+  async function read(request: Request, header: string): Promise<void> {
+    admit ??= noteAdmitter(hasDto ? await loadTransformer() : undefined);
+    try {
+      const typed = restoreTypes(request.body, admitted(takeNotes(header, request.body)));
+      request.body = hasDto ? lend(typed) : typed;
+      if (hasDto) lending.add(request);
+    } catch (error) {
+      throw error instanceof UnkeptTypes
+        ? new BadRequestException(`The body ${error.message}`)
+        : error;
+    }
+  }
+
+  return (context) => {
+    const [request, response] = context.getArgs<[Request, Response]>();
+    varyByTypes(response);
+    if (!streams) response[CONTRACT_RESPONSE] = write;
+    if (method.sse) {
+      const raw = rawResponseOf(context);
+      raw.setHeader(KEEP_HEADER, IN_ITEMS);
+      mapEvents(raw, (event) =>
+        typeof event !== 'object'
+          ? { data: typedItem(event) }
+          : event.data === undefined
+            ? event
+            : { ...event, data: typedItem(event.data) },
+      );
+    }
+    const { [KEEP_HEADER]: header, 'content-type': contentType = '' } = request.headers;
+    const noted = header !== '0' && request.body !== undefined && isJsonType(contentType);
+    return noted ? read(request, header!) : undefined;
+  };
+}
+
+/** After the pipes: puts back the containers that class-transformer has changed in the arguments. */
+export function regainArguments(method: MethodDescriptor, args: unknown[], given: unknown): void {
+  if (!lending.has(given as object)) return;
+  const { body } = given as Request;
+  for (const { role, index, key, label } of method.parameters) {
+    if (role !== 'body') continue;
+    args[index] = regain(
+      key === undefined ? body : Reflect.get(Object(body), key),
+      args[index],
+      () => {
+        throw new BadRequestException(
+          `${label} has a Map that class-transformer cannot copy; give it keys of text or numbers, ` +
+            'other than the names of its own members, such as "size"',
+        );
+      },
+    );
+  }
+}

@@ -1,0 +1,54 @@
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { TYPES_HEADER } from '../../protocol/headers.js';
+import { hintName, readHints, toList } from '../../protocol/type-hints.js';
+import type { TextRequest } from './coerce-arguments.js';
+
+/** Makes lists and wildcards look the same to pipes, whichever platform parsed the request. */
+export function normaliseRequest(request: TextRequest, method: MethodDescriptor): void {
+  const hints = readHints(request.headers[TYPES_HEADER]);
+  if (hints) restoreLists(request, hints);
+  for (const { variables } of method.paths) {
+    for (const { name, wildcard } of variables) {
+      if (wildcard) restoreWildcard(request.params, name, method, hints);
+    }
+  }
+}
+
+/** The query, such that a change to it lasts: Express parses it anew on each read. */
+export function ownQuery(request: TextRequest): TextRequest['query'] {
+  const { query } = request;
+  Object.defineProperty(request, 'query', { value: query, writable: true, configurable: true });
+  return query;
+}
+
+function restoreLists(request: TextRequest, hints: ReadonlyMap<string, string>): void {
+  const query = ownQuery(request);
+  for (const [name, hint] of hints) {
+    const key = name.slice(2);
+    if (!name.startsWith('q.') || !hint.startsWith('[') || key in Object.prototype) continue;
+    query[key] = toList(query[key] ?? query[`${key}[]`], hint);
+    delete query[`${key}[]`];
+  }
+}
+
+function restoreWildcard(
+  params: Record<string, unknown>,
+  name: string,
+  method: MethodDescriptor,
+  hints: ReadonlyMap<string, string> | undefined,
+): void {
+  // Fastify names every wildcard "*"; Express names a bare one "path".
+  const alias = [name, '*', 'path'].find((key) => params[key] !== undefined);
+  if (alias === undefined) return;
+  const value = params[alias];
+  delete params[alias];
+  const text = Array.isArray(value) ? value.join('/') : String(value);
+  if (text === '') return;
+  const type = method.parameters.find(({ role, key }) => role === 'param' && key === name)?.type;
+  const hint = hints?.get(hintName('param', name));
+  if (type === Array || hint?.startsWith('[')) {
+    params[name] = Array.isArray(value) ? value : text.split('/');
+  } else {
+    params[name] = type === String || hint !== undefined ? text : value;
+  }
+}

@@ -1,0 +1,86 @@
+import type { ServerResponse } from 'node:http';
+import { types } from 'node:util';
+import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
+import {
+  catchError,
+  concatWith,
+  defer,
+  EMPTY,
+  from,
+  isObservable,
+  switchMap,
+  tap,
+  throwError,
+  type Observable,
+} from 'rxjs';
+import { realTimers } from '../../call/real-timers.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { END_NOTE } from '../../protocol/stream-notes.js';
+import { announceError } from './serve-errors.js';
+import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
+
+async function written(response: ServerResponse): Promise<void> {
+  await new Promise((resolve) => realTimers.setImmediate(resolve));
+  while (response.writableNeedDrain) {
+    await new Promise((resolve) => response.once('drain', () => realTimers.setImmediate(resolve)));
+  }
+}
+
+/** Tells our client what became of an `@Sse` producer, in comments that only it has asked for. */
+function noted(
+  events: Observable<unknown>,
+  response: ServerResponse,
+  method: MethodDescriptor,
+): Observable<unknown> {
+  const comment = (text: string): void => {
+    if (response.headersSent && !response.writableEnded) response.write(`: ${text}\n`);
+  };
+  // Nest writes events a little later, and drops those that it has yet to write on an error.
+  const afterWrites = (note: string, then: Observable<never>): Observable<never> =>
+    from(written(response)).pipe(switchMap(() => (comment(note), then)));
+  let lastType: unknown;
+  return events.pipe(
+    tap((event) => (lastType = (event as { type?: unknown } | undefined)?.type)),
+    catchError((error: unknown) =>
+      afterWrites(
+        noteOf(error, method),
+        throwError(() => error),
+      ),
+    ),
+    concatWith(defer(() => (lastType === 'error' ? afterWrites(END_NOTE, EMPTY) : EMPTY))),
+  );
+}
+
+export const eventsInterceptor = (method: MethodDescriptor): NestInterceptor => ({
+  intercept: (context, next) =>
+    wantsNotes(context) ? noted(next.handle(), rawResponseOf(context), method) : next.handle(),
+});
+
+const awaitingNotes = new WeakMap<object, ExecutionContext>();
+
+/** With `asIs`: says that `noteEvents` is to act for this request. */
+export function expectEvents(context: ExecutionContext): void {
+  if (wantsNotes(context)) awaitingNotes.set(context.getArgByIndex(0), context);
+}
+
+/** Calls an `asIs` method that produces events, with the notes and the `@Throws` of our client. */
+export function noteEvents(
+  produce: () => unknown,
+  request: unknown,
+  method: MethodDescriptor,
+): unknown {
+  const context = awaitingNotes.get(request as object);
+  if (!context) return produce();
+  const announce = (error: unknown): void => announceError(context, error, method);
+  const watched = (result: unknown): unknown =>
+    isObservable(result)
+      ? noted(result.pipe(tap({ error: announce })), rawResponseOf(context), method)
+      : result;
+  const failed = (error: unknown): unknown => watched(throwError(() => error));
+  try {
+    const result = produce();
+    return types.isPromise(result) ? result.then(watched, failed) : watched(result);
+  } catch (error) {
+    return failed(error);
+  }
+}

@@ -1,0 +1,57 @@
+import { invalidArgument } from '../../call/errors/exceptions.js';
+import { labelOf } from '../../contract/compile-parameters.js';
+import type { MethodDescriptor, ParameterDescriptor } from '../../contract/descriptor.js';
+import { fieldType } from '../../contract/metadata.js';
+import { headerProblem, HOP_BY_HOP } from '../../protocol/header-syntax.js';
+import { scalarOfType, scalarText } from '../../protocol/scalars.js';
+import {
+  addHint,
+  isAbsent,
+  listHint,
+  requireFields,
+  requireScalar,
+  type RequestDraft,
+  type Writer,
+} from './request-draft.js';
+
+export function headersWriter(
+  method: MethodDescriptor,
+  { index, key, type, label }: ParameterDescriptor,
+): Writer {
+  function textOf(draft: RequestDraft, name: string, value: unknown, declared: unknown): string {
+    const what = labelOf('headers', name);
+    if (!Array.isArray(value)) {
+      const { code } = requireScalar(value, method, what);
+      if (code !== 's' && !scalarOfType(declared)) addHint(draft, 'headers', name, code);
+      return scalarText(value);
+    }
+    addHint(draft, 'headers', name, `${listHint(value, method, what)},`);
+    if (value.some((item) => typeof item === 'string' && item.includes(','))) {
+      throw invalidArgument(method, `an item of ${what}`, 'holds a comma; encode it');
+    }
+    return value.map(scalarText).join();
+  }
+
+  function write(draft: RequestDraft, name: string, value: unknown, declared: unknown): void {
+    if (isAbsent(value)) return;
+    const text = textOf(draft, name, value, declared);
+    const problem =
+      headerProblem(name, text) ??
+      (/^[ \t]|[ \t]$/.test(text) && 'starts or ends with a space, which HTTP drops; trim it');
+    if (problem) throw invalidArgument(method, `header ${JSON.stringify(name)}`, problem);
+    if (text !== '' || !Array.isArray(value) || value.length > 0) draft.headers[name] = text;
+  }
+
+  if (key !== undefined) {
+    // The callee reads these from the connection; a caller's value would corrupt the request.
+    return HOP_BY_HOP.has(key) ? () => {} : (args, draft) => write(draft, key, args[index], type);
+  }
+  return (args, draft) => {
+    for (const [given, value] of Object.entries(requireFields(args[index], method, label))) {
+      const name = given.toLowerCase();
+      // The object may well be an inbound request's headers, handed on whole.
+      if (HOP_BY_HOP.has(name) || name.startsWith('x-rest-proxy-')) continue;
+      write(draft, name, value, fieldType(type, name));
+    }
+  };
+}

@@ -1,0 +1,149 @@
+import type { Readable } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
+import type { MergedOptions } from '../../call/client-options.js';
+import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
+import { answerOf } from '../../contract/answer-kind.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import type { StatusHandler } from '../../options/wire-options.js';
+import { UnkeptTypes } from '../../protocol/typed-json.js';
+import { invalidAnswer } from './invalid-answer.js';
+import { bodyParser, fileOf } from './parse-body.js';
+import { readEvents } from './read-events.js';
+import { readLines } from './read-lines.js';
+import { bytesOf, UnreadableText } from './read-text.js';
+import { hasFields, kindOf } from '../request/request-draft.js';
+import { createReviver } from './revive.js';
+import { errorBody, statusException } from './status-exception.js';
+import { withTypes } from '../typed-body.js';
+
+type Decode = (response: ProxyResponse, request: ProxyRequest) => unknown;
+type Step = (value: unknown, response: ProxyResponse) => unknown;
+
+export interface Decoder {
+  /** Whether `decode` wants the body of a successful answer as a stream. */
+  readonly streaming: boolean;
+  /**
+   * The result, or a promise of it; for events and lines, an async iterable of them. Throws the
+   * exception that the response stands for.
+   */
+  decode(response: ProxyResponse, request: ProxyRequest, whole: boolean): unknown;
+}
+
+const SHOWN_FAULTS = 5;
+
+function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step | undefined {
+  if (!method.returns) return undefined;
+  const revive = createReviver(method.returns, keepTypes === true, method.groups);
+  return async (value, response) => {
+    const outcome = await revive(value);
+    if ('value' in outcome) return outcome.value;
+    const faults = outcome.faults.slice(0, SHOWN_FAULTS).join('; ');
+    const text = typeof value === 'string' ? value : undefined;
+    throw invalidAnswer(method, response, `does not match @Returns: ${faults}`, { text });
+  };
+}
+
+function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step | undefined {
+  if (!unwrap) return undefined;
+  return (body, response) => {
+    if (body === undefined || body instanceof StreamableFile || Buffer.isBuffer(body)) return body;
+    const { status, headers } = response;
+    if (typeof unwrap === 'function') return unwrap(body, { status, headers });
+    if (hasFields(body) && Object.hasOwn(body, unwrap)) return body[unwrap];
+    const found = hasFields(body) ? `the fields ${Object.keys(body).slice(0, 10)}` : kindOf(body);
+    const problem = `has no field "${unwrap}" to unwrap, but ${found}`;
+    throw invalidAnswer(method, response, `${problem}; if it can be absent, pass a function`);
+  };
+}
+
+function valueDecoder(method: MethodDescriptor, options: MergedOptions): Decode {
+  const unwrap = unwrapping(method, options);
+  const revive = reviving(method, options);
+  // @Returns describes what is inside the envelope.
+  const read = bodyParser(method, unwrap ? undefined : method.returns, options.codecs);
+  const parse: typeof read = options.keepTypes
+    ? (response) => withTypes(read(response), response, method)
+    : read;
+  if (!unwrap) return revive ? (response) => revive(parse(response), response) : parse;
+  return async (response) => {
+    const value = await unwrap(parse(response), response);
+    return revive ? revive(value, response) : value;
+  };
+}
+
+function streamDecoder(method: MethodDescriptor, options: MergedOptions): Decode {
+  const revive = reviving(method, options);
+  return async function* (response, request) {
+    try {
+      if (method.sse) {
+        for await (const event of readEvents(response, request)) {
+          yield revive ? { ...event, data: await revive(event.data, response) } : event;
+        }
+      } else {
+        for await (const value of readLines(response, request)) {
+          yield revive ? await revive(value, response) : value;
+        }
+      }
+    } catch (error) {
+      throw error instanceof UnreadableText || error instanceof UnkeptTypes
+        ? invalidAnswer(method, response, error.message)
+        : error;
+    } finally {
+      (response.body as Readable).destroy();
+    }
+  };
+}
+
+function failureDecoder(method: MethodDescriptor, { onStatus }: MergedOptions): Decode {
+  async function handle(
+    handler: StatusHandler,
+    response: ProxyResponse,
+    request: ProxyRequest,
+  ): Promise<unknown> {
+    const { status, headers } = response;
+    const body = errorBody(response, request);
+    const outcome = await handler(statusException(response, request), { body, status, headers });
+    if (outcome instanceof Error) throw outcome;
+    return outcome;
+  }
+
+  return (response, request) => {
+    const { status } = response;
+    if (status < 400) {
+      const location = safeUrl(headerOf(response, 'location') ?? 'nowhere');
+      const problem = `redirects to ${location}, which is not followed; correct the URL`;
+      throw invalidAnswer(method, response, problem);
+    }
+    const handler = onStatus?.[status] ?? onStatus?.[status < 500 ? '4xx' : '5xx'];
+    if (!handler) throw statusException(response, request);
+    return handle(handler, response, request);
+  };
+}
+
+export const isSuccess = ({ status }: ProxyResponse): boolean => status < 300 || status === 304;
+
+export function createDecoder(method: MethodDescriptor, options: MergedOptions): Decoder {
+  const answer = answerOf(method);
+  const failure = failureDecoder(method, options);
+  const success: Decode =
+    answer === 'value'
+      ? valueDecoder(method, options)
+      : answer === 'bytes'
+        ? bytesOf
+        : answer === 'file'
+          ? fileOf
+          : streamDecoder(method, options);
+  return {
+    streaming: answer !== 'value' && answer !== 'bytes',
+    decode(response, request, whole) {
+      if (isSuccess(response)) return success(response, request);
+      // Whoever turns redirects off and asks for the response wants to see them.
+      if (response.status < 400 && options.maxRedirects === 0) {
+        if (method.redirects)
+          return { url: headerOf(response, 'location'), statusCode: response.status };
+        if (whole) return undefined;
+      }
+      return failure(response, request);
+    },
+  };
+}

@@ -1,0 +1,29 @@
+import { InvalidResponseException } from '../../call/errors/exceptions.js';
+import { headerOf, type ProxyResponse } from '../../call/exchange.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+
+const SHOWN_CHARACTERS = 80;
+
+/** @param problem Completes "the answer ...". */
+export function invalidAnswer(
+  method: MethodDescriptor,
+  response: ProxyResponse,
+  problem: string,
+  { text, cause }: { text?: string | undefined; cause?: unknown } = {},
+): InvalidResponseException {
+  const type = headerOf(response, 'content-type') ?? 'no content type';
+  const start = text ? `. It starts: ${JSON.stringify(text.slice(0, SHOWN_CHARACTERS))}` : '';
+  return new InvalidResponseException(
+    `${method.label}: the answer (status ${response.status}, ${type}) ${problem}${start}`,
+    { cause },
+  );
+}
+
+/** The parser's reason, without the text that it quotes: that may hold a token. */
+export function jsonFault(error: unknown): string {
+  const { message } = error as Error;
+  const token = /^Unexpected token '(.)'/su.exec(message)?.[1];
+  if (token === undefined) return message.includes('"') ? 'unexpected text' : message;
+  const code = token.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0');
+  return `unexpected ${/[!-~]/.test(token) ? `'${token}'` : `character U+${code}`}`;
+}

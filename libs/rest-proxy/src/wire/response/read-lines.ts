@@ -1,0 +1,53 @@
+import { headerOf, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
+import { KEEP_HEADER } from '../../protocol/headers.js';
+import { FAILURE_NOTE } from '../../protocol/stream-notes.js';
+import { fromTypedItem, IN_ITEMS } from '../../protocol/typed-json.js';
+import { invalidAnswer, jsonFault } from './invalid-answer.js';
+import { jsonParser } from './long-integers.js';
+import { cutShort, textPieces } from './receive-stream.js';
+import { sizeLimitOf, tooLarge } from '../size-limit.js';
+import { notedException } from './status-exception.js';
+
+/** The values of an NDJSON answer. It reads no further than its consumer asks. */
+export async function* readLines(
+  response: ProxyResponse,
+  request: ProxyRequest,
+): AsyncGenerator<unknown> {
+  const { call } = request;
+  const limit = sizeLimitOf(call);
+  const typed = headerOf(response, KEEP_HEADER) === IN_ITEMS;
+  const parseJson = jsonParser(call.descriptor);
+  let number = 0;
+
+  function parse(line: string, finished: boolean): unknown {
+    let value: unknown;
+    try {
+      value = parseJson(line);
+    } catch (error) {
+      if (line.startsWith(FAILURE_NOTE)) throw notedException(line, request);
+      const meantAsJson = /^\s*[{["]/.test(line);
+      if (!finished && meantAsJson) throw cutShort(call, 'in the middle of a line');
+      const problem = `is not valid JSON in line ${number} (${jsonFault(error)})`;
+      const text = meantAsJson ? undefined : line;
+      throw invalidAnswer(call.descriptor, response, problem, { text });
+    }
+    return typed ? fromTypedItem(value) : value;
+  }
+
+  let line = '';
+  let size = 0;
+  for await (const piece of textPieces(response)) {
+    const parts = piece.split('\n');
+    for (const [index, part] of parts.entries()) {
+      line += part;
+      if ((size += Buffer.byteLength(part)) > limit) throw tooLarge(call, 'a line of the answer');
+      if (index === parts.length - 1) break;
+      number++;
+      if (line.trim() !== '') yield parse(line, true);
+      line = '';
+      size = 0;
+    }
+  }
+  number++;
+  if (line.trim() !== '') yield parse(line, false);
+}

@@ -1,0 +1,102 @@
+import { PassThrough, Readable } from 'node:stream';
+import { HttpException } from '@nestjs/common';
+import {
+  InvalidResponseException,
+  ServiceUnreachableException,
+} from '../../call/errors/exceptions.js';
+import { headerOf, type Call, type ProxyResponse } from '../../call/exchange.js';
+import { codedError } from '../../call/errors/network-error.js';
+import { charsetOf } from '../../protocol/media-type.js';
+import { codingsOf, inflated } from './content-coding.js';
+import { bytesOf, evidentEncoding, textReader } from './read-text.js';
+
+export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreachableException =>
+  new ServiceUnreachableException(
+    `${call.descriptor.label}: the answer of ${call.service} was cut short (${how})`,
+    { cause },
+  );
+
+class ReceivedBody extends PassThrough {
+  #failure: Error | undefined;
+
+  /** `destroy` alone would drop what has arrived and is not yet read. */
+  failAtEnd(error: Error): void {
+    this.#failure ??= error;
+    this.#failIfRead();
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    if (this.#failure) void Promise.resolve().then(() => this.#failIfRead());
+    return chunk;
+  }
+
+  #failIfRead(): void {
+    if (this.readableLength + this.writableLength === 0) this.destroy(this.#failure);
+  }
+}
+
+/**
+ * The answer with its body as a stream of plain bytes, whatever the transport gave. The
+ * stream fails with one of our exceptions, and destroying it ends the request.
+ */
+export function openStream(
+  response: ProxyResponse,
+  call: Call,
+): ProxyResponse & { body: Readable } {
+  const source =
+    response.body instanceof Readable
+      ? response.body
+      : Readable.from([bytesOf(response)], { objectMode: false });
+  // Whoever reads later finds the error on the stream; until then it must not end the process.
+  const body = new ReceivedBody().on('error', () => {});
+  const fail = (error: Error): void => void body.destroy(error);
+  const onBreak = (error?: (Error & { code?: unknown }) | null): void => {
+    if (source.readableEnded || body.destroyed) return;
+    if (error instanceof HttpException) return fail(error);
+    // A transport's own error may hold the whole request, so only its code is kept.
+    const code = typeof error?.code === 'string' ? error.code : 'ECONNRESET';
+    body.failAtEnd(cutShort(call, code, codedError(code, code)));
+  };
+  source.on('error', onBreak).on('close', onBreak);
+  if (source.destroyed) onBreak(source.errored);
+
+  const stages = [source];
+  body.once('close', () => stages.forEach((stage) => stage.destroy()));
+  const codings = codingsOf(response);
+  for (const coding of codings) {
+    const broken = (cause: Error): void => {
+      const problem = `the answer cannot be decompressed as "${coding}" (${cause.message})`;
+      fail(new InvalidResponseException(`${call.descriptor.label}: ${problem}`, { cause }));
+    };
+    stages.push(inflated(stages.at(-1)!, coding, broken));
+  }
+  stages.at(-1)!.pipe(body);
+  const headers = { ...response.headers };
+  delete headers['content-encoding'];
+  if (codings.length > 0) delete headers['content-length'];
+  return { status: response.status, headers, body };
+}
+
+/** An open stream as text, with LF for every line end, also where a piece ends inside one. */
+export async function* textPieces(
+  response: ProxyResponse,
+  read?: ReturnType<typeof textReader>,
+): AsyncGenerator<string> {
+  const declared = charsetOf(headerOf(response, 'content-type') ?? '');
+  let afterReturn = false;
+  for await (const chunk of response.body as Readable) {
+    read ??= textReader(evidentEncoding(chunk as Buffer) ?? declared);
+    const text = read(chunk as Buffer);
+    if (text === '') continue;
+    const fresh: string = afterReturn && text[0] === '\n' ? text.slice(1) : text;
+    afterReturn = text.endsWith('\r');
+    yield fresh.replace(/\r\n?/g, '\n');
+  }
+  try {
+    read?.();
+  } catch {
+    // Half a character: its reader finds an unfinished line.
+    yield '\ufffd';
+  }
+}
