@@ -9,7 +9,7 @@ import { debugStep } from '../steps/debug.js';
 import { dedupeStep } from '../steps/dedupe.js';
 import { fallbackStep } from '../steps/fallback.js';
 import { idempotencyKeyStep } from '../steps/idempotency-key.js';
-import { keepTypesStep } from '../steps/keep-types.js';
+import { keepTypesStep } from '../wire/keep-types/support-check.js';
 import { retryStep } from '../steps/retry.js';
 import { signStep } from '../steps/sign.js';
 import { telemetryStep } from '../steps/telemetry.js';

@@ -11,9 +11,9 @@ import { describeDeclaredError } from '../protocol/declared-errors.js';
 import { ERROR_HEADER, KEEP_HEADER, RESULT_HEADER } from '../protocol/headers.js';
 import { BYTES, EVENT_STREAM } from '../protocol/media-type.js';
 import { END_NOTE, failureNote } from '../protocol/stream-notes.js';
-import { Flattened, IN_ITEMS, typedItem, withNotes } from '../protocol/typed-json.js';
+import { Annotated, IN_ITEMS, typedItem, toMessage } from '../protocol/keep-types/typed-json.js';
 import { toJson } from '../wire/json.js';
-import { typedAnswer, withTypes } from '../wire/typed-body.js';
+import { typedAnswer, withTypes } from '../wire/keep-types/typed-body.js';
 import { MockServerError } from './mock-server.error.js';
 import { bodyOf, isNetworkCode, type Source } from './stream-body.js';
 
@@ -73,7 +73,7 @@ export function resultResponse(
   }
   if (typeof result === 'object' && isFile(result)) return fileResponse(method, result);
   if (!typed) return success(method, { 'content-type': JSON_TYPE }, jsonOf(result, method.label));
-  const { header, body } = withNotes(new Flattened(result));
+  const { header, body } = toMessage(new Annotated(result));
   return success(
     method,
     { 'content-type': JSON_TYPE, [KEEP_HEADER]: header },

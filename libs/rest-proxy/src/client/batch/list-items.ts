@@ -4,7 +4,7 @@ import { ITEM_HEADER } from '../../protocol/headers.js';
 import type { ShareOf } from '../../steps/batch.js';
 import { createDecoder } from '../../wire/response/decode.js';
 import { hasFields, kindOf } from '../../wire/request/request-draft.js';
-import { typedAnswer } from '../../wire/typed-body.js';
+import { typedAnswer } from '../../wire/keep-types/typed-body.js';
 
 /** Parsing the list may have rounded it, where the single method would have read it exactly. */
 const LONG_INTEGER = /[:,[]-?(\d{16}|[\d.]+e\+)/;

@@ -5,23 +5,23 @@ import type { ModulesContainer } from '@nestjs/core';
 import { hasManyValues } from '../../contract/answer-kind.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
-import { mapEvents, onEachRequest } from '../../nest/adapter/server-taps.js';
+import { mapEvents, onEachRequest } from '../../nest/keep-types/server-taps.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
-import { lend, regain } from '../../protocol/transformed.js';
+import { lend, regain } from '../../protocol/keep-types/transformed.js';
 import {
-  Flattened,
+  Annotated,
   IN_ITEMS,
   restoreTypes,
-  takeNotes,
+  takeAnnotation,
   typedItem,
   UnkeptTypes,
-  withNotes,
-  type Note,
-} from '../../protocol/typed-json.js';
+  toMessage,
+  type Annotation,
+} from '../../protocol/keep-types/typed-json.js';
 import { loadTransformer } from '../../wire/transformer.js';
-import { questionAbout } from '../../wire/typed-body.js';
-import { isDtoClass, noteAdmitter, validatedAs } from './admit-notes.js';
+import { questionAbout } from '../../wire/keep-types/typed-body.js';
+import { isDtoClass, annotationAdmitter, validatedAs } from './admit-annotation.js';
 import { admits } from '../internal.guard.js';
 import { rawResponseOf } from '../response/serve-notes.js';
 
@@ -76,11 +76,11 @@ export function typeKeeper(
     .map(({ index, key }) => ({ key, shape: validatedAs(types[index], pipesOf(index)) }));
   const hasDto = bodies.some(({ shape }) => shape.some(isDtoClass));
   const streams = hasManyValues(method);
-  let admit: ReturnType<typeof noteAdmitter> | undefined;
+  let admit: ReturnType<typeof annotationAdmitter> | undefined;
 
   const write: WriteTypes = (result) => {
     try {
-      return withNotes(new Flattened(result));
+      return toMessage(new Annotated(result));
     } catch (error) {
       throw error instanceof UnkeptTypes
         ? new Error(`${method.label}: its result ${error.message}`)
@@ -88,19 +88,24 @@ export function typeKeeper(
     }
   };
 
-  function admitted(notes: Note): Note {
-    return bodies.reduce<Note>((note, { key, shape }) => {
-      if (key === undefined) return admit!(note, ...shape);
-      if (typeof note !== 'object' || Array.isArray(note) || !Object.hasOwn(note, key)) return note;
-      return { ...note, [key]: admit!(note[key]!, ...shape) };
-    }, notes);
+  function admitted(annotations: Annotation): Annotation {
+    return bodies.reduce<Annotation>((annotation, { key, shape }) => {
+      if (key === undefined) return admit!(annotation, ...shape);
+      if (
+        typeof annotation !== 'object' ||
+        Array.isArray(annotation) ||
+        !Object.hasOwn(annotation, key)
+      )
+        return annotation;
+      return { ...annotation, [key]: admit!(annotation[key]!, ...shape) };
+    }, annotations);
   }
 
   /** Before the pipes, so that what is validated is what the method gets. */
   async function read(request: Request, header: string): Promise<void> {
-    admit ??= noteAdmitter(hasDto ? await loadTransformer() : undefined);
+    admit ??= annotationAdmitter(hasDto ? await loadTransformer() : undefined);
     try {
-      const typed = restoreTypes(request.body, admitted(takeNotes(header, request.body)));
+      const typed = restoreTypes(request.body, admitted(takeAnnotation(header, request.body)));
       request.body = hasDto ? lend(typed) : typed;
       if (hasDto) lending.add(request);
     } catch (error) {
@@ -126,8 +131,8 @@ export function typeKeeper(
       );
     }
     const { [KEEP_HEADER]: header, 'content-type': contentType = '' } = request.headers;
-    const noted = header !== '0' && request.body !== undefined && isJsonType(contentType);
-    return noted ? read(request, header!) : undefined;
+    const annotated = header !== '0' && request.body !== undefined && isJsonType(contentType);
+    return annotated ? read(request, header!) : undefined;
   };
 }
 

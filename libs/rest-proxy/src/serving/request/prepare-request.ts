@@ -3,7 +3,7 @@ import { argumentsOf, NEST, read } from '../../contract/metadata.js';
 import type { Served } from '../../contract/served.js';
 import type { Enhancers } from '../../nest/container/enhancer-instances.js';
 import { CONTRACT_RESPONSE } from '../../nest/adapter/prepare-adapter.js';
-import { teachTypes } from '../../nest/patches/typed-interceptors.js';
+import { patchInterceptor } from '../../nest/keep-types/typed-interceptors.js';
 import { isOurClient, KEEP_HEADER } from '../../protocol/headers.js';
 import { falseKeeper } from './keep-false.js';
 import { normaliseRequest } from './normalise-request.js';
@@ -35,7 +35,7 @@ export function requestPreparer(
     const flags = keepFalse && request.url.includes('false') ? keepFalse(request) : undefined;
     let body: Promise<void> | undefined;
     if (request.headers[KEEP_HEADER] !== undefined) {
-      if (!keepTypes) interceptors.forEach(teachTypes);
+      if (!keepTypes) interceptors.forEach(patchInterceptor);
       body = (keepTypes ??= typeKeeper(method, types, pipesOf))(context);
     } else if (keepsTypes) varyByTypes(response);
     return flags || body ? Promise.all([flags, body]).then(() => true) : true;

@@ -16,7 +16,7 @@ import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
 import { methodsOf } from '../../contract/metadata.js';
 import { expectLines, WRITES_LINES } from '../../nest/patches/lines-outermost.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
-import { IN_ITEMS, typedItem } from '../../protocol/typed-json.js';
+import { IN_ITEMS, typedItem } from '../../protocol/keep-types/typed-json.js';
 import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
 
 /** The status waits this long for a first value, so that an early error can still be the status. */

@@ -15,7 +15,7 @@ import { toJson } from '../json.js';
 import { fieldMerger } from './merge-fields.js';
 import { bodyFrom, contentOf, isSpent } from './outgoing-body.js';
 import { hasFields, kindOf, type RequestDraft, type Writer } from './request-draft.js';
-import { typedJson } from '../typed-body.js';
+import { typedJson } from '../keep-types/typed-body.js';
 import { formText } from './write-form.js';
 import { multipartWriter, SPENT } from './write-multipart.js';
 

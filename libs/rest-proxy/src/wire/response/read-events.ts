@@ -4,7 +4,7 @@ import { headerOf, type ProxyRequest, type ProxyResponse } from '../../call/exch
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { essenceOf, EVENT_STREAM } from '../../protocol/media-type.js';
 import { END_NOTE, FAILURE_NOTE } from '../../protocol/stream-notes.js';
-import { fromTypedItem, IN_ITEMS } from '../../protocol/typed-json.js';
+import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';

@@ -1,7 +1,7 @@
 import { headerOf, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { FAILURE_NOTE } from '../../protocol/stream-notes.js';
-import { fromTypedItem, IN_ITEMS } from '../../protocol/typed-json.js';
+import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
 import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';

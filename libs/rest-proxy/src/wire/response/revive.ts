@@ -3,7 +3,7 @@ import type { Contract, MethodDescriptor, StandardSchema } from '../../contract/
 import { NEST, read } from '../../contract/metadata.js';
 import { isRecord } from '../../options/checks.js';
 import { scalarOfType, SCALARS, type Scalar } from '../../protocol/scalars.js';
-import { lend, regain } from '../../protocol/transformed.js';
+import { lend, regain } from '../../protocol/keep-types/transformed.js';
 import { hasFields, kindOf } from '../request/request-draft.js';
 import { loadTransformer } from '../transformer.js';
 

@@ -1,23 +1,23 @@
 // The caller's side of `keepTypes`.
-import { headerOf, type Call, type ProxyResponse } from '../call/exchange.js';
-import type { MethodDescriptor } from '../contract/descriptor.js';
-import { routeKey } from '../contract/path-template.js';
-import { KEEP_HEADER } from '../protocol/headers.js';
+import { headerOf, type Call, type ProxyResponse } from '../../call/exchange.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { routeKey } from '../../contract/path-template.js';
+import { KEEP_HEADER } from '../../protocol/headers.js';
 import {
   ASKING,
-  Flattened,
+  Annotated,
   IN_BODY,
   restoreTypes,
-  takeNotes,
+  takeAnnotation,
   UnkeptTypes,
-  withNotes,
-} from '../protocol/typed-json.js';
-import { invalidAnswer } from './response/invalid-answer.js';
-import { toJson } from './json.js';
-import type { RequestDraft } from './request/request-draft.js';
+  toMessage,
+} from '../../protocol/keep-types/typed-json.js';
+import { invalidAnswer } from '../response/invalid-answer.js';
+import { toJson } from '../json.js';
+import type { RequestDraft } from '../request/request-draft.js';
 
 /** Calls whose body only a callee that knows `keepTypes` can read, each with its plain JSON if it has any. */
-export const demanding = new WeakMap<Call, (() => string) | undefined>();
+export const needsSupport = new WeakMap<Call, (() => string) | undefined>();
 
 /** The header that asks a callee whether it reads typed bodies on this method's route. */
 export const questionAbout = ({ verb, paths }: MethodDescriptor): string =>
@@ -28,22 +28,22 @@ export function typedJson(
   draft: RequestDraft,
   refuse: (problem: string) => Error,
 ): string {
-  let flat: Flattened;
+  let flat: Annotated;
   try {
-    flat = new Flattened(value);
+    flat = new Annotated(value);
   } catch (error) {
     throw error instanceof UnkeptTypes ? refuse(error.message) : error;
   }
-  const { header, body } = withNotes(flat);
+  const { header, body } = toMessage(flat);
   draft.headers[KEEP_HEADER] = header;
-  if (flat.rich) demanding.set(draft.call, undefined);
-  else if (header === IN_BODY) demanding.set(draft.call, () => JSON.stringify(flat.plain));
+  if (flat.rich) needsSupport.set(draft.call, undefined);
+  else if (header === IN_BODY) needsSupport.set(draft.call, () => JSON.stringify(flat.plain));
   return toJson(body, refuse);
 }
 
 /** The headers and body in which a callee with `keepTypes` would send an object. */
 export function typedAnswer(value: unknown): { headers: Record<string, string>; body: string } {
-  const { header, body } = withNotes(new Flattened(value));
+  const { header, body } = toMessage(new Annotated(value));
   const headers = { 'content-type': 'application/json; charset=utf-8', [KEEP_HEADER]: header };
   return { headers, body: JSON.stringify(body) };
 }
@@ -57,7 +57,7 @@ export function withTypes(
   const header = headerOf(response, KEEP_HEADER);
   if (header === undefined || header === '0' || value === undefined) return value;
   try {
-    return restoreTypes(value, takeNotes(header, value));
+    return restoreTypes(value, takeAnnotation(header, value));
   } catch (error) {
     throw error instanceof UnkeptTypes ? invalidAnswer(method, response, error.message) : error;
   }

@@ -1,11 +1,11 @@
-import type { Step } from '../call/binding.js';
-import { invalidArgument } from '../call/errors/exceptions.js';
-import { splitUrl, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
-import { discard } from '../call/errors/outcome.js';
-import { logger } from '../log/logger.js';
-import { KEEP_HEADER } from '../protocol/headers.js';
-import { isJsonType } from '../protocol/media-type.js';
-import { demanding, questionAbout } from '../wire/typed-body.js';
+import type { Step } from '../../call/binding.js';
+import { invalidArgument } from '../../call/errors/exceptions.js';
+import { splitUrl, type Next, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
+import { discard } from '../../call/errors/outcome.js';
+import { logger } from '../../log/logger.js';
+import { KEEP_HEADER } from '../../protocol/headers.js';
+import { isJsonType } from '../../protocol/media-type.js';
+import { needsSupport, questionAbout } from './typed-body.js';
 
 /** In milliseconds. A service may be rolled back, so its word does not hold for long. */
 const TRUSTED_FOR = 10_000;
@@ -29,7 +29,7 @@ export const keepTypesStep: Step = ({
   );
   const warned = runtime.shared(keepTypesStep, () => new Set<string>());
 
-  function note(request: ProxyRequest, response: ProxyResponse): ProxyResponse {
+  function record(request: ProxyRequest, response: ProxyResponse): ProxyResponse {
     const [origin] = splitUrl(request.url);
     const { status, headers } = response;
     if (headers[KEEP_HEADER] !== undefined) {
@@ -71,7 +71,7 @@ export const keepTypesStep: Step = ({
     call.attempts--;
     discard(answer);
     if (knows) return next(request);
-    const plain = demanding.get(call);
+    const plain = needsSupport.get(call);
     if (plain)
       return next({
         ...request,
@@ -89,8 +89,8 @@ export const keepTypesStep: Step = ({
 
   return async (request, next) => {
     const unsure =
-      demanding.has(request.call) &&
+      needsSupport.has(request.call) &&
       performance.now() - (confirmed.get(splitUrl(request.url)[0]) ?? -Infinity) > TRUSTED_FOR;
-    return note(request, await (unsure ? askFirst(request, next) : next(request)));
+    return record(request, await (unsure ? askFirst(request, next) : next(request)));
   };
 };

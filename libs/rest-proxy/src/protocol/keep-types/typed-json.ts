@@ -1,4 +1,4 @@
-// `keepTypes` on the wire: plain JSON, and beside it notes that say what some of its values were.
+// `keepTypes` on the wire: plain JSON, and beside it annotations that say what some of its values were.
 import { types } from 'node:util';
 import { standsFor } from './transformed.js';
 
@@ -6,13 +6,13 @@ import { standsFor } from './transformed.js';
 type Leaf = 'd' | 'i' | 'b' | 'u';
 
 /**
- * A list, a Set as a list, or a Map as a list of pairs. Then the distinct notes of its items, and,
+ * A list, a Set as a list, or a Map as a list of pairs. Then the distinct annotations of its items, and,
  * if there are several, which one each item has.
  */
-export type ListNote = [kind: 'l' | 's' | 'm', distinct: Note[], order?: number[]];
+export type ListAnnotation = [kind: 'l' | 's' | 'm', distinct: Annotation[], order?: number[]];
 
 /** It has the shape of the value, with `0` or nothing where that is plain JSON. */
-export type Note = 0 | Leaf | ListNote | { [field: string]: Note };
+export type Annotation = 0 | Leaf | ListAnnotation | { [field: string]: Annotation };
 
 const MAX_DEPTH = 200;
 const MAX_VALUES = 1_000_000;
@@ -45,11 +45,11 @@ const quoted = (key: string): string =>
   );
 
 /** One walk over a value. It copies only what has to change, and a Date need not. */
-export class Flattened {
+export class Annotated {
   readonly plain: unknown;
-  /** The note of the value last visited, as JSON text: so equal ones are found at once. */
-  note = '0';
-  /** It holds more than dates, so a reader that ignores the notes would take it for something else. */
+  /** The annotation of the value last visited, as JSON text: so equal ones are found at once. */
+  annotation = '0';
+  /** It holds more than dates, so a reader that ignores the annotations would take it for something else. */
   rich = false;
   #count = 0;
   readonly #keys = new Map<string, string>();
@@ -61,12 +61,12 @@ export class Flattened {
   #leaf(kind: string, plain: unknown): unknown {
     if (++this.#count > MAX_VALUES) throw tooMany();
     if (kind !== '"d"') this.rich = true;
-    this.note = kind;
+    this.annotation = kind;
     return plain;
   }
 
   #visit(given: unknown, depth: number): unknown {
-    this.note = '0';
+    this.annotation = '0';
     if (typeof given === 'bigint') {
       const digits = String(given);
       if (digits.length > MAX_DIGITS + +(given < 0)) throw tooLong();
@@ -95,53 +95,60 @@ export class Flattened {
 
   #fields(value: Record<string, unknown>, depth: number): object {
     let plain = value;
-    let notes = '';
+    let annotations = '';
     for (const key of Object.keys(value)) {
       const field = value[key];
       if (typeof field !== 'object' && typeof field !== 'bigint') continue;
       const flat = this.#visit(field, depth + 1);
       if (flat !== field) (plain = plain === value ? { ...value } : plain)[key] = flat;
-      if (this.note === '0') continue;
+      if (this.annotation === '0') continue;
       if (!this.#keys.has(key)) this.#keys.set(key, quoted(key));
-      notes += `${notes && ','}${this.#keys.get(key)}:${this.note}`;
+      annotations += `${annotations && ','}${this.#keys.get(key)}:${this.annotation}`;
     }
-    this.note = notes ? `{${notes}}` : '0';
+    this.annotation = annotations ? `{${annotations}}` : '0';
     return plain;
   }
 
-  #list(kind: ListNote[0], items: unknown[], depth: number): unknown[] {
+  #list(kind: ListAnnotation[0], items: unknown[], depth: number): unknown[] {
     let plain = items;
     const distinct = new Map<string, number>();
     const order: number[] = [];
     for (let index = 0; index < items.length; index++) {
       const flat = this.#visit(items[index], depth + 1);
       if (flat !== items[index]) (plain = plain === items ? [...items] : plain)[index] = flat;
-      if (!distinct.has(this.note)) distinct.set(this.note, distinct.size);
-      order.push(distinct.get(this.note)!);
+      if (!distinct.has(this.annotation)) distinct.set(this.annotation, distinct.size);
+      order.push(distinct.get(this.annotation)!);
     }
-    const notes = [...distinct.keys()].join() || '0';
-    const note = `["${kind}",[${notes}]${distinct.size > 1 ? `,[${order}]` : ''}]`;
-    if (kind !== 'l') this.#leaf(note, plain);
-    else this.note = notes === '0' ? '0' : note;
+    const annotations = [...distinct.keys()].join() || '0';
+    const annotation = `["${kind}",[${annotations}]${distinct.size > 1 ? `,[${order}]` : ''}]`;
+    if (kind !== 'l') this.#leaf(annotation, plain);
+    else this.annotation = annotations === '0' ? '0' : annotation;
     return plain;
   }
 }
 
-/** Notes come from the other end, so nothing is assumed about them. */
-export function checkNote(note: unknown, depth = 0): asserts note is Note {
+/** Annotations come from the other end, so nothing is assumed about them. */
+export function checkAnnotation(annotation: unknown, depth = 0): asserts annotation is Annotation {
   if (depth > MAX_DEPTH + 1) throw tooDeep();
-  if (note === 0 || note === 'd' || note === 'i' || note === 'b' || note === 'u') return;
-  if (typeof note !== 'object' || note === null) throw misfit();
-  if (Array.isArray(note)) {
-    const [kind, distinct, order = []] = note;
+  if (
+    annotation === 0 ||
+    annotation === 'd' ||
+    annotation === 'i' ||
+    annotation === 'b' ||
+    annotation === 'u'
+  )
+    return;
+  if (typeof annotation !== 'object' || annotation === null) throw misfit();
+  if (Array.isArray(annotation)) {
+    const [kind, distinct, order = []] = annotation;
     if (!['l', 's', 'm'].includes(kind) || !Array.isArray(distinct) || !Array.isArray(order))
       throw misfit();
     const known = (index: unknown): boolean =>
       Number.isInteger(index) && (index as number) in distinct;
     if (distinct.length === 0 || !order.every(known)) throw misfit();
   }
-  for (const inner of Array.isArray(note) ? note[1] : Object.values(note))
-    checkNote(inner, depth + 1);
+  for (const inner of Array.isArray(annotation) ? annotation[1] : Object.values(annotation))
+    checkAnnotation(inner, depth + 1);
 }
 
 function fromText(kind: Leaf, text: unknown): unknown {
@@ -163,23 +170,28 @@ function fromText(kind: Leaf, text: unknown): unknown {
 }
 
 /** Gives parsed JSON its types back, in place. It writes only to fields that the JSON has. */
-export function restoreTypes(parsed: unknown, notes: Note): unknown {
+export function restoreTypes(parsed: unknown, annotations: Annotation): unknown {
   let count = 0;
-  function visit(value: unknown, note: Note): unknown {
-    if (note === 0) return value;
-    const typed = typeof note === 'string' || (Array.isArray(note) && note[0] !== 'l');
+  function visit(value: unknown, annotation: Annotation): unknown {
+    if (annotation === 0) return value;
+    const typed =
+      typeof annotation === 'string' || (Array.isArray(annotation) && annotation[0] !== 'l');
     if (typed && ++count > MAX_VALUES) throw tooMany();
-    if (typeof note === 'string') return fromText(note, value);
-    if (typeof value !== 'object' || value === null || Array.isArray(value) !== Array.isArray(note))
+    if (typeof annotation === 'string') return fromText(annotation, value);
+    if (
+      typeof value !== 'object' ||
+      value === null ||
+      Array.isArray(value) !== Array.isArray(annotation)
+    )
       throw misfit();
-    if (!Array.isArray(note)) {
+    if (!Array.isArray(annotation)) {
       const fields = value as Record<string, unknown>;
-      // The value's keys, so that the work is bounded by its size and not by size times notes.
+      // The value's keys, so that the work is bounded by its size and not by size times annotations.
       for (const key of Object.keys(fields))
-        if (Object.hasOwn(note, key)) fields[key] = visit(fields[key], note[key]!);
+        if (Object.hasOwn(annotation, key)) fields[key] = visit(fields[key], annotation[key]!);
       return value;
     }
-    const [kind, distinct, order] = note;
+    const [kind, distinct, order] = annotation;
     const items = value as unknown[];
     if (order && order.length !== items.length) throw misfit();
     for (let index = 0; index < items.length; index++)
@@ -188,27 +200,27 @@ export function restoreTypes(parsed: unknown, notes: Note): unknown {
     if (!items.every((pair) => Array.isArray(pair) && pair.length === 2)) throw misfit();
     return new Map(items as [unknown, unknown][]);
   }
-  return visit(parsed, notes);
+  return visit(parsed, annotations);
 }
 
-/** nginx allows 4 kB for all of a response's headers. Longer notes go at the end of the body. */
+/** nginx allows 4 kB for all of a response's headers. Longer annotations go at the end of the body. */
 const MAX_HEADER = 1500;
 export const IN_BODY = 'body';
 const LAST_FIELD = '$restProxyTypes';
 
 /** What to send: the header's value, and the value whose JSON is the body. */
-export function withNotes({ plain, note }: Flattened): { header: string; body: unknown } {
-  if (note.length <= MAX_HEADER) return { header: note, body: plain };
+export function toMessage({ plain, annotation }: Annotated): { header: string; body: unknown } {
+  if (annotation.length <= MAX_HEADER) return { header: annotation, body: plain };
   // As text, so that nothing that renames keys or walks objects on the way can change them.
-  const last = { [LAST_FIELD]: note };
+  const last = { [LAST_FIELD]: annotation };
   return {
     header: IN_BODY,
     body: Array.isArray(plain) ? [...plain, last] : { ...(plain as object), ...last },
   };
 }
 
-/** The notes of a message. Those in its body are taken out of it. */
-export function takeNotes(header: string, body: unknown): Note {
+/** The annotations of a message. Those in its body are taken out of it. */
+export function takeAnnotation(header: string, body: unknown): Annotation {
   let text: unknown = header;
   if (header === IN_BODY) {
     const holder = (Array.isArray(body) ? body.pop() : body) as
@@ -217,28 +229,28 @@ export function takeNotes(header: string, body: unknown): Note {
     if (typeof text !== 'string') throw misfit();
     delete holder![LAST_FIELD];
   }
-  let note: unknown;
+  let annotation: unknown;
   try {
-    note = JSON.parse(text as string);
+    annotation = JSON.parse(text as string);
   } catch {
     throw misfit();
   }
-  checkNote(note);
-  return note;
+  checkAnnotation(annotation);
+  return annotation;
 }
 
-/** The header of a stream whose items are each `[value, notes]`. */
+/** The header of a stream whose items are each `[value, annotations]`. */
 export const IN_ITEMS = 'items';
 
 export function typedItem(value: unknown): [unknown, string] {
-  const { plain, note } = new Flattened(value);
-  return [plain, note];
+  const { plain, annotation } = new Annotated(value);
+  return [plain, annotation];
 }
 
 export function fromTypedItem(item: unknown): unknown {
   if (!Array.isArray(item) || typeof item[1] !== 'string' || item[1] === IN_BODY) throw misfit();
-  return restoreTypes(item[0], takeNotes(item[1], undefined));
+  return restoreTypes(item[0], takeAnnotation(item[1], undefined));
 }
 
-/** Starts the header of an OPTIONS request that asks whether a route reads notes. */
+/** Starts the header of an OPTIONS request that asks whether a route reads annotations. */
 export const ASKING = '?';

@@ -95,7 +95,7 @@ export const regain = (
 ): unknown =>
   pair(lent, copy, (original, fields) => recontain(original, fields) ?? unreadable(original));
 
-/** Notes which parts of a serializer's output were containers. The output does not change. */
+/** Records which parts of a serializer's output were containers. The output does not change. */
 export function remember(original: unknown, copy: unknown): void {
   if (copy !== original)
     pair(original, copy, (container, fields) => (originals.set(fields, container), fields));

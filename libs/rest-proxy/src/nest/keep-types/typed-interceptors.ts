@@ -3,9 +3,9 @@
 import { createHash } from 'node:crypto';
 import type { ExecutionContext } from '@nestjs/common';
 import { KEEP_HEADER } from '../../protocol/headers.js';
-import { remember } from '../../protocol/transformed.js';
-import { fromTypedItem, typedItem } from '../../protocol/typed-json.js';
-import { wrapMethod } from './wrap-method.js';
+import { remember } from '../../protocol/keep-types/transformed.js';
+import { fromTypedItem, typedItem } from '../../protocol/keep-types/typed-json.js';
+import { wrapMethod } from '../patches/wrap-method.js';
 
 interface Cache {
   get(key: unknown): Promise<unknown>;
@@ -54,7 +54,7 @@ function keepingTypes(cache: Cache): Cache {
   });
 }
 
-export function teachTypes(interceptor: object): void {
+export function patchInterceptor(interceptor: object): void {
   if (taught.has(interceptor)) return;
   taught.add(interceptor);
   if ('transformToPlain' in interceptor) {

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { fieldType } from '../../contract/metadata.js';
 import { scalarOfType, SCALARS } from '../../protocol/scalars.js';
-import { UnkeptTypes, type Note } from '../../protocol/typed-json.js';
+import { UnkeptTypes, type Annotation } from '../../protocol/keep-types/typed-json.js';
 import { tryField, type Transformer } from '../../wire/transformer.js';
 
 const isBytes = (type: unknown): boolean =>
@@ -45,12 +45,12 @@ export function validatedAs(
 }
 
 /**
- * Makes the function that holds a caller's notes against the declared types. A validator that
+ * Makes the function that holds a caller's annotations against the declared types. A validator that
  * expects a nested DTO finds nothing wrong with a Date or a Map in its place, so none may get there.
  */
-export function noteAdmitter(
+export function annotationAdmitter(
   transformer: Transformer | undefined,
-): (note: Note, type: unknown, items?: unknown) => Note {
+): (annotation: Annotation, type: unknown, items?: unknown) => Annotation {
   const nested = new Map<unknown, Map<string, unknown>>();
 
   /** The class in a field's `@Type`, which the compiler does not record for a list or a union. */
@@ -64,32 +64,39 @@ export function noteAdmitter(
     return known.get(key);
   }
 
-  function admit(note: Note, declared: unknown, inner: unknown, path: string): Note {
+  function admit(
+    annotation: Annotation,
+    declared: unknown,
+    inner: unknown,
+    path: string,
+  ): Annotation {
     const type = isOpen(declared) ? inner : declared;
-    if (note === 0 || isOpen(type)) return note;
+    if (annotation === 0 || isOpen(type)) return annotation;
     const [noun, fits] =
-      KINDS[typeof note === 'string' ? note : Array.isArray(note) ? note[0] : ''] ?? [];
+      KINDS[
+        typeof annotation === 'string' ? annotation : Array.isArray(annotation) ? annotation[0] : ''
+      ] ?? [];
     if (fits && !fits(type)) {
       // It stays the text that any client would have sent.
-      if (note === 'd') return 0;
+      if (annotation === 'd') return 0;
       throw new UnkeptTypes(
         `has ${noun}${path && ` at "${path.slice(1)}"`}, where another type is declared`,
       );
     }
-    if (typeof note === 'string') return note;
-    if (!Array.isArray(note)) {
-      const fields = Object.entries(note).map(([key, field]) => {
+    if (typeof annotation === 'string') return annotation;
+    if (!Array.isArray(annotation)) {
+      const fields = Object.entries(annotation).map(([key, field]) => {
         const own = fieldType(type, key);
         return [key, own ? admit(field, own, nestedType(type, key), `${path}.${key}`) : field];
       });
-      return Object.fromEntries(fields) as Note;
+      return Object.fromEntries(fields) as Annotation;
     }
-    const [kind, distinct, ...order] = note;
+    const [kind, distinct, ...order] = annotation;
     // The values of a Map are in its pairs, which are lists.
-    const item = (each: Note): Note =>
+    const item = (each: Annotation): Annotation =>
       admit(each, undefined, isDtoClass(type) ? type : inner, path);
     return [kind, distinct.map(item), ...order];
   }
 
-  return (note, type, items) => admit(note, type, items, '');
+  return (annotation, type, items) => admit(annotation, type, items, '');
 }
