@@ -3,7 +3,7 @@ import { captureFirst, captureLast } from './capture-inbound.js';
 import { expressEntries, expressMiddleware } from '../middleware/express.platform.js';
 import { fastifyEntries } from '../middleware/fastify.platform.js';
 import { fixedCors, lastLayers, nestParsers, own } from '../middleware/own-handlers.js';
-import { wrapMethod } from '../patches/wrap-method.js';
+import { wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
 
 /** Runs `mount`, and notes that what it puts on the server is not the user's own. */
 export function accountFor<T>(adapter: HttpServer, mount: () => T, kind?: WeakSet<object>): T {
@@ -35,7 +35,7 @@ export function watchAdapter(adapter: HttpServer): void {
   wrapMethod(adapter, 'registerParserMiddleware', (add) => accountFor(adapter, add, nestParsers));
   // The first, like CORS, acts only on a browser's headers, and a call with those goes to the server.
   for (const name of ['registerSecurityHook', 'useStaticAssets']) {
-    wrapMethod(adapter, name, (add) => accountFor(adapter, add));
+    wrapIfPresent(adapter, name, (add) => accountFor(adapter, add));
   }
   wrapMethod(adapter, 'enableCors', (add, [options]) => {
     // A function is asked about every request, and may refuse one that has no origin.
@@ -45,7 +45,7 @@ export function watchAdapter(adapter: HttpServer): void {
     return accountFor(adapter, add);
   });
   // Nest 12 on Fastify hides each `app.use()` function in a nameless one.
-  wrapMethod(adapter, 'wrapMiddleware', (wrap, [given]) => {
+  wrapIfPresent(adapter, 'wrapMiddleware', (wrap, [given]) => {
     const wrapped = wrap();
     if (typeof given === 'function') Object.defineProperty(wrapped, 'name', { value: given.name });
     return wrapped;

@@ -58,6 +58,6 @@ export function adapterHooks(adapter: HttpServer): Middleware[] {
 }
 
 export function onAdapterHook(adapter: HttpServer, listener: () => unknown): void {
-  onCall(adapter, 'setOnRequestHook', listener);
-  onCall(adapter, 'setOnResponseHook', listener);
+  for (const name of ['setOnRequestHook', 'setOnResponseHook'])
+    if (name in adapter) onCall(adapter, name, listener);
 }
