@@ -5,31 +5,28 @@ import type { MapOptions } from './map/map-command.js';
 import type { OpenApiOptions } from './openapi/openapi-command.js';
 import { requirePeers } from './optional-peer.js';
 import { printable, type Report } from './report.js';
+import { EXIT, type Terminal } from './terminal.js';
 import { UsageError } from './usage-error.js';
 import type { VerifyOptions } from './verify/verify-command.js';
-
-export interface Terminal {
-  out(text: string): void;
-  error(text: string): void;
-}
 
 interface JsonFlag {
   readonly json?: boolean;
 }
 
-const EXIT = { fine: 0, findings: 1, misuse: 2 };
 const WHICH_EXPORT = 'which module in the file (default: the only one, or AppModule)';
 
 /** Runs the command line, and returns the exit code. */
 export async function run(args: readonly string[], terminal: Terminal): Promise<number> {
-  let exitCode = EXIT.fine;
+  let exitCode: number = EXIT.fine;
   const show = ({ data, text, warnings = [], hasFindings }: Report, { json }: JsonFlag): void => {
     for (const warning of warnings) terminal.error(`${printable(warning)}\n`);
     terminal.out(`${json ? JSON.stringify(data, null, 2) : printable(text)}\n`);
     exitCode = hasFindings ? EXIT.findings : EXIT.fine;
   };
   try {
-    await defineProgram(terminal, show).parseAsync(args, { from: 'user' });
+    await defineProgram(terminal, show, (code) => (exitCode = code)).parseAsync(args, {
+      from: 'user',
+    });
     return exitCode;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.fine : EXIT.misuse;
@@ -43,9 +40,10 @@ export async function run(args: readonly string[], terminal: Terminal): Promise<
 function defineProgram(
   terminal: Terminal,
   show: (report: Report, flags: JsonFlag) => void,
+  exitWith: (code: number) => void,
 ): Command {
   const program = new Command('rest-proxy')
-    .description('Tools for nestjs-rest-proxy contracts.')
+    .description('Tools for nestjs-rest-proxy.')
     .addHelpText('afterAll', '\nExit codes: 0 fine, 1 findings, 2 the command could not run.')
     .configureOutput({ writeOut: terminal.out, writeErr: terminal.error })
     .showHelpAfterError('Add --help for usage.')
@@ -121,6 +119,17 @@ function defineProgram(
     .action(async (module: string, flags: VerifyOptions & JsonFlag) => {
       const { verifyCommand } = await import('./verify/verify-command.js');
       show(await verifyCommand(module, flags), flags);
+    });
+
+  program
+    .command('split')
+    .description('try a split: run a command once for each service, and once for the rest')
+    .usage('<services> -- <command...>')
+    .argument('<services>', 'names with commas between them, in the order in which to start them')
+    .argument('<command...>', 'what starts the app, such as: npm run start:prod')
+    .action(async (services: string, command: string[]) => {
+      const { splitCommand } = await import('./split/split-command.js');
+      exitWith(await splitCommand(services, command, terminal));
     });
 
   return program;

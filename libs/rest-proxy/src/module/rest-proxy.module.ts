@@ -11,6 +11,7 @@ import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts } from '../contract/registry.js';
+import { reportToSplit } from '../nest/adapter/report-to-split.js';
 import { closeOnTime } from '../nest/shutdown/close-on-time.js';
 import { whenSealed } from '../nest/middleware/fastify.platform.js';
 import { milliseconds } from '../options/duration.js';
@@ -126,6 +127,7 @@ export class RestProxyModule {
     const { local, runtime } = this.#directory;
     const adapter = await local.attach();
     closeOnTime(adapter, runtime, this.#grace);
+    reportToSplit(adapter);
     whenSealed(adapter, async () => {
       runtime.generation++;
       await this.#log.write(await this.#map.entries(), this.#directory);
