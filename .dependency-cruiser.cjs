@@ -11,6 +11,7 @@ const LAYERS = [
   ['wire'],
   ['call'],
   ['contract'],
+  ['values'],
   ['protocol', 'options'],
   ['log'],
 ];

@@ -1,0 +1,51 @@
+// What can be told about a class from its prototype, without running any of its code.
+import { hasSerializerRules } from './serializer-rules.js';
+
+function constructorOf(prototype: object): { readonly name: string } | undefined {
+  const type: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  return typeof type === 'function' ? type : undefined;
+}
+
+export const classNameOf = (prototype: object): string =>
+  constructorOf(prototype)?.name || 'an unnamed class';
+
+/** The prototype and those above it, nearest first. */
+export function chainOf(prototype: object | null): object[] {
+  const chain: object[] = [];
+  for (let link = prototype; link; link = Object.getPrototypeOf(link) as object | null) {
+    chain.push(link);
+  }
+  return chain;
+}
+
+function sourceOf(prototype: object): string {
+  const type = constructorOf(prototype);
+  return type ? Function.prototype.toString.call(type) : '';
+}
+
+/** The name of a class of the engine's own. Identity would miss those of another realm. */
+export const nativeNameOf = (prototype: object): string | undefined =>
+  /^function (\w+)\(\) \{ \[native code\] \}$/.exec(sourceOf(prototype))?.[1];
+
+/** The language has no reflection for `#private` members, so only the source can show them. */
+export const usesPrivateMembers = (prototype: object): boolean =>
+  /\bthis\.#[\w$]/.test(sourceOf(prototype));
+
+/** What an instance would lose with this prototype, as the end of "whose class ...". */
+export function memberOf(prototype: object): string | undefined {
+  for (const key of Reflect.ownKeys(prototype)) {
+    if (key === 'constructor') continue;
+    const member = Object.getOwnPropertyDescriptor(prototype, key)!;
+    if (!('value' in member)) return `has the accessor ${String(key)}`;
+    if (typeof member.value === 'function') return `has the method ${String(key)}()`;
+    if (member.enumerable && typeof key === 'string') return `has ${key} on its prototype`;
+  }
+  return undefined;
+}
+
+/** As `memberOf`, for class-transformer's decorators. */
+export function decoratorsOf(prototype: object): string | undefined {
+  const decorated = hasSerializerRules(prototype);
+  if (decorated === undefined) return 'may use @Exclude (class-transformer could not be asked)';
+  return decorated ? 'uses @Exclude or @Expose' : undefined;
+}

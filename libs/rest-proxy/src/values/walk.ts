@@ -1,0 +1,193 @@
+// One walk both copies a value and encodes it, so that the two refuse the same things.
+//
+// The encoding is JSON. What JSON cannot hold is an array that starts with a tag:
+// `[tag, state, items, fields]`, of which a kind uses what it needs. `["$ref", n]` is the nth
+// object met, and an array of the user's that looks tagged gets a `"$"` in front.
+import type { ClassTable } from './classes.js';
+import { ARRAY, BUFFER, isDense, PLAIN, setField, type Fields, type Kind } from './kinds.js';
+import {
+  ARGUMENTS,
+  MAX_DEPTH,
+  MAX_HOLES,
+  pathOf,
+  problemOfScalar,
+  TOO_DEEP,
+  TOO_SPARSE,
+  ValueRefusal,
+  type Step,
+} from './refusal.js';
+
+/** Up to this many objects, searching a list is faster than making a Map. */
+const FEW = 24;
+
+const NO_STEP: Step = { text: '' };
+
+export const looksTagged = (first: unknown): first is string =>
+  typeof first === 'string' && first.charCodeAt(0) === 0x24;
+
+function encodeScalar(value: unknown): unknown {
+  if (value === undefined) return ['$undefined'];
+  // Unlike decimal, hexadecimal converts in linear time.
+  if (typeof value === 'bigint') return ['$bigint', value.toString(16)];
+  if (Object.is(value, -0)) return ['$number', '-0'];
+  return Number.isFinite(value) ? value : ['$number', String(value)];
+}
+
+class Walk {
+  private readonly seen: object[] = [];
+  private index: Map<object, number> | undefined;
+  /** What each object of `seen` became; `undefined` until it is created. */
+  private readonly made: unknown[] = [];
+  /** The steps to the current value, from which a path is made only on failure. */
+  private readonly trail: Step[] = [];
+  private holes = 0;
+
+  constructor(
+    private readonly table: ClassTable,
+    private readonly root: string,
+    private readonly encoding: boolean,
+  ) {}
+
+  run(value: unknown): unknown {
+    try {
+      if (this.root !== ARGUMENTS) return this.visit(value);
+      return this.list(value as unknown[], this.meet(value as object));
+    } catch (cause) {
+      if (cause instanceof ValueRefusal) throw cause;
+      const problem = 'could not be read: a getter, encode() or decode() threw (see the cause)';
+      throw new ValueRefusal(pathOf(this.root, this.trail), problem, { cause });
+    }
+  }
+
+  private refuse(problem: string): never {
+    throw new ValueRefusal(pathOf(this.root, this.trail), problem);
+  }
+
+  private child(value: unknown, step: Step): unknown {
+    if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
+    if (typeof value === 'number') return this.encoding ? encodeScalar(value) : value;
+    this.trail.push(step);
+    const made = this.visit(value);
+    this.trail.pop();
+    return made;
+  }
+
+  private visit(value: unknown): unknown {
+    if (typeof value === 'object') return value && this.object(value);
+    if (typeof value === 'string' || typeof value === 'boolean') return value;
+    if (typeof value === 'function' || typeof value === 'symbol') {
+      this.refuse(problemOfScalar(value));
+    }
+    return this.encoding ? encodeScalar(value) : value;
+  }
+
+  private meet(value: object): number {
+    const id = this.seen.push(value) - 1;
+    this.made.push(undefined);
+    if (this.index) this.index.set(value, id);
+    else if (id === FEW) this.index = new Map(this.seen.map((object, at) => [object, at]));
+    return id;
+  }
+
+  private object(value: object): unknown {
+    const met = this.index ? (this.index.get(value) ?? -1) : this.seen.indexOf(value);
+    if (met >= 0) {
+      const made = this.made[met];
+      if (made === undefined) this.refuse('leads back to itself through encode(); leave that out');
+      return this.encoding ? ['$ref', met] : made;
+    }
+    if (this.trail.length >= MAX_DEPTH) this.refuse(TOO_DEEP);
+    const id = this.meet(value);
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const kind = prototype === Object.prototype ? PLAIN : this.table.kindOf(prototype);
+    if (kind === PLAIN) return this.record(value as Fields, id);
+    if (kind === ARRAY && isDense(value as unknown[])) return this.list(value as unknown[], id);
+    if (typeof kind === 'string') this.refuse(kind);
+    if (kind !== BUFFER) return this.special(value, kind, id);
+    const bytes = value as Buffer;
+    const made = this.encoding ? [kind.tag, bytes.toString('base64')] : Buffer.from(bytes);
+    return (this.made[id] = made);
+  }
+
+  private record(value: Fields, id: number): Fields {
+    const made: Fields = (this.made[id] = {});
+    for (const key of Object.keys(value)) {
+      const field = this.child(value[key], key);
+      if (key === '__proto__') setField(made, key, field);
+      else made[key] = field;
+    }
+    return made;
+  }
+
+  private list(value: readonly unknown[], id: number): unknown[] {
+    const made: unknown[] = (this.made[id] = []);
+    if (this.encoding && looksTagged(value[0])) made.push('$');
+    for (let i = 0; i < value.length; i++) made.push(this.child(value[i], i));
+    return made;
+  }
+
+  private special(value: object, kind: Kind, id: number): object {
+    if (kind.isArray) {
+      this.holes += Math.max(0, (value as unknown[]).length - Object.keys(value).length);
+      if (this.holes > MAX_HOLES) this.refuse(TOO_SPARSE);
+    }
+    const state = kind.state ? this.child(kind.state(value), NO_STEP) : null;
+    const made = this.encoding ? [kind.tag, state] : kind.create(state);
+    if (Object(made) !== made) this.refuse('was not made by its decode(); return an instance');
+    this.made[id] = made;
+    const items = kind.items?.of(value).map((item, i) => this.child(item, kind.items!.step(i)));
+    if (!this.encoding) {
+      if (items) kind.items!.add(made, items);
+      if (kind.fields) this.fields(value, kind, made);
+    } else if (kind.fields) (made as unknown[]).push(items ?? null, this.fields(value, kind, {}));
+    else if (items) (made as unknown[]).push(items);
+    return made;
+  }
+
+  private fields(value: object, kind: Kind, made: object): object {
+    const fields = kind.fields!(value) as Fields;
+    for (const key of Object.keys(fields)) {
+      const field = fields[key];
+      if (!kind.substitute) setField(made, key, this.child(field, key));
+      else if (!this.tryField(made, key, field)) {
+        const substitute = kind.substitute(value, key, field);
+        if (substitute !== undefined) this.tryField(made, key, substitute);
+      }
+    }
+    return made;
+  }
+
+  /** Sets a field if all of it can cross. If not, the walk is as it was before. */
+  private tryField(made: object, key: string, field: unknown): boolean {
+    const { holes } = this;
+    const met = this.seen.length;
+    const depth = this.trail.length;
+    try {
+      setField(made, key, this.child(field, key));
+      return true;
+    } catch {
+      for (const object of this.seen.splice(met)) this.index?.delete(object);
+      this.made.length = met;
+      this.trail.length = depth;
+      this.holes = holes;
+      return false;
+    }
+  }
+}
+
+/**
+ * What `decode(encode(value))` gives, without the text.
+ * @param root The start of a refusal's path, such as `the result`.
+ */
+export const copy = (value: unknown, table: ClassTable, root: string): unknown =>
+  new Walk(table, root, false).run(value);
+
+/** An object that two arguments share stays shared. */
+export const copyArguments = (args: readonly unknown[], table: ClassTable): unknown[] =>
+  copy(args, table, ARGUMENTS) as unknown[];
+
+export const encode = (value: unknown, table: ClassTable, root: string): string =>
+  JSON.stringify(new Walk(table, root, true).run(value));
+
+export const encodeArguments = (args: readonly unknown[], table: ClassTable): string =>
+  encode(args, table, ARGUMENTS);
