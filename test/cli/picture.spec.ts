@@ -85,6 +85,20 @@ describe('map --svg', () => {
     },
   );
 
+  it('centres a name in a box that has room for it in a wide font', async () => {
+    const source = `@Proxyable('${'W'.repeat(30)}') @Controller('odd') class Odd { @Get() async a() {} }`;
+    const { of } = await draw(shop({ source, controllers: 'Odd' }));
+    const { path, text } = of('node').find((node) => node.text[0]['#text'].startsWith('WW'));
+    const xs = path.d.match(/-?[\d.]+(?=,)/g).map(Number);
+    const [left, right] = [Math.min(...xs), Math.max(...xs)];
+    // A bold W is 1.103 em wide in DejaVu Sans, and 0.944 in Helvetica.
+    expect(right - left).toBeGreaterThan(30 * 14 * 1.103);
+    for (const line of text) {
+      expect(line['text-anchor']).toBe('middle');
+      expect(Math.abs(line.x - (left + right) / 2)).toBeLessThan(1);
+    }
+  });
+
   it('is the only format for several modules', async () => {
     expect(await restProxy('map', 'a.js', 'b.js')).toMatchObject({
       code: 2,

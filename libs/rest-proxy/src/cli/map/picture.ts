@@ -1,6 +1,7 @@
 import type { Graph } from '@viz-js/viz';
 import { few, printable } from '../report.js';
 import type { Arrow, Box, System } from './system.js';
+import { textWidth } from './text-width.js';
 
 // The page shows through, and may be light or dark. So every text lies on a fill of its own, and
 // the lines are of a middle tone.
@@ -8,6 +9,7 @@ const INK = '#1f2328';
 const FAINT_INK = '#57606a';
 const PANEL = '#f3f5f8';
 const BORDER = '#8c959f';
+const PADDING = 3;
 
 const BOXES: Record<Box['kind'], object> = {
   service: { style: 'rounded,filled', fillcolor: '#ddecff', color: '#2f74d0' },
@@ -28,20 +30,23 @@ const MOST_LABELLED = 30;
 /** Graphviz lays the system out; names stay text. */
 export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
   const isSmall = arrows.length <= MOST_LABELLED;
+  const labels = new Labels();
   const id = (box: Box): string => `n${boxes.indexOf(box)}`;
   const node = (box: Box): { name: string; attributes: object } => ({
     name: id(box),
     attributes: {
       ...BOXES[box.kind],
-      label: rows([
-        box.kind === 'module' ? text(box.name, 12) : `<b>${text(box.name, 14)}</b>`,
-        ...linesOf(box.details, box).map((detail) => text(detail, 11, FAINT_INK)),
-      ]),
+      label: {
+        html: labels.column([
+          { text: box.name, ...(box.kind === 'module' ? { size: 12 } : { size: 14, bold: true }) },
+          ...linesOf(box.details, box).map((text) => ({ text, size: 11, color: FAINT_INK })),
+        ]),
+      },
     },
   });
   const edge = ({ kind, from, to, names }: Arrow): object => {
     const { color, style } = ARROWS[kind];
-    const lines = isSmall ? linesOf(names, to).map((name) => text(name, 11)) : [];
+    const lines = isSmall ? linesOf(names, to).map((text) => ({ text, size: 11 })) : [];
     return {
       tail: id(from),
       head: id(to),
@@ -50,14 +55,13 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
         style,
         class: kind,
         ...(kind === 'tie' && { arrowhead: 'diamond' }),
-        ...(lines.length > 0 && { label: plate(lines.join('<br/>')) }),
+        ...(lines.length > 0 && { label: { html: spaced([labels.column(lines, PANEL)]) } }),
       },
     };
   };
   const legend = Object.entries(ARROWS)
     .filter(([kind]) => arrows.some((arrow) => arrow.kind === kind))
-    .map(([, { legend: line, color }]) => text(line, 11, color));
-  // Graphviz knows this font's widths. Arial has the same, and is added below.
+    .map(([, { legend: text, color }]) => labels.column([{ text, size: 11, color }], PANEL));
   const fontname = 'Helvetica';
   const graph = {
     graphAttributes: {
@@ -66,16 +70,16 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
       pad: 0.1,
       // Hundreds of arrows would keep Graphviz straightening them for many seconds.
       nslimit: 10,
-      ...(legend.length > 0 && { label: plate(...legend) }),
+      ...(legend.length > 0 && { label: { html: spaced(legend) } }),
     },
-    nodeAttributes: { shape: 'box', fontname, margin: '0.2,0.06' },
+    nodeAttributes: { shape: 'box', fontname, margin: '0.08,0.06' },
     edgeAttributes: { fontname, penwidth: 1.5, arrowsize: 0.8 },
     nodes: boxes.filter(({ app }) => !app).map(node),
     edges: arrows.map(edge),
     subgraphs: apps.map((app, index) => ({
       name: `cluster${index}`,
       graphAttributes: {
-        label: { html: text(app.name, 12, FAINT_INK) },
+        label: { html: labels.column([{ text: app.name, size: 12, color: FAINT_INK }]) },
         labelloc: 't',
         labeljust: 'l',
         style: 'rounded,filled',
@@ -93,12 +97,14 @@ export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
   // A page scrolls down, but shrinks what is too wide.
   const svg = drawn.sort((a, b) => widthOf(a) - widthOf(b))[0]!;
   // The prologue names Graphviz's version, and the titles would show our ids as tooltips.
-  return svg
-    .slice(svg.indexOf('<svg'))
-    .replace(/<!--.*-->\n|<title>.*<\/title>\n/g, '')
-    .replaceAll(` font-family="Helvetica,sans-Serif"`, '')
-    .replace('<svg', '<svg font-family="Helvetica,Arial,sans-serif"')
-    .trimEnd();
+  return labels.fillIn(
+    svg
+      .slice(svg.indexOf('<svg'))
+      .replace(/<!--.*-->\n|<title>.*<\/title>\n/g, '')
+      .replaceAll(` font-family="Helvetica,sans-Serif"`, '')
+      .replace('<svg', '<svg font-family="Helvetica,Arial,sans-serif"')
+      .trimEnd(),
+  );
 }
 
 const widthOf = (svg: string): number => Number(/<svg width="([\d.]+)/.exec(svg)?.[1]);
@@ -107,18 +113,47 @@ const widthOf = (svg: string): number => Number(/<svg width="([\d.]+)/.exec(svg)
 const linesOf = (names: ReadonlySet<string>, box: Box): readonly string[] =>
   few([...names].filter((name) => name !== box.name).sort());
 
-/** In a label, Graphviz reads both markup and escapes such as `\N`. */
-function text(value: string, size: number, color = INK): string {
-  const safe = printable(value)
-    .replaceAll('\\', '\\\\')
-    .replace(/[&<>"'[\]]/g, (character) => `&#${character.charCodeAt(0)};`);
-  return `<font point-size="${size}" color="${color}">${safe}</font>`;
+interface Line {
+  readonly text: string;
+  readonly size: number;
+  readonly color?: string;
+  readonly bold?: boolean;
 }
 
-const rows = (lines: readonly string[]): { html: string } => ({
-  html: `<table border="0" cellspacing="0">${lines.map((line) => `<tr><td>${line}</td></tr>`).join('')}</table>`,
-});
+/**
+ * Graphviz would make room for one font only, and the viewer may have a wider one. So it lays out
+ * a numbered cell for each line, and the text is centred in that cell afterwards.
+ */
+class Labels {
+  readonly #cells: { text: string; width: number }[] = [];
 
-const plate = (...cells: string[]): { html: string } => ({
-  html: `<table border="0" cellspacing="2" cellpadding="4"><tr>${cells.map((cell) => `<td bgcolor="${PANEL}">${cell}</td>`).join('')}</tr></table>`,
-});
+  /** Lines under each other. */
+  column(lines: readonly Line[], fill?: string): string {
+    const width = Math.max(
+      ...lines.map(({ text, size, bold }) => textWidth(printable(text), size, bold)),
+      30,
+    );
+    const rows = lines.map(({ text, size, color = INK, bold }) => {
+      const number = this.#cells.push({ text: printable(text), width }) - 1;
+      const font = `<font point-size="${size}" color="${color}">${bold ? `<b>${number}</b>` : number}</font>`;
+      return `<tr><td align="left" width="${width + 2 * PADDING}">${font}</td></tr>`;
+    });
+    const background = fill ? ` bgcolor="${fill}"` : '';
+    return `<table border="0" cellspacing="0" cellpadding="${PADDING}"${background}>${rows.join('')}</table>`;
+  }
+
+  fillIn(svg: string): string {
+    return svg.replace(
+      /text-anchor="start" x="([\d.-]+)"([^>]*)>(\d+)</g,
+      (_all, x: string, attributes: string, number: string) => {
+        const { text, width } = this.#cells[Number(number)]!;
+        const safe = text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+        return `text-anchor="middle" x="${(Number(x) + width / 2).toFixed(2)}"${attributes}>${safe}<`;
+      },
+    );
+  }
+}
+
+/** Side by side, with a margin that keeps a label's fill off its arrow. */
+const spaced = (tables: readonly string[]): string =>
+  `<table border="0" cellspacing="3" cellpadding="0"><tr>${tables.map((table) => `<td>${table}</td>`).join('')}</tr></table>`;
