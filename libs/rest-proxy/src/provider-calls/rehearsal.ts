@@ -1,0 +1,119 @@
+// With `asIs`, a call reaches the real provider untouched, and the log says what a split would break.
+import { types } from 'node:util';
+import type { ClassTable } from '../values/classes.js';
+import { classNameOf } from '../values/prototypes.js';
+import { Survey } from '../values/survey.js';
+
+/** Each method's first calls are all inspected. */
+const FIRST_CALLS = 200;
+
+/** After them, one call in so many. It is prime, so that a loop does not show the same call each time. */
+const SAMPLE_EVERY = 251;
+
+export interface Rehearsed {
+  /** Such as `InvoiceService.find`. It starts each warning. */
+  readonly label: string;
+  readonly classes: ClassTable;
+  readonly carry: { capture(): unknown } | undefined;
+  /** False for a method that returns a promise without being `async`. */
+  readonly isAsync?: boolean;
+  /** Logs the message, unless this method has had one with that cause. */
+  warn(cause: string, message: string): void;
+}
+
+type Call = (args: unknown[]) => unknown;
+
+/** A rehearsal must not be the reason that a call fails. */
+function quietly<T>(inspect: () => T): T | undefined {
+  try {
+    return inspect();
+  } catch {
+    return undefined;
+  }
+}
+
+function survey(value: unknown, root: string, about: Rehearsed): Survey | undefined {
+  return quietly(() => {
+    const result = new Survey(value, about.classes, root);
+    for (const { path, problem, refused } of result.findings) {
+      const outcome = refused ? 'could not cross a split' : 'would lose something in a split';
+      about.warn(`${root} ${problem}`, `${about.label}: ${root} ${outcome}: ${path} ${problem}`);
+    }
+    return result;
+  });
+}
+
+function inspectCarry(about: Rehearsed): void {
+  if (!about.carry) return;
+  try {
+    const data = about.carry.capture();
+    // Nothing else would handle it.
+    if (types.isPromise(data)) data.catch(() => {});
+    survey(data, 'the carried data', about);
+  } catch (error) {
+    // Its message may hold a value.
+    const name = classNameOf(Object.getPrototypeOf(Object(error)) ?? {});
+    const problem = `carry.capture() threw (${name}), so after a split this call would be refused`;
+    about.warn(problem, `${about.label}: ${problem}`);
+  }
+}
+
+function reportChange(argument: Survey | undefined, index: number, about: Rehearsed): void {
+  const path = argument?.change();
+  if (path === undefined) return;
+  about.warn(
+    `argument ${index + 1} changed`,
+    `${about.label}: ${path} changed during the call. After a split the method would change ` +
+      'only its own copy; return the new value instead',
+  );
+}
+
+/** Calling `then` on anything else may start work, as with a query builder, or lose its methods. */
+const isPlainPromise = (value: unknown): value is Promise<unknown> =>
+  types.isPromise(value) && value.constructor.name === 'Promise';
+
+const isThenable = (value: unknown): boolean =>
+  typeof value === 'object' && value !== null && (types.isProxy(value) || 'then' in value);
+
+function inspectedCall(call: Call, args: unknown[], about: Rehearsed): unknown {
+  quietly(() => inspectCarry(about));
+  const before = args.map((argument, index) => survey(argument, `argument ${index + 1}`, about));
+  const ended = (outcome: unknown, root: string): void => {
+    survey(outcome, root, about);
+    quietly(() => before.forEach((argument, index) => reportChange(argument, index, about)));
+  };
+  const returned = (result: unknown): unknown => (ended(result, 'the result'), result);
+  const threw = (error: unknown): never => {
+    ended(error, 'the error');
+    throw error;
+  };
+
+  let result: unknown;
+  try {
+    result = call(args);
+  } catch (error) {
+    threw(error);
+  }
+  if (!isPlainPromise(result)) return isThenable(result) ? result : returned(result);
+  // Watching a promise marks it as handled, so the caller gets the next one in the chain, and a
+  // rejection that it ignores is still reported.
+  if (about.isAsync !== false) return result.then(returned, threw);
+  // But this one may be shared, or handled by the method itself: a second could crash the process.
+  result.then(returned, threw).catch(() => {});
+  return result;
+}
+
+/** Wraps the call of a real method. The arguments, result and error stay the very same objects. */
+export function rehearsed(call: Call, about: Rehearsed): Call {
+  let first = FIRST_CALLS;
+  let skip = 0;
+  return (args) => {
+    if (skip > 0) {
+      skip--;
+      return call(args);
+    }
+    if (first > 1) first--;
+    else skip = SAMPLE_EVERY - 1;
+    return inspectedCall(call, args, about);
+  };
+}

@@ -1,0 +1,128 @@
+// Looks at a value as a copy would, but runs none of the app's code: no getter, no trap of a Proxy
+// and no `encode`. What only those could show goes unseen.
+import { types } from 'node:util';
+import type { ClassTable } from './classes.js';
+import type { Kind } from './kinds.js';
+import { classNameOf } from './prototypes.js';
+import {
+  MAX_DEPTH,
+  MAX_HOLES,
+  pathOf,
+  problemOfScalar,
+  TOO_DEEP,
+  TOO_SPARSE,
+  type Step,
+} from './refusal.js';
+
+/** A survey stops here, so that a huge result does not hold up the app. */
+const MAX_OBJECTS = 10_000;
+const MAX_BYTES = 65_536;
+
+export interface Finding {
+  readonly path: string;
+  /** What is there and the fix, as in a `ValueRefusal`. */
+  readonly problem: string;
+  /** False within an error, which arrives with what it can. */
+  readonly refused: boolean;
+}
+
+type Entry = readonly [step: Step, value: unknown];
+
+interface Place {
+  readonly parent?: Place;
+  readonly step?: Step;
+  readonly depth: number;
+  readonly inError: boolean;
+}
+
+const CONTENT: Step = { text: '' };
+
+function bytesOf(value: ArrayBufferView | ArrayBufferLike): string {
+  const bytes = ArrayBuffer.isView(value)
+    ? Buffer.from(value.buffer, value.byteOffset, value.byteLength)
+    : Buffer.from(value);
+  return bytes.toString('latin1', 0, MAX_BYTES);
+}
+
+/** What an object holds directly. */
+function entriesOf(value: object, kind: Kind): Entry[] {
+  if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value))
+    return [[CONTENT, bytesOf(value)]];
+  const entries = kind.items?.of(value).map((item, i): Entry => [kind.items!.step(i), item]) ?? [];
+  if (types.isDate(value)) entries.push([CONTENT, Date.prototype.getTime.call(value)]);
+  if (!kind.fields) return entries;
+  const keys = Object.keys(value);
+  if (kind.substitute && Object.hasOwn(value, 'cause')) keys.push('cause');
+  for (const key of keys) {
+    const step = kind.isArray && /^\d+$/.test(key) ? Number(key) : key;
+    entries.push([step, Object.getOwnPropertyDescriptor(value, key)!.value]);
+  }
+  if (kind.isArray) entries.push([CONTENT, (value as unknown[]).length]);
+  return entries;
+}
+
+const differs = ([step, value]: Entry, other: Entry | undefined): boolean =>
+  !other || !Object.is(value, other[1]) || (typeof step !== 'object' && step !== other[0]);
+
+/** What in a value could not cross, and whether the value changes later. */
+export class Survey {
+  readonly findings: Finding[] = [];
+  private readonly seen = new Set<object>();
+  private readonly records: { value: object; kind: Kind; entries: Entry[]; place: Place }[] = [];
+
+  constructor(
+    value: unknown,
+    private readonly table: ClassTable,
+    private readonly root: string,
+  ) {
+    this.visit(value, { depth: 0, inError: false });
+  }
+
+  /** The path of the first thing that is no longer as it was. */
+  change(): string | undefined {
+    for (const { value, kind, entries, place } of this.records) {
+      const now = entriesOf(value, kind);
+      const changed = entries.find((entry, i) => differs(entry, now[i])) ?? now[entries.length];
+      if (changed) return this.pathOf({ ...place, parent: place, step: changed[0] });
+    }
+    return undefined;
+  }
+
+  private pathOf(place: Place): string {
+    const steps: Step[] = [];
+    for (let at = place; at.parent; at = at.parent) steps.unshift(at.step!);
+    return pathOf(this.root, steps);
+  }
+
+  private report(place: Place, problem: string, refused = !place.inError): void {
+    if (this.findings.some((finding) => finding.problem === problem)) return;
+    this.findings.push({ path: this.pathOf(place), problem, refused });
+  }
+
+  private visit(value: unknown, place: Place): void {
+    if (typeof value === 'function' || typeof value === 'symbol') {
+      return this.report(place, problemOfScalar(value));
+    }
+    if (typeof value !== 'object' || value === null || types.isProxy(value)) return;
+    if (this.seen.has(value) || this.seen.size >= MAX_OBJECTS) return;
+    if (place.depth >= MAX_DEPTH) return this.report(place, TOO_DEEP);
+    this.seen.add(value);
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const kind = this.table.kindOf(prototype);
+    if (typeof kind === 'string') return this.report(place, kind);
+    if (kind.substitute && !this.table.keeps(prototype!)) {
+      const name = classNameOf(prototype!);
+      const problem = `is an instance of ${name}, which would fail "instanceof ${name}"`;
+      this.report(place, `${problem}; add it to "classes"`, false);
+    }
+    const entries = entriesOf(value, kind);
+    if (kind.isArray && (value as unknown[]).length - entries.length >= MAX_HOLES) {
+      this.report(place, TOO_SPARSE);
+    }
+    this.records.push({ value, kind, entries, place });
+    const inError = place.inError || kind.substitute !== undefined;
+    for (const [step, inner] of entries) {
+      this.visit(inner, { parent: place, step, depth: place.depth + 1, inError });
+    }
+  }
+}
