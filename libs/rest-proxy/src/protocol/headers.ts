@@ -43,6 +43,12 @@ export const SIGNATURE_HEADER = 'x-rest-proxy-signature';
 export const KEEP_HEADER = 'x-rest-proxy-keep';
 
 /**
+ * Both. In a forwarded request: the hops so far, the service, the time, an HMAC and the client's
+ * address and host, joined by dots. In a 503, `unread` says that a closing replica did not take it.
+ */
+export const FORWARDED_HEADER = 'x-rest-proxy-forwarded';
+
+/**
  * It never travels. It marks a response that holds one item of a batch, with no envelope left to
  * unwrap, and is a header so that it survives an interceptor that rebuilds or caches responses.
  */

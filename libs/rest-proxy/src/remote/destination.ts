@@ -1,17 +1,19 @@
 import type { Destination } from '../call/binding.js';
+import type { Cancellation } from '../call/cancellation.js';
 import type { MergedOptions } from '../call/client-options.js';
 import { ServiceUnreachableException } from '../call/errors/exceptions.js';
-import type { ProxyRequest } from '../call/exchange.js';
 import { codedError } from '../call/errors/network-error.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { wait } from '../call/wait.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
+import type { AddressOptions } from '../options/address-options.js';
 import { milliseconds } from '../options/duration.js';
-import { timeoutOf } from '../options/resilience-options.js';
+import { timeoutOf, type ResilienceOptions } from '../options/resilience-options.js';
 import { clusterOf } from './discovery/cluster.js';
 import type { Discovery } from './discovery/discovery.js';
 import { parseSource, type Address, type Endpoint } from './discovery/endpoint.js';
 import type { Pool } from './discovery/pool.js';
+import type { Ejection } from './discovery/replica.js';
 
 /** How long a call waits for a fresh list when there is an old one to fall back on. */
 const PATIENCE = 1000;
@@ -35,9 +37,14 @@ function fixed({ base, headers }: Endpoint): Destination {
   };
 }
 
-async function discover(discovery: Discovery, pool: Pool, request: ProxyRequest): Promise<void> {
-  const { call, cancellation } = request;
-  const limit = Math.min(timeoutOf(call.options), pool.replicas.length > 0 ? PATIENCE : Infinity);
+/** Waits until the pool has a replica, and throws if the lookup gives none. */
+export async function discover(
+  discovery: Discovery,
+  pool: Pool,
+  { label, service, options }: { label: string; service: string; options: ResilienceOptions },
+  cancellation?: Cancellation,
+): Promise<void> {
+  const limit = Math.min(timeoutOf(options), pool.replicas.length > 0 ? PATIENCE : Infinity);
   const answered = await wait(limit, cancellation, (wake) => discovery.refresh(wake));
   if (pool.replicas.length > 0) {
     // The lookup is slow, so later calls do not wait for it.
@@ -47,10 +54,15 @@ async function discover(discovery: Discovery, pool: Pool, request: ProxyRequest)
   const error = answered ? discovery.error : undefined;
   if (error instanceof RestProxyConfigError) throw new RestProxyConfigError(error.problems);
   const why = error?.message ?? `no answer within ${limit} ms`;
-  throw new ServiceUnreachableException(
-    `${call.descriptor.label}: cannot look up ${call.service} (${why})`,
-    { cause: codedError('ENOTFOUND', why) },
-  );
+  throw new ServiceUnreachableException(`${label}: cannot look up ${service} (${why})`, {
+    cause: codedError('ENOTFOUND', why),
+  });
+}
+
+export function ejectionOf(options: AddressOptions): Ejection | undefined {
+  if (options.ejection === false) return undefined;
+  const { failures = 3, duration = 5000 } = options.ejection ?? {};
+  return { failures, duration: milliseconds(duration) };
 }
 
 export function destinationOf(
@@ -64,18 +76,20 @@ export function destinationOf(
   if (only && !only.lookup) return fixed(only);
 
   const { base, pool, discovery } = clusterOf(service, address, options, runtime);
-  const { failures = 3, duration = 5000 } = options.ejection || {};
-  const ejection =
-    options.ejection === false ? undefined : { failures, duration: milliseconds(duration) };
+  const ejection = ejectionOf(options);
   return {
     base,
     balance(request, next) {
       const target = targetIn(request.url, base);
       if (target === undefined) return next(request);
       discovery?.touch();
-      return discovery && (discovery.outdated || pool.replicas.length === 0)
-        ? discover(discovery, pool, request).then(() => pool.send(request, target, next, ejection))
-        : pool.send(request, target, next, ejection);
+      if (!discovery || (!discovery.outdated && pool.replicas.length > 0))
+        return pool.send(request, target, next, ejection);
+      const { call, cancellation } = request;
+      const asker = { label: call.descriptor.label, service, options: call.options };
+      return discover(discovery, pool, asker, cancellation).then(() =>
+        pool.send(request, target, next, ejection),
+      );
     },
   };
 }

@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import tls, { type ConnectionOptions, type SecureContextOptions } from 'node:tls';
 import { invalidArgument } from '../call/errors/exceptions.js';
 import { ELSEWHERE, type ProxyRequest } from '../call/exchange.js';
+import type { NetworkOptions } from '../options/network-options.js';
 import { fingerprintOf, type TlsOptions } from '../options/tls-options.js';
 import { proxyFor, type OutboundProxy } from './outbound-proxy.js';
 
@@ -43,9 +44,16 @@ export function routeOf(origin: string, request: ProxyRequest): Route {
   // Behind DNS discovery the URL holds only an address, and the header the name to verify.
   const name = `${url.protocol}//${request.headers.host ?? url.host}`;
   if (!URL.canParse(name)) throw invalidArgument(descriptor, 'header "host"', 'is not a host');
-  const named = new URL(name);
+  return routeTo(url, new URL(name), options, ELSEWHERE in request);
+}
+
+/**
+ * @param named The server by the name that its certificate has.
+ * @param elsewhere It is not the service's own server, and so gets no client certificate.
+ */
+export function routeTo(url: URL, named: URL, options: NetworkOptions, elsewhere = false): Route {
   const ca = options.tls ? options.tls.ca : undefined;
-  const own = ELSEWHERE in request ? (ca ? { ca } : undefined) : options.tls || undefined;
+  const own = elsewhere ? (ca ? { ca } : undefined) : options.tls || undefined;
   const direct = { url, tls: own, handshake: handshakeWith(named, own) };
   const proxy = options.proxy && proxyFor(options.proxy, [url, named]);
   if (!proxy) return direct;

@@ -1,6 +1,11 @@
 import { type RestProxyEvents } from '../../call/events.js';
 import type { Call, Next, ProxyRequest, ProxyResponse } from '../../call/exchange.js';
-import { isRepeatable, judgeError, judgeResponse } from '../../call/errors/outcome.js';
+import {
+  isRepeatable,
+  judgeError,
+  judgeResponse,
+  type Verdict,
+} from '../../call/errors/outcome.js';
 import { logger } from '../../log/logger.js';
 import type { Endpoint } from './endpoint.js';
 import { Replica, type Ejection } from './replica.js';
@@ -8,6 +13,14 @@ import { Replica, type Ejection } from './replica.js';
 function preferred(replicas: readonly Replica[]): readonly Replica[] {
   const best = Math.min(...replicas.map(({ endpoint }) => endpoint.priority));
   return replicas.filter(({ endpoint }) => endpoint.priority === best);
+}
+
+/** One request to one replica. */
+export interface Attempt {
+  readonly replica: Replica;
+  readonly startedAt: number;
+  /** It tests whether an ejected replica has come back. */
+  readonly probe: boolean;
 }
 
 /** The replicas of one service, and the choice among them. */
@@ -48,23 +61,17 @@ export class Pool {
     ejection: Ejection | undefined,
   ): Promise<ProxyResponse> {
     const { call } = request;
-    const startedAt = performance.now();
     const tried = call.attempts > 0 ? this.#tried.get(call) : undefined;
-    const probed = tried || this.#ejected.length === 0 ? undefined : this.#due(request, startedAt);
-    const replica = probed ?? this.#choose(tried ? this.#untried(tried) : this.#inTurn);
+    const attempt = this.begin(tried, this.#ejected.length > 0 && isRepeatable(request));
+    const { replica } = attempt;
     const { base, headers } = replica.endpoint;
 
     const settle = (response: ProxyResponse | undefined, error?: unknown): void => {
-      replica.inFlight--;
       if (!response || response.status >= 400) this.#tried.set(call, [...(tried ?? []), replica]);
       const verdict = response ? judgeResponse(response, request) : judgeError(error, request);
-      const { ejected } = replica;
       // A quick 429 is no sign of a fast replica.
-      const busy = response?.status === 429;
-      replica.record(busy ? 'unknown' : verdict, startedAt, probed !== undefined, ejection);
-      if (replica.ejected !== ejected) this.#announce(replica);
+      this.end(attempt, response?.status === 429 ? 'unknown' : verdict, ejection);
     };
-    replica.inFlight++;
     const sent = next({
       ...request,
       url: base + target,
@@ -75,17 +82,35 @@ export class Pool {
     return sent;
   }
 
+  /** Picks a replica, one of `tried` only if there is no other. Pass the result to `end` once. */
+  begin(tried: readonly Replica[] | undefined, repeatable: boolean): Attempt {
+    const startedAt = performance.now();
+    const probed =
+      tried || this.#ejected.length === 0
+        ? undefined
+        : this.#ejected.find((replica) => replica.claimProbe(startedAt, repeatable));
+    const replica = probed ?? this.#choose(tried ? this.#untried(tried) : this.#inTurn);
+    replica.inFlight++;
+    return { replica, startedAt, probe: probed !== undefined };
+  }
+
+  end(
+    { replica, startedAt, probe }: Attempt,
+    verdict: Verdict,
+    ejection: Ejection | undefined,
+  ): void {
+    const { ejected } = replica;
+    replica.inFlight--;
+    replica.record(verdict, startedAt, probe, ejection);
+    if (replica.ejected !== ejected) this.#announce(replica);
+  }
+
   #choose(candidates: readonly Replica[]): Replica {
     const count = candidates.length;
     if (count === 1) return candidates[0]!;
     const turn = (this.#turn = (this.#turn + 1) % count);
     const other = (turn + 1 + Math.floor(Math.random() * (count - 1))) % count;
     return candidates[turn]!.versus(candidates[other]!);
-  }
-
-  #due(request: ProxyRequest, now: number): Replica | undefined {
-    const repeatable = isRepeatable(request);
-    return this.#ejected.find((replica) => replica.claimProbe(now, repeatable));
   }
 
   /** An ejected replica may have come back, which is more than can be said of one that just failed. */
