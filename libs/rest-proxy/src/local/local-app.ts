@@ -95,7 +95,7 @@ export class LocalApp {
   /** Call it when the app's server has all but Nest's own middleware and routes. */
   async attach(): Promise<HttpServer> {
     const adapter = this.#realAdapter()!;
-    const server = new LocalServer(adapter);
+    const server = new LocalServer(adapter, this.nest.config.getGlobalPrefix());
     for (const module of this.nest.modules) server.mounting.watch(module);
     this.#platform = await server.inspect();
     if (adapter.getType() !== 'fastify') captureFirst(adapter);

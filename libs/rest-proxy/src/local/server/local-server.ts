@@ -28,8 +28,11 @@ export class LocalServer {
   #socketless: Pipeline | undefined;
 
   /** Make it just before Nest mounts the modules' middleware on the adapter. */
-  constructor(readonly adapter: HttpServer) {
-    this.mounting = new Mounting(adapter);
+  constructor(
+    readonly adapter: HttpServer,
+    globalPrefix: string,
+  ) {
+    this.mounting = new Mounting(adapter, globalPrefix);
     this.#fastify = fastifyOf(adapter);
     this.#refuses = this.#fastify && refusalOf(this.#fastify);
   }

@@ -34,7 +34,7 @@ export class PrivateServers {
   ): Promise<LocalServer> {
     const adapter = await newAdapter(like);
     prepareAdapter(adapter);
-    const server = new LocalServer(adapter);
+    const server = new LocalServer(adapter, this.views.nest.config.getGlobalPrefix());
     captureFirst(adapter, true);
     await mountOn(this.views, adapter, implementations, this.ownModule, (module) =>
       server.mounting.watch(module),

@@ -1,6 +1,7 @@
 import type { HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import { inboundStorage } from '../../call/context/call-context.js';
+import { changedPart } from '../patches/wrap-method.js';
 
 /** Calls `listener` with the app's adapter now or, in a testing module, when the app is created. */
 export function whenAdapterIsSet(
@@ -18,9 +19,13 @@ export function whenAdapterIsSet(
   });
 }
 
-export const accessorsOf = (host: HttpAdapterHost): PropertyDescriptor =>
-  Object.getOwnPropertyDescriptor(host, 'httpAdapter') ??
-  Object.getOwnPropertyDescriptor(Object.getPrototypeOf(host), 'httpAdapter')!;
+function accessorsOf(host: HttpAdapterHost): PropertyDescriptor {
+  const found =
+    Object.getOwnPropertyDescriptor(host, 'httpAdapter') ??
+    Object.getOwnPropertyDescriptor(Object.getPrototypeOf(host), 'httpAdapter');
+  if (!found?.get || !found.set) throw changedPart('the accessors of HttpAdapterHost.httpAdapter');
+  return found;
+}
 
 /**
  * Filters and `CacheInterceptor` take the adapter from `HttpAdapterHost`. Where that is empty they

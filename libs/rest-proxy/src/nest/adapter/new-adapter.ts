@@ -1,8 +1,16 @@
 import type { HttpServer } from '@nestjs/common';
+import { AbstractHttpAdapter } from '@nestjs/core';
 import { RestProxyConfigError } from '../../contract/config.error.js';
-import { adapterClassOf } from '../middleware/own-handlers.js';
 
-type AdapterClass = new () => unknown;
+type AdapterClass = new (instance?: never) => unknown;
+
+/** Nest's class for the adapter's platform, though the app may use a subclass of it. */
+export function adapterClassOf(adapter: HttpServer): AdapterClass | undefined {
+  for (let type = adapter.constructor; type; type = Object.getPrototypeOf(type)) {
+    if (Object.getPrototypeOf(type) === AbstractHttpAdapter) return type as AdapterClass;
+  }
+  return undefined;
+}
 
 /** Nest's core imports this package too, so naming it asks nothing new of a bundler. */
 async function loadExpress(): Promise<AdapterClass | undefined> {

@@ -1,22 +1,33 @@
 import type { HttpServer } from '@nestjs/common';
 import { captureFirst, captureLast } from './capture-inbound.js';
-import { expressEntries, expressMiddleware } from '../middleware/express.platform.js';
-import { fastifyEntries } from '../middleware/fastify.platform.js';
-import { fixedCors, lastLayers, nestParsers, own } from '../middleware/own-handlers.js';
-import { wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
+import { adapterClassOf } from './new-adapter.js';
+import {
+  expressEntries,
+  expressMiddleware,
+  ownBuiltInLayers,
+} from '../middleware/express.platform.js';
+import { fastifyEntries, hidesCors, watchQueue } from '../middleware/fastify.platform.js';
+import { lastLayers, own, parserLayers } from '../middleware/own-handlers.js';
+import { changedPart, wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
 
-/** Runs `mount`, and notes that what it puts on the server is not the user's own. */
-export function accountFor<T>(adapter: HttpServer, mount: () => T, kind?: WeakSet<object>): T {
+/** Runs `mount`, and shows `note` each layer, middleware or parser that it has put on the server. */
+function onAdded<T>(
+  adapter: HttpServer,
+  mount: () => T,
+  note: (entry: object, index: number) => unknown,
+): T {
   const entries = adapter.getType() === 'fastify' ? fastifyEntries : expressEntries;
   const before = new Set(entries(adapter));
   const result = mount();
-  for (const entry of entries(adapter)) {
-    if (before.has(entry)) continue;
-    own(entry);
-    kind?.add(entry);
-  }
+  entries(adapter)
+    .filter((entry) => !before.has(entry))
+    .forEach(note);
   return result;
 }
+
+/** Runs `mount`, and notes that what it puts on the server is Nest's and not the app's. */
+export const mountAsOwn = <T>(adapter: HttpServer, mount: () => T): T =>
+  onAdded(adapter, mount, own);
 
 /**
  * Call it just before Nest mounts the first route.
@@ -27,28 +38,73 @@ export function endMiddleware(adapter: HttpServer, bound: boolean): void {
   const bare = !bound && adapter.getType() === 'express' && expressMiddleware(adapter).length === 0;
   const last = bare ? expressEntries(adapter).at(-1) : undefined;
   if (last) lastLayers.add(last);
-  else accountFor(adapter, () => captureLast(adapter), lastLayers);
+  else
+    onAdded(
+      adapter,
+      () => captureLast(adapter),
+      (layer) => lastLayers.add(own(layer)),
+    );
 }
 
-/** Call it before `main.ts` gets the app, to tell later who has put what on its server. */
-export function watchAdapter(adapter: HttpServer): void {
-  wrapMethod(adapter, 'registerParserMiddleware', (add) => accountFor(adapter, add, nestParsers));
-  // The first, like CORS, acts only on a browser's headers, and a call with those goes to the server.
-  for (const name of ['registerSecurityHook', 'useStaticAssets']) {
-    wrapIfPresent(adapter, name, (add) => accountFor(adapter, add));
-  }
-  wrapMethod(adapter, 'enableCors', (add, [options]) => {
-    // A function is asked about every request, and may refuse one that has no origin.
-    const { origin, delegator } = Object(options) as Record<string, unknown>;
-    if ([options, origin, delegator].some((each) => typeof each === 'function')) return add();
-    fixedCors.add(adapter);
-    return accountFor(adapter, add);
-  });
-  // Nest 12 on Fastify hides each `app.use()` function in a nameless one.
+/** A function is asked about every request, and may refuse one that has no origin. */
+function hasCorsFunction(options: unknown): boolean {
+  const { origin, delegator } = Object(options) as Record<string, unknown>;
+  return [options, origin, delegator].some((each) => typeof each === 'function');
+}
+
+function watchExpress(adapter: HttpServer): void {
+  ownBuiltInLayers(adapter);
+  // The JSON parser comes first. If Nest has left that out, the other one names no limit.
+  wrapMethod(adapter, 'registerParserMiddleware', (add) =>
+    onAdded(adapter, add, (layer, index) =>
+      parserLayers.set(own(layer), index ? 'urlencoded' : 'json'),
+    ),
+  );
+  wrapMethod(adapter, 'useBodyParser', (add, [type]) =>
+    onAdded(adapter, add, (layer) => parserLayers.set(layer, String(type))),
+  );
+  // The first, like CORS, acts only on a browser's headers, and a call with those takes the router.
+  for (const name of ['registerSecurityHook', 'useStaticAssets'])
+    wrapIfPresent(adapter, name, (add) => mountAsOwn(adapter, add));
+  wrapMethod(adapter, 'enableCors', (add, [options]) =>
+    hasCorsFunction(options) ? add() : mountAsOwn(adapter, add),
+  );
+  // Only then, since a look at the router would fix its settings before main.ts can.
+  wrapMethod(adapter, 'initHttpServer', (init, [options]) =>
+    Object(options).return503OnClosing ? mountAsOwn(adapter, init) : init(),
+  );
+}
+
+function watchFastify(adapter: HttpServer): void {
+  // A second hook would be one that the app has added meanwhile.
+  const ownSingle = (added: object[]): void => void (added.length === 1 && own(added[0]!));
+  wrapMethod(adapter, 'registerParserMiddleware', (add) => mountAsOwn(adapter, add));
+  wrapMethod(adapter, 'initHttpServer', (init) => watchQueue(adapter, init, ownSingle));
+  wrapMethod(adapter, 'enableCors', (add, [options]) =>
+    watchQueue(adapter, add, (added) => {
+      if (!hasCorsFunction(options)) ownSingle(added);
+      else if (added.length === 0) hidesCors.add(adapter);
+    }),
+  );
+  // Nest 12 hides each `app.use()` function in a nameless one.
   wrapIfPresent(adapter, 'wrapMiddleware', (wrap, [given]) => {
     const wrapped = wrap();
     if (typeof given === 'function') Object.defineProperty(wrapped, 'name', { value: given.name });
     return wrapped;
   });
-  if (adapter.getType() === 'fastify') captureFirst(adapter);
+  captureFirst(adapter);
+}
+
+/** Call it before `main.ts` gets the app, to tell later who has put what on its server. */
+export function watchAdapter(adapter: HttpServer): void {
+  (adapter.getType() === 'fastify' ? watchFastify : watchExpress)(adapter);
+  // `pastClosingGate` lowers this flag. Nest 11 has neither.
+  wrapMethod(adapter, 'initHttpServer', (init, [options]) => {
+    const gated =
+      Object(options).return503OnClosing &&
+      Object.hasOwn(adapterClassOf(adapter)?.prototype ?? {}, 'beforeClose');
+    if (gated && !('isShuttingDown' in adapter))
+      throw changedPart(`${adapter.constructor.name}.isShuttingDown`);
+    return init();
+  });
 }

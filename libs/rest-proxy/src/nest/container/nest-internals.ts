@@ -7,6 +7,7 @@ import { RestProxyConfigError } from '../../contract/config.error.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import type { Implementation } from './implementation.js';
 import { routePrefix } from '../router/route-prefix.js';
+import { requireMethods, requirePart } from '../patches/wrap-method.js';
 import { routerFor } from '../router/router.js';
 
 export type { InstanceWrapper, Module };
@@ -34,21 +35,26 @@ export class NestInternals {
         'nestjs-rest-proxy needs Nest 11 or 12, and this app runs an older one; upgrade the @nestjs packages',
       ]);
     }
-    const router = this.config && routerFor(this);
-    const expected = [
-      this.injector?.loadPerContext,
-      this.injector?.loadInjectable,
-      this.config?.getGlobalRequestGuards,
-      router?.registerExceptionHandler,
-      router?.routePathFactory?.create,
-      router?.routerExplorer?.applyPathsToRouterProxy,
-    ];
-    if (expected.some((member) => typeof member !== 'function')) {
-      throw new RestProxyConfigError([
-        'This version of Nest is not one that nestjs-rest-proxy can make local calls on; ' +
-          'upgrade nestjs-rest-proxy, or use Nest 11 or 12',
-      ]);
-    }
+    requirePart(this.container, 'ModuleRef.container');
+    requireMethods(
+      this.injector,
+      'ModuleRef.injector',
+      'loadPerContext',
+      'loadInjectable',
+      'loadPrototype',
+    );
+    requireMethods(
+      this.config,
+      'ApplicationConfig',
+      'getGlobalRequestGuards',
+      'getGlobalRequestPipes',
+      'getGlobalRequestInterceptors',
+      'getGlobalRequestFilters',
+    );
+    const router = routerFor(this);
+    requireMethods(router, 'RoutesResolver', 'resolve', 'registerExceptionHandler');
+    requireMethods(router.routePathFactory, 'RoutePathFactory', 'create');
+    requireMethods(router.routerExplorer, 'RouterExplorer', 'applyPathsToRouterProxy');
   }
 
   /** Whether Nest only resolves the app, so that `main.ts` has not set it up. */

@@ -2,9 +2,10 @@ import { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { HttpServer } from '@nestjs/common';
 import { always, type Middleware } from './middleware.js';
-import { isAdapters, isOwn, lastLayers, nestParsers } from './own-handlers.js';
-import { adapterHooks, foreign, onAdapterHook, type Platform } from './platform.js';
-import { onCall } from '../patches/wrap-method.js';
+import { isOwn, lastLayers, own, parserLayers } from './own-handlers.js';
+import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
+import { adapterClassOf } from '../adapter/new-adapter.js';
+import { onCall, requireMethods, requirePart } from '../patches/wrap-method.js';
 
 type Handler = (request: unknown, response: unknown, next: (error?: unknown) => void) => void;
 
@@ -18,7 +19,7 @@ interface Layer {
 }
 
 export interface ExpressApp {
-  readonly router: { readonly stack: Layer[]; readonly params?: Record<string, Handler[]> };
+  readonly router: { readonly stack: Layer[]; readonly params: Record<string, Handler[]> };
   readonly request: object;
   readonly response: object;
   handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void;
@@ -33,13 +34,11 @@ function membersOf(prototype: object, nodePrototype: object): PropertyDescriptor
   };
 }
 
-type BodyRules = Pick<Platform, 'bodyLimit' | 'fillsBody'>;
-
 /**
  * The parser keeps its limit to itself, but names it when it refuses a body. It is given one that
  * is too long and already over, which it refuses at once, with no timer that a test could stop.
  */
-function probe(parser: Handler): BodyRules {
+function probe(parser: Handler): { bodyLimit: number; fillsBody?: boolean } {
   const headers = { 'content-type': 'application/json', 'transfer-encoding': 'chunked' };
   const request = Object.assign(new Readable({ read() {} }), {
     headers,
@@ -47,49 +46,79 @@ function probe(parser: Handler): BodyRules {
     complete: false,
   });
   let bodyLimit = 0;
-  parser(request, {}, (error) => void (bodyLimit = (error as { limit?: number })?.limit ?? 0));
+  try {
+    const next = (error: unknown): void => void (bodyLimit = Object(error).limit ?? 0);
+    Promise.resolve(parser(request, {}, next)).catch(() => {});
+  } catch {
+    // With no limit known, every body goes through the router.
+  }
   Object.assign(request, { complete: true, socket: { readable: false } });
   request.emit('data', { length: Infinity });
   return { bodyLimit, fillsBody: Reflect.get(request, 'body') !== undefined };
 }
 
 export const expressEntries = (adapter: HttpServer): Layer[] =>
-  (adapter.getInstance() as ExpressApp).router.stack;
+  requirePart((adapter.getInstance() as ExpressApp).router?.stack, "Express's router.stack");
+
+/**
+ * The adapter's constructor mounts layers before we can watch it. A second adapter, made on a
+ * recorder, shows how many. Layers with the same name and no path count alike for a local call, so
+ * it does not matter which of them is set aside.
+ */
+export function ownBuiltInLayers(adapter: HttpServer): void {
+  const Adapter = adapterClassOf(adapter);
+  const names: string[] = [];
+  try {
+    if (Adapter) void new Adapter({ use: ({ name }: Handler) => names.push(name) } as never);
+  } catch {
+    // Then they count as the app's, and run.
+    return;
+  }
+  for (const name of names) {
+    const layer = expressEntries(adapter).find(
+      (each) => each.slash && each.name === (name || '<anonymous>') && !isOwn(each),
+    );
+    if (layer) own(layer);
+  }
+}
 
 /** Express's documented way to change every answer. */
 function overridesOf({ response }: ExpressApp): Middleware[] {
   return Object.keys(response)
     .filter((key) => key in Object.getPrototypeOf(response))
     .map((key) => ({
-      ...foreign('the app.response method', { name: key }, always),
+      ...appMiddleware('the app.response method', { name: key }),
       needsHttp: ['write', 'end', 'writeHead'].includes(key),
     }));
 }
 
 export function expressMiddleware(adapter: HttpServer): Middleware[] {
   const app: ExpressApp = adapter.getInstance();
-  const { stack, params = {} } = app.router;
+  const stack = expressEntries(adapter);
   // What follows Nest's routes never sees their calls.
   const end = stack.findLastIndex((layer) => lastLayers.has(layer));
   const used = (end >= 0 ? stack.slice(0, end) : stack)
     .filter((layer) => !isOwn(layer))
     .flatMap((layer) => {
       const { slash, matchers, route } = layer;
+      requireMethods(layer, "Express's Layer", 'handle');
       const covers = (_verb: string, path: string): boolean =>
         matchers!.some((matches) => matches(path));
       return (route?.stack ?? [layer])
-        .filter(({ handle }) => handle.length < 4 && !isOwn(handle) && !isAdapters(handle, adapter))
+        .filter(({ handle }) => handle.length < 4 && !isOwn(handle))
         .map(({ name }) => ({ name: name === '<anonymous>' ? '' : name }))
-        .map((named) =>
-          foreign('the app.use() middleware', named, slash || !matchers ? always : covers),
-        );
+        .map((named) => ({
+          ...appMiddleware('the app.use() middleware', named, slash || !matchers ? always : covers),
+          // It still runs for a body: it may check a signature (`verify`) or change values (`reviver`).
+          bodiesOnly: parserLayers.has(layer),
+        }));
     });
-  const callbacks = Object.values(params).flat();
+  const callbacks = Object.values(requirePart(app.router.params, "Express's router.params")).flat();
   return [
     ...adapterHooks(adapter),
     ...used,
     ...overridesOf(app),
-    ...callbacks.map((callback) => foreign('the app.param() callback', callback, always)),
+    ...callbacks.map((callback) => appMiddleware('the app.param() callback', callback)),
   ];
 }
 
@@ -98,20 +127,33 @@ export function inspectExpress(adapter: HttpServer): Platform {
   const app: ExpressApp = adapter.getInstance();
   const { router } = app;
   let changes = 0;
-  onCall(router, 'param', () => changes++);
+  onCall(router, 'param', () => changes++, "Express's router");
   onAdapterHook(adapter, () => changes++);
-  // Nest mounts its JSON parser first, unless the app has one of that name.
-  const parser =
-    router.stack.find(({ name, slash }) => name === 'jsonParser' && slash !== false) ??
-    router.stack.find((layer) => nestParsers.has(layer));
+  const stack = expressEntries(adapter);
+  const made = stack.find((layer) => parserLayers.get(layer) === 'json');
+  const rules = made ? probe(made.handle) : { bodyLimit: 0 };
+  // Nest mounts no JSON parser if the app has a function of this name, which may be anything. It
+  // is probed only when a body is about to skip it, which takes `ignoreMiddleware`.
+  let apps = stack.find(({ name, slash }) => name === 'jsonParser' && slash !== false);
+  if (apps && parserLayers.has(apps)) apps = undefined;
+  const parseQuery = app.get('query parser')
+    ? requirePart(
+        app.get<Platform['parseQuery']>('query parser fn'),
+        'Express\'s "query parser fn"',
+      )
+    : (): object => ({});
   const revision = (): number => changes + router.stack.length;
   // Boot asks once for each route, and the answer takes a walk over all routes.
   let known: { revision: number; middleware: Middleware[] } | undefined;
   return {
     kind: 'express',
-    ...(parser ? probe(parser.handle) : { bodyLimit: 0 }),
+    ...rules,
+    get bodyLimit() {
+      if (apps) [rules.bodyLimit, apps] = [probe(apps.handle).bodyLimit, undefined];
+      return rules.bodyLimit;
+    },
     maxParamLength: Infinity,
-    parseQuery: app.get<Platform['parseQuery']>('query parser fn') ?? (() => ({})),
+    parseQuery,
     jsonReplacer: app.get('json replacer'),
     requestMembers: membersOf(app.request, IncomingMessage.prototype),
     responseMembers: membersOf(app.response, ServerResponse.prototype),

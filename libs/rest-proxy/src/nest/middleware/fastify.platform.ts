@@ -1,10 +1,11 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
-import { RestProxyConfigError } from '../../contract/config.error.js';
-import { always, scopeOf, type Middleware } from './middleware.js';
-import { fixedCors, isAdapters, isOwn } from './own-handlers.js';
-import { adapterHooks, foreign, onAdapterHook, type Platform } from './platform.js';
-import { onCall, wrapMethod } from '../patches/wrap-method.js';
+import { logger } from '../../log/logger.js';
+import { adapterClassOf } from '../adapter/new-adapter.js';
+import { scopeOf, type Middleware } from './middleware.js';
+import { isOwn, own } from './own-handlers.js';
+import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
+import { changedPart, onCall, requirePart, wrapMethod } from '../patches/wrap-method.js';
 
 type Hook = (...args: never[]) => unknown;
 
@@ -17,7 +18,8 @@ export interface FastifyApp {
   readonly initialConfig: RouterOptions & { bodyLimit: number; routerOptions?: RouterOptions };
   readonly log: unknown;
   addHook(name: string, hook: Hook): unknown;
-  after(): PromiseLike<unknown>;
+  hasPlugin(name: string): boolean;
+  after(callback?: () => void): PromiseLike<unknown>;
   ready(): PromiseLike<unknown>;
 }
 
@@ -43,23 +45,28 @@ const REQUEST_HOOKS = [
   'onRequestAbort',
 ];
 
-/** Fastify keeps its state under symbols that it does not export. */
-export function stateOf<T>(app: FastifyApp, description: string): T | undefined {
-  const key = Object.getOwnPropertySymbols(app).find(
-    (symbol) => symbol.description === description,
-  );
-  return key && (app as unknown as Record<symbol, T>)[key];
-}
+/** Fastify and middie keep their state under symbols that they do not export. */
+const symbolOf = (owner: object, description: string): symbol | undefined =>
+  Object.getOwnPropertySymbols(owner).find((symbol) => symbol.description === description);
+
+/** Throws if there is no such symbol. */
+export const stateOf = <T>(owner: object, description: string): T =>
+  Reflect.get(owner, requirePart(symbolOf(owner, description), `the symbol "${description}"`));
+
+/** Those that are first read for a call or at shutdown, which is too late to fail. */
+const READ_LATER = ['fastify.Request', 'fastify.Reply', 'fastify.children'];
+
+const hooksOf = (app: FastifyApp): Record<string, Hook[]> => stateOf(app, 'fastify.hooks');
 
 /** What `decorateRequest` or `decorateReply` has added. */
 function decorationsOf(app: FastifyApp, description: string): PropertyDescriptorMap {
-  const type = stateOf<{ prototype: object; props?: { key: string; value: unknown }[] }>(
+  const type = stateOf<{ prototype: object; props: { key: string; value: unknown }[] }>(
     app,
     description,
   );
-  const values = type?.props?.map(({ key, value }) => [key, { value, writable: true }]) ?? [];
+  const values = type.props.map(({ key, value }) => [key, { value, writable: true }]);
   return {
-    ...Object.getOwnPropertyDescriptors(type?.prototype ?? {}),
+    ...Object.getOwnPropertyDescriptors(type.prototype),
     ...Object.fromEntries(values),
     server: { value: app, writable: true },
     log: { value: app.log, writable: true },
@@ -73,61 +80,124 @@ interface Parser {
 
 type Used = [path: unknown, handler?: Hook | Hook[]];
 
-const usedOn = (app: FastifyApp): Used[] => stateOf(app, 'fastify-middie-middlewares') ?? [];
+const MIDDIE_LIST = 'fastify-middie-middlewares';
+
+/** What `app.use()` has added. Undefined without middie, or if its list cannot be read. */
+function usedOn(app: FastifyApp): Used[] | undefined {
+  const list: unknown = symbolOf(app, MIDDIE_LIST) && stateOf(app, MIDDIE_LIST);
+  return Array.isArray(list) ? list : undefined;
+}
+
+const parsersOf = (app: FastifyApp): { customParsers?: Map<string, Parser> } =>
+  stateOf(app, 'fastify.contentTypeParser');
 
 const jsonParserOf = (app: FastifyApp): Parser | undefined =>
-  stateOf<{ customParsers?: Map<string, Parser> }>(
-    app,
-    'fastify.contentTypeParser',
-  )?.customParsers?.get('application/json');
+  requirePart(parsersOf(app).customParsers, "Fastify's customParsers").get('application/json');
 
 export function fastifyEntries(adapter: HttpServer): object[] {
   const parser = jsonParserOf(adapter.getInstance());
-  return [...usedOn(adapter.getInstance()), ...(parser ? [parser] : [])];
+  return [...(usedOn(adapter.getInstance()) ?? []), ...(parser ? [parser] : [])];
 }
 
-/** A minifier hides these, and then calls run them, which is only slower. */
-const isCors = (hook: Hook): boolean =>
-  /addCorsHeadersHandler|handleCorsOptions/.test(String(hook));
-const isMiddie = ({ name }: Hook): boolean => /^runMiddie(WithPayload)?$/.test(name);
-
-function hookOn(adapter: HttpServer, phase: string, hook: Hook): Middleware[] {
-  const cors = fixedCors.has(adapter) && isCors(hook);
-  const known = isOwn(hook) || isAdapters(hook, adapter) || cors || isMiddie(hook);
-  if (known || !REQUEST_HOOKS.includes(phase)) return [];
-  return [foreign(`the Fastify ${phase} hook`, hook, always)];
+/** Each hook with its phase. Newer adapters run that for CORS from a hook of their own. */
+function requestHooksOf(adapter: HttpServer): [phase: string, hook: Hook][] {
+  const hooks = hooksOf(adapter.getInstance());
+  const { corsHook } = adapter as { corsHook?: Hook };
+  const listed = REQUEST_HOOKS.flatMap((phase) =>
+    requirePart(hooks[phase], `Fastify's list of ${phase} hooks`).map((hook): [string, Hook] => [
+      phase,
+      hook,
+    ]),
+  );
+  return corsHook ? [['onRequest', corsHook], ...listed] : listed;
 }
 
-function middlewareOf(adapter: HttpServer, hooks: Record<string, Hook[]>): Middleware[] {
+/** Runs `add`. When Fastify has loaded what that has queued, `onLoaded` gets the new hooks. */
+export function watchQueue<T>(
+  adapter: HttpServer,
+  add: () => T,
+  onLoaded: (added: Hook[]) => void,
+): T {
   const app: FastifyApp = adapter.getInstance();
-  const used = usedOn(app)
+  const hooks = (): Hook[] => requestHooksOf(adapter).map(([, hook]) => hook);
+  // A throw in Fastify's queue would end the process, so it has to come now.
+  let before = hooks();
+  app.after(() => void (before = hooks()));
+  const result = add();
+  app.after(() => onLoaded(hooks().filter((hook) => !before.includes(hook))));
+  return result;
+}
+
+/** The adapters that were given a CORS function, and have put its hook where it cannot be seen. */
+export const hidesCors = new WeakSet<object>();
+
+/**
+ * The adapter adds its hooks and middie's before we can watch it. A second adapter, made on a
+ * recorder, shows which. Hooks with the same phase and name count alike for a local call, so it does
+ * not matter which of them is set aside. Middie's stays if what it runs is unknown.
+ */
+async function ownBuiltInHooks(adapter: HttpServer): Promise<void> {
+  const Adapter = adapterClassOf(adapter);
+  const expected: [phase: string, hook: Hook][] = [];
+  const recorder = {
+    server: {},
+    initialConfig: {},
+    decorate: (): void => {},
+    addHook: (phase: string, hook: Hook): object => (expected.push([phase, hook]), recorder),
+    async register(given: unknown): Promise<void> {
+      const plugin = Object(await given);
+      (plugin.default ?? plugin)(recorder, {}, () => {});
+    },
+  };
+  try {
+    const second = Adapter && (new Adapter(recorder as never) as HttpServer);
+    if (usedOn(adapter.getInstance())) await second?.init?.();
+  } catch {
+    // Then they count as the app's, and run.
+    return;
+  }
+  const left = requestHooksOf(adapter).filter(([, hook]) => !isOwn(hook));
+  const found: Hook[] = [];
+  for (const [phase, { name }] of expected.filter(([each]) => REQUEST_HOOKS.includes(each))) {
+    const index = left.findIndex((each) => each[0] === phase && each[1].name === name);
+    if (index < 0) return;
+    found.push(left.splice(index, 1)[0]![1]);
+  }
+  found.forEach(own);
+}
+
+const hookOn = (phase: string, hook: Hook): Middleware[] =>
+  isOwn(hook) || !REQUEST_HOOKS.includes(phase)
+    ? []
+    : [appMiddleware(`the Fastify ${phase} hook`, hook)];
+
+function middlewareOf(adapter: HttpServer): Middleware[] {
+  const app: FastifyApp = adapter.getInstance();
+  const used = (usedOn(app) ?? [])
     .filter((entry) => !isOwn(entry))
     .flatMap(([path, given]) => {
       const { covers } = scopeOf(undefined, typeof path === 'string' ? path : '', false);
       return [given ?? (path as Hook)]
         .flat()
-        .map((handler) => foreign('the app.use() middleware', handler, covers));
+        .map((handler) => appMiddleware('the app.use() middleware', handler, covers));
     });
-  const hooked = REQUEST_HOOKS.flatMap((phase) =>
-    (hooks[phase] ?? []).flatMap((hook) => hookOn(adapter, phase, hook)),
-  );
-  // Nest 12 runs this one from a hook of its own.
-  const { corsHook } = adapter as { corsHook?: Hook };
   const parser = jsonParserOf(app);
   // Without one for JSON, a body goes to a catch-all parser, or is refused.
-  const ownParser = !parser || (!isOwn(parser) && parser.fn.name !== 'defaultJsonParser');
+  const usual =
+    parser && (isOwn(parser) || parser.fn === stateOf(parsersOf(app), 'fastify.defaultJSONParse'));
   const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
-  const options = stateOf<Record<string, unknown>>(app, 'fastify.options') ?? {};
+  const options = stateOf<Record<string, unknown>>(app, 'fastify.options');
   return [
     ...['rewriteUrl', 'serverFactory']
       .filter((name) => options[name])
-      .map((name) => foreign('the Fastify option', { name }, always)),
+      .map((name) => appMiddleware('the Fastify option', { name })),
     ...adapterHooks(adapter),
     ...used,
-    ...(corsHook ? hookOn(adapter, 'onRequest', corsHook) : []),
-    ...hooked,
-    ...(ownParser ? [foreign('the body parser', { name: 'jsonParser' }, always)] : []),
-    ...(serializer ? [foreign('the reply serializer', serializer, always)] : []),
+    ...requestHooksOf(adapter).flatMap(([phase, hook]) => hookOn(phase, hook)),
+    ...(usual
+      ? []
+      : [{ ...appMiddleware('the body parser', { name: 'jsonParser' }), bodiesOnly: true }]),
+    ...(serializer ? [appMiddleware('the reply serializer', serializer)] : []),
   ];
 }
 
@@ -135,44 +205,57 @@ export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
   const app: FastifyApp = adapter.getInstance();
   // Hooks and plugins are queued; this runs the queue without sealing the server.
   await app.after();
-  const hooks = stateOf<Record<string, Hook[]>>(app, 'fastify.hooks');
-  if (!hooks) {
-    throw new RestProxyConfigError([
-      'The hooks of this version of Fastify cannot be read; upgrade nestjs-rest-proxy, or use Fastify 5',
-    ]);
-  }
+  for (const description of READ_LATER) stateOf(app, description);
+  if (hidesCors.has(adapter)) throw changedPart('FastifyAdapter.corsHook');
+  const used = usedOn(app);
+  if (!used && app.hasPlugin('@fastify/middie'))
+    logger.warn(
+      `Local calls take Fastify's router, which is slower: the symbol "${MIDDIE_LIST}" has changed; upgrade nestjs-rest-proxy`,
+    );
+  await ownBuiltInHooks(adapter);
+  // Once now, so that a changed part stops the boot.
+  middlewareOf(adapter);
   // Hooks apply to every route, however late they are added. The queue must not be run again for
   // them: that would tie the routes to the error handler of the moment, which is not yet Nest's.
   let changes = 0;
   const queued: Middleware[] = [];
   app.addHook('onReady', async () => void (changes += queued.splice(0).length));
-  wrapMethod(app, 'addHook', (add, [phase, hook]) => {
-    const added = add();
-    changes += queued.push(...hookOn(adapter, phase as string, hook as Hook));
-    return added;
-  });
-  wrapMethod(app, 'register', (register, [plugin]) => {
-    const registered = register();
-    changes += queued.push(foreign('the queued Fastify plugin', plugin as Hook, always));
-    return registered;
-  });
-  onCall(app, 'addContentTypeParser', () => changes++);
+  wrapMethod(
+    app,
+    'addHook',
+    (add, [phase, hook]) => {
+      const added = add();
+      changes += queued.push(...hookOn(phase as string, hook as Hook));
+      return added;
+    },
+    'Fastify',
+  );
+  wrapMethod(
+    app,
+    'register',
+    (register, [plugin]) => {
+      const registered = register();
+      changes += queued.push(appMiddleware('the queued Fastify plugin', plugin as Hook));
+      return registered;
+    },
+    'Fastify',
+  );
+  onCall(app, 'addContentTypeParser', () => changes++, 'Fastify');
   onAdapterHook(adapter, () => changes++);
-  const used = usedOn(app);
   const options = stateOf<FastifyApp['initialConfig']>(app, 'fastify.options');
   const { bodyLimit, maxParamLength = 100, routerOptions } = app.initialConfig;
   return {
     kind: 'fastify',
     bodyLimit: Math.min(bodyLimit, jsonParserOf(app)?.bodyLimit ?? bodyLimit),
     maxParamLength: Math.min(maxParamLength, routerOptions?.maxParamLength ?? maxParamLength),
-    parseQuery: options?.routerOptions?.querystringParser ?? options?.querystringParser ?? parse,
+    parseQuery: options.routerOptions?.querystringParser ?? options.querystringParser ?? parse,
     get requestMembers() {
       return decorationsOf(app, 'fastify.Request');
     },
     get responseMembers() {
       return decorationsOf(app, 'fastify.Reply');
     },
-    middleware: () => [...middlewareOf(adapter, hooks), ...queued],
-    revision: () => changes + used.length,
+    middleware: () => [...middlewareOf(adapter), ...queued],
+    revision: () => changes + (used?.length ?? 0),
   };
 }

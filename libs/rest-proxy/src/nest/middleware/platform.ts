@@ -1,7 +1,8 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { always, type Middleware } from './middleware.js';
-import { onCall } from '../patches/wrap-method.js';
+import { adapterClassOf } from '../adapter/new-adapter.js';
+import { changedPart, onCall } from '../patches/wrap-method.js';
 
 /** How the app's HTTP platform treats a request, as far as a pipeline call has to imitate it. */
 export interface Platform {
@@ -34,30 +35,39 @@ export const DEFAULT_PLATFORM: Platform = {
   revision: () => 0,
 };
 
-export function foreign(
+/** Describes a function that the app has put on its server. */
+export function appMiddleware(
   what: string,
   handler: { name: string },
-  covers: Middleware['covers'],
+  covers: Middleware['covers'] = always,
 ): Middleware {
   const name = handler.name || 'anonymous';
-  // A parser of the user's may check a signature (`verify`) or change values (`reviver`).
-  const bodiesOnly = /^(json|text|raw)Parser$/.test(name);
-  return { name, description: `${what} "${name}"`, covers, bodiesOnly };
+  return { name, description: `${what} "${name}"`, covers };
 }
 
-/** Nest 12's own hooks for all requests, which work on both platforms. */
-export function adapterHooks(adapter: HttpServer): Middleware[] {
-  const { onRequestHook, onResponseHook } = adapter as object as Record<
-    string,
-    (() => void) | undefined
-  >;
-  return [
-    ...(onRequestHook ? [foreign('the request hook', onRequestHook, always)] : []),
-    ...(onResponseHook ? [foreign('the response hook', onResponseHook, always)] : []),
-  ];
-}
+/** Nest's hooks for all requests, on both platforms: the setter, and the private field that it sets. */
+const ADAPTER_HOOKS = [
+  ['setOnRequestHook', 'onRequestHook', 'the request hook'],
+  ['setOnResponseHook', 'onResponseHook', 'the response hook'],
+] as const;
+
+export const adapterHooks = (adapter: HttpServer): Middleware[] =>
+  ADAPTER_HOOKS.flatMap(([, field, what]) => {
+    const hook = Reflect.get(adapter, field) as (() => void) | undefined;
+    return hook ? [appMiddleware(what, hook)] : [];
+  });
 
 export function onAdapterHook(adapter: HttpServer, listener: () => unknown): void {
-  for (const name of ['setOnRequestHook', 'setOnResponseHook'])
-    if (name in adapter) onCall(adapter, name, listener);
+  const type = adapterClassOf(adapter);
+  // Nest 11.0 has no such hooks.
+  for (const [setter, field] of ADAPTER_HOOKS.filter(([name]) => name in adapter)) {
+    const blank = {};
+    try {
+      type?.prototype[setter].call(blank, listener);
+    } catch {
+      // The field has become a #private one.
+    }
+    if (type && !(field in blank)) throw changedPart(`${type.name}.${field}`);
+    onCall(adapter, setter, listener);
+  }
 }

@@ -4,6 +4,7 @@ import { NoopGraphInspector } from '@nestjs/core/inspector/noop-graph-inspector.
 import type { ControllerViews } from '../container/controller-views.js';
 import { view, type Implementation } from '../container/implementation.js';
 import type { Module, NestInternals } from '../container/nest-internals.js';
+import { requireMethods, requirePart } from '../patches/wrap-method.js';
 import { silence, type Router } from './router.js';
 
 /** Whether any module but `except` may bind middleware with `MiddlewareConsumer`. */
@@ -46,6 +47,15 @@ export async function mountOn(
     middlewareModule: { register(...args: unknown[]): Promise<void> };
     middlewareContainer: unknown;
   };
+  requireMethods(
+    app,
+    'NestApplication',
+    'registerParserMiddleware',
+    'registerRouter',
+    'registerRouterHooks',
+  );
+  requireMethods(middlewareModule, 'NestApplication.middlewareModule', 'register');
+  requirePart(middlewareContainer, 'NestApplication.middlewareContainer');
   silence(routesResolver);
   await adapter.init?.();
   app.registerParserMiddleware();

@@ -2,8 +2,10 @@ import { RequestMethod, type HttpServer } from '@nestjs/common';
 import { enterContext, type Enter } from '../adapter/capture-inbound.js';
 import { scopeOf, type Middleware } from '../middleware/middleware.js';
 import type { InstanceWrapper, Module } from '../container/nest-internals.js';
-import { accountFor, endMiddleware } from '../adapter/watch-adapter.js';
-import { onCall, wrapMethod } from '../patches/wrap-method.js';
+import { mountAsOwn, endMiddleware } from '../adapter/watch-adapter.js';
+import { onCall, requirePart, wrapMethod } from '../patches/wrap-method.js';
+
+type Mount = (pattern: string, callback: Enter) => unknown;
 
 /** Nest wraps a function, or a class with exclusions, in a class with a random name. */
 function classNameOf(type: unknown): string | undefined {
@@ -25,8 +27,8 @@ export class Mounting {
   #description = 'Nest middleware';
 
   /** Make it just before Nest mounts the modules' middleware on the adapter. */
-  constructor(adapter: HttpServer) {
-    this.#recordMiddleware(adapter);
+  constructor(adapter: HttpServer, globalPrefix: string) {
+    this.#recordMiddleware(adapter, globalPrefix !== '' && adapter.getType() === 'fastify');
     const onRoute = (): void => {
       if (!this.routed) endMiddleware(adapter, this.middleware.length > 0);
       this.routed = true;
@@ -38,7 +40,7 @@ export class Mounting {
 
   /** For names alone: the adapter gets a bare function, just after Nest has looked its class up. */
   watch({ middlewares, name }: Module): void {
-    wrapMethod(middlewares, 'get', (get) => {
+    wrapMethod(requirePart(middlewares, 'Module.middlewares'), 'get', (get) => {
       const wrapper = get() as InstanceWrapper | undefined;
       if (!this.routed)
         this.#description = classNameOf(wrapper?.metatype) ?? `the middleware of ${name}`;
@@ -46,15 +48,14 @@ export class Mounting {
     });
   }
 
-  #recordMiddleware(adapter: HttpServer): void {
-    const createFactory = adapter.createMiddlewareFactory.bind(adapter);
-    adapter.createMiddlewareFactory = async (requestMethod) => {
+  #recordMiddleware(adapter: HttpServer, widensRoot: boolean): void {
+    wrapMethod(adapter, 'createMiddlewareFactory', async (create, [requestMethod]) => {
       const description = this.#description;
-      const mount = await createFactory(requestMethod);
-      const only: string | undefined = RequestMethod[requestMethod];
-      return (pattern, callback) => {
+      const mount = (await create()) as Mount;
+      const only: string | undefined = RequestMethod[requestMethod as number];
+      return (pattern: string, callback: Enter) => {
         // Nest on Fastify reads the root as everything under the global prefix.
-        const widened = pattern === '/' && Reflect.get(adapter, '_pathPrefix');
+        const widened = pattern === '/' && widensRoot;
         const exact = (only !== undefined && !widened) || pattern.endsWith('$');
         this.middleware.push({
           name: undefined,
@@ -66,8 +67,8 @@ export class Mounting {
           enterContext(request, reply, () => (result = callback(request, reply, next)));
           return result;
         };
-        return accountFor(adapter, () => mount(pattern, inContext));
+        return mountAsOwn(adapter, () => mount(pattern, inContext));
       };
-    };
+    });
   }
 }

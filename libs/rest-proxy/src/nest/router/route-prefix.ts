@@ -1,4 +1,5 @@
 import type { VersioningOptions } from '@nestjs/common';
+import { MODULE_PATH } from '@nestjs/common/constants.js';
 import {
   RouterModule,
   type ApplicationConfig,
@@ -9,8 +10,7 @@ import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { NEST, read } from '../../contract/metadata.js';
 import type { Versioning } from '../../options/wire-options.js';
-
-const MODULE_PATH = '__module_path__';
+import { requirePart } from '../patches/wrap-method.js';
 
 /** What an app puts before a route of `module`: global prefix, URI version and module path. */
 export function routePrefix(
@@ -52,7 +52,7 @@ export class AppRoutes {
   readonly #container: NestContainer;
 
   constructor(moduleRef: ModuleRef) {
-    this.#container = (moduleRef as unknown as { container: NestContainer }).container;
+    this.#container = requirePart(Reflect.get(moduleRef, 'container'), 'ModuleRef.container');
   }
 
   get versioning(): Versioning | undefined {

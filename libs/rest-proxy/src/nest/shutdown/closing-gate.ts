@@ -1,5 +1,6 @@
 import type { HttpServer } from '@nestjs/common';
 import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
+import { requirePart } from '../patches/wrap-method.js';
 
 /**
  * With `return503OnClosing`, Nest 12 refuses every request once the app starts to close. A local
@@ -19,5 +20,6 @@ export function pastClosingGate(adapter: HttpServer, enter: () => void): void {
 /** Returns a test of whether Fastify's router has begun to answer 503 to everything. */
 export function refusalOf(app: FastifyApp): () => boolean {
   const state = stateOf<{ closing?: boolean }>(app, 'fastify.state');
-  return () => state?.closing === true;
+  requirePart(state.closing, "Fastify's state.closing");
+  return () => state.closing === true;
 }
