@@ -3,7 +3,6 @@ import { BulkheadFullException } from '../call/errors/refusals.js';
 import { wait } from '../call/wait.js';
 import { timeoutOf } from '../options/resilience-options.js';
 
-/** Not cockatiel's, in whose queue a cancelled call keeps its place and a call loses its context. */
 class Compartment {
   running = 0;
   /** Oldest first. Each function wakes its call, and takes itself out. */

@@ -1,4 +1,3 @@
-import { CircuitState as Counted, ConsecutiveBreaker, CountBreaker } from 'cockatiel';
 import type { Step } from '../call/binding.js';
 import { type CircuitState } from '../call/events.js';
 import { judgeError, judgeResponse, type Verdict } from '../call/errors/outcome.js';
@@ -6,12 +5,27 @@ import { CircuitOpenException } from '../call/errors/refusals.js';
 import { logger } from '../log/logger.js';
 import { milliseconds } from '../options/duration.js';
 
-type Counter = Pick<CountBreaker, 'success' | 'failure'>;
+/** Takes the outcome of a call, and says whether the circuit should open. */
+type Counter = (failed: boolean) => boolean;
 
-/**
- * Cockatiel decides when to open. Its own policy is not used, because it closes the circuit when a
- * probe is cancelled, and makes other calls wait for the probe beyond their deadlines.
- */
+function inARow(limit: number): Counter {
+  let failures = 0;
+  return (failed) => (failures = failed ? failures + 1 : 0) >= limit;
+}
+
+/** Opens on a failure, when more than `rate` of a full window of the latest calls have failed. */
+function amongLatest(size: number, rate: number): Counter {
+  const latest = new Uint8Array(size);
+  let calls = 0;
+  let failures = 0;
+  return (failed) => {
+    const oldest = calls++ % size;
+    failures += Number(failed) - latest[oldest]!;
+    latest[oldest] = Number(failed);
+    return failed && calls >= size && failures > rate * size;
+  };
+}
+
 class Circuit {
   #state: CircuitState = 'closed';
   /** Goes up with each change, so that a slow call from before it has no say. */
@@ -43,8 +57,7 @@ class Circuit {
     this.#probing = false;
     if (verdict === 'unknown') return;
     if (this.#state === 'half-open') this.#become(verdict === 'healthy' ? 'closed' : 'open');
-    else if (verdict === 'healthy') this.#counter.success(Counted.Closed);
-    else if (this.#counter.failure(Counted.Closed)) this.#become('open');
+    else if (this.#counter(verdict !== 'healthy')) this.#become('open');
   }
 
   #become(state: CircuitState): void {
@@ -65,9 +78,7 @@ export const circuitBreakerStep: Step = ({ service, method, options, placement, 
   const pause = milliseconds(halfOpenAfter);
 
   const newCounter = (): Counter =>
-    failureRate === undefined
-      ? new ConsecutiveBreaker(failures)
-      : new CountBreaker({ threshold: failureRate, size: window });
+    failureRate === undefined ? inARow(failures) : amongLatest(window, failureRate);
   const announce = (state: CircuitState): void => {
     if (state === 'open') logger.warn(`${service} keeps failing; no calls for ${pause} ms`);
     if (state === 'closed') logger.log(`${service} answers again; its circuit is closed`);
