@@ -114,6 +114,8 @@ export interface Transport {
   readonly maxRedirects?: number | undefined;
   /** @internal For a transport that answers by itself: set once a client with `keepTypes` has it. */
   keepsTypes?: boolean;
+  /** @internal Imports what calls with these options need. Gives nothing once that is done. */
+  load?(options: Settings): Promise<unknown> | undefined;
   /** @internal Replaces the pause between attempts. */
   wait?(milliseconds: number): Promise<void>;
 }

@@ -10,6 +10,7 @@ import { dedupeStep } from '../steps/dedupe.js';
 import { fallbackStep } from '../steps/fallback.js';
 import { idempotencyKeyStep } from '../steps/idempotency-key.js';
 import { keepTypesStep } from '../wire/keep-types/support-check.js';
+import { loadTransportStep } from '../steps/load-transport.js';
 import { retryStep } from '../steps/retry.js';
 import { signStep } from '../steps/sign.js';
 import { telemetryStep } from '../steps/telemetry.js';
@@ -24,6 +25,7 @@ export function createChain(
   list?: ListMethod,
 ): Next {
   const interceptors = [
+    loadTransportStep(binding),
     fallbackStep(binding),
     deadlineStep(binding),
     headers,

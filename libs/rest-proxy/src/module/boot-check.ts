@@ -4,6 +4,7 @@ import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { loadedContracts, markOf } from '../contract/registry.js';
 import { logger } from '../log/logger.js';
 import { isRecord, nearest } from '../options/checks.js';
+import { axiosTransport } from '../remote/axios.transport.js';
 import { isInterceptorClass } from '../steps/user-interceptors.js';
 import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
@@ -84,6 +85,9 @@ async function checkContract(
       decision = plan.decide(method);
     }
     if (decision.placement === 'unresolved') problems.push(decision.problem);
+    // So that the first call need not wait for it.
+    if (decision.placement === 'remote')
+      await (decision.options.transport ?? axiosTransport()).load?.(decision.options);
     problems.push(...(await checkReviver(method)));
   }
   return problems;

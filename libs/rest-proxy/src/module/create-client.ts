@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import { needContext } from '../call/context/call-context.js';
 import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
 import { describe } from '../contract/compile.js';
@@ -89,6 +90,7 @@ export function createClient<T extends object>(
     ]);
   };
   for (const method of methods) decide(method);
+  needContext();
   return newClient({
     descriptor,
     runtime,

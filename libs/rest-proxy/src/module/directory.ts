@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import type { Binding, DirectBinding } from '../call/binding.js';
 import type { ClientOptions, MergedOptions } from '../call/client-options.js';
+import { needContext } from '../call/context/call-context.js';
 import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
 import { NEEDS_RESPONSE } from '../client/derived/with-options.js';
@@ -243,6 +244,7 @@ export class Directory {
 
   /** Nothing is decided until the first call, so a contract that nobody uses costs nothing. */
   client<T extends object>(contract: Contract<T>, own?: ServiceOptions): T {
+    needContext();
     const descriptor = describe(contract);
     const siblings = this.#services.get(descriptor.service) ?? new Set();
     this.#services.set(descriptor.service, siblings.add(contract));

@@ -34,6 +34,7 @@ function hinting({ service, method, transport, runtime }: Binding): Transport {
     defaultUrl: transport.defaultUrl,
     intercepts: transport.intercepts,
     maxRedirects: transport.maxRedirects,
+    load: transport.load?.bind(transport),
     wait: transport.wait?.bind(transport),
     async send(request) {
       const response = await transport.send(request);

@@ -7,6 +7,7 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
+import { needContext } from '../call/context/call-context.js';
 import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
@@ -18,6 +19,7 @@ import { milliseconds } from '../options/duration.js';
 import { MODULE_OPTIONS } from '../serving/contract.guard.js';
 import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
 import { BootLog } from './boot-log.js';
+import { makesClientsLater } from './clients-later.js';
 import { Directory } from './directory.js';
 import type { Contracts, RestProxyOptions } from './module-options.js';
 import { REROUTE, type Reroute } from './plan.js';
@@ -141,6 +143,7 @@ export class RestProxyModule {
     directory.runtime.generation++;
     // Middleware is known only now, and may inject contracts too.
     directory.rescan(true);
+    if (makesClientsLater(directory)) needContext();
     throwIfAny(await checkContracts(directory, []));
     throwIfAny(await checkInjectables(directory));
     await this.#log.write(await this.#map.entries(), directory);

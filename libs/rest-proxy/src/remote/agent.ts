@@ -1,8 +1,11 @@
 import http, { type Agent, type AgentOptions } from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
+import { LazyModule } from './lazy-module.js';
 import type { Route } from './route.js';
-import { TunnelAgent } from './tunnel-agent.js';
+
+/** Load it before asking for the agent of a route with a tunnel. */
+export const tunnelModule = new LazyModule(() => import('./tunnel-agent.js'));
 
 /** Node lowers an agent's timeout to what the server announces, but never raises it. */
 const UNANNOUNCED = 2 ** 31 - 1;
@@ -28,7 +31,7 @@ const markUnsent = (error: Error): void => void Object.assign(error, { sent: fal
 export function agentFor({ url, forwarder, tunnel, handshake }: Route): Agent {
   const secure = (forwarder?.url ?? url).protocol === 'https:';
   const agent: Agent = tunnel
-    ? new TunnelAgent(tunnel, handshake, OPTIONS)
+    ? new tunnelModule.exports.TunnelAgent(tunnel, handshake, OPTIONS)
     : new (secure ? https : http).Agent({ ...OPTIONS, ...handshake });
   const { createConnection, keepSocketAlive, reuseSocket } = agent;
   agent.createConnection = (options, done) => {

@@ -1,22 +1,22 @@
 import type { IncomingMessage } from 'node:http';
-import { HttpService } from '@nestjs/axios';
-import axios, { type AxiosInstance, type AxiosRequestConfig } from 'axios';
-import type { Transport } from '../call/exchange.js';
+import type { HttpService } from '@nestjs/axios';
+import type { AxiosInstance, AxiosRequestConfig } from 'axios';
+import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
-import { agentFor } from './agent.js';
+import type { Settings } from '../options/settings.js';
+import { agentFor, tunnelModule } from './agent.js';
 import { sendThrough } from './app-axios.js';
 import type { Carrier } from './lane.js';
+import { LazyModule } from './lazy-module.js';
 import type { Route } from './route.js';
 import { RoutedTransport } from './routed.transport.js';
 import type { Transfer } from './transfer.js';
 import { Verbatim } from './verbatim.js';
 
-/** Not from `axios.create()`, which would inherit the app's global defaults, credentials included. */
-const privateInstance = (): AxiosInstance =>
-  new HttpService(new axios.Axios({ adapter: axios.getAdapter('http') }) as AxiosInstance).axiosRef;
+const axiosModule = new LazyModule(() => import('./private-axios.js'));
 
 function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
-  const instance = apps ?? privateInstance();
+  const instance = apps ?? axiosModule.exports.privateInstance();
   const agent = agentFor(route);
   const { protocol, hostname, port } = route.forwarder?.url ?? route.url;
   const secure = protocol === 'https:';
@@ -50,6 +50,17 @@ function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
 export class AxiosTransport extends RoutedTransport {
   constructor(private readonly instance?: AxiosInstance) {
     super((route) => axiosCarrier(route, instance));
+  }
+
+  load({ proxy }: Settings): Promise<unknown> | undefined {
+    const client = this.instance ? undefined : axiosModule.load();
+    const tunnel = proxy ? tunnelModule.load() : undefined;
+    return client && tunnel ? Promise.all([client, tunnel]) : (client ?? tunnel);
+  }
+
+  /** A client has waited for `load` already, unless a user's transport stands in between. */
+  override send(request: ProxyRequest): Promise<ProxyResponse> {
+    return this.load(request.call.options)?.then(() => super.send(request)) ?? super.send(request);
   }
 
   get maxRedirects(): number | undefined {

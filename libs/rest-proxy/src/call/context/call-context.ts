@@ -8,6 +8,15 @@ import type { Inbound } from '../exchange.js';
 export const inboundStorage = processWide('inbound.1', () => new AsyncLocalStorage<Inbound>());
 
 /**
+ * @internal Requests get a context only once something can read it: before Node 24, the first use
+ * of any `AsyncLocalStorage` slows every promise in the process.
+ */
+export const callContext = processWide('inbound-needed.1', () => ({ needed: false }));
+
+/** @internal Call it as early as possible, since a request that has begun may stay without one. */
+export const needContext = (): void => void (callContext.needed = true);
+
+/**
  * Runs `fn` as if it served a request with these headers, so that `propagate` has something to
  * pass on in a queue worker or a cron job. They add to any outer ones; `null` removes one.
  */

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpServer } from '@nestjs/common';
-import { inboundStorage } from '../../call/context/call-context.js';
+import { callContext, inboundStorage } from '../../call/context/call-context.js';
 import type { Inbound } from '../../call/exchange.js';
 import { DEADLINE_HEADER } from '../../protocol/headers.js';
 import type { FastifyApp } from '../middleware/fastify.platform.js';
@@ -18,6 +18,7 @@ export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () 
  */
 function contextMiddleware(local: boolean): Enter {
   return own<Enter>(function restProxyContext(request, reply, next) {
+    if (!callContext.needed) return next();
     const current = inboundStorage.getStore()?.response;
     if (current === reply) return next();
     const response = reply.raw ?? reply;
@@ -45,7 +46,9 @@ export function captureFirst(adapter: HttpServer, local = false): void {
     adapter.getInstance();
   const handle = app.handle.bind(app);
   app.handle = (request, response, done): void =>
-    enter(request, response, () => handle(request, response, done));
+    callContext.needed
+      ? enter(request, response, () => handle(request, response, done))
+      : handle(request, response, done);
 }
 
 /** Sets the context again after all other middleware. Call it just before the routes are mounted. */
