@@ -2,7 +2,7 @@ import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { oneOf } from '../options/checks.js';
 import { SECRET_VARIABLE, secretVariableProblems } from '../options/secret-options.js';
 import type { Placement } from '../options/settings.js';
-import { readVariable } from '../options/variable.js';
+import { readList, readVariable, separatorProblems } from '../options/variable.js';
 
 /** `project-service` and `ProjectService` both give `REST_PROXY_PROJECT_SERVICE_URL`. */
 export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): string {
@@ -22,14 +22,12 @@ export interface Overrides {
 /** What the environment says about a service. It outranks the code. */
 export function overridesOf(service: string): Overrides {
   const [urlName, placementName] = [variableOf(service, 'URL'), variableOf(service, 'PLACEMENT')];
-  const urls = readVariable(urlName)
-    ?.split(',')
-    .map((url) => url.trim())
-    .filter(Boolean);
+  const urls = readList(urlName);
   const url = urls?.length === 1 ? urls[0] : urls;
   const placement = readVariable(placementName)?.toLowerCase();
   const problems = [
     ...secretVariableProblems(),
+    ...separatorProblems(urlName),
     ...(url === undefined ? [] : checkUrl(url, urlName)),
     ...(placement === undefined ? [] : oneOf('auto', 'local', 'remote')(placement, placementName)),
   ];

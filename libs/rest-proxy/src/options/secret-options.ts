@@ -1,5 +1,5 @@
 import { must, type Check } from './checks.js';
-import { readVariable } from './variable.js';
+import { readList, separatorProblems } from './variable.js';
 
 /** The first of a list signs, and any of them verifies. */
 export type Secret = string | readonly string[];
@@ -18,13 +18,11 @@ export const checkSecret: Check = must(
   },
 );
 
-export const secretFromEnvironment = (): string[] | undefined =>
-  readVariable(SECRET_VARIABLE)
-    ?.split(',')
-    .map((secret) => secret.trim())
-    .filter(Boolean);
+export const secretFromEnvironment = (): string[] | undefined => readList(SECRET_VARIABLE);
 
 export function secretVariableProblems(): string[] {
   const secret = secretFromEnvironment();
-  return secret ? checkSecret(secret, SECRET_VARIABLE) : [];
+  return secret
+    ? [...checkSecret(secret, SECRET_VARIABLE), ...separatorProblems(SECRET_VARIABLE)]
+    : [];
 }
