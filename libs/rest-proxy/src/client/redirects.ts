@@ -10,6 +10,7 @@ import {
 } from '../call/exchange.js';
 import { discard } from '../call/errors/outcome.js';
 import { NEST } from '../contract/metadata.js';
+import { signedAgain } from '../steps/sign.js';
 
 const DEFAULT_MAX_REDIRECTS = 5;
 
@@ -96,7 +97,7 @@ export async function followRedirects(
           'URL, or raise maxRedirects',
       );
     }
-    response = await transport.send((request = next));
+    response = await transport.send((request = signedAgain(next)));
   }
   return response;
 }

@@ -1,6 +1,5 @@
 // The signature of a call to an `@Internal()` route: HMAC-SHA256 (RFC 2104), from `node:crypto`.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { unescape } from 'node:querystring';
 
 /** In seconds, either way, since two machines' clocks differ. */
 const LIFETIME = 120;
@@ -11,34 +10,43 @@ export interface Signed {
   readonly verb: string;
   /** The route's template. */
   readonly route: string;
-  /** The request's URL, or its path and query. */
-  readonly url: string;
+  /** The whole path, split and then decoded. */
+  readonly segments: readonly string[];
 }
 
-function digest(secret: string, time: string, { service, verb, route, url }: Signed): Buffer {
-  // Only the route's own segments count, decoded: a gateway may change what comes before them.
-  const segments = (path: string): string[] => path.split('/').filter(Boolean);
-  const all = segments(unescape(url.replace(/^\w+:\/\/[^/]*|\?.*/g, '')));
-  const own = all.slice(Math.max(0, all.length - segments(route).length));
-  const message = JSON.stringify(['rest-proxy-1', time, service, verb, route, own]);
-  return createHmac('sha256', secret).update(message).digest();
+/**
+ * How many of a path's last segments are signed; a gateway may change those before them.
+ * `undefined` is the short format, which every release reads: as many as the route's template has.
+ */
+export type Count = number | undefined;
+
+function digest(secret: string, time: string, signed: Signed, count: Count): string {
+  const { service, verb, route, segments } = signed;
+  const length = count ?? route.split('/').filter(Boolean).length;
+  const last = segments.slice(Math.max(0, segments.length - length));
+  const format = count === undefined ? 'rest-proxy-1' : `rest-proxy-2 ${count}`;
+  const message = JSON.stringify([format, time, service, verb, route, last]);
+  return createHmac('sha256', secret).update(message).digest('base64url');
 }
 
-export function sign(secret: string, signed: Signed): string {
+export function sign(secret: string, signed: Signed, count: Count): string {
   const time = String(Math.floor(Date.now() / 1000));
-  return `${time}.${digest(secret, time, signed).toString('base64url')}`;
+  return `${time}.${digest(secret, time, signed, count)}${count === undefined ? '' : `.${count}`}`;
 }
 
+/** @param isEnough Whether that many segments hold all of the route's values. */
 export function verify(
   secrets: readonly string[],
   signature: string,
   signed: Signed,
-): 'valid' | 'expired' | 'wrong' {
-  const [, time, code] = /^(\d{1,12})\.([\w-]{43})$/.exec(signature) ?? [];
+  isEnough: (count: Count) => boolean,
+): 'valid' | 'expired' | 'wrong' | 'partial' {
+  const [, time, code, stated] = /^(\d{1,12})\.([\w-]{43})(?:\.(\d{1,5}))?$/.exec(signature) ?? [];
   if (!time || !code) return 'wrong';
-  const given = Buffer.from(code);
+  const count = stated === undefined ? undefined : Number(stated);
   const fits = (secret: string): boolean =>
-    timingSafeEqual(given, Buffer.from(digest(secret, time, signed).toString('base64url')));
+    timingSafeEqual(Buffer.from(code), Buffer.from(digest(secret, time, signed, count)));
   if (!secrets.some(fits)) return 'wrong';
+  if (!isEnough(count)) return 'partial';
   return Math.abs(Date.now() / 1000 - Number(time)) < LIFETIME ? 'valid' : 'expired';
 }

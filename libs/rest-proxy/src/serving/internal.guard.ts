@@ -1,15 +1,20 @@
 import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { isLocalRequest } from '../call/context/local-request.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { routeKey } from '../contract/path-template.js';
 import { processWide } from '../contract/process-wide.js';
-import { servedBy } from '../contract/served.js';
-import { logger } from '../log/logger.js';
+import { contractOf, markOf } from '../contract/registry.js';
+import { signedRouteOf, type Params } from '../contract/signed-path.js';
+import { warnOnce } from '../log/logger.js';
 import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
-import { hideInternalRoutes, unknownRoute } from '../nest/router/hidden-routes.js';
 import {
+  hideInternalRoutes,
+  unknownRoute,
+  type HiddenRoute,
+} from '../nest/router/hidden-routes.js';
+import {
+  checkSecret,
   SECRET_VARIABLE,
   secretFromEnvironment,
   secretVariableProblems,
@@ -17,93 +22,127 @@ import {
 } from '../options/secret-options.js';
 import { SIGNATURE_HEADER } from '../protocol/headers.js';
 import { verify } from '../protocol/signature.js';
+import { controllerOf, internalMethodOf, markPlainHandlers } from './internal-methods.js';
 import { moduleOptionsOf } from './module-options.token.js';
 
 interface Request {
   readonly method: string;
   readonly originalUrl: string;
   readonly headers: Readonly<Record<string, unknown>>;
+  readonly params?: Params;
 }
 
-interface Secrets {
+interface Level {
   readonly secret?: Secret;
-  readonly services?: Readonly<Record<string, { readonly secret?: Secret } | undefined>>;
+  readonly services?: Readonly<Record<string, Level | undefined>>;
+  readonly methods?: Readonly<Record<string, Level | undefined>>;
 }
 
 const REASONS = {
   unset: `this app has no secret to check it with; set the option "secret", or ${SECRET_VARIABLE}`,
   expired: 'its signature is more than two minutes old or early; check the clocks',
   wrong: 'its signature does not fit; give both services the same secret and contract',
+  partial:
+    'its signature does not cover all the values in its path; upgrade nestjs-rest-proxy in the caller',
 };
 
-/** One app's judge of who may call its internal routes. */
-class Door {
-  readonly #secrets = new Map<string, readonly string[]>();
-  readonly #said = new Set<string>();
+/** Decides who may call one app's internal routes. */
+class Verifier {
+  readonly #secrets = new Map<MethodDescriptor, readonly string[]>();
+  /** What the router has let in. By the time of the guard, a slow upload's signature has expired. */
+  readonly #admitted = new WeakMap<object, MethodDescriptor>();
 
   constructor(private readonly modules: ModulesContainer) {}
 
-  admits(request: Request, { service, paths, label }: MethodDescriptor): boolean {
-    if (isLocalRequest(request)) return true;
-    const signature = request.headers[SIGNATURE_HEADER];
+  admits(request: Request, method: MethodDescriptor): boolean {
+    if (isLocalRequest(request) || this.#admitted.get(request) === method) return true;
+    const { headers, originalUrl: url, params } = request;
+    const signature = headers[SIGNATURE_HEADER];
     if (typeof signature !== 'string') return false;
-    const secrets = this.#secretsOf(service);
+    const secrets = this.#secretsOf(method);
+    const route = signedRouteOf(method.paths);
+    const { service, label } = method;
     const signed = {
       service,
       verb: request.method,
-      route: routeKey(paths),
-      url: request.originalUrl,
+      route: route.key,
+      segments: route.segmentsOf(url),
     };
-    const verdict = secrets.length > 0 ? verify(secrets, signature, signed) : 'unset';
-    if (verdict === 'valid') return true;
+    const result =
+      secrets.length > 0
+        ? verify(secrets, signature, signed, (count) => route.isCovered(url, count, params))
+        : 'unset';
+    if (result === 'valid') this.#admitted.set(request, method);
     // The caller learns nothing from a 404, so the operator is told here.
-    const line = `${label}: a call was refused, because ${REASONS[verdict]}`;
-    if (!this.#said.has(line)) logger.warn(line);
-    this.#said.add(line);
-    return false;
+    else warnOnce(this, `${label}: a call was refused, because ${REASONS[result]}`);
+    return result === 'valid';
   }
 
-  #secretsOf(service: string): readonly string[] {
-    if (!this.#secrets.has(service)) {
-      const { secret, services } = (moduleOptionsOf(this.modules)?.instance ?? {}) as Secrets;
-      const variable = secretVariableProblems().length > 0 ? [] : secretFromEnvironment();
-      this.#secrets.set(service, [services?.[service]?.secret ?? variable ?? secret ?? []].flat());
+  routeOf(handler: object): HiddenRoute | undefined {
+    const method = internalMethodOf(handler);
+    if (!method) return undefined;
+    // An app that only implements contracts checks their options nowhere else.
+    const declared = this.#declaredSecret(method);
+    if (declared !== undefined) throwIfAny(checkSecret(declared, `${method.label}: secret`));
+    const controller = controllerOf(this.modules, method) ?? {};
+    return { controller, admits: (request) => this.admits(request as Request, method) };
+  }
+
+  #declaredSecret(method: MethodDescriptor): Secret | undefined {
+    const contract = contractOf(controllerOf(this.modules, method));
+    return method.options?.secret ?? (contract && markOf(contract)?.options?.secret);
+  }
+
+  /** The levels outrank each other as they do for a caller. */
+  #secretsOf(method: MethodDescriptor): readonly string[] {
+    if (!this.#secrets.has(method)) {
+      const module = (moduleOptionsOf(this.modules)?.instance ?? {}) as Level;
+      const service = module.services?.[method.service];
+      const secret =
+        service?.methods?.[method.label]?.secret ??
+        this.#declaredSecret(method) ??
+        service?.secret ??
+        (secretVariableProblems().length > 0 ? [] : secretFromEnvironment()) ??
+        module.secret;
+      this.#secrets.set(method, [secret ?? []].flat());
     }
-    return this.#secrets.get(service)!;
+    return this.#secrets.get(method)!;
   }
 }
 
-const doors = processWide('doors.1', () => new WeakMap<ModulesContainer, Door>());
+const verifiers = processWide('doors.1', () => new WeakMap<ModulesContainer, Verifier>());
 
 /** Whether the app would serve the request, were it for this method. */
 export const admits = (
   modules: ModulesContainer,
   request: Request,
   method: MethodDescriptor,
-): boolean => !method.internal || doors.get(modules)?.admits(request, method) === true;
+): boolean => !method.internal || verifiers.get(modules)?.admits(request, method) === true;
 
 /** The router keeps outsiders away. The guard has it do so, and refuses any that get past it. */
 export class InternalGuard implements CanActivate {
-  readonly door: Door;
+  readonly verifier: Verifier;
 
-  constructor(host: HttpAdapterHost, modules: ModulesContainer) {
-    const known = doors.get(modules);
-    const door = (this.door = known ?? new Door(modules));
+  constructor(host: HttpAdapterHost, modules: ModulesContainer, config: ApplicationConfig) {
+    const known = verifiers.get(modules);
+    const verifier = (this.verifier = known ?? new Verifier(modules));
     if (known) return;
-    doors.set(modules, door);
+    verifiers.set(modules, verifier);
     throwIfAny(secretVariableProblems());
+    markPlainHandlers(modules);
     whenAdapterIsSet(host, (adapter) =>
-      hideInternalRoutes(adapter, (request, method) => door.admits(request as Request, method)),
+      hideInternalRoutes(adapter, config, (handler) => verifier.routeOf(handler)),
     );
   }
 
   canActivate(context: ExecutionContext): boolean {
     if (context.getType() !== 'http') return true;
     const request = context.getArgByIndex<Request>(0);
-    const method = servedBy(context.getHandler())?.method;
-    if (method ? this.door.admits(request, method) : isLocalRequest(request)) return true;
+    const method = internalMethodOf(context.getHandler());
+    if (method ? this.verifier.admits(request, method) : isLocalRequest(request)) return true;
     throw unknownRoute(request);
   }
 }
-Inject(HttpAdapterHost)(InternalGuard, undefined, 0);
-Inject(ModulesContainer)(InternalGuard, undefined, 1);
+[HttpAdapterHost, ModulesContainer, ApplicationConfig].forEach((token, index) =>
+  Inject(token)(InternalGuard, undefined, index),
+);

@@ -1,45 +1,85 @@
-import { NotFoundException, type HttpServer } from '@nestjs/common';
-import type { MethodDescriptor } from '../../contract/descriptor.js';
-import { servedBy } from '../../contract/served.js';
+import { NotFoundException, VersioningType, type HttpServer } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
+import { pathToRegexp } from 'path-to-regexp';
+import { NEST, read } from '../../contract/metadata.js';
 import { own } from '../middleware/own-handlers.js';
 import { aroundMounting, onFastifyRoute } from './route-hooks.js';
-
-type Admits = (request: object, method: MethodDescriptor) => boolean;
 
 interface Request {
   readonly method: string;
   readonly originalUrl: string;
 }
 
+/** A route that only some requests may reach. */
+export interface HiddenRoute {
+  readonly controller: object;
+  admits(request: Request): boolean;
+}
+
+type Next = (outcome?: Error | 'route') => void;
+type Middleware = (request: Request, response: object, next: Next) => void;
+
 /** What Nest throws for a path that it does not have. */
 export const unknownRoute = ({ method, originalUrl }: Request): Error =>
   new NotFoundException(`Cannot ${method} ${originalUrl}`);
 
-const internalMethodOf = (handler: unknown): MethodDescriptor | undefined => {
-  const method = typeof handler === 'function' ? servedBy(handler)?.method : undefined;
-  return method?.internal ? method : undefined;
-};
+/**
+ * On Express, Nest checks a route's version and host inside its handler, which comes after ours. So
+ * they are checked here too, and a request that is meant for another route goes on to that one.
+ */
+function expressCheck(
+  adapter: HttpServer,
+  config: ApplicationConfig,
+  handler: object,
+  { controller, admits }: HiddenRoute,
+): Middleware {
+  const hosts = [read<string | RegExp>(NEST.host, controller) || []]
+    .flat()
+    .map((host) => (typeof host === 'string' ? pathToRegexp(host).regexp : host));
+  const versioning = config.getVersioning();
+  const version =
+    read<string>(NEST.version, handler) ??
+    read<string>(NEST.version, controller) ??
+    versioning?.defaultVersion;
+  const hasVersion = (request: Request, response: object): boolean => {
+    if (!versioning || !version || versioning.type === VersioningType.URI) return true;
+    let found = false;
+    const filter = adapter.applyVersionFilter(() => (found = true), version, versioning);
+    filter(request, response, () => {});
+    return found;
+  };
+  const hasHost = (request: Request): boolean =>
+    hosts.length === 0 || hosts.some((host) => adapter.getRequestHostname?.(request)?.match(host));
+
+  return (request, response, next) => {
+    if (!hasVersion(request, response) || !hasHost(request)) return next('route');
+    // Not on to the next route: a call with a wrong secret must not run another method.
+    return admits(request) ? next() : next(unknownRoute(request));
+  };
+}
 
 /**
  * Gives a request that is not admitted to an internal route the 404 of an unknown one. A guard is too
  * late for that: the app's global guards and the route's filters would show that the route exists.
  */
-export function hideInternalRoutes(adapter: HttpServer, admits: Admits): void {
+export function hideInternalRoutes(
+  adapter: HttpServer,
+  config: ApplicationConfig,
+  routeOf: (handler: object) => HiddenRoute | undefined,
+): void {
   if (adapter.getType() === 'fastify') {
     return onFastifyRoute(adapter, (route, handler) => {
-      const method = internalMethodOf(handler);
-      if (!method) return;
-      const admit = (request: object, reply: { callNotFound(): void }, done: () => void): void =>
-        admits(request, method) ? done() : reply.callNotFound();
-      route.onRequest = [own(admit), route.onRequest ?? []].flat();
+      const hidden = routeOf(handler);
+      if (!hidden) return;
+      const check = (request: Request, reply: { callNotFound(): void }, done: Next): void =>
+        hidden.admits(request) ? done() : reply.callNotFound();
+      route.onRequest = [own(check), route.onRequest ?? []].flat();
     });
   }
   aroundMounting(adapter, (mount, args) => {
-    const method = internalMethodOf(args.at(-1));
-    if (!method) return mount(...args);
-    // Not on to the next route: a call with a wrong secret must not run another method.
-    const admit = (request: Request, _response: object, next: (error?: Error) => void): void =>
-      admits(request, method) ? next() : next(unknownRoute(request));
-    return mount(...args.toSpliced(-1, 0, own(admit)));
+    const handler = args.at(-1);
+    const hidden = typeof handler === 'function' && routeOf(handler);
+    if (!hidden) return mount(...args);
+    return mount(...args.toSpliced(-1, 0, own(expressCheck(adapter, config, handler, hidden))));
   });
 }
