@@ -11,7 +11,8 @@ import { describeDeclaredError } from '../protocol/declared-errors.js';
 import { ERROR_HEADER, KEEP_HEADER, RESULT_HEADER } from '../protocol/headers.js';
 import { BYTES, EVENT_STREAM } from '../protocol/media-type.js';
 import { END_NOTE, failureNote } from '../protocol/stream-notes.js';
-import { Annotated, IN_ITEMS, typedItem, toMessage } from '../protocol/keep-types/typed-json.js';
+import { annotate } from '../protocol/keep-types/annotate.js';
+import { IN_ITEMS, toMessage, typedItem } from '../protocol/keep-types/typed-json.js';
 import { toJson } from '../wire/json.js';
 import { typedAnswer, withTypes } from '../wire/keep-types/typed-body.js';
 import { MockServerError } from './mock-server.error.js';
@@ -19,8 +20,12 @@ import { bodyOf, isNetworkCode, type Source } from './stream-body.js';
 
 const JSON_TYPE = 'application/json; charset=utf-8';
 
-export const jsonOf = (value: unknown, label: string): string =>
-  toJson(value, (problem) => new MockServerError(`${label}: the stubbed answer ${problem}`));
+const refusing =
+  (label: string) =>
+  (problem: string): Error =>
+    new MockServerError(`${label}: the stubbed answer ${problem}`);
+
+export const jsonOf = (value: unknown, label: string): string => toJson(value, refusing(label));
 
 /** The status and headers that the method's decorators declare, over the given defaults. */
 function success(
@@ -73,7 +78,7 @@ export function resultResponse(
   }
   if (typeof result === 'object' && isFile(result)) return fileResponse(method, result);
   if (!typed) return success(method, { 'content-type': JSON_TYPE }, jsonOf(result, method.label));
-  const { header, body } = toMessage(new Annotated(result));
+  const { header, body } = toMessage(annotate(result, refusing(method.label)));
   return success(
     method,
     { 'content-type': JSON_TYPE, [KEEP_HEADER]: header },

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { kindOf } from './request/request-draft.js';
+import { kindOf } from '../protocol/kind-of.js';
 
 /** The first value that JSON would silently turn into `null` or `{}`, and the way to it. */
 function findLoss(value: unknown): { path: string; kind: string } | undefined {

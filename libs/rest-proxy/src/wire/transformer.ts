@@ -13,11 +13,12 @@ export function tryField(
   key: string,
   value: unknown,
   options?: object,
+  property: string = key,
 ): unknown {
   try {
     return Reflect.get(
       transformer.plainToInstance(owner as new () => object, { [key]: value }, options),
-      key,
+      property,
     );
   } catch {
     return undefined;

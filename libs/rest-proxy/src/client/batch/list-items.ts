@@ -1,9 +1,10 @@
 import type { Binding } from '../../call/binding.js';
 import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
 import { ITEM_HEADER } from '../../protocol/headers.js';
+import { kindOf } from '../../protocol/kind-of.js';
 import type { ShareOf } from '../../steps/batch.js';
 import { createDecoder } from '../../wire/response/decode.js';
-import { hasFields, kindOf } from '../../wire/request/request-draft.js';
+import { hasFields } from '../../wire/request/request-draft.js';
 import { typedAnswer } from '../../wire/keep-types/typed-body.js';
 
 /** Parsing the list may have rounded it, where the single method would have read it exactly. */

@@ -34,8 +34,10 @@ export function prepareAdapter(adapter: HttpServer): void {
       adapter.setHeader(response, KEEP_HEADER, typed.header);
       if (!kind) return reply(response, typed.body, status);
     }
-    // Express writes a bigint as text, and Fastify would try JSON.
-    return reply(response, type === 'bigint' ? String(body) : body, status);
+    // Express writes these as text. Fastify would try JSON, which has no bigint and no NaN.
+    const asText =
+      type === 'bigint' || (mark !== true && type === 'number' && !Number.isFinite(body));
+    return reply(response, asText ? String(body) : body, status);
   };
 
   respellRoutes(adapter);

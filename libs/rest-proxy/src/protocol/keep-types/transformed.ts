@@ -1,36 +1,45 @@
 // class-transformer copies a value field by field, and so loses its maps, sets and plain bytes.
 // `ValidationPipe`, `ClassSerializerInterceptor` and `@Returns` all use it.
 import { types } from 'node:util';
+import { opaqueKind } from '../kind-of.js';
+import { UnkeptTypes } from './annotation.js';
 
-type Fields = Record<string, unknown>;
+export type Fields = Record<string, unknown>;
 
-const isObject = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
+/** The fields of a copy, by name, each with the value that it was copied from. */
+export type FieldPairs = (original: Fields, copy: Fields) => Iterable<readonly [string, unknown]>;
 
-const lentBytes = new WeakSet<object>();
+export const isObject = (value: unknown): value is Fields =>
+  typeof value === 'object' && value !== null;
+
+const wrappedBytes = new WeakSet<object>();
 const originals = new WeakMap<object, object>();
 
-/** Whether each key has a property name of its own, by which class-transformer reads a Map. */
-function isReadable(map: Map<unknown, unknown>): boolean {
+/** Whether each key has a property name of its own, under which class-transformer copies it. */
+function hasNames(map: Map<unknown, unknown>): boolean {
   const keys = [...map.keys()];
   if (keys.some((key) => isObject(key) && !types.isDate(key))) return false;
-  const names = new Set(keys.map(String));
-  return names.size === map.size && ![...names].some((name) => name in Map.prototype);
+  return new Set(keys.map(String)).size === map.size;
 }
 
+/** `plainToInstance` reads the entries of a Map as properties. */
+const isReadable = (map: Map<unknown, unknown>): boolean =>
+  hasNames(map) && ![...map.keys()].some((key) => String(key) in Map.prototype);
+
 /** Readies freshly parsed data, in place, to be copied by `plainToInstance`. */
-export function lend(value: unknown): unknown {
+export function readyForCopy(value: unknown): unknown {
   if (!isObject(value) || types.isDate(value) || Buffer.isBuffer(value)) return value;
   if (types.isUint8Array(value)) {
     const bytes = Buffer.from(value);
-    lentBytes.add(bytes);
+    wrappedBytes.add(bytes);
     return bytes;
   }
-  if (types.isSet(value)) return new Set([...value].map(lend));
+  if (types.isSet(value)) return new Set([...value].map(readyForCopy));
   if (!types.isMap(value)) {
-    for (const key of Object.keys(value)) value[key] = lend(value[key]);
+    for (const key of Object.keys(value)) value[key] = readyForCopy(value[key]);
   } else if (isReadable(value)) {
     for (const [key, item] of value) {
-      value.set(key, lend(item));
+      value.set(key, readyForCopy(item));
       Object.defineProperty(value, String(key), { value: value.get(key), configurable: true });
     }
   }
@@ -38,15 +47,20 @@ export function lend(value: unknown): unknown {
 }
 
 /** The copy's contents in the original's kind of container, if it can hold them. */
-function recontain(original: object, copy: Fields): object | undefined {
+function recontain(original: object, copy: Fields, copyable: typeof hasNames): object | undefined {
   if (types.isSet(original)) return Array.isArray(copy) ? new Set(copy) : copy;
   if (types.isUint8Array(original)) {
-    if (Buffer.isBuffer(copy)) return lentBytes.has(original) ? new Uint8Array(copy) : copy;
+    if (Buffer.isBuffer(copy)) return wrappedBytes.has(original) ? new Uint8Array(copy) : copy;
     return Object.keys(copy).length === original.length ? original : copy;
   }
-  const map = original as Map<unknown, unknown>;
+  if (!types.isMap(original)) {
+    const untransformed =
+      !Array.isArray(copy) && Object.keys(copy).length === Object.keys(original).length;
+    return untransformed ? original : copy;
+  }
+  const map = original;
   if (map === (copy as object)) return new Map(map);
-  if (!isReadable(map)) return undefined;
+  if (!copyable(map)) return undefined;
   if (types.isMap(copy)) return copy;
   const kept = [...map.keys()].filter((key) => Object.hasOwn(copy, String(key)));
   return kept.length === Object.keys(copy).length
@@ -54,55 +68,82 @@ function recontain(original: object, copy: Fields): object | undefined {
     : copy;
 }
 
+const isContainer = (value: object): boolean =>
+  value.constructor !== Object &&
+  (types.isUint8Array(value) || types.isSet(value) || types.isMap(value) || !!opaqueKind(value));
+
 /** Walks a value and its copy together, and puts `replace` of each container into the copy. */
-function pair(
-  original: unknown,
-  copy: unknown,
+function replaceContainers(
+  value: unknown,
+  copied: unknown,
+  fieldsOf: FieldPairs,
   replace: (original: object, copy: Fields) => unknown,
 ): unknown {
-  if (!isObject(original) || !isObject(copy)) return copy;
-  if (types.isUint8Array(original)) return replace(original, copy);
-  const set = types.isSet(original);
-  const map = types.isMap(original);
-  if (types.isSet(copy))
-    return new Set([...copy].map((item) => (copy === original ? pair(item, item, replace) : item)));
-  const entries = set
-    ? [...original].entries()
-    : map
-      ? original.entries()
-      : Object.entries(original);
-  for (const [key, inner] of entries) {
-    if (!isObject(inner) || (isObject(key) && !types.isDate(key))) continue;
-    if (types.isMap(copy)) {
-      if (copy.has(key)) copy.set(key, pair(inner, copy.get(key), replace));
-    } else if (Object.hasOwn(copy, String(key))) {
-      const field = copy[String(key)];
-      const replaced = pair(inner, field, replace);
-      if (replaced !== field) copy[String(key)] = replaced;
+  function visit(original: unknown, copy: unknown): unknown {
+    if (!isObject(original) || !isObject(copy) || types.isDate(copy)) return copy;
+    const set = types.isSet(original);
+    const map = types.isMap(original);
+    if (!set && !map && isContainer(original)) return replace(original, copy);
+    if (types.isSet(copy))
+      return new Set([...copy].map((item) => (copy === original ? visit(item, item) : item)));
+    const entries = set
+      ? [...original].entries()
+      : map || Array.isArray(original)
+        ? original.entries()
+        : fieldsOf(original, copy);
+    for (const [key, inner] of entries) {
+      if (!isObject(inner) || (isObject(key) && !types.isDate(key))) continue;
+      if (types.isMap(copy)) {
+        if (copy.has(key)) copy.set(key, visit(inner, copy.get(key)));
+      } else if (Object.hasOwn(copy, String(key))) {
+        const field = copy[String(key)];
+        const replaced = visit(inner, field);
+        if (replaced !== field) copy[String(key)] = replaced;
+      }
     }
+    return set || map ? replace(original, copy) : copy;
   }
-  return set || map ? replace(original, copy) : copy;
+  return visit(value, copied);
 }
 
 /**
- * The copy of a value that was lent, with its containers back. They hold what was copied, and so
- * what was validated. `unreadable` is asked about a Map that could not be copied.
+ * The copy of a value from `readyForCopy`, with its containers back. They hold what was copied,
+ * and so what was validated. `unreadable` is asked about a Map that could not be copied.
  */
-export const regain = (
-  lent: unknown,
+export const restoreContainers = (
+  readied: unknown,
   copy: unknown,
+  fieldsOf: FieldPairs,
   unreadable: (map: object) => unknown,
 ): unknown =>
-  pair(lent, copy, (original, fields) => recontain(original, fields) ?? unreadable(original));
+  replaceContainers(
+    readied,
+    copy,
+    fieldsOf,
+    (original, fields) => recontain(original, fields, isReadable) ?? unreadable(original),
+  );
 
 /** Records which parts of a serializer's output were containers. The output does not change. */
-export function remember(original: unknown, copy: unknown): void {
+export function recordContainers(original: unknown, copy: unknown, fieldsOf: FieldPairs): void {
   if (copy !== original)
-    pair(original, copy, (container, fields) => (originals.set(fields, container), fields));
+    replaceContainers(
+      original,
+      copy,
+      fieldsOf,
+      (container, fields) => (originals.set(fields, container), fields),
+    );
 }
 
 /** The container that a serializer made this value from, with the value's contents; or the value. */
-export function standsFor(value: object): object {
+export function originalForm(value: object): object {
   const original = originals.get(value);
-  return (original && recontain(original, value as Fields)) ?? value;
+  if (!original) return value;
+  const container = recontain(original, value as Fields, hasNames);
+  if (container) return container;
+  const names = new Set([...(original as Map<unknown, unknown>).keys()].map(String));
+  // Other keys come from the app's own `@Transform`.
+  if (Array.isArray(value) || Object.keys(value).some((key) => !names.has(key))) return value;
+  throw new UnkeptTypes(
+    'has a Map that class-transformer cannot copy; give it keys of text or numbers that differ as text',
+  );
 }

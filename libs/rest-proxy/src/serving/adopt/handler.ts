@@ -3,7 +3,7 @@ import { NEST_ARGUMENT, type Method, type RouteArgument } from '../../contract/m
 import type { QueryFormats } from '../../options/wire-options.js';
 import { planCoercion } from '../request/coerce-arguments.js';
 import { noteEvents } from '../response/serve-events.js';
-import { regainArguments } from '../keep-types/serve-types.js';
+import { restoreArguments } from '../keep-types/serve-types.js';
 
 /**
  * The function that Nest calls in the method's place, after the pipes. Where it needs the request,
@@ -28,7 +28,7 @@ export function createHandler(
 
   function handler(this: unknown, ...args: unknown[]): unknown {
     const request = needsRequest ? args.splice(first, 1)[0] : undefined;
-    if (hasBody) regainArguments(method, args, request);
+    if (hasBody) restoreArguments(method, args, request);
     coercion?.apply(args, request);
     if (notesEvents) return noteEvents(() => original.apply(this, args), request, method);
     return original.apply(this, args);

@@ -1,7 +1,10 @@
 import { types } from 'node:util';
+import { ParseArrayPipe, ValidationPipe } from '@nestjs/common';
 import { fieldType } from '../../contract/metadata.js';
+import { changedPart } from '../../nest/patches/wrap-method.js';
 import { scalarOfType, SCALARS } from '../../protocol/scalars.js';
-import { UnkeptTypes, type Annotation } from '../../protocol/keep-types/typed-json.js';
+import { UnkeptTypes, type Annotation } from '../../protocol/keep-types/annotation.js';
+import { propertyFor } from '../../protocol/keep-types/renamed-fields.js';
 import { tryField, type Transformer } from '../../wire/transformer.js';
 
 const isBytes = (type: unknown): boolean =>
@@ -38,6 +41,12 @@ export function validatedAs(
   declared: unknown,
   pipes: readonly unknown[],
 ): [type: unknown, items: unknown] {
+  for (const pipe of pipes) {
+    if (pipe instanceof ValidationPipe && !('expectedType' in pipe))
+      throw changedPart('ValidationPipe.expectedType');
+    if (pipe instanceof ParseArrayPipe && !('options' in pipe))
+      throw changedPart('ParseArrayPipe.options');
+  }
   const named = (pick: (pipe: TypedPipe) => unknown): unknown =>
     (pipes as TypedPipe[]).map(pick).findLast(isDtoClass);
   const items = named(({ options }) => options?.items);
@@ -54,10 +63,10 @@ export function annotationAdmitter(
   const nested = new Map<unknown, Map<string, unknown>>();
 
   /** The class in a field's `@Type`, which the compiler does not record for a list or a union. */
-  function nestedType(owner: unknown, key: string): unknown {
+  function nestedType(owner: unknown, key: string, property: string): unknown {
     const known = nested.get(owner) ?? new Map<string, unknown>();
     if (transformer && !known.has(key)) {
-      const made = tryField(transformer, owner, key, { item: {} });
+      const made = tryField(transformer, owner, key, { item: {} }, undefined, property);
       const { constructor } = Object(types.isMap(made) ? made.get('item') : made) as object;
       nested.set(owner, known.set(key, isDtoClass(constructor) ? constructor : undefined));
     }
@@ -86,8 +95,13 @@ export function annotationAdmitter(
     if (typeof annotation === 'string') return annotation;
     if (!Array.isArray(annotation)) {
       const fields = Object.entries(annotation).map(([key, field]) => {
-        const own = fieldType(type, key);
-        return [key, own ? admit(field, own, nestedType(type, key), `${path}.${key}`) : field];
+        const renamed = transformer && isDtoClass(type) && !fieldType(type, key);
+        const property = renamed ? propertyFor(transformer, type, key) : key;
+        const own = fieldType(type, property);
+        return [
+          key,
+          own ? admit(field, own, nestedType(type, key, property), `${path}.${key}`) : field,
+        ];
       });
       return Object.fromEntries(fields) as Annotation;
     }

@@ -5,19 +5,27 @@ import type { ModulesContainer } from '@nestjs/core';
 import { hasManyValues } from '../../contract/answer-kind.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
+import { hasResponseSchema, serializeBySchema } from '../../nest/keep-types/response-schema.js';
 import { mapEvents, onEachRequest } from '../../nest/keep-types/server-taps.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
-import { lend, regain } from '../../protocol/keep-types/transformed.js';
+import { annotate } from '../../protocol/keep-types/annotate.js';
 import {
-  Annotated,
-  IN_ITEMS,
   restoreTypes,
-  takeAnnotation,
-  typedItem,
   UnkeptTypes,
-  toMessage,
   type Annotation,
+} from '../../protocol/keep-types/annotation.js';
+import { parsedFields } from '../../protocol/keep-types/renamed-fields.js';
+import {
+  readyForCopy,
+  restoreContainers,
+  type FieldPairs,
+} from '../../protocol/keep-types/transformed.js';
+import {
+  IN_ITEMS,
+  takeAnnotation,
+  toMessage,
+  typedItem,
 } from '../../protocol/keep-types/typed-json.js';
 import { loadTransformer } from '../../wire/transformer.js';
 import { questionAbout } from '../../wire/keep-types/typed-body.js';
@@ -37,7 +45,12 @@ interface Response {
 }
 
 /** Requests whose body has been readied for class-transformer. */
-const lending = new WeakSet<object>();
+const readied = new WeakMap<object, FieldPairs>();
+
+/** Fastify sends these as they are. */
+const isStreamed = (result: unknown): boolean =>
+  typeof (result as { pipe?: unknown } | undefined)?.pipe === 'function' ||
+  /^\[object (ReadableStream|Response)\]$/.test(Object.prototype.toString.call(result));
 
 /** A shared cache must not give one form of the answer to a client that wants the other. */
 export function varyByTypes(response: Response): void {
@@ -78,15 +91,15 @@ export function typeKeeper(
   const streams = hasManyValues(method);
   let admit: ReturnType<typeof annotationAdmitter> | undefined;
 
-  const write: WriteTypes = (result) => {
-    try {
-      return toMessage(new Annotated(result));
-    } catch (error) {
-      throw error instanceof UnkeptTypes
-        ? new Error(`${method.label}: its result ${error.message}`)
-        : error;
-    }
-  };
+  const refuse = (problem: string): Error => new Error(`${method.label}: its result ${problem}`);
+
+  function write(result: unknown, response: Response): ReturnType<WriteTypes> {
+    if (result === undefined || isStreamed(result)) return { header: '0', body: result };
+    if (ArrayBuffer.isView(result) || !hasResponseSchema(response))
+      return toMessage(annotate(result, refuse));
+    serializeBySchema(response, refuse);
+    return { header: '0', body: result };
+  }
 
   function admitted(annotations: Annotation): Annotation {
     return bodies.reduce<Annotation>((annotation, { key, shape }) => {
@@ -103,11 +116,12 @@ export function typeKeeper(
 
   /** Before the pipes, so that what is validated is what the method gets. */
   async function read(request: Request, header: string): Promise<void> {
-    admit ??= annotationAdmitter(hasDto ? await loadTransformer() : undefined);
+    const transformer = hasDto ? await loadTransformer() : undefined;
+    admit ??= annotationAdmitter(transformer);
     try {
       const typed = restoreTypes(request.body, admitted(takeAnnotation(header, request.body)));
-      request.body = hasDto ? lend(typed) : typed;
-      if (hasDto) lending.add(request);
+      request.body = hasDto ? readyForCopy(typed) : typed;
+      if (hasDto) readied.set(request, parsedFields(transformer));
     } catch (error) {
       throw error instanceof UnkeptTypes
         ? new BadRequestException(`The body ${error.message}`)
@@ -118,7 +132,7 @@ export function typeKeeper(
   return (context) => {
     const [request, response] = context.getArgs<[Request, Response]>();
     varyByTypes(response);
-    if (!streams) response[CONTRACT_RESPONSE] = write;
+    if (!streams) response[CONTRACT_RESPONSE] = (result: unknown) => write(result, response);
     if (method.sse) {
       const raw = rawResponseOf(context);
       raw.setHeader(KEEP_HEADER, IN_ITEMS);
@@ -137,14 +151,16 @@ export function typeKeeper(
 }
 
 /** After the pipes: puts back the containers that class-transformer has changed in the arguments. */
-export function regainArguments(method: MethodDescriptor, args: unknown[], given: unknown): void {
-  if (!lending.has(given as object)) return;
+export function restoreArguments(method: MethodDescriptor, args: unknown[], given: unknown): void {
+  const fieldsOf = readied.get(given as object);
+  if (!fieldsOf) return;
   const { body } = given as Request;
   for (const { role, index, key, label } of method.parameters) {
     if (role !== 'body') continue;
-    args[index] = regain(
+    args[index] = restoreContainers(
       key === undefined ? body : Reflect.get(Object(body), key),
       args[index],
+      fieldsOf,
       () => {
         throw new BadRequestException(
           `${label} has a Map that class-transformer cannot copy; give it keys of text or numbers, ` +

@@ -2,7 +2,7 @@ import type { Step } from '../../call/binding.js';
 import { invalidArgument } from '../../call/errors/exceptions.js';
 import { splitUrl, type Next, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
 import { discard } from '../../call/errors/outcome.js';
-import { logger } from '../../log/logger.js';
+import { warnOnce } from '../../log/logger.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
 import { needsSupport, questionAbout } from './typed-body.js';
@@ -27,7 +27,6 @@ export const keepTypesStep: Step = ({
     `keeps types ${service} ${question}`,
     () => new Map<string, number>(),
   );
-  const warned = runtime.shared(keepTypesStep, () => new Set<string>());
 
   function record(request: ProxyRequest, response: ProxyResponse): ProxyResponse {
     const [origin] = splitUrl(request.url);
@@ -38,12 +37,13 @@ export const keepTypesStep: Step = ({
     } else if (status < 300) {
       confirmed.delete(origin);
       const json = isJsonType(String(headers['content-type'])) || request.call.streaming;
-      if ((json || request.headers[KEEP_HEADER] !== '0') && !warned.has(service)) {
-        warned.add(service);
-        logger.warn(
+      if (json || request.headers[KEEP_HEADER] !== '0') {
+        warnOnce(
+          runtime,
           `${method.label}: ${service} does not keep types, so values travel as plain JSON and a ` +
             'Date arrives as text; upgrade nestjs-rest-proxy there and return the result ' +
             'instead of writing it to @Res(), or set keepTypes: false',
+          `does not keep types ${service}`,
         );
       }
     }

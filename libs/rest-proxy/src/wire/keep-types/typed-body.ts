@@ -3,13 +3,12 @@ import { headerOf, type Call, type ProxyResponse } from '../../call/exchange.js'
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { routeKey } from '../../contract/path-template.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
+import { annotate, Annotated } from '../../protocol/keep-types/annotate.js';
+import { restoreTypes, UnkeptTypes } from '../../protocol/keep-types/annotation.js';
 import {
   ASKING,
-  Annotated,
   IN_BODY,
-  restoreTypes,
   takeAnnotation,
-  UnkeptTypes,
   toMessage,
 } from '../../protocol/keep-types/typed-json.js';
 import { invalidAnswer } from '../response/invalid-answer.js';
@@ -28,12 +27,7 @@ export function typedJson(
   draft: RequestDraft,
   refuse: (problem: string) => Error,
 ): string {
-  let flat: Annotated;
-  try {
-    flat = new Annotated(value);
-  } catch (error) {
-    throw error instanceof UnkeptTypes ? refuse(error.message) : error;
-  }
+  const flat = annotate(value, refuse);
   const { header, body } = toMessage(flat);
   draft.headers[KEEP_HEADER] = header;
   if (flat.rich) needsSupport.set(draft.call, undefined);

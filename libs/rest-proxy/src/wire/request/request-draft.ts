@@ -1,7 +1,7 @@
-import { types } from 'node:util';
 import { invalidArgument } from '../../call/errors/exceptions.js';
 import type { Call, ProxyRequest } from '../../call/exchange.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { kindOf } from '../../protocol/kind-of.js';
 import { scalarOfValue, type Scalar } from '../../protocol/scalars.js';
 import { hintName, type TextRole } from '../../protocol/type-hints.js';
 
@@ -20,16 +20,6 @@ export type Writer = (args: readonly unknown[], draft: RequestDraft) => void;
 
 export const isAbsent = (value: unknown): value is null | undefined =>
   value === undefined || value === null;
-
-export function kindOf(value: unknown): string {
-  if (types.isDate(value)) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date';
-  if (Array.isArray(value)) return 'a list';
-  if (isAbsent(value) || (typeof value === 'number' && !Number.isFinite(value)))
-    return String(value);
-  if (typeof value !== 'object') return `a ${typeof value}`;
-  const tag = Object.prototype.toString.call(value).slice(8, -1);
-  return tag === 'Object' ? 'an object' : `a ${tag}`;
-}
 
 export const hasFields = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === '[object Object]';

@@ -7,6 +7,7 @@ import { addFieldHint, JSON_HINT } from '../../protocol/form-fields.js';
 import { headerProblem } from '../../protocol/header-syntax.js';
 import { UNNAMED_HEADER } from '../../protocol/headers.js';
 import { BYTES, essenceOf, MULTIPART } from '../../protocol/media-type.js';
+import { kindOf } from '../../protocol/kind-of.js';
 import { toJson } from '../json.js';
 import {
   bodyFrom,
@@ -19,7 +20,6 @@ import {
 import {
   hasFields,
   isAbsent,
-  kindOf,
   percentEncode,
   requireFields,
   type RequestDraft,

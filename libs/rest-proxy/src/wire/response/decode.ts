@@ -5,13 +5,14 @@ import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../../
 import { answerOf } from '../../contract/answer-kind.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import type { StatusHandler } from '../../options/wire-options.js';
-import { UnkeptTypes } from '../../protocol/keep-types/typed-json.js';
+import { UnkeptTypes } from '../../protocol/keep-types/annotation.js';
+import { kindOf } from '../../protocol/kind-of.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { bodyParser, fileOf } from './parse-body.js';
 import { readEvents } from './read-events.js';
 import { readLines } from './read-lines.js';
 import { bytesOf, UnreadableText } from './read-text.js';
-import { hasFields, kindOf } from '../request/request-draft.js';
+import { hasFields } from '../request/request-draft.js';
 import { createReviver } from './revive.js';
 import { errorBody, statusException } from './status-exception.js';
 import { withTypes } from '../keep-types/typed-body.js';

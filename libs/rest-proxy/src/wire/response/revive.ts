@@ -3,8 +3,10 @@ import type { Contract, MethodDescriptor, StandardSchema } from '../../contract/
 import { NEST, read } from '../../contract/metadata.js';
 import { isRecord } from '../../options/checks.js';
 import { scalarOfType, SCALARS, type Scalar } from '../../protocol/scalars.js';
-import { lend, regain } from '../../protocol/keep-types/transformed.js';
-import { hasFields, kindOf } from '../request/request-draft.js';
+import { parsedFields } from '../../protocol/keep-types/renamed-fields.js';
+import { readyForCopy, restoreContainers } from '../../protocol/keep-types/transformed.js';
+import { kindOf } from '../../protocol/kind-of.js';
+import { hasFields } from '../request/request-draft.js';
 import { loadTransformer } from '../transformer.js';
 
 /** Gives a parsed result its declared type, or says what is wrong with it, field by field. */
@@ -103,10 +105,16 @@ const fromClass =
     if (!isRecord(given)) return { faults: [`it must be an object, not ${kindOf(given)}`] };
     const [transform, validate] = await Promise.all([loadTransformer(), loadValidator()]);
     if (!transform) throw new Error(NO_TRANSFORMER);
-    const copy = transform.plainToInstance(type as new () => object, typed ? lend(given) : given, {
-      groups,
-    });
-    const value = typed ? (regain(given, copy, (map) => map) as object) : copy;
+    const copy = transform.plainToInstance(
+      type as new () => object,
+      typed ? readyForCopy(given) : given,
+      {
+        groups,
+      },
+    );
+    const value = typed
+      ? (restoreContainers(given, copy, parsedFields(transform, groups), (map) => map) as object)
+      : copy;
     const faults = reviveFields(value, '', typed);
     const invalid = await validate?.validate(value, { forbidUnknownValues: false });
     faults.push(...describeFaults(invalid ?? [], ''));

@@ -1,0 +1,95 @@
+// `@Expose({ name })` gives a field another name in a copy. class-transformer has no public way to
+// ask for that name, so these copy the field as `null`, which every `@Type` leaves alone, and see
+// where it lands.
+import { isObject, type FieldPairs, type Fields } from './transformed.js';
+
+type Transformer = Pick<typeof import('class-transformer'), 'plainToInstance'>;
+type Names = Map<string, string | undefined>;
+
+const isInstance = (value: Fields): boolean =>
+  typeof value.constructor === 'function' && value.constructor !== Object;
+
+function namesOf(cache: WeakMap<object, Names>, type: object): Names {
+  if (!cache.has(type)) cache.set(type, new Map());
+  return cache.get(type)!;
+}
+
+/** A `@Transform` of the app's may throw on what it did not expect. */
+function attempt(copy: () => unknown): Fields {
+  try {
+    return Object(copy()) as Fields;
+  } catch {
+    return {};
+  }
+}
+
+const properties = new WeakMap<object, Names>();
+
+/** The property of a class that `plainToInstance` fills from this key. */
+export function propertyFor(
+  transformer: Transformer,
+  type: unknown,
+  key: string,
+  groups?: string[],
+): string {
+  const known = namesOf(properties, type as object);
+  if (known.has(key)) return known.get(key)!;
+  const from = (plain: object): Fields =>
+    attempt(() => transformer.plainToInstance(type as new () => object, plain, { groups }));
+  const [probe, blank] = [from({ [key]: null }), from({})];
+  const name = Object.keys(probe).find((each) => probe[each] === null && blank[each] !== null);
+  // Only the class's own names are kept, since a caller can make up any number of others.
+  if (name !== undefined && name !== key) known.set(key, name);
+  return name ?? key;
+}
+
+/** Pairs the fields of parsed data with those of the instance that `plainToInstance` made of it. */
+export const parsedFields =
+  (transformer: Transformer | undefined, groups?: string[]): FieldPairs =>
+  (original, copy) =>
+    Object.entries(original).map(([key, field]) => {
+      const renamed =
+        transformer && isObject(field) && !Object.hasOwn(copy, key) && isInstance(copy);
+      return [renamed ? propertyFor(transformer, copy.constructor, key, groups) : key, field];
+    });
+
+function* membersOf(instance: object): Generator<string> {
+  yield* Object.keys(instance);
+  let owner = Object.getPrototypeOf(instance) as object | null;
+  for (
+    ;
+    owner && Object.getPrototypeOf(owner);
+    owner = Object.getPrototypeOf(owner) as object | null
+  )
+    for (const [key, { get }] of Object.entries(Object.getOwnPropertyDescriptors(owner)))
+      if (get) yield key;
+}
+
+const sources = new WeakMap<object, Names>();
+
+/** Pairs the fields of a serializer's output with the instance's fields and getters. */
+export function serializedFields(serialize: (instance: object) => unknown): FieldPairs {
+  function sourceOf(original: Fields, copy: Fields, name: string): string | undefined {
+    const known = namesOf(sources, original.constructor);
+    if (known.has(name)) return known.get(name);
+    // Over a copy, since a proxy may not hide a field of a frozen object. Getters see the original.
+    const without = (key: string): object =>
+      new Proxy(Object.setPrototypeOf({ ...original }, Object.getPrototypeOf(original)) as object, {
+        get: (_copy, each) => (each === key ? null : Reflect.get(original, each)),
+      });
+    const source = [...membersOf(original)].find(
+      (key) => !Object.hasOwn(copy, key) && attempt(() => serialize(without(key)))[name] === null,
+    );
+    known.set(name, source);
+    return source;
+  }
+
+  return (original, copy) =>
+    Object.keys(copy)
+      .filter((name) => isObject(copy[name]))
+      .map((name) => {
+        const key =
+          name in original || !isInstance(original) ? name : sourceOf(original, copy, name);
+        return [name, key === undefined ? undefined : original[key]];
+      });
+}

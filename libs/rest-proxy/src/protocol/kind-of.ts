@@ -1,0 +1,27 @@
+import { types } from 'node:util';
+
+/** What an error message calls a value, without quoting it. */
+export function kindOf(value: unknown): string {
+  if (types.isDate(value)) return Number.isNaN(value.getTime()) ? 'an invalid Date' : 'a Date';
+  if (Array.isArray(value)) return 'a list';
+  if (
+    value === undefined ||
+    value === null ||
+    (typeof value === 'number' && !Number.isFinite(value))
+  )
+    return String(value);
+  if (typeof value !== 'object') return `a ${typeof value}`;
+  const tag = Object.prototype.toString.call(value).slice(8, -1);
+  return tag === 'Object' ? 'an object' : `${/^[AEIO]/.test(tag) ? 'an' : 'a'} ${tag}`;
+}
+
+/** The kind of an object whose contents JSON cannot see, such as a RegExp or an Int16Array. */
+export function opaqueKind(value: object): string | undefined {
+  if (typeof (value as { toJSON?: unknown }).toJSON === 'function') return undefined;
+  if (Symbol.asyncIterator in value) return 'a stream';
+  const kind = kindOf(value);
+  if (kind === 'an object' || kind === 'a list' || types.isBoxedPrimitive(value)) return undefined;
+  // A class of the app's own may have a `Symbol.toStringTag`, and has fields then.
+  const hidden = ArrayBuffer.isView(value) || types.isNativeError(value) || types.isPromise(value);
+  return hidden || Object.keys(value).length === 0 ? kind : undefined;
+}
