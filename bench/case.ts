@@ -1,4 +1,4 @@
-import type { Contender, Program } from './lineup.js';
+import { CONTENDERS, type Contender, type ContenderName, type Program } from './lineup.js';
 import type { Direction } from './subject.js';
 import type { WorkloadName } from './workloads.js';
 
@@ -21,16 +21,26 @@ export interface Timing {
 export interface Case extends Timing {
   id: string;
   title: string;
-  kind: 'load' | 'boot' | 'transfer';
+  kind: 'load' | 'count' | 'boot' | 'transfer';
   entries: Entry[];
   inFlight: number;
   /** Whose CPU time counts, if not the caller's alone. */
   cpuOf?: 'server' | 'both';
   transfer?: { direction: Direction; mebibytes: number };
+  /** The names of the entries that `--smoke` runs. Each new process costs it most of a second. */
+  smoke?: RegExp;
 }
 
 export type Figure =
-  'calls' | 'callsPerSecond' | 'p50Us' | 'p99Us' | 'cpuUs' | 'bootMs' | 'growthMiB' | 'seconds';
+  | 'calls'
+  | 'callsPerSecond'
+  | 'p50Us'
+  | 'p99Us'
+  | 'cpuUs'
+  | 'instructions'
+  | 'bootMs'
+  | 'growthMiB'
+  | 'seconds';
 
 /** One round's figures. Which there are depends on the kind of case. */
 export type Sample = Partial<Record<Figure, number>>;
@@ -45,3 +55,25 @@ export interface MeasuredCase extends Case {
   /** Why the case could not run here. */
   skipped?: string;
 }
+
+export const BRIEF: Timing = { sets: 1, rounds: 3, milliseconds: 200 };
+/** For targets and the chart. Turns are short, so that the machine changes little within a round. */
+export const CAREFUL: Timing = { sets: 1, rounds: 15, milliseconds: 120 };
+/** For targets that lie within a few percent of what is possible. */
+export const CLOSE: Timing = { sets: 2, rounds: 15, milliseconds: 120 };
+
+export const entry = (name: ContenderName, workload: WorkloadName, server?: Program): Entry => ({
+  ...CONTENDERS[name],
+  name,
+  workload,
+  server,
+});
+
+/** A case in which each entry keeps `inFlight` calls going. */
+export const load = (
+  id: string,
+  title: string,
+  inFlight: number,
+  entries: Entry[],
+  settings: Timing & Partial<Case>,
+): Case => ({ id, title, kind: 'load', inFlight, entries, ...settings });

@@ -6,6 +6,8 @@ export const USAGE = `npm run bench -- [cases] [options]
   --list            show every case and its contenders
   --targets         run only what the target table needs
   --only a,b        run only these contenders
+  --count           count instructions per call with valgrind, which other load does not change
+  --against commit  also run the package as it was at that commit
   --sets n          how many times each case starts its processes anew
   --rounds n        rounds of each set
   --milliseconds n  length of one contender's turn
@@ -13,7 +15,8 @@ export const USAGE = `npm run bench -- [cases] [options]
                     to build/profiles/, and list its busiest functions
   --smoke           check every contender's answers, and measure nothing
   --json            print the report as JSON, with every round's figures (npm needs --silent)
-  --write           run what docs/benchmarks.md shows, then rewrite its results and its chart
+  --write           run what docs/benchmarks.md shows, then rewrite its results, its chart and
+                    the README's figures; with --count, its table of instructions
 
 The exit code is 1 if a call fails or an answer is wrong. A missed target leaves it at 0.`;
 
@@ -25,6 +28,8 @@ export interface Settings {
   json?: boolean;
   write?: boolean;
   help?: boolean;
+  count?: boolean;
+  against?: string;
   only?: string;
   profile?: string;
   sets?: number;
@@ -51,6 +56,8 @@ export function readCommandLine(): Settings {
       json: FLAG,
       write: FLAG,
       help: FLAG,
+      count: FLAG,
+      against: TEXT,
       only: TEXT,
       profile: TEXT,
       sets: TEXT,
@@ -58,10 +65,12 @@ export function readCommandLine(): Settings {
       milliseconds: TEXT,
     },
   });
-  const { write, targets, smoke, only, profile } = values;
-  if (write && (patterns.length > 0 || targets || smoke || only || profile)) {
+  const { write, targets, smoke, only, profile, against } = values;
+  if (write && (patterns.length > 0 || targets || smoke || only || profile || against)) {
     throw new Error('--write chooses its own cases; drop the cases and the options that narrow it');
   }
+  if (values.count && (smoke || profile))
+    throw new Error('--count takes neither --smoke nor --profile');
   return {
     ...values,
     patterns,

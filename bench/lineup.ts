@@ -12,6 +12,12 @@ export interface Program {
   onNode24?: boolean;
   /** A server to start in the same process, and to call there over loopback. */
   callee?: Program;
+  /** A server to start in a process of its own. This program gets its address as `url`. */
+  upstream?: Program;
+  /** Uses the package as it was at this commit, and not the working tree's. */
+  commit?: string;
+  /** Runs under valgrind. */
+  counted?: boolean;
 }
 
 export interface Contender extends Program {
@@ -69,6 +75,9 @@ export type ContenderName = keyof typeof CONTENDERS;
 
 export const PLATFORMS: Record<Platform, string> = { express: 'Express', fastify: 'Fastify' };
 
+export const PLATFORM_NAMES = Object.keys(PLATFORMS) as Platform[];
+export const TRANSPORTS = ['default', 'undici'] as const;
+
 export const MINIMAL_SERVER: Program = { file: 'servers/minimal' };
 export const FILE_SERVER: Program = { file: 'servers/files' };
 
@@ -76,6 +85,8 @@ export const contractServer = (options: ContractOptions): Program => ({
   file: 'servers/contract',
   options,
 });
+
+export const NEST_SERVER = contractServer({ platform: 'express' });
 
 export const ownRouteServer = (options: OwnRouteOptions, onNode24: boolean): Program => ({
   file: 'servers/own-route',

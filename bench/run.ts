@@ -3,11 +3,12 @@ import { readCommandLine, USAGE, type Settings } from './command-line.js';
 import { Processes } from './measure/processes.js';
 import { runCase } from './measure/run-case.js';
 import { prepare } from './prepare.js';
-import { writeDocs } from './report/docs.js';
+import { writeCounts, writeDocs } from './report/docs.js';
 import { describeMachine, hardwareLine } from './report/machine.js';
 import { caseTable, targetTable } from './report/tables.js';
 import { selectCases } from './select.js';
-import { judge } from './targets.js';
+import { TARGETS } from './suites/index.js';
+import { judge } from './target.js';
 
 const namesOf = ({ id, entries }: Case): string =>
   `${id}: ${entries.map(({ name }) => name).join(', ')}`;
@@ -44,11 +45,11 @@ async function main(): Promise<void> {
   const selected = selectCases(settings);
   if (settings.list) return console.log(selected.map(namesOf).join('\n'));
 
-  await prepare();
+  await prepare(settings.against);
   const began = performance.now();
   const cases = await runCases(selected, settings);
   const seconds = Math.round((performance.now() - began) / 1000);
-  const targets = settings.smoke ? [] : judge(cases);
+  const targets = settings.smoke ? [] : judge(TARGETS, cases);
   const report = { machine: describeMachine(), seconds, targets, cases };
 
   if (settings.json) console.log(JSON.stringify(report, undefined, 2));
@@ -56,10 +57,13 @@ async function main(): Promise<void> {
     if (targets.length > 0) console.log(`${targetTable(targets)}\n`);
     console.log(`${seconds} s on ${hardwareLine(report.machine)}`);
   }
-  const failures = cases.flatMap(({ entries }) => entries).filter(({ failure }) => failure);
+  // An older commit may lack a feature.
+  const failures = cases
+    .flatMap(({ entries }) => entries)
+    .filter(({ failure, commit }) => failure && !commit);
   if (failures.length > 0) throw new Error(`${failures.length} of the measurements failed`);
   if (settings.smoke) console.error('Every answer was right.');
-  if (settings.write) await writeDocs(report);
+  if (settings.write) await (settings.count ? writeCounts : writeDocs)(report);
 }
 
 try {

@@ -1,29 +1,20 @@
 import type { Case } from './case.js';
-import { CASES } from './cases.js';
 import type { Settings } from './command-line.js';
 import { isInChart } from './report/chart.js';
-import { TARGETS } from './targets.js';
+import { CASES, TARGETS } from './suites/index.js';
+
+const COUNTED = TARGETS.filter(({ counted }) => counted);
 
 const matches = (id: string, pattern: string): boolean =>
   pattern.split('/').every((part, index) => part === '*' || part === id.split('/')[index]);
 
-const servesTarget = (id: string, name: string): boolean =>
-  TARGETS.some(({ caseId, names }) => caseId === id && names.includes(name));
-
-/** Starting processes is most of a smoke run, so it keeps to these entries of these cases. */
-const SMOKE: [ids: RegExp, names: RegExp][] = [
-  [/^(minimal\/\w+\/32|local\/(get\/32|post|list)|size|memory)/, /^(?!default-in|direct-in|loop)/],
-  [/^(middleware\/\w+\/1$|types|batch)/, /./],
-  [/^nest\/\w+\/32/, /^dispatch$/],
-  [/^context(-24\/express|\/fastify)/, /^with$/],
-  [/^scale\/boot/, /^100$/],
-];
+const servesTarget = (id: string, name: string, targets = TARGETS): boolean =>
+  targets.some(({ caseId, names }) => caseId === id && names.includes(name));
 
 function forSmoke(benchCase: Case): Case {
-  const names = SMOKE.find(([ids]) => ids.test(benchCase.id))?.[1];
   return {
     ...benchCase,
-    entries: benchCase.entries.filter(({ name }) => names?.test(name)),
+    entries: benchCase.entries.filter(({ name }) => benchCase.smoke?.test(name)),
     sets: 1,
     rounds: 1,
     milliseconds: 0,
@@ -32,15 +23,42 @@ function forSmoke(benchCase: Case): Case {
   };
 }
 
+/** One process of each entry runs under valgrind: the server if the case is about it, else the caller. */
+function forCount(benchCase: Case, { sets = 1, rounds = 5 }: Settings): Case {
+  const entries = benchCase.entries.map((entry) =>
+    benchCase.cpuOf === 'server'
+      ? { ...entry, server: { ...entry.server!, counted: true } }
+      : { ...entry, counted: true },
+  );
+  return {
+    ...benchCase,
+    kind: 'count',
+    sets,
+    rounds,
+    entries: benchCase.kind === 'load' ? entries : [],
+  };
+}
+
+/** Each of our entries, followed by the same as it was at that commit. */
+function withCommit(benchCase: Case, commit: string): Case {
+  const entries = benchCase.entries.flatMap((entry) => {
+    const { name, label, server, ours } = entry;
+    const then = { name: `${name}@${commit}`, label: `${label}, at ${commit}`, commit };
+    return ours ? [entry, { ...entry, ...then, server: server && { ...server, commit } }] : entry;
+  });
+  return { ...benchCase, entries };
+}
+
 /** The cases to run, each with only the entries that were asked for. */
 export function selectCases(settings: Settings): Case[] {
-  const { patterns, only, profile, targets, write, smoke } = settings;
+  const { patterns, only, profile, targets, write, smoke, count, against } = settings;
   for (const pattern of patterns) {
     if (CASES.some(({ id }) => matches(id, pattern))) continue;
     throw new Error(`No case matches "${pattern}"; --list shows them all`);
   }
   const names = [...(only?.split(',') ?? []), ...(profile ? [profile] : [])];
   const isWanted = (id: string, name: string): boolean => {
+    if (write && count) return servesTarget(id, name, COUNTED);
     if (write) return servesTarget(id, name) || isInChart(id, name);
     return (names.length === 0 || names.includes(name)) && (!targets || servesTarget(id, name));
   };
@@ -55,6 +73,8 @@ export function selectCases(settings: Settings): Case[] {
       entries: benchCase.entries.filter(({ name }) => isWanted(benchCase.id, name)),
     }))
     .map((benchCase) => (smoke ? forSmoke(benchCase) : benchCase))
+    .map((benchCase) => (count ? forCount(benchCase, settings) : benchCase))
+    .map((benchCase) => (against ? withCommit(benchCase, against) : benchCase))
     .filter(({ entries }) => entries.length > 0);
   for (const name of names) {
     if (selected.some(({ entries }) => entries.some((entry) => entry.name === name))) continue;

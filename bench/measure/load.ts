@@ -8,6 +8,8 @@ export interface Load {
   inFlight: number;
   milliseconds: number;
   stride: number;
+  /** Ends the turn after so many calls, if its time has not run out. */
+  most?: number;
 }
 
 type LoadFigures = Record<'calls' | 'callsPerSecond' | 'p50Us' | 'p99Us' | 'cpuUs', number>;
@@ -24,7 +26,7 @@ export function cpuMicroseconds(): number {
 export async function runLoad(
   api: Items,
   { call, isRight }: Workload,
-  { inFlight, milliseconds, stride }: Load,
+  { inFlight, milliseconds, stride, most = Infinity }: Load,
 ): Promise<LoadFigures> {
   const latencies: number[] = [];
   let calls = 0;
@@ -33,7 +35,7 @@ export async function runLoad(
   const began = performance.now();
 
   async function caller(): Promise<void> {
-    while (!over) {
+    while (!over && calls < most) {
       const n = calls++;
       const sent = n % stride === 0 ? performance.now() : 0;
       const answer = await call(api, n);

@@ -19,6 +19,9 @@ async function inTurn(
 async function runSet(processes: Processes, run: MeasuredCase, settings: Settings): Promise<void> {
   const { prepare, sample } = SAMPLERS[run.kind];
   const { entries } = run;
+  // Starting takes most of a smoke run, and disturbs nothing when all start at once.
+  if (run.kind === 'load')
+    await Promise.allSettled(entries.map((each) => processes.contender(each)));
   await inTurn(entries, 0, async (entry) => prepare?.(processes, entry, run, settings));
 
   const profiled = entries.find(({ name, failure }) => name === settings.profile && !failure);
@@ -50,7 +53,12 @@ export async function runCase(
   }
   for (let set = 0; set < run.sets; set++) {
     if (set > 0) processes.keepOnly([]);
-    await runSet(processes, run, settings);
+    // A count needs no turns, and a process that waited for one would lose its connections.
+    const groups = run.kind === 'count' ? entries.map((entry) => [entry]) : [entries];
+    for (const group of groups) {
+      processes.keepOnly(group);
+      await runSet(processes, { ...run, entries: group }, settings);
+    }
   }
   return run;
 }

@@ -2,6 +2,7 @@ import type { Case, Entry, Sample } from '../case.js';
 import type { Settings } from '../command-line.js';
 import type { WorkloadName } from '../workloads.js';
 import type { Child } from './child.js';
+import { instructionsOf, startCounting } from './instructions.js';
 import type { Processes } from './processes.js';
 
 interface Sampler {
@@ -55,6 +56,35 @@ async function warmUp(child: Child, { workload }: Entry, inFlight: number): Prom
   known.set(workload, cpuUs < CHEAP_US ? SPARSE : 1);
 }
 
+/** Enough for V8 to have compiled what it ever will. A workload that is not `get` does more in a call. */
+const COUNT_WARM_UP = { get: 16_000, other: 3000 };
+/** Of one round. The messages that start and end it then add under a thousandth. */
+const COUNTED_INSTRUCTIONS = 2e8;
+
+/** For each process, how many calls a round of counting makes. */
+const roundLengths = new WeakMap<Child, number>();
+
+/** Makes so many calls, however long they take. The clock is read for one only. */
+const makeCalls = (child: Child, { workload }: Entry, inFlight: number, most: number) =>
+  child.ask('load', { workload, inFlight, milliseconds: 1e9, stride: 1e9, most });
+
+/** The process that runs under valgrind. */
+async function countedProcess(processes: Processes, entry: Entry): Promise<Child> {
+  return entry.counted ? processes.contender(entry) : (await processes.server(entry))!;
+}
+
+async function count(
+  processes: Processes,
+  entry: Entry,
+  inFlight: number,
+  calls: number,
+): Promise<number> {
+  const { pid } = await countedProcess(processes, entry);
+  const before = await instructionsOf(pid);
+  await makeCalls(await processes.contender(entry), entry, inFlight, calls);
+  return ((await instructionsOf(pid)) - before) / calls;
+}
+
 export const SAMPLERS: Record<Case['kind'], Sampler> = {
   load: {
     async prepare(processes, entry, { inFlight }, { smoke }) {
@@ -82,10 +112,28 @@ export const SAMPLERS: Record<Case['kind'], Sampler> = {
     },
   },
 
+  count: {
+    async prepare(processes, entry, { inFlight }) {
+      const child = await processes.contender(entry);
+      await child.ask('check', { workload: entry.workload });
+      const calls = COUNT_WARM_UP[entry.workload === 'get' ? 'get' : 'other'];
+      // In several turns, so that V8 has also seen how one ends.
+      for (let turn = 0; turn < 8; turn++) await makeCalls(child, entry, inFlight, calls / 8);
+      await startCounting((await countedProcess(processes, entry)).pid);
+      const cost = await count(processes, entry, inFlight, calls / 40);
+      roundLengths.set(child, 2 ** Math.round(Math.log2(COUNTED_INSTRUCTIONS / cost)));
+    },
+
+    async sample(processes, entry, { inFlight }) {
+      const calls = roundLengths.get(await processes.contender(entry))!;
+      return { calls, instructions: await count(processes, entry, inFlight, calls) };
+    },
+  },
+
   boot: {
     sample: (processes, entry) =>
       inFreshProcess(processes, entry, async (child) => {
-        await child.ask('check', { workload: 'get' });
+        if (child.started.callable) await child.ask('check', { workload: 'get' });
         return { bootMs: child.started.bootMs };
       }),
   },

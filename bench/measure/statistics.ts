@@ -1,6 +1,7 @@
 import type { Figure, MeasuredEntry } from '../case.js';
 
-export type Summary = Record<'median' | 'min' | 'max', number>;
+/** `spread` is half the width of the middle half of the values, as a share of the median. */
+export type Summary = Record<'median' | 'min' | 'max' | 'spread', number>;
 
 /** The value at this share of the way through the sorted values. */
 export function quantile(sorted: ArrayLike<number>, share: number): number {
@@ -11,7 +12,9 @@ export function quantile(sorted: ArrayLike<number>, share: number): number {
 
 export function summarise(values: number[]): Summary {
   const sorted = values.toSorted((a, b) => a - b);
-  return { median: quantile(sorted, 0.5), min: quantile(sorted, 0), max: quantile(sorted, 1) };
+  const median = quantile(sorted, 0.5);
+  const spread = (quantile(sorted, 0.75) - quantile(sorted, 0.25)) / 2 / median;
+  return { median, min: quantile(sorted, 0), max: quantile(sorted, 1), spread };
 }
 
 /** One figure of an entry, over all its rounds. */

@@ -19,9 +19,9 @@ async function run({ file, options, callee }: Program): Promise<Subject> {
 }
 
 const commands = {
-  async start(program: Program): Promise<Pick<Subject, 'url' | 'bootMs'>> {
+  async start(program: Program): Promise<Pick<Subject, 'url' | 'bootMs'> & { callable?: boolean }> {
     subject = await run(program);
-    return { url: subject.url, bootMs: subject.bootMs };
+    return { url: subject.url, bootMs: subject.bootMs, callable: subject.api !== undefined };
   },
 
   async check({ workload }: { workload: WorkloadName }): Promise<void> {

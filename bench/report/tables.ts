@@ -1,6 +1,6 @@
 import type { Case, Figure, MeasuredCase, MeasuredEntry } from '../case.js';
 import { figureOf, type Summary } from '../measure/statistics.js';
-import type { Verdict } from '../targets.js';
+import type { Target, Verdict } from '../target.js';
 
 export const number = (value: number): string =>
   value.toLocaleString('en-US', { maximumSignificantDigits: 3 });
@@ -8,11 +8,10 @@ export const number = (value: number): string =>
 export const duration = (us: number): string =>
   us < 1000 ? `${number(us)} µs` : `${number(us / 1000)} ms`;
 
-const spread = ({ median, min, max }: Summary): string =>
-  `±${Math.round((50 * (max - min)) / median)}%`;
+const spread = (summary: Summary): string => `±${Math.round(100 * summary.spread)}%`;
 
 /** Markdown that also reads well in a terminal. All columns but the first hold figures. */
-function table(heads: string[], rows: string[][]): string {
+export function table(heads: string[], rows: string[][]): string {
   const widths = heads.map((head, i) => Math.max(head.length, ...rows.map((r) => r[i]!.length)));
   const line = (cells: string[]): string =>
     `| ${cells.map((cell, i) => cell[i ? 'padStart' : 'padEnd'](widths[i]!)).join(' | ')} |`;
@@ -29,6 +28,11 @@ const COLUMNS: Record<Case['kind'], Column[]> = {
     ['p50', 'p50Us', ({ median }) => duration(median)],
     ['p99', 'p99Us', ({ median }) => duration(median)],
     ['CPU per call', 'cpuUs', ({ median }) => duration(median)],
+  ],
+  count: [
+    ['Instructions', 'instructions', ({ median }) => Math.round(median).toLocaleString('en-US')],
+    ['Least', 'instructions', ({ min }) => Math.round(min).toLocaleString('en-US')],
+    ['Most', 'instructions', ({ max }) => Math.round(max).toLocaleString('en-US')],
   ],
   boot: [
     ['Time', 'bootMs', ({ median }) => duration(median * 1000)],
@@ -58,14 +62,37 @@ export function caseTable({ kind, entries, cpuOf }: MeasuredCase): string {
   return table(['Contender', ...heads], rows);
 }
 
+/** The targets of each row. */
+function byLabel<T extends { label: string }>(targets: T[]): T[][] {
+  const labels = new Set(targets.map(({ label }) => label));
+  return [...labels].map((label) => targets.filter((each) => each.label === label));
+}
+
+function resultOf(verdict: Verdict): string {
+  if ('skipped' in verdict) return 'skipped';
+  const { measured, met } = verdict;
+  const figure = number(measured.median) + (measured.min === measured.max ? '' : spread(measured));
+  return met ? figure : `${figure} **missed**`;
+}
+
 export function targetTable(verdicts: Verdict[]): string {
-  const rows = verdicts.map((verdict) => {
-    const [relation, bound, unit = 'x'] = verdict.goal;
-    const about = [verdict.label, `${relation} ${bound}${unit}`];
-    if ('skipped' in verdict) return [...about, '', '', 'skipped'];
-    const { median, min, max } = verdict.measured;
-    const rounds = min === max ? '' : `${number(min)} to ${number(max)}`;
-    return [...about, `${number(median)}${unit}`, rounds, verdict.met ? 'met' : '**missed**'];
+  const rows = byLabel(verdicts).map((row) => {
+    const { label, goal } = row[0]!;
+    return [label, `${goal[0]}${goal[1]}`, row.map(resultOf).join(', ')];
   });
-  return table(['Comparison', 'Target', 'Measured', 'Rounds', 'Result'], rows);
+  return table(['Comparison', 'Target', 'Measured'], rows);
+}
+
+/** Thousands of instructions per call, for the two sides of each target that was counted. */
+export function countTable(targets: Target[], cases: MeasuredCase[]): string {
+  const side = (row: Target[], index: number): string =>
+    row
+      .map(({ caseId, names }) => {
+        const { entries } = cases.find(({ id }) => id === caseId)!;
+        const counted = entries.find(({ name }) => name === names[index])!;
+        return number(figureOf(counted, 'instructions').median / 1000);
+      })
+      .join(' / ');
+  const rows = byLabel(targets).map((row) => [row[0]!.label, side(row, 0), side(row, 1)]);
+  return table(['Thousands of instructions', 'Ours', 'Other'], rows);
 }

@@ -8,7 +8,7 @@ import { listen } from './listen.js';
 
 export interface Options {
   platform: Platform;
-  beside?: 'module' | 'storage';
+  beside?: 'module' | 'client' | 'storage';
 }
 
 @Controller('items')
@@ -30,10 +30,13 @@ function addStorage(app: INestApplication, platform: Platform): void {
 
 /** A Nest app whose controller knows nothing of contracts. */
 export async function start({ platform, beside }: Options): Promise<Subject> {
-  const ours = beside === 'module' ? await import('nestjs-rest-proxy') : undefined;
+  const ours = beside && beside !== 'storage' ? await import('nestjs-rest-proxy') : undefined;
+  const inject = beside === 'client' ? [(await import('../nest/item-api.js')).ItemApi] : [];
   const { app } = await bootApp({
     platform,
-    imports: ours ? [ours.RestProxyModule.forRoot()] : [],
+    inject,
+    // The client is never called.
+    imports: ours ? [ours.RestProxyModule.forRoot({ baseUrl: 'http://items.invalid' })] : [],
     controllers: [OwnController],
     setUp: beside === 'storage' ? (created) => addStorage(created, platform) : undefined,
   });
