@@ -1,6 +1,6 @@
 import { aFunction, isRecord, listOf, shape, type Check } from '../options/checks.js';
 import { errorKind, knownErrorByTag, knownErrorOf } from './error-kinds.js';
-import { BUFFER, BUILT_IN, itself, NO_PROTOTYPE, PLAIN, type Kind } from './kinds.js';
+import { BUFFER, BUILT_IN, isEnumerable, itself, NO_PROTOTYPE, PLAIN, type Kind } from './kinds.js';
 import {
   chainOf,
   classNameOf,
@@ -60,6 +60,7 @@ function listedKind(option: ClassOption): Kind {
     return {
       tag: CODED + name,
       sealed: true,
+      sharesState: true,
       state: (instance) => option.encode(instance),
       create: (data) => option.decode(data as never),
     };
@@ -71,7 +72,11 @@ function listedKind(option: ClassOption): Kind {
     base === PLAIN
       ? Object.create(prototype)
       : Object.setPrototypeOf(base.create(state), prototype);
-  return { ...base, tag, create, fields: itself };
+  const problemOf = (instance: object): string | undefined =>
+    Object.getOwnPropertySymbols(instance).some((key) => isEnumerable(instance, key))
+      ? `has a field whose key is a symbol; list { class: ${name}, encode, decode } in "classes"`
+      : undefined;
+  return { ...base, tag, create, problemOf, fields: itself };
 }
 
 const aClass: Check = (value, name) => {

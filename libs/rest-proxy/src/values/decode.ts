@@ -2,7 +2,13 @@
 import { listedNameOf, type ClassTable } from './classes.js';
 import { isRecord } from '../options/checks.js';
 import { BUFFER, setField, type Fields, type Kind } from './kinds.js';
-import { MalformedValueError, MAX_DEPTH, MAX_HOLES, UnknownClassError } from './refusal.js';
+import {
+  MalformedValueError,
+  MAX_DEPTH,
+  MAX_HOLES,
+  MAX_PARSE_TIME,
+  UnknownClassError,
+} from './refusal.js';
 import { looksTagged } from './walk.js';
 
 const NUMBERS = new Map<unknown, number>([
@@ -51,6 +57,7 @@ class Reader {
   /** Every object so far, in the order that `$ref` counts; `undefined` until it is created. */
   private readonly made: (object | undefined)[] = [];
   private holes = 0;
+  private parseTime = 0;
 
   constructor(private readonly table: ClassTable) {}
 
@@ -118,14 +125,8 @@ class Reader {
     const id = this.meet(undefined, depth);
     if (fields !== undefined && (kind.sealed || !isRecord(fields))) malformed('has wrong fields');
     const keys = fields ? Object.keys(fields) : [];
-    if (kind.isArray) {
-      if (typeof state !== 'number' || keys.includes('length')) malformed('has a wrong array');
-      this.holes += Math.max(0, state - keys.length);
-      if (this.holes > MAX_HOLES) malformed(`has more than ${MAX_HOLES} empty slots`);
-    }
-    const made = kind.create(kind === BUFFER ? state : this.read(state, depth + 1));
-    if (Object(made) !== made) malformed('was not made by its decode()');
-    this.made[id] = made;
+    if (kind.isArray) this.countHoles(state, keys);
+    const made = (this.made[id] = this.create(kind, state, depth));
     if (kind.items) {
       if (!Array.isArray(items)) malformed('has wrong items');
       kind.items.add(made, this.items(items, depth));
@@ -133,6 +134,23 @@ class Reader {
     for (const key of keys) setField(made, key, this.read(fields![key], depth + 1));
     if (kind.isArray && (made as unknown[]).length !== state) malformed('has a wrong array');
     return made;
+  }
+
+  private countHoles(length: unknown, keys: readonly string[]): void {
+    if (typeof length !== 'number' || keys.includes('length')) malformed('has a wrong array');
+    this.holes += Math.max(0, length - keys.length);
+    if (this.holes > MAX_HOLES) malformed(`has more than ${MAX_HOLES} empty slots`);
+  }
+
+  private create(kind: Kind, node: unknown, depth: number): object {
+    // A short reference could otherwise have a large state copied again and again.
+    const isReference = Array.isArray(node) && node[0] === '$ref';
+    if (isReference && !kind.sharesState) malformed('has a wrong reference');
+    const state = kind === BUFFER ? node : this.read(node, depth + 1);
+    this.parseTime += kind.parseTime?.(state) ?? 0;
+    if (this.parseTime > MAX_PARSE_TIME) malformed('has too many Unicode properties in a RegExp');
+    const made = kind.create(state);
+    return Object(made) === made ? made : malformed('was not made by its decode()');
   }
 }
 

@@ -2,7 +2,7 @@
 // that they do know.
 import * as nest from '@nestjs/common';
 import { isRecord } from '../options/checks.js';
-import { expectState, setField, type Fields, type Kind } from './kinds.js';
+import { expectState, isEnumerable, setField, type Fields, type Kind } from './kinds.js';
 
 type ErrorClass = abstract new (...args: never[]) => Error;
 
@@ -18,9 +18,6 @@ const STANDARD_FIELDS = [
   'statusCode',
   'expose',
 ];
-
-const isEnumerable = (error: object, key: string): boolean =>
-  Object.prototype.propertyIsEnumerable.call(error, key);
 
 function attempt(read: () => unknown): unknown {
   try {

@@ -26,6 +26,12 @@ export interface Kind {
   fields?(value: object): object;
   /** Set for errors: a field that cannot cross is replaced by what this returns, or left out. */
   substitute?(error: object, key: string, field: unknown): unknown;
+  /** Why this one object cannot cross, although its kind can. */
+  problemOf?(value: object): string | undefined;
+  /** Its state may be an object that is also found elsewhere in the value. */
+  readonly sharesState?: true;
+  /** About how many microseconds `create` takes, where a short state can make that many. */
+  parseTime?(state: unknown): number;
   /** Its state is a length, which may count empty slots. */
   readonly isArray?: true;
   /** It cannot carry fields, so a subclass needs its own `encode`. */
@@ -45,6 +51,9 @@ export function setField(target: object, key: string, value: unknown): void {
 export function expectState(holds: boolean): asserts holds {
   if (!holds) throw new TypeError('The state does not fit the kind of object');
 }
+
+export const isEnumerable = (value: object, key: PropertyKey): boolean =>
+  Object.prototype.propertyIsEnumerable.call(value, key);
 
 export const itself = (value: object): object => value;
 
@@ -93,6 +102,12 @@ const DATE: Kind = {
 
 const REGEXP: Kind = {
   tag: '$RegExp',
+  parseTime(text) {
+    if (typeof text !== 'string' || !/^[a-z]*[uv]/.test(text)) return 0;
+    const count = (pattern: RegExp): number => text.match(pattern)?.length ?? 0;
+    const classes = count(/^[a-z]*v/.test(text) ? /\\p|\\w|\[/gi : /\\p/gi);
+    return 200 * classes + 20_000 * count(/\\p\{(RGI_|Basic_Emoji)/g);
+  },
   state: (value) => `${(value as RegExp).flags}/${(value as RegExp).source}`,
   create(text) {
     expectState(typeof text === 'string' && text.includes('/'));
@@ -143,6 +158,7 @@ const ARRAY_BUFFER: Kind = {
 
 const view = (name: string): Kind => ({
   tag: `$${name}`,
+  sharesState: true,
   sealed: true,
   state(value) {
     const { buffer, byteOffset, byteLength } = value as ArrayBufferView;

@@ -6,8 +6,9 @@ function constructorOf(prototype: object): { readonly name: string } | undefined
   return typeof type === 'function' ? type : undefined;
 }
 
-export const classNameOf = (prototype: object): string =>
-  constructorOf(prototype)?.name || 'an unnamed class';
+export const UNNAMED = 'an unnamed class';
+
+export const classNameOf = (prototype: object): string => constructorOf(prototype)?.name || UNNAMED;
 
 /** The prototype and those above it, nearest first. */
 export function chainOf(prototype: object | null): object[] {
@@ -27,9 +28,9 @@ function sourceOf(prototype: object): string {
 export const nativeNameOf = (prototype: object): string | undefined =>
   /^function (\w+)\(\) \{ \[native code\] \}$/.exec(sourceOf(prototype))?.[1];
 
-/** The language has no reflection for `#private` members, so only the source can show them. */
+/** `#private` members have no reflection, so only the source shows them, or a compiler's helpers. */
 export const usesPrivateMembers = (prototype: object): boolean =>
-  /\bthis\.#[\w$]/.test(sourceOf(prototype));
+  /\bthis\.#[\w$]|__classPrivateField|_class_private_|__privateGet/.test(sourceOf(prototype));
 
 /** What an instance would lose with this prototype, as the end of "whose class ...". */
 export function memberOf(prototype: object): string | undefined {
@@ -45,7 +46,9 @@ export function memberOf(prototype: object): string | undefined {
 
 /** As `memberOf`, for class-transformer's decorators. */
 export function decoratorsOf(prototype: object): string | undefined {
-  const decorated = hasSerializerRules(prototype);
+  const type = constructorOf(prototype);
+  if (!type) return undefined;
+  const decorated = hasSerializerRules(type);
   if (decorated === undefined) return 'may use @Exclude (class-transformer could not be asked)';
   return decorated ? 'uses @Exclude or @Expose' : undefined;
 }

@@ -4,6 +4,10 @@ export const MAX_DEPTH = 500;
 /** How many empty slots the arrays of one value may have, since each costs no bytes to send. */
 export const MAX_HOLES = 100_000;
 
+/** About how many microseconds the regular expressions of one value may take to parse. */
+export const MAX_PARSE_TIME = 100_000;
+
+export const TOO_SLOW = 'is a RegExp with too many Unicode properties; pass its source instead';
 export const TOO_DEEP = `is nested more than ${MAX_DEPTH} levels deep; pass a flatter value`;
 export const TOO_SPARSE = `is an array with more than ${MAX_HOLES} empty slots; use a Map`;
 

@@ -2,17 +2,17 @@
 // private, and a bundle may hold another build of it than a deep import would find.
 type Transformer = typeof import('class-transformer');
 
-const PROBE = 'restProxyProbe';
-
-function probe({ instanceToPlain }: Transformer, prototype: object): boolean {
-  const keysWith = (options: object): string[] =>
-    Object.keys(instanceToPlain(Object.assign(Object.create(prototype), { [PROBE]: 1 }), options));
+function probe({ instanceToPlain }: Transformer, type: object): boolean {
+  const sample = Object.assign(Object.create({ constructor: type }), { probe: 1 }) as object;
+  const countWith = (options: object): number =>
+    Object.keys(instanceToPlain(sample, options)).length;
   try {
     // These two options together give exactly the fields that have either decorator.
-    const onFields = keysWith({ ignoreDecorators: true, excludeExtraneousValues: true }).length > 0;
-    return onFields || keysWith({}).length !== 1 || keysWith({ strategy: 'excludeAll' }).length > 0;
+    if (countWith({ ignoreDecorators: true, excludeExtraneousValues: true }) > 0) return true;
+    // On the class itself, they change what happens to a field that has neither.
+    return countWith({}) !== 1 || countWith({ strategy: 'excludeAll' }) > 0;
   } catch {
-    // Only the @Transform of such a field can have run.
+    // The @Transform of a decorated field has thrown.
     return true;
   }
 }
@@ -20,18 +20,22 @@ function probe({ instanceToPlain }: Transformer, prototype: object): boolean {
 function probeWorks(transformer: Transformer): boolean {
   class Bare {}
   class Decorated {}
-  transformer.Exclude()(Decorated.prototype, 'secret');
-  return probe(transformer, Decorated.prototype) && !probe(transformer, Bare.prototype);
+  try {
+    transformer.Exclude()(Decorated.prototype, 'secret');
+  } catch {
+    return false;
+  }
+  return probe(transformer, Decorated) && !probe(transformer, Bare);
 }
 
-let test: ((prototype: object) => boolean) | undefined;
+let test: ((type: object) => boolean) | undefined;
 let loading: Promise<void> | undefined;
 
 /** Await it at boot. Until then, every instance of an unlisted class is refused. */
 export const loadSerializerRules = (): Promise<void> =>
   (loading ??= import('class-transformer').then(
     (transformer) => {
-      if (probeWorks(transformer)) test = (prototype) => probe(transformer, prototype);
+      if (probeWorks(transformer)) test = (type) => probe(transformer, type);
     },
     () => {
       test = () => false;
@@ -39,4 +43,4 @@ export const loadSerializerRules = (): Promise<void> =>
   ));
 
 /** Whether the class has `@Exclude` or `@Expose`, or `undefined` if that cannot be told. */
-export const hasSerializerRules = (prototype: object): boolean | undefined => test?.(prototype);
+export const hasSerializerRules = (type: object): boolean | undefined => test?.(type);

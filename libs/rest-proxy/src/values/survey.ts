@@ -3,7 +3,7 @@
 import { types } from 'node:util';
 import type { ClassTable } from './classes.js';
 import type { Kind } from './kinds.js';
-import { classNameOf } from './prototypes.js';
+import { classNameOf, UNNAMED } from './prototypes.js';
 import {
   MAX_DEPTH,
   MAX_HOLES,
@@ -99,6 +99,13 @@ export class Survey {
     this.findings.push({ path: this.pathOf(place), problem, refused });
   }
 
+  private reportClass(prototype: object, place: Place): void {
+    const name = classNameOf(prototype);
+    // Node's own errors have such classes, which nobody can list or test for.
+    if (name === UNNAMED) return;
+    this.report(place, `would no longer be an instance of ${name}; add it to "classes"`, false);
+  }
+
   private visit(value: unknown, place: Place): void {
     if (typeof value === 'function' || typeof value === 'symbol') {
       return this.report(place, problemOfScalar(value));
@@ -110,11 +117,9 @@ export class Survey {
     const prototype = Object.getPrototypeOf(value) as object | null;
     const kind = this.table.kindOf(prototype);
     if (typeof kind === 'string') return this.report(place, kind);
-    if (kind.substitute && !this.table.keeps(prototype!)) {
-      const name = classNameOf(prototype!);
-      const problem = `is an instance of ${name}, which would fail "instanceof ${name}"`;
-      this.report(place, `${problem}; add it to "classes"`, false);
-    }
+    const problem = kind.problemOf?.(value);
+    if (problem) return this.report(place, problem);
+    if (kind.substitute && !this.table.keeps(prototype!)) this.reportClass(prototype!, place);
     const entries = entriesOf(value, kind);
     if (kind.isArray && (value as unknown[]).length - entries.length >= MAX_HOLES) {
       this.report(place, TOO_SPARSE);

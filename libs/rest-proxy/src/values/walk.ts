@@ -9,9 +9,11 @@ import {
   ARGUMENTS,
   MAX_DEPTH,
   MAX_HOLES,
+  MAX_PARSE_TIME,
   pathOf,
   problemOfScalar,
   TOO_DEEP,
+  TOO_SLOW,
   TOO_SPARSE,
   ValueRefusal,
   type Step,
@@ -41,6 +43,7 @@ class Walk {
   /** The steps to the current value, from which a path is made only on failure. */
   private readonly trail: Step[] = [];
   private holes = 0;
+  private parseTime = 0;
 
   constructor(
     private readonly table: ClassTable,
@@ -111,7 +114,9 @@ class Walk {
 
   private record(value: Fields, id: number): Fields {
     const made: Fields = (this.made[id] = {});
-    for (const key of Object.keys(value)) {
+    // V8 reads fields faster in this form of loop than by Object.keys.
+    for (const key in value) {
+      if (!Object.prototype.hasOwnProperty.call(value, key)) continue;
       const field = this.child(value[key], key);
       if (key === '__proto__') setField(made, key, field);
       else made[key] = field;
@@ -127,11 +132,15 @@ class Walk {
   }
 
   private special(value: object, kind: Kind, id: number): object {
+    const problem = kind.problemOf?.(value);
+    if (problem) this.refuse(problem);
     if (kind.isArray) {
       this.holes += Math.max(0, (value as unknown[]).length - Object.keys(value).length);
       if (this.holes > MAX_HOLES) this.refuse(TOO_SPARSE);
     }
     const state = kind.state ? this.child(kind.state(value), NO_STEP) : null;
+    if (kind.parseTime && (this.parseTime += kind.parseTime(state)) > MAX_PARSE_TIME)
+      this.refuse(TOO_SLOW);
     const made = this.encoding ? [kind.tag, state] : kind.create(state);
     if (Object(made) !== made) this.refuse('was not made by its decode(); return an instance');
     this.made[id] = made;
@@ -159,7 +168,7 @@ class Walk {
 
   /** Sets a field if all of it can cross. If not, the walk is as it was before. */
   private tryField(made: object, key: string, field: unknown): boolean {
-    const { holes } = this;
+    const { holes, parseTime } = this;
     const met = this.seen.length;
     const depth = this.trail.length;
     try {
@@ -170,6 +179,7 @@ class Walk {
       this.made.length = met;
       this.trail.length = depth;
       this.holes = holes;
+      this.parseTime = parseTime;
       return false;
     }
   }
