@@ -1,3 +1,5 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { defineConfig, type UserConfig } from 'tsdown';
 
 const source = 'libs/rest-proxy/src';
@@ -9,11 +11,22 @@ const library = {
   terminus: `${source}/terminus/index.ts`,
 };
 
+/** Typings have no maps, since the sources are not shipped, but Rolldown would still point to them. */
+function dropTypingsMapLinks({ chunks }: { chunks: { outDir: string; fileName: string }[] }): void {
+  for (const { outDir, fileName } of chunks) {
+    if (!/\.d\.[cm]ts$/.test(fileName)) continue;
+    const path = join(outDir, fileName);
+    writeFileSync(path, readFileSync(path, 'utf8').replace(/^\/\/# sourceMappingURL=.*/m, ''));
+  }
+}
+
 const common: UserConfig = {
   platform: 'node',
   target: 'node20',
   tsconfig: 'libs/rest-proxy/tsconfig.lib.json',
-  dts: true,
+  dts: { sourcemap: false },
+  sourcemap: true,
+  hooks: { 'build:done': dropTypingsMapLinks },
   logLevel: 'warn',
   checks: { pluginTimings: false },
 };

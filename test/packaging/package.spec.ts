@@ -1,5 +1,14 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -66,6 +75,21 @@ describe('the tarball', { timeout: 3 * MINUTES }, () => {
       'package/README.md',
       'package/package.json',
     ]);
+  });
+
+  it('leads a stack trace to the source, and points to no map that is missing', async () => {
+    const dist = join(copy, 'dist');
+    for (const name of readdirSync(dist).filter((each) => !each.endsWith('.map'))) {
+      const map = /^\/\/# sourceMappingURL=(.*)/m.exec(readFileSync(join(dist, name), 'utf8'))?.[1];
+      if (map)
+        expect(JSON.parse(readFileSync(join(dist, map), 'utf8'))).toHaveProperty('sourcesContent');
+    }
+    for (const entry of ['index.mjs', 'index.cjs']) {
+      const script = `import('./${entry}').then(({ createClient }) => createClient(class {})).catch((error) => console.log(error.stack))`;
+      expect(await run(dist, process.execPath, '--enable-source-maps', '-e', script)).toMatch(
+        /src[\\/]module[\\/].*create-client\.ts:\d+/,
+      );
+    }
   });
 
   it('satisfies publint', async () => {
