@@ -26,3 +26,5 @@ export const node24 = (): string | undefined =>
 
 export const dockerCompose = (): string | undefined =>
   fromCondaForge('docker-compose', 'docker-compose');
+
+export const actionlint = (): string | undefined => fromCondaForge('actionlint', 'actionlint');
