@@ -1,8 +1,9 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import swc from 'unplugin-swc';
 import { defaultExclude, defineConfig, type Plugin } from 'vitest/config';
+import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 const root = import.meta.dirname;
 const alias = [
@@ -29,7 +30,8 @@ const decorators = (): Plugin =>
 
 /** Resolves some packages from another install, so that the same tests run on those versions. */
 const packagesFrom = (folder: string, names: RegExp): Plugin => ({
-  name: 'other-versions',
+  // The name is part of the key of the transform cache.
+  name: `packages-from-${folder}-${names}`,
   enforce: 'pre',
   resolveId(id) {
     if (!names.test(id)) return null;
@@ -41,7 +43,14 @@ const project = (name: string, include: string[], more = {}, plugins: Plugin[] =
   plugins: [decorators(), ...plugins],
   resolve: { alias },
   oxc: false as const,
-  test: { name, include, testTimeout: 30_000, hookTimeout: 60_000, ...more },
+  test: {
+    name,
+    include,
+    testTimeout: 30_000,
+    hookTimeout: 60_000,
+    experimental: { fsModuleCache: true, fsModuleCachePath: join(root, 'build/vitest-cache') },
+    ...more,
+  },
 });
 
 const EVERY_SPEC = ['{test,apps,libs}/**/*.spec.ts'];
@@ -55,44 +64,72 @@ const SLOW = [
   'test/placements/generated*.spec.ts',
 ];
 
-const BEHAVIOUR = ['test/{core,placements}/**/*.spec.ts'];
+/** Specs that take a good part of a minute, or more. */
+const LONGEST = /published-specs|packaging|samples|recipes|docs/;
+
+/** What leans on Nest's container or router, and so can differ by its version. */
+const BEHAVIOUR = ['test/{core,placements,providers,forwarding}/**/*.spec.ts'];
 const KIT = ['test/kit/{apps,mock-server,streams}.spec.ts'];
+/** What leans on Node's HTTP or on undici. */
 const TRANSPORT = ['test/{middleware,network,observe,resilience,tools,wire}/**/*.spec.ts'];
+
+/** A repeat shares its processes among its specs. On `nest-12`, each spec has had its own. */
+const SHARED = { isolate: false, setupFiles: ['test/support/between-specs.ts'] };
+const INSTRUMENTED = { ...SHARED, env: { INSTRUMENTED: '1' } };
 
 const onNest12 = (include: string[], exclude: string[] = []) =>
   project('nest-12', include, {
     exclude: [...defaultExclude, '**/build/**', NODE_24_ONLY, ...exclude],
   });
 
-const repeats = [
-  project('instrumented', BEHAVIOUR, { env: { INSTRUMENTED: '1' } }),
-  ...readdirSync(join(root, 'test/versions'))
-    .filter((name) => existsSync(join(root, 'test/versions', name, 'node_modules')))
-    .map((name) =>
-      project(name, [...BEHAVIOUR, ...KIT], {}, [
-        packagesFrom(`test/versions/${name}`, /^(@nestjs\/|nestjs-cls$)/),
-      ]),
-    ),
-];
+const otherNests = readdirSync(join(root, 'test/versions'))
+  .filter((name) => existsSync(join(root, 'test/versions', name, 'node_modules')))
+  .map((name) =>
+    project(name, [...BEHAVIOUR, ...KIT], SHARED, [
+      packagesFrom(`test/versions/${name}`, /^(@nestjs\/|nestjs-cls$)/),
+    ]),
+  );
+
+const instrumented = project('instrumented', BEHAVIOUR, INSTRUMENTED);
+const undici8 = () => [packagesFrom('test/node-24', /^undici$/)];
 
 /** `scripts/test.ts` picks one through TEST_SUITE. Vitest by itself sees `all`. */
 const SUITES = {
-  all: [onNest12(EVERY_SPEC), ...repeats],
+  all: [onNest12(EVERY_SPEC), ...otherNests, instrumented],
   quick: [onNest12(EVERY_SPEC, SLOW)],
-  slow: [onNest12(SLOW), ...repeats],
+  slow: [onNest12(SLOW), ...otherNests],
+  // Node's version and Nest's `instrument` option have no bearing on each other, so one run has both.
   'node-24': [
-    project('node-24', [NODE_24_ONLY, ...BEHAVIOUR, ...KIT, ...TRANSPORT], {}, [
-      packagesFrom('test/node-24', /^undici$/),
-    ]),
+    project('node-24', [NODE_24_ONLY, ...TRANSPORT], {}, undici8()),
+    project('node-24-instrumented', [...BEHAVIOUR, ...KIT], INSTRUMENTED, undici8()),
   ],
+  instrumented: [instrumented],
 };
 
 export type Suite = keyof typeof SUITES;
 
+/** Starts the longest specs first, so that the run does not end with one core waiting for one of them. */
+class LongestFirst extends BaseSequencer {
+  override async sort(specs: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId }: TestSpecification): number =>
+      LONGEST.test(relative(root, moduleId)) ? 0 : 1;
+    return (await super.sort(specs)).toSorted((a, b) => rank(a) - rank(b));
+  }
+}
+
 export default defineConfig({
   test: {
-    // Vitest's default leaves a core idle, which is half of a small machine.
-    maxWorkers: availableParallelism(),
+    // Specs spend a third of their time waiting for timers and servers, so each core gets more than one.
+    maxWorkers: Math.ceil(availableParallelism() * 1.5),
+    sequence: { sequencer: LongestFirst },
+    experimental: { fsModuleCachePath: join(root, 'build/vitest-cache') },
+    coverage: {
+      include: ['libs/rest-proxy/src/**/*.ts'],
+      reporter: ['text', 'html', 'json'],
+      reportsDirectory: 'build/coverage',
+      reportOnFailure: true,
+      skipFull: true,
+    },
     projects: SUITES[(process.env.TEST_SUITE ?? 'all') as Suite],
   },
 });

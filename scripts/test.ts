@@ -1,15 +1,17 @@
-// Runs the quick tests, or with --slow the others. It says what was skipped, and ends with the count.
+// Runs the quick tests, or with --slow the others, or those that are named.
+// It says what was skipped, and ends with the count.
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { delimiter, dirname, join, relative } from 'node:path';
 import type { JsonTestResults } from 'vitest/reporters';
 import type { Suite } from '../vitest.config.js';
 import { NO_MICROMAMBA, node24 } from './programs.js';
+import { buildLibrary } from './samples/build.js';
 
 const root = join(import.meta.dirname, '..');
 const slow = process.argv.includes('--slow');
 const forVitest = process.argv.slice(2).filter((argument) => argument !== '--slow');
-const narrowed = forVitest.length > 0;
+const narrowed = forVitest.some((argument) => !argument.startsWith('--coverage'));
 
 const count = { passed: 0, failed: 0, skipped: 0 };
 const skipped = new Set<string>();
@@ -61,15 +63,16 @@ function runSlowSuites(): void {
   for (const name of readdirSync(join(root, 'test/versions'))) {
     isInstalled(`test/versions/${name}`, name);
   }
-  if (!isInstalled('test/node-24', 'Node 24 with undici 8')) return;
-  const node = node24();
-  if (node) runSuite('node-24', node);
-  else skipped.add(`the run on Node 24 with undici 8: ${NO_MICROMAMBA}`);
+  const hasUndici8 = isInstalled('test/node-24', 'Node 24 with undici 8');
+  const node = hasUndici8 && node24();
+  if (node) return runSuite('node-24', node);
+  if (hasUndici8) skipped.add(`the run on Node 24 with undici 8: ${NO_MICROMAMBA}`);
+  runSuite('instrumented');
 }
 
 // The quick tests read the source. Among the others, and so among any that are named, some run the build.
-if ((slow || narrowed) && !succeeds(process.execPath, 'tsdown/dist/run.mjs', [])) count.failed++;
-else if (slow) runSlowSuites();
+if (slow || narrowed) await buildLibrary(console.log);
+if (slow) runSlowSuites();
 else runSuite(narrowed ? 'all' : 'quick');
 
 for (const what of skipped) console.log(`Skipped ${what}`);

@@ -6,16 +6,26 @@ import { dirname, join } from 'node:path';
 import { buildFolder, root } from './paths.js';
 import { takeTurn } from './take-turn.js';
 
-const LIBRARY = ['libs/rest-proxy', 'tsdown.config.ts'];
+const LIBRARY = ['libs/rest-proxy', 'tsdown.config.ts', 'package.json'];
 const SAMPLES = ['apps', 'libs/contracts', 'libs/platform', 'nest-cli.json', 'tsconfig.json'];
 
-/** Builds the library into dist/ and the apps into build/, each only if its source has changed. */
-export function buildSamples(say: (line: string) => void = () => {}): Promise<void> {
-  return takeTurn(join(buildFolder, 'build.lock'), async () => {
-    if (isStale('dist/index.mjs', LIBRARY)) {
-      say('Building the library...');
-      await run('tsdown', 'tsdown');
-    }
+type Say = (line: string) => void;
+
+const LOCK = join(buildFolder, 'build.lock');
+
+/** Builds the library into dist/, if its source has changed. */
+export function buildLibrary(say: Say = () => {}): Promise<void> {
+  return takeTurn(LOCK, async () => {
+    if (!isStale('dist/index.mjs', LIBRARY)) return;
+    say('Building the library...');
+    await run('tsdown', 'tsdown');
+  });
+}
+
+/** Builds the library, and the apps into build/, each only if its source has changed. */
+export async function buildSamples(say: Say = () => {}): Promise<void> {
+  await buildLibrary(say);
+  await takeTurn(LOCK, async () => {
     if (isStale('build/finished', SAMPLES)) {
       say('Building the samples...');
       for (const name of ['finished', 'apps', 'libs']) {

@@ -5,13 +5,13 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { AppProcess } from '../../scripts/samples/app-process.js';
-import { buildSamples } from '../../scripts/samples/build.js';
+import { buildLibrary } from '../../scripts/samples/build.js';
 import { freePorts } from '../../scripts/samples/free-ports.js';
 import { neutralEnvironment } from '../../scripts/samples/system.js';
 import { folderWith, restProxy, root } from './command.js';
 
 vi.setConfig({ testTimeout: 120_000, hookTimeout: 300_000 });
-beforeAll(() => buildSamples());
+beforeAll(() => buildLibrary());
 
 /** Answers with what it was started with, and notes its start and its shutdown in a shared file. */
 const PLAIN_APP = `
