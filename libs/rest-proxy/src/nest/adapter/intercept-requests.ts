@@ -2,10 +2,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import { RestProxyConfigError } from '../../contract/config.error.js';
 import { processWide } from '../../contract/process-wide.js';
 import { logger } from '../../log/logger.js';
 import { own } from '../middleware/own-handlers.js';
+import { changedPart } from '../patches/wrap-method.js';
 import { whenAdapterIsSet } from './adapter-host.js';
 import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
 
@@ -28,16 +28,10 @@ type FastifyReply = { raw: ServerResponse; hijack(): void };
 
 const installed = processWide('intercepts.1', () => new WeakMap<object, Intercept[]>());
 
-const changed = (part: string): Error =>
-  new RestProxyConfigError([
-    `Requests for services cannot be taken on this HTTP platform, which has no "${part}"; ` +
-      'upgrade nestjs-rest-proxy, or use Express 5 or Fastify 5',
-  ]);
-
 /** A server that is given the app, and a parent app that mounts it, both call `handle`. */
 function onExpress(app: { handle?: unknown }, taken: Intercept): void {
   const { handle } = app;
-  if (typeof handle !== 'function') throw changed('app.handle');
+  if (typeof handle !== 'function') throw changedPart("Express's app.handle");
   app.handle = (request: IncomingMessage, response: ServerResponse, done: unknown): unknown =>
     taken(request, response) ? undefined : handle.call(app, request, response, done);
 }
@@ -46,7 +40,7 @@ function onExpress(app: { handle?: unknown }, taken: Intercept): void {
 function addFirstHook(app: FastifyApp, hook: object): void {
   const hooks = stateOf<{ onRequest?: object[] }>(app, 'fastify.hooks')?.onRequest;
   const children = stateOf<FastifyApp[]>(app, 'fastify.children');
-  if (!hooks || !children) throw changed(hooks ? 'fastify.children' : 'fastify.hooks');
+  if (!hooks || !children) throw changedPart(hooks ? 'fastify.children' : 'fastify.hooks');
   hooks.unshift(hook);
   for (const child of children) addFirstHook(child, hook);
 }
@@ -55,7 +49,7 @@ function contextKeyOf(request: object): symbol {
   const key = Object.getOwnPropertySymbols(request).find(
     ({ description }) => description === 'fastify.context',
   );
-  if (!key) throw changed('fastify.context');
+  if (!key) throw changedPart('fastify.context');
   return key;
 }
 

@@ -1,0 +1,75 @@
+// How a replica shuts down without losing a forwarded request. If it just closed its idle
+// connections, a request that was on its way would end in a reset, and the main process could not
+// tell whether it had run. So, like HTTP/2's GOAWAY, it says which requests it has not taken.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { realTimers } from '../call/real-timers.js';
+import { FORWARDED_HEADER } from '../protocol/headers.js';
+import type { ResponseHead } from './response-parser.js';
+
+const HEADERS = { [FORWARDED_HEADER]: 'unread', connection: 'close', 'content-length': '0' };
+const MESSAGE = 'Shutting Down';
+const UNREAD = `HTTP/1.1 503 ${MESSAGE}\r\n${Object.entries(HEADERS)
+  .map(([name, value]) => `${name}: ${value}\r\n`)
+  .join('')}\r\n`;
+
+/** Closing the port resets connections that wait to be accepted, so it waits for this many quiet ms. */
+const QUIET = 100;
+const LONGEST_WAIT = 1000;
+
+export const isUnread = ({ status, message, headers }: ResponseHead): boolean =>
+  status === 503 &&
+  message === MESSAGE &&
+  headers.some((name) => name.toLowerCase() === FORWARDED_HEADER);
+
+export class ClosingReplica {
+  /** The connections that have brought a forwarded request, each with its latest answer. */
+  readonly #connections = new Map<Socket, ServerResponse>();
+  #closing = false;
+  #latest = -Infinity;
+
+  /** Call it with the real socket of each request that has a valid signature. */
+  watch(socket: Socket, response: ServerResponse): void {
+    this.#latest = realTimers.now();
+    if (!this.#connections.has(socket))
+      socket.once('close', () => this.#connections.delete(socket));
+    this.#connections.set(socket, response);
+  }
+
+  /** Call it with every request, since a load balancer may send others the same way. */
+  turnsAway(request: IncomingMessage, response: ServerResponse): boolean {
+    if (this.#connections.size === 0) return false;
+    const { socket } = response;
+    if (!socket || !this.#connections.has(socket)) return false;
+    this.#connections.set(socket, response);
+    if (!this.#closing) return false;
+    request.resume();
+    if (!socket.writableEnded) response.writeHead(503, MESSAGE, HEADERS).end();
+    return true;
+  }
+
+  /** From now on, no forwarded request is taken. Those under way go on. */
+  begin(): void {
+    if (this.#closing) return;
+    this.#closing = true;
+    for (const [socket, response] of this.#connections) {
+      // It stands as the answer to whatever request comes next.
+      const farewell = (): unknown => socket.writable && socket.end(UNREAD, 'latin1');
+      if (response.writableFinished) farewell();
+      else if (response.headersSent) response.once('finish', farewell);
+      else response.shouldKeepAlive = false;
+    }
+  }
+
+  /** Resolves when the main process has turned to the other replicas. */
+  async quiet(): Promise<void> {
+    const end = realTimers.now() + LONGEST_WAIT;
+    while (realTimers.now() < Math.min(end, this.#latest + QUIET))
+      await new Promise((resolve) => realTimers.setTimeout(resolve, QUIET / 4));
+  }
+
+  /** An app that has closed may listen again. */
+  reset(): void {
+    this.#closing = false;
+  }
+}
