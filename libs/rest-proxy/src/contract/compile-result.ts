@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import type { Contract, MethodDescriptor, ResultType } from './descriptor.js';
 import {
@@ -36,7 +37,7 @@ export const hidesResultType = (
 ): boolean =>
   Reflect.hasMetadata(NEST.returnType, type.prototype, name) &&
   read(NEST.returnType, type.prototype, name) === undefined &&
-  !/^async\b/.test(String(declaration));
+  !types.isAsyncFunction(declaration);
 
 /** Whether the method's answer is a stream of JSON lines, which an async iterable can carry. */
 export const streamsValues = ({ declaration }: Pick<MethodDescriptor, 'declaration'>): boolean =>

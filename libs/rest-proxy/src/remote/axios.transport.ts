@@ -3,6 +3,7 @@ import type { HttpService } from '@nestjs/axios';
 import type { AxiosInstance, AxiosRequestConfig } from 'axios';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
+import { warnOnce } from '../log/logger.js';
 import type { Settings } from '../options/settings.js';
 import { agentFor, tunnelModule } from './agent.js';
 import { sendThrough } from './app-axios.js';
@@ -68,9 +69,15 @@ export class AxiosTransport extends RoutedTransport {
   }
 
   get intercepts(): boolean {
-    const interceptors = this.instance?.interceptors.request as
-      { handlers?: unknown[] } | undefined;
-    return interceptors?.handlers?.some(Boolean) ?? false;
+    if (!this.instance) return false;
+    const { handlers } = Object(this.instance.interceptors?.request) as { handlers?: unknown };
+    if (Array.isArray(handlers)) return handlers.some(Boolean);
+    warnOnce(
+      this,
+      "batch and dedupe are off: axios's interceptors.request.handlers cannot be read, so an " +
+        "interceptor may add one caller's credentials unseen; upgrade nestjs-rest-proxy",
+    );
+    return true;
   }
 }
 

@@ -10,6 +10,7 @@ import { servedBy } from '../contract/served.js';
 import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
 import { enhancersAround } from '../nest/container/enhancer-instances.js';
 import { leadGlobalInterceptors } from '../nest/patches/lines-outermost.js';
+import { requirePart } from '../nest/patches/wrap-method.js';
 import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
 import { adopt } from './adopt/adopt.js';
 import { union } from './adopt/merge-metadata.js';
@@ -71,6 +72,8 @@ class ContractGuard implements CanActivate {
 );
 
 export function guardContract(type: Contract): void {
+  for (const [name, key] of Object.entries(NEST))
+    requirePart(key, `Nest's metadata key for ${name}`);
   announceLines(type);
   const guards = read<unknown[]>(NEST.guards, type) ?? [];
   Reflect.defineMetadata(NEST.guards, union<unknown>([ContractGuard], guards), type);

@@ -36,6 +36,11 @@ export function declaredNeed(type: Contract, { name }: MethodDescriptor): string
   if (paths.some((path) => /:\w+\(/.test(path))) return 'a pattern constrains its path';
   return (
     decorators.map((decorator) => SERVER_ARGUMENTS[decorator]).find(Boolean) ??
-    Object.entries(SERVER_DECORATORS).find(([key]) => read(key, handler))?.[1]
+    Object.entries(SERVER_DECORATORS).find(([key]) => read(key, handler))?.[1] ??
+    // One that Nest has added or renamed since.
+    Reflect.getMetadataKeys(handler)
+      .map(String)
+      .filter((key) => /^_+fastify/i.test(key))
+      .map((key) => `it has the metadata ${key}`)[0]
   );
 }

@@ -18,16 +18,16 @@ export function dependenciesOf({
   if (typeof metatype !== 'function') return [];
   const tokens = [...(read<unknown[]>(NEST.parameterTypes, metatype) ?? [])];
   for (const { index, param } of read<{ index: number; param: unknown }[]>(
-    'self:paramtypes',
+    NEST.injected,
     metatype,
   ) ?? []) {
     tokens[index] = param;
   }
-  const optional = ['optional:paramtypes', 'optional:properties_metadata'].flatMap(
+  const optional = [NEST.optional, NEST.optionalProperties].flatMap(
     (key) => read<unknown[]>(key, metatype) ?? [],
   );
   const properties =
-    read<{ key: string; type: unknown }[]>('self:properties_metadata', metatype) ?? [];
+    read<{ key: string; type: unknown }[]>(NEST.injectedProperties, metatype) ?? [];
   return [...tokens.entries(), ...properties.map(({ key, type }) => [key, type] as const)].map(
     ([place, token]) => ({ token: unwrap(token), optional: optional.includes(place) }),
   );

@@ -1,7 +1,13 @@
 import { Scope } from '@nestjs/common';
+import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { Implementation } from './implementation.js';
 import type { InstanceWrapper, NestInternals } from './nest-internals.js';
+
+/** Nest puts a space and a random id after each. */
+const GLOBAL_TOKENS = [APP_GUARD, APP_PIPE, APP_INTERCEPTOR, APP_FILTER].map(
+  (token) => `${token} `,
+);
 
 /** The global guards, pipes, interceptors and filters that are made for each request. */
 export const scopedGlobals = ({ config }: NestInternals): InstanceWrapper[] => [
@@ -21,7 +27,7 @@ export function enhancersAreReady(
 ): boolean {
   const expectsGlobals = nest.modules.some(({ providers, injectables }) =>
     [...providers.keys(), ...injectables.keys()].some((token) =>
-      /^APP_(GUARD|PIPE|INTERCEPTOR|FILTER) /.test(typeof token === 'string' ? token : ''),
+      GLOBAL_TOKENS.some((start) => typeof token === 'string' && token.startsWith(start)),
     ),
   );
   if (expectsGlobals) {

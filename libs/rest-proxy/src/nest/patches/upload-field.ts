@@ -1,16 +1,12 @@
-import { NEST, read } from '../../contract/metadata.js';
+// Nest's upload interceptors keep their field's name in a closure. A dry run makes them show it.
+import { NEST, read, readOwn } from '../../contract/metadata.js';
 
 type Intercept = (this: object, context: object) => Promise<unknown>;
 
-/** As Nest wrote it, or as a bundler has renamed it. */
-const NESTS_OWN = /^class(\s+(_?MixinInterceptor\S*|[\w$]{1,2}))?\s*(\{|extends\b)/;
-
-const fields = new WeakMap<object, string | undefined>();
-
-/** A dry run, which fails as soon as the interceptor has shown its field. */
-function rehearse(intercept: Intercept, self: object, request: object): void {
+function dryRun(intercept: Intercept, self: object, request: object): void {
   const http = { getRequest: () => request, getResponse: () => ({}) };
-  Promise.resolve(intercept.call(self, { switchToHttp: () => http })).catch(() => {});
+  // It fails as soon as the interceptor has shown its field.
+  (async () => intercept.call(self, { switchToHttp: () => http }))().catch(() => {});
 }
 
 function stop(): never {
@@ -20,14 +16,18 @@ function stop(): never {
 function multerField(intercept: Intercept): unknown {
   let field: unknown;
   const named = (name: unknown): never => ((field = name), stop());
-  rehearse(intercept, { multer: { single: named, array: named } }, {});
+  dryRun(intercept, { multer: { single: named, array: named } }, {});
   return field;
 }
 
-/** This one shows its fields only to a `Map`, between two calls that it makes on the request. */
+/**
+ * This one shows its fields to nothing but a `Map` of its own, between its calls of `isMultipart()`
+ * and `parts()`. So `Map.prototype.set` is replaced for that stretch, in which no other code runs.
+ */
 function fastifyField(intercept: Intercept): unknown {
   const names: unknown[] = [];
   const { set } = Map.prototype;
+  const restore = (): boolean => Reflect.set(Map.prototype, 'set', set);
   const request = {
     raw: { destroyed: true, unpipe(): void {} },
     isMultipart: (): boolean =>
@@ -35,32 +35,32 @@ function fastifyField(intercept: Intercept): unknown {
         names.push(key);
         return set.call(this, key, value);
       }),
-    parts: stop,
+    parts: (): never => (restore(), stop()),
   };
-  try {
-    rehearse(intercept, { options: {} }, request);
-  } finally {
-    Reflect.set(Map.prototype, 'set', set);
-  }
+  dryRun(intercept, { options: {} }, request);
+  restore();
   return names.length === 1 ? names[0] : undefined;
 }
 
+/** By the options that an interceptor injects, so that none of the app's own is run. */
+const PROBES = new Map<unknown, (intercept: Intercept) => unknown>([
+  ['MULTER_MODULE_OPTIONS', multerField],
+  ['MULTIPART_MODULE_OPTIONS', fastifyField],
+]);
+
+const fields = new WeakMap<object, string | undefined>();
+
 function fieldOf(interceptor: object): string | undefined {
   if (!fields.has(interceptor)) {
-    const intercept = (interceptor as { prototype?: { intercept?: Intercept } }).prototype
-      ?.intercept;
-    // No interceptor but Nest's own is ever run here.
-    const source = NESTS_OWN.test(String(interceptor)) ? String(intercept) : '';
-    const probe = /this\.multer\.(single|array)\(/.test(source)
-      ? multerField
-      : /processMultipart|this\.options,\s*this\.storage\)/.test(source) && fastifyField;
-    const field = probe && probe(intercept!);
+    const injected = readOwn<{ param: unknown }[]>(NEST.injected, interceptor) ?? [];
+    const probe = injected.map(({ param }) => PROBES.get(param)).find(Boolean);
+    const field = probe?.(Reflect.get(interceptor, 'prototype').intercept);
     fields.set(interceptor, typeof field === 'string' ? field : undefined);
   }
   return fields.get(interceptor);
 }
 
-/** The name given to a handler's `FileInterceptor` or `FilesInterceptor`, which keep it to themselves. */
+/** The name given to a handler's `FileInterceptor` or `FilesInterceptor`. */
 export const uploadFieldOf = (...owners: object[]): string | undefined =>
   owners
     .flatMap((owner) => read<object[]>(NEST.interceptors, owner) ?? [])

@@ -1,3 +1,4 @@
+import { ModuleRef } from '@nestjs/core';
 import type { InstanceWrapper, Module } from '../container/nest-internals.js';
 
 type Factory = (...dependencies: unknown[]) => unknown;
@@ -17,7 +18,7 @@ export function createProvider(
     if (!wrapper) return undefined;
     if (created.has(wrapper)) return created.get(wrapper);
     const { metatype, inject, instance, host } = wrapper;
-    if (!metatype || host?.initOnPreview || wrapper.name === 'ModuleRef') return instance;
+    if (!metatype || host?.initOnPreview || wrapper.token === ModuleRef) return instance;
     // As in Nest, a forwardRef cycle gets the bare prototype, which is filled in afterwards.
     created.set(wrapper, instance);
 

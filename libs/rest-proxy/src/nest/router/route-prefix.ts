@@ -1,5 +1,4 @@
 import type { VersioningOptions } from '@nestjs/common';
-import { MODULE_PATH } from '@nestjs/common/constants.js';
 import {
   RouterModule,
   type ApplicationConfig,
@@ -22,13 +21,13 @@ export function routePrefix(
   versioning?: Versioning,
 ): string {
   const config = container.applicationConfig as ApplicationConfig;
-  const ownKey = MODULE_PATH + container.getModules().applicationId;
+  const ownKey = NEST.modulePath + container.getModules().applicationId;
   const route = method.paths[0]!.source.replace(/\/$/, '');
   const [path] = new RoutePathFactory(config).create(
     {
       // The exclusion "/" does not match the empty path.
       methodPath: route || '/',
-      modulePath: module && (read(ownKey, module) ?? read(MODULE_PATH, module)),
+      modulePath: module && (read(ownKey, module) ?? read(NEST.modulePath, module)),
       globalPrefix: globalPrefix ?? config.getGlobalPrefix(),
       versioningOptions: (versioning as VersioningOptions | undefined) ?? config.getVersioning(),
       methodVersion: version,

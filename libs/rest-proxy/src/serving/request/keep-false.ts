@@ -1,6 +1,8 @@
+import { ValidationPipe } from '@nestjs/common';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { fieldType } from '../../contract/metadata.js';
 import { logger } from '../../log/logger.js';
+import { changedPart } from '../../nest/patches/wrap-method.js';
 import { loadTransformer, tryField } from '../../wire/transformer.js';
 import type { TextRequest } from './coerce-arguments.js';
 import { ownQuery } from './normalise-request.js';
@@ -9,6 +11,12 @@ import { ownQuery } from './normalise-request.js';
 async function flips(owner: unknown, key: string, pipes: readonly object[]): Promise<boolean> {
   const transformer = await loadTransformer();
   const validating = pipes.filter((pipe) => 'transformOptions' in pipe);
+  // A request-scoped pipe has no fields yet.
+  const built = pipes.filter(
+    (pipe) => pipe instanceof ValidationPipe && Object.keys(pipe).length > 0,
+  );
+  if (built.some((pipe) => !('transformOptions' in pipe)))
+    throw changedPart('ValidationPipe.transformOptions');
   return validating.some(({ transformOptions }) => {
     const made = (value: unknown): unknown =>
       transformer &&

@@ -2,6 +2,8 @@ import { File } from 'node:buffer';
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import type { NestInterceptor, PipeTransform } from '@nestjs/common';
+import { tap } from 'rxjs';
+import { warnOnce } from '../../log/logger.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import {
   renameUploads,
@@ -21,7 +23,17 @@ export const nameUploads: NestInterceptor = {
     const standIn = request.headers[UNNAMED_HEADER];
     const field = standIn && uploadFieldOf(context.getHandler(), context.getClass());
     if (field) renameUploads(request, standIn, field);
-    return next.handle();
+    if (!standIn) return next.handle();
+    const explain = (error: unknown): void => {
+      if (!/^Unexpected (file )?field/.test(Object(error).message)) return;
+      const label = `${context.getClass().name}.${context.getHandler().name}`;
+      warnOnce(
+        context.getHandler(),
+        `${label}: an upload was refused, because the field of its FileInterceptor could not be ` +
+          "read or set; name the field in the contract, as in @UploadedFile('photo')",
+      );
+    };
+    return next.handle().pipe(tap({ error: explain }));
   },
 };
 
