@@ -12,8 +12,6 @@ const seed = Number(process.env.PARITY_SEED ?? 1);
 const table = classTableOf(CLASSES);
 const sent = (value) => decode(encode(value, table, 'it'), table);
 
-Error.stackTraceLimit = 0;
-
 describe('copying and encoding', () => {
   it('both keep what structuredClone keeps', () => {
     const agrees = (value) => {
