@@ -5,7 +5,9 @@ const SOURCE = 'libs/rest-proxy/src';
 const LAYERS = [
   ['cli', 'testing', 'undici', 'otel', 'terminus'],
   ['module'],
-  ['local', 'remote'],
+  ['roles', 'forwarding'],
+  ['provider-calls'],
+  ['local', 'remote', 'services'],
   ['client', 'serving'],
   ['steps', 'nest'],
   ['wire'],

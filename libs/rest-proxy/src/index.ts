@@ -1,12 +1,8 @@
-export {
-  CallOptions,
-  Implements,
-  Internal,
-  Proxyable,
-  Returns,
-  Throws,
-} from './serving/decorators.js';
-export type { ProxyableOptions } from './serving/decorators.js';
+export { CallOptions, Implements, Internal, Returns, Throws } from './serving/decorators.js';
+export { Proxyable } from './module/proxyable.decorator.js';
+export type { ProxyableOptions } from './module/proxyable.decorator.js';
+export type { Carry } from './options/carry-options.js';
+export type { ClassCodec, ClassOption, ListedClass } from './values/classes.js';
 export type { Contract } from './contract/descriptor.js';
 export { remote } from './contract/remote.js';
 

@@ -14,6 +14,8 @@ export interface Binding {
   readonly destination: Destination;
   readonly transport: Transport;
   readonly runtime: ClientRuntime;
+  /** Signs each attempt of a provider call. */
+  readonly sign?: Interceptor | undefined;
 }
 
 /** A `'direct'` method has no request, and so nothing to bind but the function to call. */

@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import { checkCarry, type Carry } from '../options/carry-options.js';
 import {
   isRecord,
   listOf,
@@ -15,6 +16,7 @@ import {
   HOP_BY_HOP,
   type HeaderValues,
 } from '../protocol/header-syntax.js';
+import { checkClasses, type ClassOption } from '../values/classes.js';
 import type { Call, ClientInterceptor, Interceptor, Transport } from './exchange.js';
 
 export type HeadersOption = HeaderValues | ((call: Call) => HeaderValues | Promise<HeaderValues>);
@@ -34,6 +36,10 @@ export interface ClientOptions extends Settings {
   transport?: Transport;
   /** Sees each attempt, after retry and balancing: `openTelemetry()` from `nestjs-rest-proxy/otel`. */
   telemetry?: ClientInterceptor | false;
+  /** In provider calls, instances of these classes arrive as instances. They add up across levels. */
+  classes?: readonly ClassOption[];
+  /** Passes state in async storage, such as the current user, along with each provider call. */
+  carry?: Carry | false;
 }
 
 const checkHeaders: Check = (value, name) => {
@@ -57,6 +63,8 @@ const checkPropagated: Check = (value, name) => {
 
 export const CLIENT_CHECKS: Checks<ClientOptions> = {
   ...SETTINGS_CHECKS,
+  classes: checkClasses,
+  carry: checkCarry,
   headers: checkHeaders,
   propagate: orFalse(listOf(checkPropagated)),
   interceptors: listOf(
@@ -111,6 +119,8 @@ export function mergeOptions(levels: readonly (ClientOptions | undefined)[]): Me
       };
     }
   }
+  if (merged.classes)
+    merged.classes = [...new Set(levels.flatMap((level) => level?.classes ?? []))];
   return {
     ...merged,
     headers: levels.flatMap((level) => (level?.headers ? [level.headers] : [])),

@@ -43,7 +43,7 @@ export function createChain(
     telemetryStep(binding),
     debugStep(binding),
     timeoutStep(binding),
-    signStep(binding),
+    binding.sign ?? signStep(binding),
     keepTypesStep(binding),
   ];
   return interceptors.reduceRight<Next>(

@@ -19,7 +19,7 @@ const LIFECYCLE_HOOK = /^(onModule(Init|Destroy)|(on|before)Application(Bootstra
 
 const STATE = Symbol.for('nestjs-rest-proxy.client');
 
-const PLAIN: Variant = { signal: undefined, whole: false, headers: undefined };
+export const PLAIN: Variant = { signal: undefined, whole: false, headers: undefined };
 
 /** Enough for the options written in an app's code; computed ones must not pile up. */
 const MOST_REFINEMENTS = 64;
@@ -41,8 +41,7 @@ class Slot {
 
   #bind(): Invoke {
     try {
-      const { source, method, levels } = this;
-      this.#invoke = bindMethod(source, method, (each) => source.bind(each, levels));
+      this.#invoke = this.source.invokerOf(this.method, this.levels);
       this.#generation = this.source.runtime.generation;
       return this.#invoke;
     } catch (error) {
@@ -54,8 +53,11 @@ class Slot {
 /** What a client is made from. Clients derived from it by `withOptions` share it. */
 export interface ClientSource {
   readonly descriptor: ContractDescriptor;
-  readonly runtime: ClientRuntime;
-  readonly bind: Bind;
+  readonly runtime: Pick<ClientRuntime, 'generation' | 'events'>;
+  /** The function behind one method. Throws if the method cannot be called. */
+  invokerOf(method: MethodDescriptor, levels: readonly ClientOptions[]): Invoke;
+  /** The same client with another state. */
+  derive(state: ClientState): object;
 }
 
 /** A client's methods under one list of options. */
@@ -100,7 +102,7 @@ export const stateOf = (client: unknown): ClientState | undefined =>
  * The state holds credentials, so even an inspection of hidden properties finds only a function.
  * It is configurable, or a `Proxy` from Nest's `instrument` option could not wrap it.
  */
-const withState = <T>(client: object, state: ClientState): T =>
+export const withState = <T>(client: object, state: ClientState): T =>
   Object.defineProperty(client, STATE, { value: () => state, configurable: true }) as T;
 
 const methodOf =
@@ -166,10 +168,20 @@ function blankClient({ descriptor }: ClientSource): object {
 
 /** Its cost does not depend on the size of the contract. */
 export const derivedClient = <T extends object>(state: ClientState): T =>
-  withState(blankClient(state.source), state);
+  state.source.derive(state) as T;
 
 /** An object with one real function for each route. They work detached from it, too. */
-export function newClient<T extends object>(source: ClientSource): T {
+export function newClient<T extends object>(contract: {
+  readonly descriptor: ContractDescriptor;
+  readonly runtime: ClientRuntime;
+  readonly bind: Bind;
+}): T {
+  const source: ClientSource = {
+    ...contract,
+    invokerOf: (method, levels) =>
+      bindMethod(contract, method, (each) => contract.bind(each, levels)),
+    derive: (derived) => withState(blankClient(source), derived),
+  };
   const state = { source, bindings: new Bindings(source, []), variant: PLAIN };
   const client = blankClient(source);
   source.descriptor.methods.forEach(({ name }, index) =>

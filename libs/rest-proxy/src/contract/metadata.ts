@@ -9,6 +9,7 @@ export const NEST = {
   version: keys.VERSION_METADATA,
   scope: keys.SCOPE_OPTIONS_METADATA,
   controller: keys.CONTROLLER_WATERMARK,
+  injectable: keys.INJECTABLE_WATERMARK,
   arguments: keys.ROUTE_ARGS_METADATA,
   passthrough: keys.RESPONSE_PASSTHROUGH_METADATA,
   guards: keys.GUARDS_METADATA,

@@ -1,13 +1,15 @@
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { loadedContracts, markOf } from '../contract/registry.js';
+import { loadedMarks, markOf } from '../contract/registry.js';
 import { logger } from '../log/logger.js';
 import { isRecord, nearest } from '../options/checks.js';
+import { describeProvider } from '../provider-calls/provider-descriptor.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import { isInterceptorClass } from '../steps/user-interceptors.js';
 import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
+import { checkServices } from './check-services.js';
 import type { Directory } from './directory.js';
 import { strayVariables, variableOf } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';
@@ -19,9 +21,9 @@ const serviceOf = (contract: Contract): string =>
  * A name in `services` may belong to a contract that is loaded later or made with the factory, so
  * only one that is close to a known name is an error.
  */
-function checkServiceNames({ options }: Directory): string[] {
+function checkServiceNames({ options, providers }: Directory): string[] {
   const byService = new Map<string, Contract[]>();
-  for (const contract of loadedContracts()) {
+  for (const contract of loadedMarks()) {
     byService.set(serviceOf(contract), [...(byService.get(serviceOf(contract)) ?? []), contract]);
   }
   const configured = Object.keys(isRecord(options.services) ? options.services : {});
@@ -38,12 +40,17 @@ function checkServiceNames({ options }: Directory): string[] {
   return configured.flatMap((service) => {
     const contracts = byService.get(service);
     const where = `services['${service}']`;
-    if (contracts)
-      return checkMethodNames(
-        serviceOptionsOf(options, service),
-        contracts.map(describe),
-        `${where}.`,
+    if (contracts) {
+      const given = serviceOptionsOf(options, service);
+      const callees =
+        providers?.layout.callees.filter((each) => each.service.name === service) ?? [];
+      // A provider may have methods that its class does not show: abstract ones, or fields.
+      const named = Object.entries(given.methods ?? {}).filter(
+        ([label]) => !callees.some(({ name }) => label.startsWith(`${name}.`)),
       );
+      const descriptors = [...contracts.map(describe), ...callees.map(describeProvider)];
+      return checkMethodNames({ methods: Object.fromEntries(named) }, descriptors, `${where}.`);
+    }
     const meant = nearest(service, unconfigured);
     if (meant) return [`${where}: no contract belongs to this service; did you mean "${meant}"?`];
     logger.warn(`${where}: no contract that is loaded so far belongs to this service`);
@@ -143,5 +150,6 @@ export async function checkAtBoot(
     ...options,
     ...checkServiceNames(directory),
     ...(await checkContracts(directory, listed)),
+    ...(options.length > 0 ? [] : await checkServices(directory)),
   ]);
 }

@@ -28,6 +28,7 @@ const listed = (contract: string, names: readonly string[]): string =>
 
 /** One line for the contract, and one for each group of methods that go elsewhere. */
 function placementLines({ contract, methods }: ServiceMapEntry): string[] {
+  if (methods.length === 0) return [];
   const groups = groupBy(methods, where);
   const usual = where(methods.find((route) => !('reason' in route)) ?? methods[0]!);
   const named = groups.size > 1 || methods.some((route) => 'reason' in route);
@@ -56,7 +57,10 @@ function middlewareLines(entries: readonly ServiceMapEntry[]): string[] {
 }
 
 async function warningsOf(directory: Directory): Promise<string[]> {
-  const warnings = directory.contractWarnings();
+  const warnings = [
+    ...directory.contractWarnings(),
+    ...(directory.providers?.layout.warnings ?? []),
+  ];
   for (const [contract, callers] of directory.callers) {
     const implementation = directory.implementationOf(contract);
     const bypassing = callers.filter(({ bypasses }) => bypasses).map(({ name }) => name);

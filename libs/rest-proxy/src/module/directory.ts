@@ -20,11 +20,13 @@ import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { suggest } from '../options/checks.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import type { Address } from '../remote/discovery/endpoint.js';
+import { layouts } from '../services/layout.js';
 import { adopt } from '../serving/adopt/adopt.js';
 import { noSecret } from '../steps/sign.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
-import { Plan, type Reroute } from './plan.js';
+import { Plan, type PlanInput, type Reroute } from './plan.js';
+import { ProviderBinder } from './provider-binder.js';
 import { mounted } from './remote-mount.js';
 import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
 
@@ -32,6 +34,8 @@ import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
 export class Directory {
   readonly runtime = new ClientRuntime((type) => this.#instantiate(type), axiosTransport);
   readonly local: LocalApp;
+  /** Absent if no module or provider is marked. */
+  readonly providers: ProviderBinder | undefined;
   #scan: Scan = { implementations: new Map(), callers: new Map() };
   #newestModule: unknown;
   readonly #unmarked = new Map<Contract, Implementation>();
@@ -57,6 +61,9 @@ export class Directory {
       ownModule,
       onChange: () => void this.runtime.generation++,
     });
+    const layout = layouts.get(this.local.nest.container);
+    this.providers =
+      layout && new ProviderBinder(layout, this.runtime, options, (input) => this.#newPlan(input));
   }
 
   /** Looks at the app's modules again if more have been loaded, and says what is wrong in them. */
@@ -149,18 +156,21 @@ export class Directory {
   planOf(contract: Contract, own?: ServiceOptions): Plan {
     let plan = own ? undefined : this.#plans.get(contract);
     if (plan) return plan;
-    const descriptor = describe(contract);
-    plan = new Plan({
-      descriptor,
-      module: this.options,
-      own,
-      reroute: this.reroute,
-      implemented: () => this.implementationOf(contract) !== undefined,
-      resolved: () => this.#addressFromRegistry(descriptor.service),
-      moved: () => this.#moved.get(descriptor.service),
-    });
+    const implemented = (): boolean => this.implementationOf(contract) !== undefined;
+    plan = this.#newPlan({ descriptor: describe(contract), own, implemented });
     if (!own) this.#plans.set(contract, plan);
     return plan;
+  }
+
+  #newPlan(input: Omit<PlanInput, 'module' | 'resolved'>): Plan {
+    const { service } = input.descriptor;
+    return new Plan({
+      ...input,
+      module: this.options,
+      reroute: this.reroute,
+      resolved: () => this.#addressFromRegistry(service),
+      moved: () => this.#moved.get(service),
+    });
   }
 
   #addressFromRegistry(service: string): Address | undefined {
@@ -187,9 +197,10 @@ export class Directory {
 
   /** The service's contracts. Throws if there is no such service. */
   contractsOf(service: string, caller: string): Contract[] {
+    const marked = [...(this.providers?.services.keys() ?? [])];
     const contracts = this.#services.get(service);
-    if (contracts) return [...contracts];
-    const hint = suggest(String(service), [...this.#services.keys()]);
+    if (contracts || marked.includes(service)) return [...(contracts ?? [])];
+    const hint = suggest(String(service), [...this.#services.keys(), ...marked]);
     throw new RestProxyConfigError([`${caller}: there is no service "${service}"; ${hint}`]);
   }
 

@@ -13,6 +13,14 @@ export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): strin
   return ['REST_PROXY', ...words, setting].join('_').toUpperCase();
 }
 
+export const SERVE_VARIABLE = 'REST_PROXY_SERVE';
+
+/** The services that this process is. Nothing, in the main process. */
+export function servedServices(): string[] | undefined {
+  const names = readList(SERVE_VARIABLE);
+  return names?.length ? names : undefined;
+}
+
 export interface Overrides {
   readonly url: ServiceUrl | undefined;
   readonly placement: Placement | undefined;
@@ -31,7 +39,8 @@ export function overridesOf(service: string): Overrides {
     ...(url === undefined ? [] : checkUrl(url, urlName)),
     ...(placement === undefined ? [] : oneOf('auto', 'local', 'remote')(placement, placementName)),
   ];
-  return { url, placement: placement as Placement | undefined, problems };
+  const served = servedServices()?.some((name) => variableOf(name, 'URL') === urlName);
+  return { url, placement: served ? 'auto' : (placement as Placement | undefined), problems };
 }
 
 /** Variables that look like ours and belong to none of these services. */
@@ -40,7 +49,7 @@ export function strayVariables(services: readonly string[]): { stray: string[]; 
     variableOf(service, 'URL'),
     variableOf(service, 'PLACEMENT'),
   ]);
-  known.push(SECRET_VARIABLE);
+  known.push(SECRET_VARIABLE, SERVE_VARIABLE);
   const ours = Object.keys(process.env).filter((name) => name.startsWith('REST_PROXY_'));
   return { stray: ours.filter((name) => !known.includes(name)), known };
 }

@@ -39,6 +39,10 @@ export interface PlanInput {
   readonly descriptor: ContractDescriptor;
   readonly module: RestProxyOptions;
   readonly own?: ServiceOptions | undefined;
+  /** For a provider: the options of the marked module that exports it. */
+  readonly outer?: ClientOptions | undefined;
+  /** For a provider: whether this app builds it. That has settled its placement. */
+  readonly built?: boolean;
   readonly implemented: () => boolean;
   readonly reroute?: Reroute | null | undefined;
   /** The address that `resolveUrl` gives the service, unless it is known to give none. */
@@ -67,9 +71,10 @@ export class Plan {
         : checkClientOptions(given, '').map((problem) => `${where}: ${problem}`);
     return [
       ...problems,
-      ...check(options, `${name}: @Proxyable`),
+      ...[this.input.outer, options].flatMap((each) => check(each, `${name}: @Proxyable`)),
       ...methods.flatMap((method) => check(method.options, `${method.label}: @CallOptions`)),
-      ...methods.flatMap(
+      // A provider's `batch` has rules of its own.
+      ...(this.input.built === undefined ? methods : []).flatMap(
         (method) => planBatch(this.input.descriptor, method, this.decide(method).options).problems,
       ),
       ...this.#environment.problems,
@@ -77,7 +82,7 @@ export class Plan {
   }
 
   decide(method: MethodDescriptor, perCall: readonly ClientOptions[] = []): Decision {
-    const { descriptor, module, own, implemented, reroute } = this.input;
+    const { descriptor, module, own, outer, built, implemented, reroute } = this.input;
     const { service, name } = descriptor;
     const {
       services: _services,
@@ -92,11 +97,13 @@ export class Plan {
       ['forRoot', defaults],
       [SECRET_VARIABLE, { secret: this.#secret }],
       [configured, this.#service],
+      ['@Proxyable', outer],
       ['@Proxyable', descriptor.options],
       ['@Redirect', method.redirects ? { maxRedirects: 0 } : undefined],
       ['@CallOptions', method.options],
       [`${configured}.methods`, this.#service.methods?.[method.label]],
       [variableOf(service, 'URL'), { url, placement }],
+      ['', built === undefined ? undefined : { placement: built ? 'auto' : 'remote' }],
       ['setUrl', { url: this.input.moved?.() }],
       ["the client's options", own],
       ["the client's options", own?.methods?.[method.label]],

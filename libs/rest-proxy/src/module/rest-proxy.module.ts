@@ -11,7 +11,7 @@ import { needContext } from '../call/context/call-context.js';
 import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
-import { isContract, loadedContracts } from '../contract/registry.js';
+import { isContract, loadedContracts, markOf } from '../contract/registry.js';
 import { reportToSplit } from '../nest/adapter/report-to-split.js';
 import { closeOnTime } from '../nest/shutdown/close-on-time.js';
 import { whenSealed } from '../nest/middleware/fastify.platform.js';
@@ -26,6 +26,8 @@ import { REROUTE, type Reroute } from './plan.js';
 import { RestProxyFactory } from './rest-proxy.factory.js';
 import { CLIENT_FACTORY } from './scan.js';
 import { ServiceMap } from './service-map.js';
+import { PLACES } from './service-placement.js';
+import { startServices } from './start-services.js';
 
 /** What `RestProxyModule.forRoot` takes. */
 export interface RestProxyModuleOptions extends RestProxyOptions {
@@ -52,6 +54,8 @@ function listContracts(given: Contracts): Contract[] {
       : Object.values(given ?? {}).filter(isContract);
   return given.flatMap((item: unknown) => {
     if (isContract(item)) return [item];
+    // A marked provider can be injected whether or not it is listed.
+    if (typeof item === 'function' && markOf(item)) return [];
     if (typeof item === 'object' && item !== null) return listContracts(item as Contracts);
     throw new RestProxyConfigError([
       typeof item === 'function'
@@ -180,6 +184,7 @@ function root(
       ]);
     }
     await checkAtBoot(directory, listed ?? []);
+    if (directory.providers) startServices(directory.providers, host);
     return directory;
   };
   const own = [Directory, ServiceMap, RestProxyFactory, RestProxyEvents];
@@ -193,6 +198,7 @@ function root(
         ...providers,
         // A factory, because Nest 11 cannot override a value with one.
         { provide: REROUTE, useFactory: () => null },
+        { provide: PLACES, useValue: null },
         {
           provide: Directory,
           inject: [MODULE_OPTIONS, ModuleRef, HttpAdapterHost, REROUTE],

@@ -2,9 +2,13 @@ import { Inject, Injectable } from '@nestjs/common';
 import { safeUrl } from '../call/exchange.js';
 import { describe } from '../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { stableName } from '../nest/container/module-graph.js';
 import type { ServiceUrl } from '../options/address-options.js';
 import type { LocalWay } from '../options/settings.js';
+import { describeProvider } from '../provider-calls/provider-descriptor.js';
+import type { Callee } from '../services/layout.js';
 import { Directory } from './directory.js';
+import type { Decision } from './plan.js';
 
 /** Where one method's calls go. */
 export type MethodRoute = { readonly method: string } & (
@@ -36,6 +40,16 @@ export interface ServiceMapEntry {
   readonly methods: readonly MethodRoute[];
 }
 
+function elsewhere(
+  method: string,
+  decision: Exclude<Decision, { placement: 'local' }>,
+): MethodRoute {
+  if (decision.placement === 'unresolved')
+    return { method, placement: 'unresolved', problem: decision.problem };
+  const { url = [], source } = decision.address;
+  return { method, placement: 'remote', urls: [url].flat().map(safeUrl), source };
+}
+
 /** Who calls which contract in this app, and where each call goes. */
 @Injectable()
 export class ServiceMap {
@@ -58,7 +72,13 @@ export class ServiceMap {
         methods: await Promise.all(methods.map((method) => this.#routeOf(contract, method))),
       };
     });
-    return Promise.all(entries);
+    const providers = this.#directory.providers?.callees.filter(
+      ({ callers }) => callers.length > 0,
+    );
+    return [
+      ...(await Promise.all(entries)),
+      ...(providers ?? []).map((each) => this.#entryOf(each)),
+    ];
   }
 
   /**
@@ -69,17 +89,30 @@ export class ServiceMap {
     this.#directory.move(service, url);
   }
 
+  #entryOf(callee: Callee): ServiceMapEntry {
+    const binder = this.#directory.providers!;
+    const descriptor = describeProvider(callee);
+    const crossing = descriptor.methods.filter((method) => binder.crosses(callee, method));
+    const methods = crossing.length > 0 || !callee.open ? crossing : [descriptor.method('*')];
+    return {
+      contract: callee.name,
+      service: callee.service.name,
+      callers: [...new Set(callee.callers.map(({ name }) => name))],
+      methods: methods.map((method): MethodRoute => {
+        const decision = binder.planOf(callee).decide(method);
+        if (decision.placement !== 'local') return elsewhere(method.name, decision);
+        const implementation = stableName(callee.wrapper!.name);
+        return { method: method.name, placement: 'local', implementation, way: 'direct' };
+      }),
+    };
+  }
+
   async #routeOf(contract: Contract, descriptor: MethodDescriptor): Promise<MethodRoute> {
     const directory = this.#directory;
     const method = descriptor.name;
     if (descriptor.problem) return { method, placement: 'unresolved', problem: descriptor.problem };
     const decision = directory.planOf(contract).decide(descriptor);
-    if (decision.placement === 'unresolved')
-      return { method, placement: 'unresolved', problem: decision.problem };
-    if (decision.placement === 'remote') {
-      const { url = [], source } = decision.address;
-      return { method, placement: 'remote', urls: [url].flat().map(safeUrl), source };
-    }
+    if (decision.placement !== 'local') return elsewhere(method, decision);
     const route = directory.localRoute(contract, descriptor, decision.options);
     const { way, reason, passes } = await directory.local.judge(route, decision.options.versioning);
     return {

@@ -2,7 +2,7 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 
 /** In seconds, either way, since two machines' clocks differ. */
-const LIFETIME = 120;
+export const LIFETIME = 120;
 
 /** What a signature is good for. */
 export interface Signed {

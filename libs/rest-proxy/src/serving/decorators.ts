@@ -1,53 +1,13 @@
 import type { ClientOptions } from '../call/client-options.js';
-import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract, ResultType } from '../contract/descriptor.js';
 import { NEST, OURS, read } from '../contract/metadata.js';
-import { register } from '../contract/registry.js';
-import { aBoolean } from '../options/checks.js';
+import { providerMarkOn } from '../contract/registry.js';
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import { adopt } from './adopt/adopt.js';
 import { guardContract, revealEnhancers } from './contract.guard.js';
 import { InternalGuard } from './internal.guard.js';
 import { union } from './adopt/merge-metadata.js';
-
-/** What `@Proxyable` takes: the service's name, `asIs`, and client options for all its methods. */
-export interface ProxyableOptions extends ClientOptions {
-  /** The service that implements the contract. Default: the class name. */
-  service?: string;
-  /**
-   * For a controller that already has clients: what they send and get does not change at all, and
-   * its code sees a call of ours as it would see any other. Default: `false`.
-   */
-  asIs?: boolean;
-}
-
-/**
- * Marks a class as a contract, so that it can be injected wherever its implementation runs. The
- * class is a controller, or only declares routes, with `remote()` for each body.
- *
- * @example
- * ```ts
- * @Proxyable({ service: 'users', asIs: true })
- * @Controller('users')
- * export class UsersController {}
- * ```
- */
-export function Proxyable(serviceOrOptions?: string | ProxyableOptions): ClassDecorator {
-  const {
-    service,
-    asIs = false,
-    ...options
-  }: ProxyableOptions = typeof serviceOrOptions === 'object'
-    ? serviceOrOptions
-    : { service: serviceOrOptions };
-  return (target) => {
-    const contract = target as unknown as Contract;
-    throwIfAny(aBoolean(asIs, `${contract.name}: @Proxyable: asIs`));
-    register(contract, { service, asIs, options });
-    guardContract(contract);
-    revealEnhancers(contract);
-  };
-}
 
 /**
  * Marks the class that implements a contract. It takes the contract's routes and decorators.
@@ -62,6 +22,7 @@ export function Implements<T extends object>(contract: Contract<T>): (target: Co
       ]);
     }
     Reflect.defineMetadata(OURS.implements, contract, target);
+    if (providerMarkOn(contract)) return;
     adopt(target, contract);
     guardContract(target);
     revealEnhancers(target);
@@ -70,7 +31,7 @@ export function Implements<T extends object>(contract: Contract<T>): (target: Co
 
 /**
  * Sets client options for all calls of one method. They outrank those of the contract and the
- * module.
+ * module. On a provider's method, it also says that the method returns a promise.
  *
  * @example
  * ```ts
@@ -79,7 +40,7 @@ export function Implements<T extends object>(contract: Contract<T>): (target: Co
  * report(): Promise<Report> {}
  * ```
  */
-export function CallOptions(options: ClientOptions): MethodDecorator {
+export function CallOptions(options: ClientOptions = {}): MethodDecorator {
   return (_target, _key, { value }) => Reflect.defineMetadata(OURS.options, options, value!);
 }
 

@@ -34,7 +34,7 @@ const isId = (value: unknown): value is Ticket['id'] =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
 
 /** The list method's options, without what each caller has applied for itself already. */
-function optionsFor(list: MergedOptions, single: MergedOptions): MergedOptions {
+export function listOptions(list: MergedOptions, single: MergedOptions): MergedOptions {
   return {
     ...list,
     // The list is asked with its callers' credentials, and never with better ones.
@@ -79,7 +79,7 @@ export class ListCall implements ListMethod {
   ) {
     // Items must come in the form in which the single method gives them.
     const list = { ...via, options: { ...via.options, keepTypes: single.options.keepTypes } };
-    const options = optionsFor(list.options, single.options);
+    const options = listOptions(list.options, single.options);
     const { deadline, headers, interceptors } = options;
     const encoderOf = (of: Binding): Encoder =>
       createEncoder(of.method, of.options, of.mount, undefined);

@@ -1,5 +1,6 @@
 import type { NestContainer } from '@nestjs/core';
 import { read } from '../../contract/metadata.js';
+import { dependenciesOf } from './dependencies.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
 
 /** What a module imports by its own word: Nest adds every global module to its `imports`. */
@@ -37,6 +38,43 @@ export function providerFor(module: Module, token: unknown): InstanceWrapper | u
     return undefined;
   };
   return module.providers.get(key) ?? exportedBy(module.imports);
+}
+
+export interface Injection {
+  readonly consumer: InstanceWrapper;
+  readonly token: unknown;
+  readonly optional: boolean;
+  readonly provider: InstanceWrapper | undefined;
+}
+
+const injectionsInto = (consumer: InstanceWrapper): Injection[] =>
+  dependenciesOf(consumer).map(({ token, optional }) => ({
+    consumer,
+    token,
+    optional,
+    provider: providerFor(consumer.host!, token),
+  }));
+
+/** What the module's providers, controllers and enhancers inject. */
+export const injectionsOf = ({ providers, controllers, injectables }: Module): Injection[] =>
+  [...providers.values(), ...controllers.values(), ...injectables.values()].flatMap(injectionsInto);
+
+/** Gives all that a provider needs, directly or not. It remembers the graph as it first saw it. */
+export function dependencyFinder(): (wrapper: InstanceWrapper) => Set<InstanceWrapper> {
+  const known = new Map<InstanceWrapper, InstanceWrapper[]>();
+  const direct = (wrapper: InstanceWrapper): InstanceWrapper[] => {
+    if (!known.has(wrapper))
+      known.set(
+        wrapper,
+        injectionsInto(wrapper).flatMap(({ provider }) => provider ?? []),
+      );
+    return known.get(wrapper)!;
+  };
+  return (wrapper) => {
+    const needed = new Set(direct(wrapper));
+    for (const each of needed) for (const next of direct(each)) needed.add(next);
+    return needed;
+  };
 }
 
 /** Nest and its modules put these into the names of mixins, `APP_GUARD`s and options. */

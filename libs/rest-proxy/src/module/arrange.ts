@@ -1,0 +1,103 @@
+// What happens to an app with marked modules between Nest's scan and the building of its classes.
+import type { NestContainer } from '@nestjs/core';
+import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import type { Build } from '../nest/container/before-build.js';
+import { dependencyFinder } from '../nest/container/module-graph.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import { providerClient } from '../provider-calls/provider-client.js';
+import { Layout, layouts } from '../services/layout.js';
+import { findServices, type Marked } from '../services/marks.js';
+import { Rewiring } from '../services/rewire.js';
+import { MODULE_OPTIONS } from '../serving/module-options.token.js';
+import { loadSerializerRules } from '../values/serializer-rules.js';
+import { overridesOf, SERVE_VARIABLE, servedServices } from './environment.js';
+import { checkModuleOptions, type RestProxyOptions } from './module-options.js';
+import {
+  isRemote,
+  PLACES,
+  serviceNamed,
+  unknownServices,
+  type Places,
+} from './service-placement.js';
+
+/** A unit test or a script may load a marked module alone. It then runs as if it were not marked. */
+function checkWithoutModule(found: ReadonlyMap<string, Marked>): void {
+  const serves = servedServices() !== undefined && found.size > 0;
+  const [remote] =
+    [...found].find(([name, { options }]) => isRemote(name, options, {}, undefined)) ?? [];
+  if (!serves && remote === undefined) return;
+  throw new RestProxyConfigError([
+    `${serves ? `${SERVE_VARIABLE} is set` : `The service "${remote}" is remote`}, but this app ` +
+      'lacks RestProxyModule; import RestProxyModule.forRoot() in its root module',
+  ]);
+}
+
+function newLayout(services: readonly string[], places: Places | null): Layout {
+  const names = places?.serve ?? servedServices() ?? [];
+  throwIfAny(unknownServices(names, services));
+  const serve = new Set(names.map((name) => serviceNamed(name, services)!));
+  return new Layout(serve.size > 0 ? serve : undefined);
+}
+
+function placeServices(
+  layout: Layout,
+  found: ReadonlyMap<string, Marked>,
+  own: Module,
+  places: Places | null,
+): void {
+  // With `forRootAsync` there are none yet. They are compared with the outcome later.
+  const given: RestProxyOptions = own.providers.get(MODULE_OPTIONS)!.instance ?? {};
+  throwIfAny([
+    ...checkModuleOptions(given, '').map((problem) => `RestProxyModule: ${problem}`),
+    ...new Set([...found.keys()].flatMap((name) => overridesOf(name).problems)),
+  ]);
+  for (const [name, { options, modules, providers }] of found) {
+    const forced = places?.isRemote(name);
+    const service = layout.services.get(name) ?? {
+      name,
+      remote: forced ?? isRemote(name, options, given, layout.serve),
+      forced: forced !== undefined,
+      options,
+      modules: new Set(),
+      providers: new Set(),
+    };
+    layout.services.set(name, service);
+    for (const module of modules) service.modules.add(module);
+    for (const provider of providers) service.providers.add(provider);
+  }
+}
+
+/** Returns what is to be done once the classes are built. */
+export async function arrange(
+  container: NestContainer,
+): Promise<((build: Build) => Promise<void>) | undefined> {
+  const all = [...container.getModules().values()];
+  const own = all.find(({ providers }) => providers.has(MODULE_OPTIONS));
+  const known = layouts.get(container);
+  const modules = all.filter((module) => !known?.arranged.has(module));
+  // Nest's own module comes first, and then the root.
+  const found = await findServices(modules, [...all.slice(0, 2), ...(own ? [own] : [])]);
+  if (!own) return void checkWithoutModule(found);
+
+  const places = (own.providers.get(PLACES)?.instance ?? null) as Places | null;
+  const layout = known ?? newLayout([...found.keys()], places);
+  layouts.set(container, layout);
+  for (const module of modules) layout.arranged.add(module);
+  placeServices(layout, found, own, places);
+
+  const rewiring = new Rewiring(layout, modules, own, (callee) => providerClient(layout, callee));
+  rewiring.findCallees();
+  const kept = new Set<InstanceWrapper>();
+  rewiring.apply(kept);
+
+  for (const needed of dependencyFinder()(own.providers.get(MODULE_OPTIONS)!)) {
+    const callee = rewiring.clients.get(needed);
+    if (callee) callee.neededByOptions = true;
+  }
+  if (layout.callees.some((each) => each.wrapper || each.callers.length > 0))
+    await loadSerializerRules();
+  return async (build) => {
+    // Nest builds only what a class with the default scope injects.
+    for (const client of rewiring.clients.keys()) await build(client);
+  };
+}

@@ -1,0 +1,86 @@
+// The boot checks of marked modules and providers that need the app's options.
+import { RestProxyConfigError } from '../contract/config.error.js';
+import { loadedContracts, loadedMarks } from '../contract/registry.js';
+import { logger } from '../log/logger.js';
+import { checkSeenBeforeBuild } from '../nest/container/before-build.js';
+import { batchProblems } from '../provider-calls/batch.js';
+import { describeProvider } from '../provider-calls/provider-descriptor.js';
+import { axiosTransport } from '../remote/axios.transport.js';
+import type { Callee, Service } from '../services/layout.js';
+import { checkClasses } from '../values/classes.js';
+import type { Directory } from './directory.js';
+import { servedServices, variableOf } from './environment.js';
+import { noSecretFor, type ProviderBinder } from './provider-binder.js';
+import { isRemote, unknownServices } from './service-placement.js';
+
+function checkCallee(binder: ProviderBinder, callee: Callee): string[] {
+  const plan = binder.planOf(callee);
+  const problems = plan.declarationProblems();
+  if (problems.length > 0) return problems;
+  const descriptor = describeProvider(callee);
+  return descriptor.methods.flatMap((method) => {
+    const { options } = plan.decide(method);
+    return [
+      ...checkClasses(options.classes ?? [], `${callee.name}: classes`),
+      ...batchProblems(descriptor, method, options),
+    ];
+  });
+}
+
+const required = ({ callers }: Callee): boolean => callers.some(({ optional }) => !optional);
+
+async function checkService(directory: Directory, service: Service): Promise<string[]> {
+  const binder = directory.providers!;
+  const { name, remote, forced, options: marks } = service;
+  const { serve, services } = binder.layout;
+  const inApp = services.get(name) === service;
+  if (inApp && !forced && isRemote(name, marks, directory.options, serve) !== remote) {
+    const setting = serve && !remote ? 'URL' : 'PLACEMENT';
+    return [
+      `The service "${name}" is placed by forRootAsync, whose factory runs after Nest has begun to ` +
+        `build the app; set ${variableOf(name, setting)} instead, or use forRoot()`,
+    ];
+  }
+  if (!inApp && !binder.callees.some((each) => each.service.name === name && required(each)))
+    return [];
+
+  let decision = binder.decideFor(service);
+  if (decision.placement === 'remote' && decision.address.url === undefined) {
+    try {
+      await directory.settle(name, decision.address);
+    } catch (error) {
+      if (error instanceof RestProxyConfigError) return [...error.problems];
+      // A registry that is down for a moment must not stop the boot.
+      logger.warn(`resolveUrl('${name}') failed; it is asked again on the first call`);
+    }
+    decision = binder.decideFor(service);
+  }
+  if (decision.placement === 'unresolved') return [decision.problem];
+  const { secret, transport } = decision.options;
+  // So that the first call need not wait for it.
+  if (remote) await (transport ?? axiosTransport()).load?.(decision.options);
+  const signs = (remote && !transport?.defaultUrl) || serve?.has(name);
+  return signs && !secret ? [noSecretFor(name)] : [];
+}
+
+export async function checkServices(directory: Directory): Promise<string[]> {
+  const binder = directory.providers;
+  if (!binder) {
+    if (loadedMarks().length > loadedContracts().length)
+      checkSeenBeforeBuild(directory.local.nest.container);
+    return unknownServices(servedServices() ?? [], []);
+  }
+  const problems = binder.callees.flatMap((callee) => checkCallee(binder, callee));
+  if (problems.length > 0) return problems;
+  const names = [...binder.services.keys()];
+  for (const [name, service] of binder.services) {
+    const twin = names.find((each) => variableOf(each, 'URL') === variableOf(name, 'URL'));
+    if (twin !== name) {
+      problems.push(
+        `The services "${twin}" and "${name}" would both read ${variableOf(name, 'URL')}; rename one`,
+      );
+    }
+    problems.push(...(await checkService(directory, service)));
+  }
+  return problems;
+}

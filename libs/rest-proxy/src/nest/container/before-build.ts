@@ -1,0 +1,47 @@
+// Nest has no hook between scanning an app's modules and building their classes.
+import type { NestContainer } from '@nestjs/core';
+import type { Injector } from '@nestjs/core/injector/injector.js';
+import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
+import { processWide } from '../../contract/process-wide.js';
+import { changedPart } from '../patches/wrap-method.js';
+import type { InstanceWrapper } from './nest-internals.js';
+
+/** Builds a provider that is in no module of the container, so that Nest would pass it by. */
+export type Build = (wrapper: InstanceWrapper) => Promise<void>;
+
+/** May return what is to be done once the classes are built. */
+export type BeforeBuild = (
+  container: NestContainer,
+) => Promise<((build: Build) => Promise<void>) | undefined>;
+
+const METHOD = 'createInstancesOfDependencies';
+
+const patch = processWide('before-build.1', () => ({
+  loaders: new WeakSet<object>(),
+  seen: new WeakSet<NestContainer>(),
+}));
+
+/** Runs `listener` for each app, testing module and lazily loaded module of this process. */
+export function beforeBuild(listener: BeforeBuild): void {
+  const { prototype } = InstanceLoader;
+  const original = prototype[METHOD];
+  if (patch.loaders.has(prototype)) return;
+  if (typeof original !== 'function') throw changedPart(`InstanceLoader.${METHOD}`);
+  patch.loaders.add(prototype);
+  prototype[METHOD] = async function (...args): Promise<void> {
+    const { container, injector } = this as unknown as {
+      container: NestContainer;
+      injector: Injector;
+    };
+    if (!container?.getModules || !injector?.loadProvider) throw changedPart('InstanceLoader');
+    patch.seen.add(container);
+    const afterBuild = await listener(container);
+    await original.apply(this, args);
+    await afterBuild?.((wrapper) => injector.loadProvider(wrapper, wrapper.host!));
+  };
+}
+
+/** Throws if Nest has built this app some other way, as a second copy of Nest would. */
+export function checkSeenBeforeBuild(container: NestContainer): void {
+  if (!patch.seen.has(container)) throw changedPart(`InstanceLoader.${METHOD}`);
+}

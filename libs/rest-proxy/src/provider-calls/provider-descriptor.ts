@@ -1,0 +1,88 @@
+import type { Contract, ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
+import { OURS, read, type Method } from '../contract/metadata.js';
+import { writtenParameters } from '../contract/signature.js';
+import type { Settings } from '../options/settings.js';
+import { CALL_PATH, targetOf } from '../protocol/provider-call.js';
+import type { Callee } from '../services/layout.js';
+import { crosses, functionsOf } from '../services/members.js';
+
+const UNDECLARED: Method = () => {};
+
+function describeMethod(callee: Callee, name: string, declared?: Method): MethodDescriptor {
+  const { service, members, crossing } = callee;
+  const label = `${callee.name}.${name}`;
+  const callable = crossing?.includes(name) || (declared ? crosses(members, name, declared) : true);
+  const written = declared ? writtenParameters(declared) : [];
+  const count = Math.max(declared?.length ?? 0, written.findLastIndex((each) => each.name) + 1);
+  const source = CALL_PATH + targetOf(service.name, callee.name, name);
+  return {
+    service: service.name,
+    contract: callee.name,
+    name,
+    label,
+    verb: 'POST',
+    paths: [{ source, parts: [source], variables: [] }],
+    rivals: [],
+    version: null,
+    parameters: Array.from({ length: count }, (_, index) => ({
+      index,
+      role: 'body',
+      key: written[index]?.name,
+      type: undefined,
+      label: `argument ${index + 1}`,
+    })),
+    defaults: [],
+    shape: 'promise',
+    sse: false,
+    asIs: callee.asIs,
+    redirects: false,
+    writesAnswer: false,
+    internal: false,
+    problem: callable ? undefined : notAsync(label, service.name),
+    returns: undefined,
+    groups: undefined,
+    throws: [],
+    options: declared && read<Settings>(OURS.options, declared),
+    declaration: declared ?? UNDECLARED,
+  };
+}
+
+export const notAsync = (label: string, service: string): string =>
+  `${label}: it is not an async method, so it cannot be used while the service "${service}" is ` +
+  'remote; make it one or, if it returns a promise already, put @CallOptions() on it';
+
+/** A provider in the form of a contract, so that options, steps and the test kit work on both. */
+export class ProviderDescriptor implements ContractDescriptor {
+  readonly type: Contract;
+  readonly name: string;
+  readonly service: string;
+  readonly options: Settings | undefined;
+  /** Those that do not cross have a `problem`. An open provider's list grows as it is called. */
+  readonly methods: MethodDescriptor[];
+  readonly problems = [];
+  readonly warnings = [];
+
+  constructor(readonly callee: Callee) {
+    this.type = callee.token as Contract;
+    this.name = callee.name;
+    this.service = callee.service.name;
+    this.options = callee.ownOptions;
+    this.methods = [...functionsOf(callee.members)].map(([name, declared]) =>
+      describeMethod(callee, name, declared),
+    );
+  }
+
+  /** The method of that name, which is added if the class does not declare it. */
+  method(name: string): MethodDescriptor {
+    const known = this.methods.find((each) => each.name === name);
+    if (!known) this.methods.push(describeMethod(this.callee, name));
+    return known ?? this.methods.at(-1)!;
+  }
+}
+
+const descriptors = new WeakMap<Callee, ProviderDescriptor>();
+
+export function describeProvider(callee: Callee): ProviderDescriptor {
+  if (!descriptors.has(callee)) descriptors.set(callee, new ProviderDescriptor(callee));
+  return descriptors.get(callee)!;
+}

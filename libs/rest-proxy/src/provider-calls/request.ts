@@ -1,0 +1,127 @@
+// The caller's side of a call that goes as a request: every remote one, and a local one with steps.
+import type { Binding } from '../call/binding.js';
+import { Cancellation } from '../call/cancellation.js';
+import { inboundStorage } from '../call/context/call-context.js';
+import { attribute } from '../call/errors/call-info.js';
+import { InvalidArgumentError, ServiceUnreachableException } from '../call/errors/exceptions.js';
+import { safeUrl, type Call, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { callHeaders } from '../client/call-headers.js';
+import { createChain } from '../client/chain.js';
+import type { Invoke } from '../client/derived/variant.js';
+import { withFallback } from '../client/results/with-fallback.js';
+import { follow } from '../client/signal.js';
+import { USER_AGENT } from '../protocol/headers.js';
+import {
+  CALL_MEDIA_TYPE,
+  MAX_CALL_SIZE,
+  OUTCOME_HEADER,
+  TOO_LARGE,
+} from '../protocol/provider-call.js';
+import type { ListMethod } from '../steps/batch.js';
+import { openReadsOf } from '../steps/dedupe.js';
+import type { ClassTable } from '../values/classes.js';
+import { decode } from '../values/decode.js';
+import { encode, encodeArguments } from '../values/walk.js';
+import { CARRIED, refusedArgument, refusedResult } from './refusals.js';
+
+const DEFAULT_HEADERS = { 'content-type': CALL_MEDIA_TYPE, 'user-agent': USER_AGENT };
+
+/** An answer that did not come from the route: a gateway's, or the app's own 404. */
+function strayAnswer({ status }: ProxyResponse, { descriptor, service, url }: Call): Error {
+  const where = `${service} at ${safeUrl(url ?? '')}`;
+  if (status > 500)
+    return new ServiceUnreachableException(
+      `${descriptor.label}: cannot reach ${where} (${status})`,
+    );
+  return refusedResult(
+    descriptor.label,
+    `${where} did not accept the call (status ${status}); check that it has the same secret, ` +
+      'that it runs a build in which the service is marked, and that the URL leads straight to it',
+  );
+}
+
+/** Returns the method's result, or throws its error. */
+export function readAnswer(response: ProxyResponse, call: Call, classes: ClassTable): unknown {
+  const outcome = response.headers[OUTCOME_HEADER];
+  if (outcome === undefined) throw strayAnswer(response, call);
+  const { label } = call.descriptor;
+  let value: unknown;
+  try {
+    value = decode(String(response.body), classes);
+  } catch (error) {
+    throw refusedResult(label, `its answer cannot be read, since ${(error as Error).message}`);
+  }
+  if (outcome === 'result') return value;
+  throw outcome === 'thrown' ? value : refusedResult(label, String(value));
+}
+
+/** @param carried The line for `carry`, with its line break. */
+export function bodyOf(call: Call, carried: string, classes: ClassTable): string {
+  const body = encodeArguments(call.args, classes) + carried;
+  if (body.length * 3 > MAX_CALL_SIZE && Buffer.byteLength(body) > MAX_CALL_SIZE)
+    throw new InvalidArgumentError(TOO_LARGE);
+  return body;
+}
+
+/** For a method with `batch`. */
+export interface ProviderList extends ListMethod {
+  admit(request: ProxyRequest, carried: string): void;
+}
+
+export function requestCall(binding: Binding, classes: ClassTable, list?: ProviderList): Invoke {
+  const { service, method, options, placement, destination, runtime } = binding;
+  const { carry } = options;
+  const route = method.paths[0]!.source;
+  const headers = callHeaders(DEFAULT_HEADERS, options);
+  const send = createChain(binding, headers.complete, list);
+  const { outdate } = openReadsOf(runtime, service);
+
+  return withFallback(binding, async (args, variant) => {
+    const captured = carry && carry.capture();
+    const call: Call = {
+      service,
+      contract: method.contract,
+      method: method.name,
+      route,
+      args,
+      placement,
+      streaming: false,
+      attempts: 0,
+      url: undefined,
+      descriptor: method,
+      options,
+      inbound: inboundStorage.getStore(),
+    };
+    const cancellation = variant.signal && new Cancellation();
+    const unfollow = cancellation && follow(variant.signal!, cancellation);
+    runtime.inFlight++;
+    outdate();
+    try {
+      let body: string;
+      let carried: string;
+      try {
+        carried = carry ? `\n${encode(captured, classes, CARRIED)}` : '';
+        body = bodyOf(call, carried, classes);
+      } catch (error) {
+        throw refusedArgument(method.label, error);
+      }
+      const request = {
+        method: 'POST',
+        url: destination.base + route,
+        headers: Object.assign(headers.start(call), variant.headers),
+        body,
+        call,
+        cancellation,
+      };
+      list?.admit(request, carried);
+      return readAnswer(await send(request), call, classes);
+    } catch (error) {
+      if (cancellation?.cancelled) throw cancellation.reason;
+      throw attribute(error, call, new Error().stack);
+    } finally {
+      outdate();
+      unfollow?.();
+      if (--runtime.inFlight === 0) runtime.onIdle?.();
+    }
+  });
+}

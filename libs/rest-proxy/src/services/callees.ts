@@ -1,0 +1,87 @@
+import type { InjectionToken } from '@nestjs/common';
+import { NEST, readOwn } from '../contract/metadata.js';
+import { contractOf, markOf, providerMarkOn } from '../contract/registry.js';
+import { declaredClassOf } from '../nest/container/edit-modules.js';
+import { providerFor, stableName } from '../nest/container/module-graph.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import type { Callee, Layout, Service } from './layout.js';
+import { functionsOf, hasCrossingMethod } from './members.js';
+
+/** The provider that a chain of `useExisting` ends in. */
+export function behindAliases(wrapper: InstanceWrapper): InstanceWrapper {
+  const chain = new Set([wrapper]);
+  for (const { isAlias, host, inject } of chain)
+    if (isAlias && inject) chain.add(providerFor(host!, inject[0]) ?? wrapper);
+  return [...chain].at(-1)!;
+}
+
+/** The class whose `@Proxyable` holds for this provider. */
+export const markedClassOf = (wrapper: InstanceWrapper): Function | undefined =>
+  wrapper.token === wrapper.host!.metatype
+    ? undefined
+    : (providerMarkOn(wrapper.token) ?? providerMarkOn(declaredClassOf(wrapper)));
+
+function membersOf(token: unknown, wrapper?: InstanceWrapper): Pick<Callee, 'members' | 'open'> {
+  const target = wrapper && behindAliases(wrapper);
+  const type = target && declaredClassOf(target);
+  if (type) return { members: type.prototype, open: false };
+  if (target && !target.metatype && typeof token !== 'function')
+    return { members: Object(target.instance), open: false };
+  if (typeof token !== 'function') return { members: {}, open: true };
+  // Abstract methods leave no trace, and a class with @Injectable() is seldom abstract.
+  const concrete = readOwn(NEST.injectable, token) && functionsOf(token.prototype).size > 0;
+  return { members: token.prototype, open: !concrete };
+}
+
+/** A `useValue` with nothing to call is made by an import, so every process has it already. */
+export function isConstant(wrapper: InstanceWrapper): boolean {
+  const { metatype, instance } = behindAliases(wrapper);
+  if (metatype) return false;
+  return typeof instance !== 'object' || instance === null || !hasCrossingMethod(instance);
+}
+
+/** The service's modules whose exports outsiders can see, each with the marked one they pass. */
+export function exposedModules({ modules }: Service): Map<Module, Module> {
+  const marked = [...modules].filter(({ metatype }) => markOf(metatype));
+  const exposed = new Map(marked.map((module) => [module, module]));
+  for (const [{ imports, exports }, through] of exposed) {
+    for (const imported of imports) {
+      if (modules.has(imported) && exports.has(imported.metatype) && !exposed.has(imported))
+        exposed.set(imported, through);
+    }
+  }
+  return exposed;
+}
+
+/** Contracts have clients of their own kind. */
+export const exportsOf = ({ exports, providers }: Module): InstanceWrapper[] =>
+  [...exports]
+    .flatMap((token) => providers.get(token) ?? [])
+    .filter(({ token, metatype }) => !contractOf(token) && !contractOf(metatype));
+
+/** Adds a callee to the layout. `through` is the marked module that exports it, if one does. */
+export function addCallee(
+  layout: Layout,
+  service: Service,
+  token: InjectionToken,
+  wrapper?: InstanceWrapper,
+  through?: Module,
+): Callee {
+  const marked = wrapper ? markedClassOf(wrapper) : (token as Function);
+  const own = marked && markOf(marked);
+  const outer = through && markOf(through.metatype);
+  const name = stableName(typeof token === 'symbol' ? (token.description ?? '') : token);
+  const callee: Callee = {
+    service,
+    name: layout.freeName(service.name, name),
+    token,
+    wrapper,
+    ...membersOf(token, wrapper),
+    asIs: Boolean(own?.asIs || outer?.asIs),
+    moduleOptions: outer?.options,
+    ownOptions: own?.options,
+    callers: [],
+  };
+  layout.callees.push(callee);
+  return callee;
+}

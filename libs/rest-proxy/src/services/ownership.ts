@@ -1,0 +1,64 @@
+import { DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { declaredImports, injectionsOf } from '../nest/container/module-graph.js';
+import type { Module } from '../nest/container/nest-internals.js';
+
+/** Such a module works for the whole app without being injected, as a scheduler does. */
+const scansTheApp = (module: Module): boolean =>
+  injectionsOf(module).some(
+    ({ token }) => token === DiscoveryService || token === ModulesContainer,
+  );
+
+/**
+ * The service of each module that has one: a module belongs to a service if it is marked, or if
+ * only that service imports it.
+ *
+ * @param marked The service that each marked module names.
+ * @param common Modules that no service may claim, such as the root.
+ */
+export async function ownersOf(
+  modules: readonly Module[],
+  marked: ReadonlyMap<Module, string>,
+  common: readonly Module[],
+): Promise<Map<Module, string>> {
+  const imports = new Map<Module, Module[]>();
+  for (const module of modules) imports.set(module, await declaredImports(module));
+
+  function reach(roots: readonly Module[]): Set<Module> {
+    const reached = new Set(roots);
+    for (const module of reached)
+      for (const next of imports.get(module) ?? []) if (!marked.has(next)) reached.add(next);
+    return reached;
+  }
+
+  const owners = new Map<Module, string>();
+  const shared = common.filter((module) => !marked.has(module));
+  for (const [root, service] of marked) {
+    for (const module of reach([root])) {
+      if ((owners.get(module) ?? service) !== service) shared.push(module);
+      owners.set(module, service);
+    }
+  }
+  const release = (roots: readonly Module[]): void =>
+    reach(roots).forEach((module) => owners.delete(module));
+  release([...shared, ...modules.filter((module) => !owners.has(module))]);
+
+  // Everybody can inject from a global module, whoever imports it.
+  const injections = modules.flatMap(injectionsOf);
+  const servesOthers = (global: Module): boolean => {
+    const inside = reach([global]);
+    return injections.some(
+      ({ consumer, provider }) =>
+        inside.has(provider?.host as Module) &&
+        owners.has(provider!.host!) &&
+        owners.get(consumer.host!) !== owners.get(global),
+    );
+  };
+  for (;;) {
+    const used = [...owners.keys()].filter(
+      (module) =>
+        module.isGlobal && !marked.has(module) && (scansTheApp(module) || servesOthers(module)),
+    );
+    if (used.length === 0) return owners;
+    release(used);
+  }
+}

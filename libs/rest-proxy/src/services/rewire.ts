@@ -1,0 +1,207 @@
+// Puts clients where the providers of services were.
+import { Scope, type InjectionToken } from '@nestjs/common';
+import { throwIfAny } from '../contract/config.error.js';
+import { loadedProviders, markOf } from '../contract/registry.js';
+import {
+  addProvider,
+  declaredClassOf,
+  emptyModule,
+  isOverridden,
+  renameProvider,
+  replaceImports,
+  viewOf,
+} from '../nest/container/edit-modules.js';
+import { dependencyFinder, injectionsOf } from '../nest/container/module-graph.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import {
+  addCallee,
+  behindAliases,
+  exportsOf,
+  exposedModules,
+  isConstant,
+  markedClassOf,
+} from './callees.js';
+import { isLocal, type Callee, type Layout, type Service } from './layout.js';
+import { functionsOf } from './members.js';
+import { serviceNameOf } from './marks.js';
+
+/** One pass over the modules that Nest has just scanned. */
+export class Rewiring {
+  /** The providers that hold clients, with the callee of each. */
+  readonly clients = new Map<InstanceWrapper, Callee>();
+  readonly #callees: Callee[] = [];
+  readonly #dependenciesOf = dependencyFinder();
+  /** Callees that a dependency of their own, outside the service, injects in turn. */
+  readonly #inCircle = new Set<Callee>();
+  /** Callees whose callers get the provider itself: a test's override, or `asIs` with a scope. */
+  readonly #untouched = new Set<InstanceWrapper | undefined>();
+
+  /** @param own `RestProxyModule`, through which a marked provider can be injected anywhere. */
+  constructor(
+    private readonly layout: Layout,
+    private readonly modules: readonly Module[],
+    private readonly own: Module,
+    private readonly clientOf: (callee: Callee) => object,
+  ) {}
+
+  /** Finds the callees, and throws if one cannot be given a client. Nothing is changed yet. */
+  findCallees(): void {
+    const { layout, modules } = this;
+    for (const service of layout.services.values()) {
+      const exposed = exposedModules(service);
+      for (const module of modules) {
+        const through = exposed.get(module);
+        const exported = through ? exportsOf(module).filter((each) => !this.#isData(each)) : [];
+        const marked = [...module.providers.values()].filter(
+          (each) => markedClassOf(each) && layout.serviceOf(module, each) === service,
+        );
+        for (const wrapper of new Set([...exported, ...marked]))
+          this.#callees.push(addCallee(layout, service, wrapper.token, wrapper, through));
+      }
+    }
+    throwIfAny(this.#callees.flatMap((callee) => this.#examine(callee)));
+  }
+
+  #isData(wrapper: InstanceWrapper): boolean {
+    return isConstant(wrapper) && !isOverridden(wrapper);
+  }
+
+  #examine(callee: Callee): string[] {
+    const { layout } = this;
+    const { name, service, asIs } = callee;
+    const wrapper = callee.wrapper!;
+    if (isOverridden(wrapper)) return (this.#untouched.add(wrapper), []);
+    const needed = [...this.#dependenciesOf(wrapper)];
+    const outside = needed.filter((each) => layout.serviceOf(each.host!, each) !== service);
+    if (outside.some((each) => this.#dependenciesOf(each).has(wrapper))) this.#inCircle.add(callee);
+
+    const scoped = [wrapper, ...needed].find(({ scope }) => scope === Scope.REQUEST);
+    if (!scoped && behindAliases(wrapper).scope !== Scope.TRANSIENT)
+      return service.remote ? this.#copiesOf(callee) : [];
+    const because = scoped === wrapper ? '' : `, since it depends on ${String(scoped?.name)}`;
+    const problem =
+      `${name}: it is ${scoped ? `request-scoped${because}` : 'transient'}, so it cannot be called ` +
+      `from outside the service "${service.name}"; give it the default scope and pass what it ` +
+      'needs as arguments or with the option "carry", or do not export it';
+    if (!asIs || service.remote) return [problem];
+    this.#untouched.add(wrapper);
+    layout.warnings.push(`${problem}. A split would stop at boot`);
+    return [];
+  }
+
+  /** Another module that lists the class would build it here, and call that. */
+  #copiesOf({ name, service, wrapper }: Callee): string[] {
+    const type = declaredClassOf(wrapper!);
+    const home = wrapper!.host!;
+    if (!type || markedClassOf(wrapper!) || !serviceNameOf(home.metatype)) return [];
+    return this.modules
+      .filter((module) => !this.layout.serviceOf(module)?.remote)
+      .filter(({ providers }) => providers.get(wrapper!.token)?.metatype === type)
+      .map(
+        (module) =>
+          `${module.name} lists ${name} in its own "providers", so it would run here although ` +
+          `the service "${service.name}" is remote; remove it there, and import ${home.name}`,
+      );
+  }
+
+  /** @param kept What stays built although its service is remote. */
+  apply(kept: ReadonlySet<InstanceWrapper>): void {
+    const { layout, modules } = this;
+    const staying = new Set([...kept, ...this.#untouched] as InstanceWrapper[]);
+    for (const module of modules.filter((each) => layout.serviceOf(each)?.remote)) {
+      const constants = exportsOf(module).filter((each) => this.#isData(each));
+      const values = constants.map((each) => [each.token, behindAliases(each).instance] as const);
+      layout.removed.set(module, emptyModule(module, staying));
+      for (const [provide, useValue] of values) addProvider(module, { provide, useValue });
+    }
+
+    const viewFor = (module: Module): Module => layout.views.get(module) ?? module;
+    const viewed = (module: Module): Module => {
+      if (!layout.views.has(module)) layout.views.set(module, viewOf(module, viewFor));
+      return viewFor(module);
+    };
+    for (const service of layout.services.values()) {
+      // A module that only passes on others' exports must lead to their views.
+      if (!service.remote) for (const module of exposedModules(service).keys()) viewed(module);
+    }
+    for (const callee of this.#callees) {
+      const { service, token, wrapper } = callee;
+      if (this.#untouched.has(wrapper)) continue;
+      const home = wrapper!.host!;
+      const alone = service.providers.has(wrapper!);
+      if (alone && !service.remote) renameProvider(wrapper!, Symbol(callee.name));
+      this.#provide(alone || service.remote ? home : viewed(home), token, callee);
+      // A view that is made already holds the provider that has just been replaced.
+      if (alone) layout.views.get(home)?.providers.set(token, home.providers.get(token)!);
+    }
+    if (modules.includes(this.own)) this.#provideEverywhere(viewed(this.own));
+
+    for (const module of modules) {
+      const service = layout.serviceOf(module);
+      replaceImports(module, (each) => (service?.modules.has(each) ? each : viewFor(each)));
+    }
+    for (const { consumer, provider, optional } of modules.flatMap(injectionsOf))
+      this.clients.get(provider!)?.callers.push({ name: String(consumer.name), optional });
+  }
+
+  /** A marked provider is local if the app has it and remote if not, whatever its callers import. */
+  #provideEverywhere(view: Module): void {
+    for (const type of loadedProviders()) {
+      if (this.modules.some(({ metatype }) => metatype === type)) continue;
+      const present = this.#callees.find(({ wrapper }) => markedClassOf(wrapper!) === type);
+      view.exports.add(type);
+      if (present && this.#untouched.has(present.wrapper))
+        view.providers.set(type, present.wrapper!);
+      else if (present) this.#provide(view, type, present);
+      else view.providers.set(type, this.#provideAbsent(type));
+    }
+  }
+
+  #provideAbsent(type: Function): InstanceWrapper {
+    const listed = this.own.providers.get(type)!;
+    if (listed && isOverridden(listed)) return listed;
+    const name = serviceNameOf(type)!;
+    const service: Service = {
+      name,
+      remote: true,
+      options: [markOf(type)!.options ?? {}],
+      modules: new Set(),
+      providers: new Set(),
+    };
+    return this.#provide(this.own, type, addCallee(this.layout, service, type));
+  }
+
+  #provide(module: Module, provide: InjectionToken, callee: Callee): InstanceWrapper {
+    const client = this.clientOf(callee);
+    let wrapper: InstanceWrapper;
+    if (!isLocal(callee) || this.#inCircle.has(callee)) {
+      wrapper = addProvider(module, { provide, useValue: client });
+    } else {
+      // The client depends on the provider, so that Nest builds callers after it, as before.
+      const real = callee.wrapper!;
+      const key = module.providers.get(real.token) === real && real.token !== provide;
+      const token = key ? real.token : Symbol(callee.name);
+      module.providers.set(token, real);
+      const useFactory = (made: unknown): unknown =>
+        callee.open && !isCallable(made) ? this.#data(callee, made) : client;
+      wrapper = addProvider(module, { provide, inject: [token], useFactory });
+    }
+    this.clients.set(wrapper, callee);
+    return wrapper;
+  }
+
+  #data({ name, service }: Callee, value: unknown): unknown {
+    this.layout.warnings.push(
+      `${name}: the service "${service.name}" exports it from a factory, and it has no methods to ` +
+        'call, so callers cannot read it after a split; provide it from a common module, or ' +
+        'return it from an async method',
+    );
+    return value;
+  }
+}
+
+const isCallable = (value: unknown): boolean =>
+  typeof value === 'object' &&
+  value !== null &&
+  !Array.isArray(value) &&
+  functionsOf(value).size > 0;
