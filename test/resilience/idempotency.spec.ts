@@ -33,6 +33,25 @@ describe('idempotencyKey', () => {
     },
   );
 
+  it.each(['reset', 'hold', 504, IN_USE].map((step) => [step]))(
+    'takes a bare 409 after %j for its own first attempt, still running',
+    async (step) => {
+      const { url, requests } = await scripted(step, 409, 201);
+      await keyed(url, { timeout: step === 'hold' ? 1000 : '20s' }).client.create({});
+      expect(keysOf(requests)).toEqual(Array(3).fill(keysOf(requests)[0]));
+    },
+  );
+
+  it.each([
+    [[429, 409, 201], {}, 2],
+    [['reset', 409], {}, 3],
+    [['reset', 409, 201], { idempotencyKey: false, idempotent: true }, 2],
+  ])('leaves the 409 of %j with %j to the caller', async (steps, options, attempts) => {
+    const { url, requests } = await scripted(...steps);
+    const error = await failureOf(keyed(url, options).client.create({}));
+    expect([error.constructor, requests.length]).toEqual([ConflictException, attempts]);
+  });
+
   it('keeps the key when a refused token is replaced', async () => {
     const { url, requests } = await scripted(401, 201);
     await keyed(url, { auth: { bearer: () => 'token' } }).client.create({});

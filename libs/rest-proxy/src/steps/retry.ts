@@ -2,7 +2,13 @@ import { Readable } from 'node:stream';
 import type { Binding, Step } from '../call/binding.js';
 import { timeLeft } from '../call/call-limit.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { discard, isNetworkFailure, isRepeatable, neverLeft } from '../call/errors/outcome.js';
+import {
+  discard,
+  isHealthCheck,
+  isNetworkFailure,
+  isRepeatable,
+  neverLeft,
+} from '../call/errors/outcome.js';
 import { wait } from '../call/wait.js';
 import { milliseconds } from '../options/duration.js';
 import type { RetryOptions } from '../options/resilience-options.js';
@@ -15,17 +21,26 @@ const STATUSES = [408, 429, 502, 503, 504];
 /** How an attempt ended, if not well. */
 type Setback = { readonly response: ProxyResponse } | { readonly error: unknown };
 
-/** An earlier request with the same key is still running, and its answer will be this one's. */
-const keyInUse = ({ status, headers }: ProxyResponse): boolean =>
-  status === 409 && headers['retry-after'] !== undefined;
+/** Whether the server may still be working on an attempt that ended so. */
+const mayBeRunning = (last: Setback): boolean =>
+  'error' in last
+    ? !neverLeft(last.error)
+    : last.response.status === 409 || last.response.status >= 500;
+
+/**
+ * An earlier request with the same key is still running, and its answer will be this one's. A bare
+ * 409, as the IETF draft and Stripe send, can mean that only after an attempt that was lost.
+ */
+const keyInUse = ({ status, headers }: ProxyResponse, lost: boolean): boolean =>
+  status === 409 && (lost || headers['retry-after'] !== undefined);
 
 function budgetOf(
-  { runtime, service }: Binding,
+  { runtime, service, method }: Binding,
   budget: RetryOptions['budget'],
 ): RetryBudget | undefined {
   if (budget === false) return undefined;
   const { ratio = 0.1, reserve = 100 } = budget ?? {};
-  const key = `retry budget ${ratio} ${reserve} ${service}`;
+  const key = `retry budget ${ratio} ${reserve} ${isHealthCheck(method)} ${service}`;
   return runtime.shared(key, () => new RetryBudget(ratio, reserve));
 }
 
@@ -42,9 +57,9 @@ export const retryStep: Step = (binding) => {
   if (attempts === 1) return undefined;
   const budget = budgetOf(binding, given.budget);
 
-  const isFinal = (response: ProxyResponse): boolean =>
+  const isFinal = (response: ProxyResponse, lost = false): boolean =>
     response.status < 400 ||
-    !((remote && statuses.includes(response.status)) || (keyed && keyInUse(response)));
+    !((remote && statuses.includes(response.status)) || (keyed && keyInUse(response, lost)));
 
   /** The pause before this attempt, or nothing if it is not to be made. */
   function pauseBefore(attempt: number, last: Setback, request: ProxyRequest): number | undefined {
@@ -71,7 +86,9 @@ export const retryStep: Step = (binding) => {
   }
 
   async function persist(last: Setback, request: ProxyRequest, next: Next): Promise<ProxyResponse> {
+    let lost = false;
     for (let attempt = 2; ; attempt++) {
+      lost ||= mayBeRunning(last);
       const pause = pauseBefore(attempt, last, request);
       if (pause === undefined) break;
       if ('response' in last) discard(last.response);
@@ -79,7 +96,7 @@ export const retryStep: Step = (binding) => {
         wait(pause, request.cancellation, (wake) => runtime.onAbandon(wake)));
       try {
         last = { response: await next(request) };
-        if (isFinal(last.response)) break;
+        if (isFinal(last.response, lost)) break;
       } catch (error) {
         last = { error };
       }

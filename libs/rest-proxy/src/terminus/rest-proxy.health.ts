@@ -1,5 +1,6 @@
 import { Get, Inject, Injectable, Version, VERSION_NEUTRAL } from '@nestjs/common';
 import { HealthIndicatorService, type HealthIndicatorResult } from '@nestjs/terminus';
+import { HEALTH_CHECK } from '../call/errors/outcome.js';
 import type { Interceptor } from '../call/exchange.js';
 import { withOptions } from '../client/derived/with-options.js';
 import { describe } from '../contract/compile.js';
@@ -34,6 +35,7 @@ function probeBeside(contract: Contract, path: string): Contract<Probe> {
   const method = Object.getOwnPropertyDescriptor(HealthProbe.prototype, 'ping')!;
   for (const decorate of [Get(path), Version(VERSION_NEUTRAL)])
     decorate(HealthProbe.prototype, 'ping', method);
+  Reflect.set(method.value, HEALTH_CHECK, true);
   const mark = { service: describe(contract).service, options: markOf(contract)?.options };
   Reflect.defineMetadata(OURS.contract, mark, HealthProbe);
   probes.add(HealthProbe);
@@ -107,6 +109,8 @@ export class RestProxyHealthIndicator {
         this.#directory.client(probeBeside(contract, path), {
           placement: 'remote',
           keepTypes: false,
+          circuitBreaker: false,
+          bulkhead: false,
         }),
       );
     return this.#probes.get(key)!;

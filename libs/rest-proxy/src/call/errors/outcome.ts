@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { ERROR_HEADER } from '../../protocol/headers.js';
 import { CallLimit } from '../call-limit.js';
 import { ServiceTimeoutException, ServiceUnreachableException } from './exceptions.js';
@@ -8,6 +9,12 @@ import type { ProxyRequest, ProxyResponse } from '../exchange.js';
 export type Verdict = 'healthy' | 'failing' | 'unknown';
 
 export const IDEMPOTENCY_KEY = 'idempotency-key';
+
+/** On the method of a health check, whose answers say nothing about the service's other routes. */
+export const HEALTH_CHECK: unique symbol = Symbol.for('nestjs-rest-proxy.health-check');
+
+export const isHealthCheck = ({ declaration }: MethodDescriptor): boolean =>
+  HEALTH_CHECK in declaration;
 
 export const isRead = (verb: string): boolean =>
   verb === 'GET' || verb === 'HEAD' || verb === 'OPTIONS';

@@ -1,6 +1,7 @@
 import { type RestProxyEvents } from '../../call/events.js';
 import type { Call, Next, ProxyRequest, ProxyResponse } from '../../call/exchange.js';
 import {
+  isHealthCheck,
   isRepeatable,
   judgeError,
   judgeResponse,
@@ -62,7 +63,12 @@ export class Pool {
   ): Promise<ProxyResponse> {
     const { call } = request;
     const tried = call.attempts > 0 ? this.#tried.get(call) : undefined;
-    const attempt = this.begin(tried, this.#ejected.length > 0 && isRepeatable(request));
+    // A health check neither ejects a replica nor tries an ejected one, as `tried` prevents.
+    const check = isHealthCheck(call.descriptor);
+    const attempt = this.begin(
+      tried ?? (check ? [] : undefined),
+      this.#ejected.length > 0 && isRepeatable(request),
+    );
     const { replica } = attempt;
     const { base, headers } = replica.endpoint;
 
@@ -70,7 +76,7 @@ export class Pool {
       if (!response || response.status >= 400) this.#tried.set(call, [...(tried ?? []), replica]);
       const verdict = response ? judgeResponse(response, request) : judgeError(error, request);
       // A quick 429 is no sign of a fast replica.
-      this.end(attempt, response?.status === 429 ? 'unknown' : verdict, ejection);
+      this.end(attempt, check || response?.status === 429 ? 'unknown' : verdict, ejection);
     };
     const sent = next({
       ...request,
