@@ -1,5 +1,5 @@
-import { Agent, get } from 'node:http';
-import { Controller, Get, Inject, Param, Res, StreamableFile } from '@nestjs/common';
+import { Agent, get, ServerResponse } from 'node:http';
+import { Controller, Get, Global, Inject, Param, Res, StreamableFile } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -61,6 +61,11 @@ class Front {
     await this.held;
     return this.near.answer();
   }
+  @Get('recover') async recover() {
+    this.entered++;
+    await this.far.hang().catch(() => this.held);
+    return 'recovered';
+  }
   @Get('own') async own() {
     this.entered++;
     await this.held;
@@ -72,13 +77,21 @@ const passing = (_request, _response, next) => next();
 
 describe.each(PLATFORMS)('close() on %s', (platform) => {
   /** Nothing here forces connections shut, and the client keeps its own alive. */
-  async function start({ options = {}, appOptions = {}, setup = (_app) => {} }: any = {}) {
+  async function start({
+    options = {},
+    appOptions = {},
+    setup = (_app) => {},
+    imports = [],
+    adapterOptions,
+  }: any = {}) {
     const far = await rawServer((request, response) => {
       if (request.url.endsWith('file')) response.write('first');
     });
+    onTestFinished(async () => void (await far.close()));
     const logger = recordingLogger();
     const module = moduleOf({
       imports: [
+        ...imports,
         RestProxyModule.forRoot({
           contracts: [FarApi, Near],
           baseUrl: far.url,
@@ -88,7 +101,8 @@ describe.each(PLATFORMS)('close() on %s', (platform) => {
       ],
       controllers: [Near, Front],
     });
-    const adapter = platform === 'fastify' ? new FastifyAdapter() : new ExpressAdapter();
+    const adapter =
+      platform === 'fastify' ? new FastifyAdapter(adapterOptions) : new ExpressAdapter();
     const app: any = await NestFactory.create(module, adapter, { logger, ...appOptions });
     app.use(passing);
     setup(app);
@@ -97,10 +111,7 @@ describe.each(PLATFORMS)('close() on %s', (platform) => {
     server.keepAliveTimeout = 600_000;
     const { port } = server.address();
     const agent = new Agent({ keepAlive: true });
-    onTestFinished(async () => {
-      agent.destroy();
-      await far.close();
-    });
+    onTestFinished(() => agent.destroy());
     const ask = (path): Promise<any> =>
       new Promise((resolve, reject) =>
         get({ host: '127.0.0.1', port, path: `/front/${path}`, agent }, resolve).on(
@@ -157,6 +168,71 @@ describe.each(PLATFORMS)('close() on %s', (platform) => {
     setTimeout(front.release, 150);
     expect(await textOf(await answer)).toBe('own');
     await closing;
+  });
+
+  it.each(['hang/near', 'careless'])('spares other requests when it cuts %s', async (path) => {
+    const { app, front, ask } = await start({ options: { shutdownTimeout: 300 } });
+    await front.near.answer();
+    const slow = ['own', 'later', 'recover'].map((each) => ask(each).then(textOf));
+    const hung = ask(path);
+    if (path === 'careless') await hung;
+    await until(() => expect(front.entered).toBe(path === 'careless' ? 3 : 4));
+    const closing = app.close();
+    await hung.then(textOf).catch(() => {});
+    setTimeout(front.release, 150);
+    expect(await Promise.all(slow)).toEqual(['own', 'answered', 'recovered']);
+    await closing;
+  });
+
+  it('ends a local call that starts after the grace period, and hangs', async () => {
+    const { app, front, ask } = await start({ options: { shutdownTimeout: 20 } });
+    const [slow, hung] = [ask('own'), ask('hang/far')];
+    await until(() => expect(front.entered).toBe(2));
+    const closing = app.close();
+    await hung;
+    await expect(front.near.hang()).rejects.toThrow('Near.hang: the app has shut down');
+    front.release();
+    await Promise.all([slow.then(textOf), closing]);
+  });
+
+  it.each([
+    ['pipeline', false, false],
+    ['http', true, false],
+    ['pipeline', true, true],
+  ])("lets a job finish its '%s' calls (global: %s, forced: %s)", async (local, global, forced) => {
+    const seen: unknown[] = [];
+    // A queue's module waits for its running job in this hook, after the server has closed.
+    const onApplicationShutdown = async () => {
+      seen.push(await front.near.answer().catch(String), server.listening);
+    };
+    const worker = moduleOf({
+      providers: [{ provide: 'Worker', useValue: { onApplicationShutdown } }],
+    });
+    if (global) Global()(worker);
+    const { app, front } = await start({
+      options: { local },
+      imports: [worker],
+      adapterOptions: forced ? { forceCloseConnections: true } : undefined,
+      setup(created) {
+        created.use((_request, _response, next) => (seen.push('middleware'), next()));
+        const instance = created.getHttpAdapter().getInstance();
+        instance.addHook?.('onClose', async () => void seen.push('onClose'));
+      },
+    });
+    const server = app.getHttpServer();
+    await app.close();
+    expect(seen).toEqual([
+      'middleware',
+      'answered',
+      false,
+      ...(platform === 'fastify' ? ['onClose'] : []),
+    ]);
+  });
+
+  it("does not boot if Node's sockets no longer name their answer", async () => {
+    const changed = vi.spyOn(ServerResponse.prototype, 'assignSocket').mockImplementation(() => {});
+    onTestFinished(() => changed.mockRestore());
+    await expect(start()).rejects.toThrow("relies on Node's Socket._httpMessage");
   });
 
   if (platform === 'fastify') {

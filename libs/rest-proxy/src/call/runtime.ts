@@ -46,8 +46,18 @@ export class ClientRuntime {
     return this.shared(chosen ?? this.defaultTransport, () => chosen ?? this.defaultTransport());
   }
 
+  /** Whether a shutdown's grace period has run out, and the app has not closed yet. */
+  get overdue(): boolean {
+    return this.#grace !== undefined && this.#timeLeft === 0;
+  }
+
   /** Calls `wake` if the app stops waiting for its calls, until the returned function is called. */
-  onAbandon(wake: () => void): () => void {
+  onAbandon(wake: () => void, local = false): () => void {
+    // A local call this late is part of a request that was spared, so it gets a period of its own.
+    if (local && this.overdue) {
+      const timer = realTimers.setTimeout(wake, Math.min(this.#grace!.length, DEFAULT_GRACE));
+      return () => realTimers.clearTimeout(timer);
+    }
     const slot = this.#sleepers.add(wake);
     return () => this.#sleepers.delete(wake, slot);
   }
@@ -65,19 +75,17 @@ export class ClientRuntime {
     return [...this.#shared.values()];
   }
 
-  /** Ends the calls and streams that have outlasted the grace period. True if there were any. */
-  cutOverdue(): boolean {
-    if (this.#timeLeft > 0) return false;
-    const busy = this.#resources.filter((resource) => resource.busy);
-    for (const resource of busy) void resource.close?.();
-    if (this.inFlight === 0 || this.abandoned) return busy.length > 0;
+  /** Ends the calls and streams that have outlasted the grace period. */
+  cutOverdue(): void {
+    if (!this.overdue) return;
+    for (const resource of this.#resources) if (resource.busy) void resource.close?.();
+    if (this.inFlight === 0 || this.abandoned) return;
     logger.warn(
       `Shutting down: ${this.inFlight} calls did not finish within ${this.#grace!.length} ms`,
     );
     this.abandoned = true;
     for (const wake of this.#sleepers.list()) wake();
     this.onIdle?.();
-    return true;
   }
 
   /** Waits for the calls in flight, to the end of the grace period. Call `startGrace` first. */

@@ -75,7 +75,11 @@ export class LocalApp {
       watchAdapter(adapter);
       this.#forget();
     });
-    this.#realAdapter = lendAdapter(host, () => this.#standIn);
+    this.#realAdapter = lendAdapter(
+      host,
+      () => this.#standIn,
+      () => this.#private.configuring,
+    );
   }
 
   /** Whether Nest has created every provider. */
@@ -86,6 +90,11 @@ export class LocalApp {
   /** Set it when Nest has reached `onModuleInit`. */
   set booted(initialised: boolean) {
     this.#initialised = initialised;
+  }
+
+  /** Whether a local call may have to pass middleware that only the app's own server can run. */
+  get needsServer(): boolean {
+    return this.settings.implementations().length > 0 && this.#platform.middleware().length > 0;
   }
 
   get #versioning(): Versioning | undefined {
@@ -197,7 +206,7 @@ export class LocalApp {
     const missed = firstToSee(added, request, targetOf(request));
     if (missed) {
       const when = own?.closed
-        ? 'after it has closed; make this call in beforeApplicationShutdown or earlier'
+        ? 'after it has closed; make this call in onApplicationShutdown or earlier'
         : 'before it has started; make this call in onApplicationBootstrap or later';
       throw new RestProxyConfigError([
         `${method.label}: ${missed.description} runs before it, and the server cannot run it ${when}`,

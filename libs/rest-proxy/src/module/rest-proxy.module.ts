@@ -132,7 +132,7 @@ export class RestProxyModule {
   async configure(): Promise<void> {
     const { local, runtime } = this.#directory;
     const adapter = await local.attach();
-    closeOnTime(adapter, runtime, this.#grace);
+    closeOnTime(adapter, runtime, this.#grace, local);
     reportToSplit(adapter);
     whenSealed(adapter, async () => {
       runtime.generation++;

@@ -33,7 +33,10 @@ export const UNNAMED_HEADER = 'x-rest-proxy-upload';
 /** Request. The whole milliseconds that the caller will still wait: that needs no shared clock. */
 export const DEADLINE_HEADER = 'x-rest-proxy-deadline';
 
-/** Request. For an `@Internal()` route: the time in seconds, a dot, and an HMAC in base64url. */
+/**
+ * Request. For an `@Internal()` route: the time in seconds, a dot, and an HMAC in base64url. If the
+ * route's template does not say how many segments are signed, a dot and that number follow.
+ */
 export const SIGNATURE_HEADER = 'x-rest-proxy-signature';
 
 /**

@@ -3,16 +3,17 @@ import type { Step } from '../call/binding.js';
 import { CallLimit } from '../call/call-limit.js';
 import type { Cancellation } from '../call/cancellation.js';
 import { ServiceTimeoutException } from '../call/errors/exceptions.js';
-import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import type { Call, Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { clientGone, departureOf, inboundDeadline, isWaiting } from '../call/context/inbound.js';
 import { discard, isRead } from '../call/errors/outcome.js';
 import { milliseconds } from '../options/duration.js';
+import { timeoutAdvice } from './timeout.js';
 
-const expired = (label: string, { inherited }: CallLimit): Error =>
+const expired = ({ descriptor: { label }, placement }: Call, { inherited }: CallLimit): Error =>
   new ServiceTimeoutException(
     inherited
       ? `${label}: the deadline of the inbound request has passed`
-      : `${label}: the call did not end within its deadline; raise "deadline" if it needs longer`,
+      : `${label}: the call did not end within its deadline; ${timeoutAdvice('deadline', placement)}`,
   );
 
 /** Runs the rest of the chain until the first of: the deadline, the client leaving, a cancellation. */
@@ -47,8 +48,8 @@ function runWithin(
     if (departure?.cancelled) return leave();
     if (limit.expiresAt !== Infinity) {
       const left = limit.expiresAt - performance.now();
-      if (left <= 0) return reject(expired(label, limit));
-      timer = setTimeout(() => stop(expired(label, limit)), Math.ceil(left));
+      if (left <= 0) return reject(expired(call, limit));
+      timer = setTimeout(() => stop(expired(call, limit)), Math.ceil(left));
     }
     outer?.on(stop);
     departure?.on(leave);

@@ -1,6 +1,17 @@
 import type { Readable } from 'node:stream';
 import type { Call, ProxyRequest } from '../../call/exchange.js';
+import { realTimers } from '../../call/real-timers.js';
 import { cutShort } from '../../wire/response/receive-stream.js';
+
+/** In milliseconds: how long a request gets to end its answer, once its stream has been cut. */
+const TIME_TO_END = 50;
+
+/** `pipe` leaves its target open when the source fails, and a closing server would wait for that. */
+function endRelay({ inbound }: Call): void {
+  const response = inbound?.response;
+  if (!response || !(response.headersSent || response.listenerCount('unpipe') > 0)) return;
+  realTimers.setTimeout(() => response.writableFinished || response.destroy(), TIME_TO_END).unref();
+}
 
 /** The answers that are still being read. One may never end, so a shutdown does not wait for them. */
 export class OpenStreams {
@@ -23,6 +34,9 @@ export class OpenStreams {
   }
 
   close(): void {
-    for (const [body, call] of this.#calls) body.destroy(cutShort(call, 'this app is closing'));
+    for (const [body, call] of this.#calls) {
+      endRelay(call);
+      body.destroy(cutShort(call, 'this app is closing'));
+    }
   }
 }

@@ -1,22 +1,24 @@
-import type { Server, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { IncomingMessage, ServerResponse, type Server } from 'node:http';
+import { Socket } from 'node:net';
 import type { HttpServer } from '@nestjs/common';
 import { realTimers } from '../../call/real-timers.js';
 import type { ClientRuntime } from '../../call/runtime.js';
+import type { NestInternals } from '../container/nest-internals.js';
+import { afterShutdownHooks } from './after-shutdown-hooks.js';
 import { drainBeforeClosing } from './fastify-drain.js';
 import { fastifyOf } from '../middleware/fastify.platform.js';
-import { wrapMethod } from '../patches/wrap-method.js';
+import { requirePart, wrapMethod } from '../patches/wrap-method.js';
 
 /** How often a closing server is looked at, in milliseconds. */
 const TICK = 10;
-
-/** The ticks that requests get to answer in, once their calls have been cut. */
-const LAST_WORDS = 5;
 
 /** `_httpMessage` is the answer under way. Node has no public list of those. */
 type Connection = Socket & { _httpMessage?: ServerResponse | null };
 
 function connectionsOf(server: Server): Set<Connection> {
+  const sample: Connection = new Socket();
+  new ServerResponse(new IncomingMessage(sample)).assignSocket(sample);
+  requirePart(sample._httpMessage, "Node's Socket._httpMessage");
   const connections = new Set<Connection>();
   const add = (socket: Socket): void => {
     connections.add(socket.once('close', () => connections.delete(socket)));
@@ -39,24 +41,25 @@ export function closeOnTime(
   adapter: HttpServer,
   runtime: ClientRuntime,
   grace: number | undefined,
+  app: { readonly nest: NestInternals; readonly needsServer: boolean },
 ): void {
   const server = adapter.getHttpServer() as Server | undefined;
   if (typeof server?.on !== 'function') return;
   const connections = connectionsOf(server);
   const onRequest = (_request: unknown, response: ServerResponse): void => endKeepAlive(response);
   const fastify = fastifyOf(adapter);
-  if (fastify) drainBeforeClosing(fastify, server, runtime, grace);
+  if (fastify) {
+    const postpone = afterShutdownHooks(app.nest.modules);
+    drainBeforeClosing(fastify, server, runtime, grace, (end) => app.needsServer && postpone(end));
+  }
 
   wrapMethod(adapter, 'close', async (close) => {
     runtime.startGrace(grace);
     for (const connection of connections) endKeepAlive(connection._httpMessage);
     server.prependListener('request', onRequest);
-    let ticksSinceCut = 0;
     const timer = realTimers.setInterval(() => {
       server.closeIdleConnections?.();
-      // A request that waits for nothing of ours is the app's own business.
-      if (runtime.cutOverdue() || ticksSinceCut > 0) ticksSinceCut++;
-      if (ticksSinceCut > LAST_WORDS) for (const connection of connections) connection.destroy();
+      runtime.cutOverdue();
     }, TICK);
     try {
       return await close();

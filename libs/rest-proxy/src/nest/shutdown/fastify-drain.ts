@@ -2,6 +2,7 @@ import type { Server, ServerResponse } from 'node:http';
 import type { ClientRuntime } from '../../call/runtime.js';
 import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
 import { wrapMethod } from '../patches/wrap-method.js';
+import type { Postpone } from './after-shutdown-hooks.js';
 
 type PreClose = (this: FastifyApp, done?: (error?: unknown) => void) => unknown;
 
@@ -12,12 +13,11 @@ interface Options {
 
 /** Runs the hooks in Fastify's order, and takes them out so that it does not run them again. */
 async function runPreClose(app: FastifyApp): Promise<void> {
-  const hooks = stateOf<{ preClose?: PreClose[] }>(app, 'fastify.hooks')?.preClose ?? [];
+  const hooks = stateOf<{ preClose?: PreClose[] }>(app, 'fastify.hooks').preClose ?? [];
   for (const hook of hooks.splice(0)) {
     await (hook.length === 1 ? new Promise((done) => hook.call(app, done)) : hook.call(app));
   }
-  for (const child of stateOf<FastifyApp[]>(app, 'fastify.children') ?? [])
-    await runPreClose(child);
+  for (const child of stateOf<FastifyApp[]>(app, 'fastify.children')) await runPreClose(child);
 }
 
 /** Gives requests from the network the answer that a closing Fastify gives them. Local calls emit nothing. */
@@ -36,24 +36,30 @@ function refuseOutsiders(server: Server): void {
  * From the first moment of `close()`, Fastify's router answers 503 to everything, and so to the
  * local calls of the requests that it is waiting for. Nothing turns that off for one request. So
  * its first steps are taken here, in its order, and it is told once those requests have ended.
+ * @param postpone Puts that off further, since queue jobs end in `onApplicationShutdown`.
  */
 export function drainBeforeClosing(
   app: FastifyApp,
   server: Server,
   runtime: ClientRuntime,
   grace: number | undefined,
+  postpone: Postpone,
 ): void {
-  const options = stateOf<Options>(app, 'fastify.options') ?? {};
+  const options = stateOf<Options>(app, 'fastify.options');
   wrapMethod(app, 'close', async (close) => {
-    if (server.listening && options.forceCloseConnections !== true) {
+    const postponed = postpone(close);
+    const forced = options.forceCloseConnections === true;
+    if (server.listening && (postponed || !forced)) {
       if (options.return503OnClosing !== false) refuseOutsiders(server);
       // Fastify, too, goes on closing after a hook has failed.
       await runPreClose(app).catch(() => {});
       (server as { closeHttp2Sessions?(): void }).closeHttp2Sessions?.();
-      await new Promise((resolve) => server.close(resolve));
+      const closed = new Promise((resolve) => server.close(resolve));
+      if (forced) server.closeAllConnections?.();
+      await closed;
     }
     runtime.startGrace(grace);
     await runtime.drain();
-    return close();
+    return postponed ? undefined : close();
   });
 }
