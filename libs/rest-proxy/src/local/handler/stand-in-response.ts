@@ -5,6 +5,7 @@ import type { Platform } from '../../nest/middleware/platform.js';
 import type { ResponseHeaders } from '../../options/wire-options.js';
 import type { StandInRequest } from './stand-in-request.js';
 import { connectionReset, LazyEmitter, type StandInSocket } from './stand-in-socket.js';
+import { callbackIn, soon, writeInformational } from './write-callbacks.js';
 
 type HeaderValue = string | number | readonly string[];
 type Chunk = string | Uint8Array;
@@ -191,11 +192,14 @@ export class StandInResponse extends LazyEmitter {
     this.#open();
   }
 
-  write(chunk: Chunk): boolean {
-    return this.#open().write(chunk);
+  write(chunk: Chunk, ...rest: unknown[]): boolean {
+    return this.#open().write(chunk, callbackIn(...rest));
   }
 
-  end(chunk?: Chunk): this {
+  end(first?: Chunk | (() => void), second?: unknown, third?: unknown): this {
+    const callback = third ?? second ?? first;
+    if (typeof callback === 'function') soon(callback as () => void);
+    const chunk = typeof first === 'function' ? undefined : first;
     if (this.writableEnded || this.destroyed) return this;
     this.writableEnded = true;
     if (this.#stream) this.#stream.end(chunk);
@@ -241,6 +245,9 @@ export class StandInResponse extends LazyEmitter {
 
 /** For platforms that do not bring their own. */
 export const RESPONSE_DEFAULTS: PropertyDescriptorMap = Object.getOwnPropertyDescriptors({
+  writeEarlyHints: writeInformational,
+  writeContinue: writeInformational,
+  writeProcessing: writeInformational,
   type(this: StandInResponse, contentType: string) {
     return this.setHeader('content-type', contentType);
   },

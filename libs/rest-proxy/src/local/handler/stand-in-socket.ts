@@ -1,7 +1,21 @@
 import { EventEmitter } from 'node:events';
+import type { AddressInfo } from 'node:net';
 import { codedError } from '../../call/errors/network-error.js';
 
 export const LOCAL_ADDRESS = '127.0.0.1';
+
+/** What a local call's socket says of itself. It has no ports, so plausible ones stand in. */
+export const SOCKET_DETAILS = {
+  remoteAddress: LOCAL_ADDRESS,
+  remoteFamily: 'IPv4',
+  remotePort: 49_152,
+  localAddress: LOCAL_ADDRESS,
+  localFamily: 'IPv4',
+  localPort: 80,
+  bytesRead: 0,
+  bytesWritten: 0,
+  address: (): AddressInfo => ({ address: LOCAL_ADDRESS, family: 'IPv4', port: 80 }),
+} as const;
 
 export const connectionReset = (): Error => codedError('ECONNRESET', 'aborted');
 
@@ -11,9 +25,6 @@ LazyEmitter.prototype = Object.create(EventEmitter.prototype);
 
 /** What code may ask of a request's socket, for a request that has none. */
 export class StandInSocket extends LazyEmitter {
-  readonly remoteAddress = LOCAL_ADDRESS;
-  readonly localAddress = LOCAL_ADDRESS;
-  readonly remoteFamily = 'IPv4';
   readonly writableLength = 0;
   readable = true;
   writable = true;
@@ -22,10 +33,6 @@ export class StandInSocket extends LazyEmitter {
   /** @param onCut Hears that the connection has gone, or that it has been written to. */
   constructor(private readonly onCut?: (written: boolean) => void) {
     super();
-  }
-
-  address(): { address: string; family: string } {
-    return { address: this.localAddress, family: this.remoteFamily };
   }
 
   destroy(): this {
@@ -51,6 +58,8 @@ export class StandInSocket extends LazyEmitter {
     return this;
   }
 }
+
+Object.assign(StandInSocket.prototype, SOCKET_DETAILS);
 
 const IDLE = 'setTimeout setKeepAlive setNoDelay cork uncork pause resume ref unref';
 for (const name of IDLE.split(' ')) {

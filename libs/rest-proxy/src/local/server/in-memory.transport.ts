@@ -11,16 +11,14 @@ import { isolate } from '../../call/context/isolate.js';
 import { realTimers } from '../../call/real-timers.js';
 import { collect } from '../../wire/response/receive-body.js';
 import { handOver } from '../hand-over.js';
-import { LOCAL_ADDRESS } from '../handler/stand-in-socket.js';
+import { SOCKET_DETAILS } from '../handler/stand-in-socket.js';
 
 function asSocket(end: Duplex, other: Duplex): Socket {
   const self = (): Duplex => end;
   // What the other end has already been given must still be read, so it ends before it closes.
   end.on('close', () => realTimers.setImmediate(() => other.destroy()));
   return Object.assign(end, {
-    remoteAddress: LOCAL_ADDRESS,
-    localAddress: LOCAL_ADDRESS,
-    remoteFamily: 'IPv4',
+    ...SOCKET_DETAILS,
     setTimeout: self,
     setKeepAlive: self,
     setNoDelay: self,

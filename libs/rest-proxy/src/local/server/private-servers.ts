@@ -9,6 +9,8 @@ import { LocalServer } from './local-server.js';
 
 /** For routes that the app's own server does not have, or if it has none. They never listen. */
 export class PrivateServers {
+  /** The adapter of the one that is being set up. */
+  configuring: HttpServer | undefined;
   readonly #made: Promise<LocalServer>[] = [];
   /** What the latest one serves. */
   #mounted: readonly Implementation[] = [];
@@ -36,9 +38,14 @@ export class PrivateServers {
     prepareAdapter(adapter);
     const server = new LocalServer(adapter, this.views.nest.config.getGlobalPrefix());
     captureFirst(adapter, true);
-    await mountOn(this.views, adapter, implementations, this.ownModule, (module) =>
-      server.mounting.watch(module),
-    );
+    this.configuring = adapter;
+    try {
+      await mountOn(this.views, adapter, implementations, this.ownModule, (module) =>
+        server.mounting.watch(module),
+      );
+    } finally {
+      if (this.configuring === adapter) this.configuring = undefined;
+    }
     return server;
   }
 

@@ -4,9 +4,9 @@ import type { ProxyResponse } from '../../call/exchange.js';
 import { codedError } from '../../call/errors/network-error.js';
 import type { ResponseHeaders } from '../../options/wire-options.js';
 import { connectionReset } from '../handler/stand-in-socket.js';
+import { callbackIn, soon, writeInformational, type Callback } from '../handler/write-callbacks.js';
 
 type Chunk = string | Uint8Array;
-type Callback = (error?: Error | null) => void;
 type HeaderValue = string | number | readonly string[];
 type Headers = Record<string, HeaderValue> | HeaderValue[];
 
@@ -31,9 +31,6 @@ export type ResponseClass = new (
   request: IncomingMessage,
   answer: Outlet['answer'],
 ) => SocketlessResponse;
-
-/** Later, but not by a timer or `nextTick`, which a test runner may have stopped. */
-const soon = (act: () => void): void => void Promise.resolve().then(act);
 
 /** Node's client keeps only the first of each of these. */
 const SINGLE =
@@ -130,9 +127,6 @@ function refuses(response: ServerResponse, callback: Callback | undefined): bool
   return true;
 }
 
-const callbackIn = (...args: unknown[]): Callback | undefined =>
-  args.find((each) => typeof each === 'function') as Callback | undefined;
-
 function write(
   this: SocketlessResponse,
   chunk: Chunk,
@@ -213,6 +207,7 @@ export function responseClass(prototype: object): ResponseClass {
     this[OUTLET] = { answer, head: undefined, stream: undefined };
     this.writeHead = writeHead as never;
     this.flushHeaders = flushHeaders;
+    this.writeEarlyHints = this.writeContinue = this.writeProcessing = writeInformational;
     this.write = write;
     this.end = end as never;
     (this as { socket: unknown }).socket = request.socket;

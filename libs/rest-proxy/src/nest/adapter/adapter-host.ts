@@ -30,16 +30,21 @@ function accessorsOf(host: HttpAdapterHost): PropertyDescriptor {
 /**
  * Filters and `CacheInterceptor` take the adapter from `HttpAdapterHost`. Where that is empty they
  * get this one, during a call only: modules that check for a server at boot must not see it.
+ * @param configuring The adapter for which the modules' `configure` is running. That may ask too.
  */
 export function lendAdapter(
   host: HttpAdapterHost,
   lent: () => HttpServer,
+  configuring: () => HttpServer | undefined,
 ): () => HttpServer | undefined {
   const accessors = accessorsOf(host);
   const real = (): HttpServer | undefined => accessors.get!.call(host) ?? undefined;
   Object.defineProperty(host, 'httpAdapter', {
     ...accessors,
-    get: () => accessors.get!.call(host) ?? (inboundStorage.getStore()?.local ? lent() : undefined),
+    get: () =>
+      accessors.get!.call(host) ??
+      configuring() ??
+      (inboundStorage.getStore()?.local ? lent() : undefined),
   });
   return real;
 }
