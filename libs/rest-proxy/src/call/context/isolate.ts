@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { calleeScope } from './callee-scope.js';
+import { withOwnScopes } from './global-scopes.js';
 import type { Inbound } from '../exchange.js';
 
 const NAME = 'RestProxyLocalCall';
@@ -10,9 +11,9 @@ const pristine = new AsyncResource(NAME);
 // A resource of its own for each call, since `enterWith` writes to the current one.
 const inFreshScope = <T>(fn: () => T): T => new AsyncResource(NAME).runInAsyncScope(fn);
 
-/** Runs `fn` without the caller's `AsyncLocalStorage` values, as another process would. */
+/** Runs `fn` without the caller's async context, as another process would. */
 export const isolate = <T>(fn: () => T): T =>
-  pristine.runInAsyncScope(inFreshScope<T>, undefined, fn);
+  pristine.runInAsyncScope(inFreshScope<T>, undefined, withOwnScopes(fn));
 
 /** Runs the callee of a local call, which knows of its caller only what the headers say. */
 export const asCallee = <T>(headers: Inbound['headers'], serve: () => T): T =>
