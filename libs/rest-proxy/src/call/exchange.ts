@@ -52,6 +52,8 @@ export interface Inbound {
   readonly cancellation?: Cancellation;
   /** It did not come through the app's own server. */
   readonly local?: boolean;
+  /** `runWithHeaders` made it, so the app has said whose headers these are. */
+  readonly explicit?: boolean;
 }
 
 /** A request as interceptors and transports see it. Change it in place, or pass on a copy. */

@@ -1,6 +1,7 @@
 import type { HeadersOption, MergedOptions } from '../call/client-options.js';
 import { invalidArgument } from '../call/errors/exceptions.js';
 import type { Call, Interceptor } from '../call/exchange.js';
+import { warnOnce } from '../log/logger.js';
 import { headerProblem, type HeaderValues } from '../protocol/header-syntax.js';
 
 const TRACE_CONTEXT = ['traceparent', 'tracestate'];
@@ -22,7 +23,20 @@ function apply(headers: Headers, level: HeaderValues): void {
   }
 }
 
-function propagate(headers: Headers, names: readonly string[], { inbound }: Call): Headers {
+/** A queue that does not restore async context runs each job in that of an earlier request. */
+function warnOfEndedRequest({ descriptor, options, service }: Call, name: string): void {
+  warnOnce(
+    options.propagate as object,
+    `${descriptor.label} passes on the "${name}" header of a request that has already been ` +
+      "answered. If the call waited in a queue or a limiter, that may be another user's request; " +
+      'wrap the job in AsyncResource.bind() when you queue it. If it is the right one, make the ' +
+      'call inside runWithHeaders().',
+    service,
+  );
+}
+
+function propagate(headers: Headers, names: readonly string[], call: Call): Headers {
+  const { inbound } = call;
   if (inbound === undefined) return headers;
   const { connection } = inbound.headers;
   for (const name of names) {
@@ -38,6 +52,8 @@ function propagate(headers: Headers, names: readonly string[], { inbound }: Call
     )
       continue;
     headers[name] = Array.isArray(value) ? value.join(', ') : String(value);
+    if (inbound.response?.writableEnded && !inbound.explicit && !TRACE_CONTEXT.includes(name))
+      warnOfEndedRequest(call, name);
   }
   return headers;
 }

@@ -30,5 +30,8 @@ export function runWithHeaders<T>(headers: HeaderValues, fn: () => T): T {
       throw new InvalidArgumentError(`runWithHeaders: header ${JSON.stringify(name)} ${problem}`);
     merged[name.toLowerCase()] = value === null ? undefined : String(value);
   }
-  return inboundStorage.run({ arrivedAt: performance.now(), ...outer, headers: merged }, fn);
+  return inboundStorage.run(
+    { arrivedAt: performance.now(), ...outer, headers: merged, explicit: true },
+    fn,
+  );
 }
