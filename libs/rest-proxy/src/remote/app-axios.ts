@@ -10,6 +10,7 @@ import { appErrors, networkError } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { contentOf } from '../wire/request/outgoing-body.js';
+import { codingsOf, inflatedWhole, notInflatable } from '../wire/response/content-coding.js';
 import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
 import type { Transfer } from './transfer.js';
 
@@ -17,6 +18,11 @@ type Answer = Pick<AxiosResponse<unknown>, 'status' | 'headers' | 'data'>;
 
 /** What we send when nothing else is asked for. The instance's values outrank these. */
 const OUR_DEFAULTS = { 'user-agent': 'nestjs-rest-proxy', accept: 'application/json, */*;q=0.8' };
+
+const limitOf = (
+  { maxContentLength: theirs = -1 }: AxiosInstance['defaults'],
+  call: Call,
+): number => Math.min(sizeLimitOf(call), theirs < 0 ? Infinity : theirs);
 
 function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosRequestConfig {
   const { url, call } = transfer.request;
@@ -28,8 +34,6 @@ function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosReques
   };
   for (const [name, value] of Object.entries(OUR_DEFAULTS))
     if (headers[name] === value) delete headers[name];
-  const { maxContentLength: theirs = -1 } = defaults;
-  const maxContentLength = Math.min(sizeLimitOf(call), theirs < 0 ? Infinity : theirs);
   return {
     url,
     headers,
@@ -38,10 +42,39 @@ function configFor({ defaults }: AxiosInstance, transfer: Transfer): AxiosReques
     transformRequest: [],
     // Axios would put the instance's `auth` in the place of this header.
     ...(headers.authorization && { auth: null as never }),
+    // Axios accepts a compressed body that is cut short, and 1.13 never settles on a corrupt one.
+    decompress: false,
     ...(call.streaming
-      ? { responseType: 'stream', decompress: false }
-      : { responseType: 'arraybuffer', maxContentLength }),
+      ? { responseType: 'stream' }
+      : { responseType: 'arraybuffer', maxContentLength: limitOf(defaults, call) }),
   };
+}
+
+/** Undoes an answer's `content-encoding` in axios's place, before the app's interceptors see it. */
+function inflate(
+  bytes: Buffer,
+  { status, headers }: Omit<Answer, 'data'>,
+  call: Call,
+  limit: number,
+): Buffer {
+  const codings = codingsOf({ headers: headers as ResponseHeaders });
+  delete headers['content-encoding'];
+  if (codings.length > 0) delete headers['content-length'];
+  for (const coding of codings) {
+    try {
+      bytes = inflatedWhole(bytes, coding, limit);
+    } catch (error) {
+      // The status is the news.
+      if (status >= 400) return Buffer.alloc(0);
+      if ((error as AxiosError).code !== 'ERR_BUFFER_TOO_LARGE')
+        throw notInflatable(call, coding, error as Error);
+      if (limit === sizeLimitOf(call)) throw tooLarge(call);
+      throw new InvalidResponseException(
+        `${call.descriptor.label}: the answer is larger than the maxContentLength of the app's axios instance`,
+      );
+    }
+  }
+  return bytes;
 }
 
 /** An axios error holds the whole request, secrets included, so only its gist is kept. */
@@ -82,6 +115,9 @@ export async function sendThrough(
     if (headers['content-encoding'] && isFetched(data)) {
       delete headers['content-encoding'];
       delete headers['content-length'];
+    } else if (headers['content-encoding'] && Buffer.isBuffer(data)) {
+      const { call } = transfer.request;
+      data = inflate(data, { status, headers }, call, limitOf(instance.defaults, call));
     }
     const bytes = contentOf(data)?.piece ?? data;
     [received, shown] = [{ status, headers, data: bytes }, undefined];

@@ -1,13 +1,10 @@
 import { PassThrough, Readable } from 'node:stream';
 import { HttpException } from '@nestjs/common';
-import {
-  InvalidResponseException,
-  ServiceUnreachableException,
-} from '../../call/errors/exceptions.js';
+import { ServiceUnreachableException } from '../../call/errors/exceptions.js';
 import { headerOf, type Call, type ProxyResponse } from '../../call/exchange.js';
 import { codedError } from '../../call/errors/network-error.js';
 import { charsetOf } from '../../protocol/media-type.js';
-import { codingsOf, inflated } from './content-coding.js';
+import { codingsOf, inflated, notInflatable } from './content-coding.js';
 import { bytesOf, evidentEncoding, textReader } from './read-text.js';
 
 export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreachableException =>
@@ -65,10 +62,7 @@ export function openStream(
   body.once('close', () => stages.forEach((stage) => stage.destroy()));
   const codings = codingsOf(response);
   for (const coding of codings) {
-    const broken = (cause: Error): void => {
-      const problem = `the answer cannot be decompressed as "${coding}" (${cause.message})`;
-      fail(new InvalidResponseException(`${call.descriptor.label}: ${problem}`, { cause }));
-    };
+    const broken = (cause: Error): void => fail(notInflatable(call, coding, cause));
     stages.push(inflated(stages.at(-1)!, coding, broken));
   }
   stages.at(-1)!.pipe(body);
