@@ -1,6 +1,7 @@
 import { describe } from '../contract/compile.js';
 import { skippedWarning } from '../local/routing/verdict.js';
 import { logger } from '../log/logger.js';
+import { messageEnhancersWarning } from '../nest/container/message-enhancers.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
 
@@ -95,5 +96,9 @@ export class BootLog {
     const lines = [...entries.flatMap(placementLines), ...middlewareLines(entries)];
     for (const line of lines.filter(isNew)) logger.log(line);
     for (const line of (await warningsOf(directory)).filter(isNew)) logger.warn(line);
+    const routes = entries.flatMap(({ methods }) => methods);
+    const enhanced = routes.some((route) => route.placement === 'local' && route.way !== 'direct');
+    const warning = enhanced && messageEnhancersWarning(directory.local.nest);
+    if (warning && isNew(warning)) logger.warn(warning);
   }
 }

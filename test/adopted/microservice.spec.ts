@@ -1,0 +1,69 @@
+import { Controller, Get, Injectable } from '@nestjs/common';
+import { APP_GUARD, NestFactory } from '@nestjs/core';
+import { MessagePattern } from '@nestjs/microservices';
+import { Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
+import { map } from 'rxjs';
+import { expect, it, onTestFinished } from 'vitest';
+import { startOnce } from '../placements/ways.js';
+import { callerOf, moduleOf, recordingLogger } from '../support/apps.js';
+
+@Proxyable('prices')
+@Controller('prices')
+class Prices {
+  @Get() async find(): Promise<number> {
+    return 5;
+  }
+}
+
+@Controller()
+class Messages {
+  @MessagePattern('ping') ping() {}
+}
+
+@Injectable()
+class TokenGuard {
+  canActivate = (context) => context.getType() !== 'rpc' || !!context.switchToRpc().getData().token;
+}
+
+class Wrapping {
+  intercept = (context, next) =>
+    context.getType() === 'rpc' ? next.handle().pipe(map((data) => ({ data }))) : next.handle();
+}
+
+const guard = { provide: APP_GUARD, useClass: TokenGuard };
+const appOf = (providers, options = {}) => ({
+  imports: [RestProxyModule.forRoot({ contracts: [Prices], ...options })],
+  controllers: [Prices, Messages],
+  providers: [callerOf(Prices), ...providers],
+});
+const warningsIn = (lines) => lines.filter((line) => line.startsWith('warn'));
+
+async function startMicroservice(metadata, setup?) {
+  const logger = recordingLogger();
+  const app = await NestFactory.createMicroservice(moduleOf(metadata), {
+    logger,
+    abortOnError: false,
+    options: { host: '127.0.0.1', port: 0 },
+  });
+  onTestFinished(() => app.close());
+  setup?.(app);
+  await app.init();
+  return { client: app.get('Caller')[0], warnings: warningsIn(logger.lines) };
+}
+
+it("warns at boot that a microservice's global enhancers run for local calls", async () => {
+  const { client, warnings } = await startMicroservice(appOf([guard]), (app) =>
+    app.useGlobalInterceptors(new Wrapping()),
+  );
+  expect(warnings).toEqual([
+    expect.stringMatching(/\(TokenGuard, Wrapping\) also run for its local calls.*getType\(\)/),
+  ]);
+  // Both follow the warning's advice.
+  expect(await client.find()).toBe(5);
+});
+
+it('says nothing where none would run for a local call, or where the app serves HTTP', async () => {
+  expect((await startMicroservice(appOf([]))).warnings).toEqual([]);
+  expect((await startMicroservice(appOf([guard], { local: 'direct' }))).warnings).toEqual([]);
+  expect(warningsIn((await startOnce(appOf([guard]))).logs)).toEqual([]);
+});
