@@ -80,7 +80,8 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
       const reader = itemDecoder && response.headers[ITEM_HEADER] ? itemDecoder : decoder;
       let body = reader.decode(response, request, whole);
       if (body instanceof Promise) body = await body;
-      if (download && flows) body = attributed(body as AsyncGenerator, request, download, origin!);
+      if (download && flows && Symbol.asyncIterator in Object(body))
+        body = attributed(body as AsyncGenerator, request, download, origin!);
       return whole ? { body, status: response.status, headers: response.headers } : body;
     } catch (error) {
       download?.destroy();

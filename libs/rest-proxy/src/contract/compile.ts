@@ -106,9 +106,13 @@ function compileMethod(
   checkParameters(parameters, verb, paths, findings);
 
   const sse = read(NEST.sse, declaration) === true;
-  const shape = shapeOfResult(type, name, sse);
+  const declared = shapeOfResult(type, name, sse);
   const stub = isStub(declaration);
-  if (shape === 'other' && !streamsValues({ declaration })) {
+  // A method that returns its NDJSON as one string gives its caller a promise of that, not lines.
+  const whole = asIs && [String, Buffer].includes(read(NEST.returnType, type.prototype, name)!);
+  const lines = streamsValues({ declaration });
+  const shape = whole && lines ? 'promise' : declared;
+  if (declared === 'other' && (whole || !lines)) {
     (stub ? findings.problem : findings.warning)(
       'callers get its result asynchronously; declare it as Promise<T> or Observable<T>, and ' +
         'import Observable as a value, not with "import type"',

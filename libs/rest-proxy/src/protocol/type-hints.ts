@@ -8,11 +8,18 @@ export function readHints(header: unknown): Map<string, string> | undefined {
   return typeof header === 'string' ? new Map(new URLSearchParams(header)) : undefined;
 }
 
+/** The items of an object whose keys are 0, 1, 2 and so on: qs makes one of a long list. */
+export function indexedItems(value: unknown): unknown[] | undefined {
+  if (typeof value !== 'object' || value === null) return undefined;
+  const indexed = Object.keys(value).every((key, index) => key === String(index));
+  return indexed ? Object.values(value) : undefined;
+}
+
 /** The list that a hinted array was sent as. */
 export function toList(value: unknown, hint: string): unknown[] {
   if (value === undefined) return [];
   if (Array.isArray(value)) return value;
-  return hint.endsWith(',') ? String(value).split(',') : [value];
+  return indexedItems(value) ?? (hint.endsWith(',') ? String(value).split(',') : [value]);
 }
 
 function restoreScalar(value: unknown, code: string | undefined): unknown {

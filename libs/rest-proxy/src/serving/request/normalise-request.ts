@@ -1,6 +1,6 @@
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { TYPES_HEADER } from '../../protocol/headers.js';
-import { hintName, readHints, toList } from '../../protocol/type-hints.js';
+import { hintName, indexedItems, readHints, toList } from '../../protocol/type-hints.js';
 import type { TextRequest } from './coerce-arguments.js';
 
 /** Makes lists and wildcards look the same to pipes, whichever platform parsed the request. */
@@ -19,6 +19,29 @@ export function ownQuery(request: TextRequest): TextRequest['query'] {
   const { query } = request;
   Object.defineProperty(request, 'query', { value: query, writable: true, configurable: true });
   return query;
+}
+
+/** Express's `extended` parser, qs, makes an object of a list with more items than this. */
+const QS_ARRAY_LIMIT = 20;
+
+function withLongLists(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  const fields = value as Record<string, unknown>;
+  const keys = Object.keys(fields);
+  for (const key of keys) fields[key] = withLongLists(fields[key]);
+  return (keys.length > QS_ARRAY_LIMIT && indexedItems(fields)) || fields;
+}
+
+/** Makes those objects lists again, at any depth. */
+export function restoreLongLists(request: TextRequest & { url: string }): void {
+  const { url } = request;
+  // Each value takes at least three characters, so most requests end here.
+  if (
+    url.length <= 3 * QS_ARRAY_LIMIT ||
+    url.split(/[&,]/, QS_ARRAY_LIMIT + 1).length <= QS_ARRAY_LIMIT
+  )
+    return;
+  withLongLists(ownQuery(request));
 }
 
 function restoreLists(request: TextRequest, hints: ReadonlyMap<string, string>): void {

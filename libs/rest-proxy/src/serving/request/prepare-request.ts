@@ -6,7 +6,7 @@ import { CONTRACT_RESPONSE } from '../../nest/adapter/prepare-adapter.js';
 import { patchInterceptor } from '../../nest/keep-types/typed-interceptors.js';
 import { isOurClient, KEEP_HEADER } from '../../protocol/headers.js';
 import { falseKeeper } from './keep-false.js';
-import { normaliseRequest } from './normalise-request.js';
+import { normaliseRequest, restoreLongLists } from './normalise-request.js';
 import { expectEvents } from '../response/serve-events.js';
 import { typeKeeper, varyByTypes } from '../keep-types/serve-types.js';
 
@@ -24,6 +24,7 @@ export function requestPreparer(
     ...shared,
     ...(parameters.find((each) => each.index === index)?.pipes ?? []),
   ];
+  const readsQuery = method.parameters.some(({ role }) => role === 'query');
   let keepTypes: ReturnType<typeof typeKeeper> | undefined;
 
   return (context) => {
@@ -31,6 +32,7 @@ export function requestPreparer(
     if (!method.asIs) normaliseRequest(request, method);
     else if (!isOurClient(request.headers)) return true;
     else if (method.sse) expectEvents(context);
+    if (readsQuery) restoreLongLists(request);
     response[CONTRACT_RESPONSE] = true;
     const flags = keepFalse && request.url.includes('false') ? keepFalse(request) : undefined;
     let body: Promise<void> | undefined;

@@ -134,7 +134,8 @@ function writeLines(
     if (method.shape === 'promise') lines.once('iterating', flowing);
     else flowing();
     const write = (value: unknown): void => {
-      const whole = value instanceof StreamableFile || (!grace && typeof value === 'string');
+      const ready = typeof value === 'string' || (method.asIs && Buffer.isBuffer(value));
+      const whole = value instanceof StreamableFile || (!grace && ready);
       if (whole && !started) return start(value);
       if (value !== undefined) lines.add(typed ? typedItem(value) : value);
       if (!started) start();

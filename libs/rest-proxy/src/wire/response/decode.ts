@@ -4,8 +4,10 @@ import type { MergedOptions } from '../../call/client-options.js';
 import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
 import { answerOf } from '../../contract/answer-kind.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { warnOnce } from '../../log/logger.js';
 import type { StatusHandler } from '../../options/wire-options.js';
 import { UnkeptTypes } from '../../protocol/keep-types/annotation.js';
+import { RESULT_HEADER } from '../../protocol/headers.js';
 import { kindOf } from '../../protocol/kind-of.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { bodyParser, fileOf } from './parse-body.js';
@@ -13,6 +15,7 @@ import { readEvents } from './read-events.js';
 import { readLines } from './read-lines.js';
 import { bytesOf, UnreadableText } from './read-text.js';
 import { hasFields } from '../request/request-draft.js';
+import { collect } from './receive-body.js';
 import { createReviver } from './revive.js';
 import { errorBody, statusException } from './status-exception.js';
 import { withTypes } from '../keep-types/typed-body.js';
@@ -46,14 +49,39 @@ function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step 
 
 function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step | undefined {
   if (!unwrap) return undefined;
-  return (body, response) => {
+  // `Promise<void>` leaves no trace at run time, so the verb has to say where no result is likely.
+  const mayBeVoid = !method.returns && !['GET', 'QUERY', 'SEARCH'].includes(method.verb);
+  const isEmpty = (body: unknown): boolean => hasFields(body) && Object.keys(body).length === 0;
+  const found = (body: unknown): string =>
+    hasFields(body) ? `the fields ${Object.keys(body).slice(0, 10)}` : kindOf(body);
+
+  function byName(name: string, body: unknown, response: ProxyResponse): unknown {
+    // Only an object can be an envelope: this route skips it.
+    if (!hasFields(body)) return body;
+    if (Object.hasOwn(body, name)) return body[name];
+    if (mayBeVoid || isEmpty(body)) return undefined;
+    const problem = `has no field "${name}" to unwrap, but ${found(body)}`;
+    throw invalidAnswer(method, response, `${problem}; if it can be absent, pass a function`);
+  }
+
+  return async (body, response) => {
     if (body === undefined || body instanceof StreamableFile || Buffer.isBuffer(body)) return body;
     const { status, headers } = response;
-    if (typeof unwrap === 'function') return unwrap(body, { status, headers });
-    if (hasFields(body) && Object.hasOwn(body, unwrap)) return body[unwrap];
-    const found = hasFields(body) ? `the fields ${Object.keys(body).slice(0, 10)}` : kindOf(body);
-    const problem = `has no field "${unwrap}" to unwrap, but ${found}`;
-    throw invalidAnswer(method, response, `${problem}; if it can be absent, pass a function`);
+    const value =
+      typeof unwrap === 'function'
+        ? await unwrap(body, { status, headers })
+        : byName(unwrap, body, response);
+    const expected = isEmpty(body) || (method.verb === 'DELETE' && hasFields(body));
+    if (value === undefined && !expected) {
+      warnOnce(
+        typeof unwrap === 'function' ? unwrap : method,
+        `${method.label}: "unwrap" made undefined of an answer with ${found(body)}. If the ` +
+          'method has a result and its route skips the envelope, give it ' +
+          '@CallOptions({ unwrap: false }).',
+        method.label,
+      );
+    }
+    return value;
   };
 }
 
@@ -95,6 +123,20 @@ function streamDecoder(method: MethodDescriptor, options: MergedOptions): Decode
   };
 }
 
+/**
+ * A controller that was there first may build its NDJSON itself, and return it as a string or as
+ * bytes. Its caller was promised that value, and the callee's result header says when it is so.
+ */
+function orWholeBody(method: MethodDescriptor, lines: Decode): Decode {
+  const parse = bodyParser(method, undefined, undefined);
+  return (response, request) =>
+    /^(string|bytes)/.test(headerOf(response, RESULT_HEADER) ?? '')
+      ? collect(response.body as Readable, request.call).then((body) =>
+          parse({ ...response, body }),
+        )
+      : lines(response, request);
+}
+
 function failureDecoder(method: MethodDescriptor, { onStatus }: MergedOptions): Decode {
   async function handle(
     handler: StatusHandler,
@@ -133,7 +175,9 @@ export function createDecoder(method: MethodDescriptor, options: MergedOptions):
         ? bytesOf
         : answer === 'file'
           ? fileOf
-          : streamDecoder(method, options);
+          : answer === 'lines' && method.asIs && method.shape === 'promise'
+            ? orWholeBody(method, streamDecoder(method, options))
+            : streamDecoder(method, options);
   return {
     streaming: answer !== 'value' && answer !== 'bytes',
     decode(response, request, whole) {
