@@ -82,13 +82,29 @@ const onNest12 = (include: string[], exclude: string[] = []) =>
     exclude: [...defaultExclude, '**/build/**', NODE_24_ONLY, ...exclude],
   });
 
+/** `nest-11-oldest` also pins the oldest version of each peer and documented library. */
+const OLDEST = 'nest-11-oldest';
+const NEST = /^(@nestjs\/|nestjs-cls$)/;
+const PEERS =
+  /^(@nestjs\/|(nestjs-cls|axios|undici|rxjs|class-transformer|class-validator|@opentelemetry\/api)$)/;
+const OF_PEERS = [
+  'test/network/{transports,app-axios}.spec.ts',
+  'test/observe/observe.spec.ts',
+  'test/wire/*.spec.ts',
+];
+const CLI_PEERS = /^(@viz-js\/viz|json-schema-to-typescript|prettier|yaml)$/;
+const OF_CLI_PEERS = ['test/cli/{import,picture}.spec.ts'];
+
 const otherNests = readdirSync(join(root, 'test/versions'))
   .filter((name) => existsSync(join(root, 'test/versions', name, 'node_modules')))
-  .map((name) =>
-    project(name, [...BEHAVIOUR, ...KIT], SHARED, [
-      packagesFrom(`test/versions/${name}`, /^(@nestjs\/|nestjs-cls$)/),
-    ]),
-  );
+  .flatMap((name) => {
+    const from = (names: RegExp) => [packagesFrom(`test/versions/${name}`, names)];
+    if (name !== OLDEST) return [project(name, [...BEHAVIOUR, ...KIT], SHARED, from(NEST))];
+    return [
+      project(name, [...BEHAVIOUR, ...KIT, ...OF_PEERS], SHARED, from(PEERS)),
+      project('cli-oldest', OF_CLI_PEERS, {}, from(CLI_PEERS)),
+    ];
+  });
 
 const instrumented = project('instrumented', BEHAVIOUR, INSTRUMENTED);
 const undici8 = () => [packagesFrom('test/node-24', /^undici$/)];
