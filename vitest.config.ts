@@ -86,7 +86,7 @@ const onNest12 = (include: string[], exclude: string[] = []) =>
 const OLDEST = 'nest-11-oldest';
 const NEST = /^(@nestjs\/|nestjs-cls$)/;
 const PEERS =
-  /^(@nestjs\/|(nestjs-cls|axios|undici|rxjs|class-transformer|class-validator|@opentelemetry\/api)$)/;
+  /^(@nestjs\/|(nestjs-cls|axios|undici(\/package.json)?|rxjs|class-transformer|class-validator|@opentelemetry\/api)$)/;
 const OF_PEERS = [
   'test/network/{transports,app-axios}.spec.ts',
   'test/observe/observe.spec.ts',

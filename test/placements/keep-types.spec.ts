@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { CACHE_MANAGER, CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import {
   Body,
@@ -15,7 +16,6 @@ import {
 import { Exclude, Type } from 'class-transformer';
 import { IsDate, IsOptional, IsString, ValidateNested } from 'class-validator';
 import fc from 'fast-check';
-import { Keyv } from 'keyv';
 import {
   CallOptions,
   createClient,
@@ -254,7 +254,8 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
 
   it.each([
     ['in memory', () => ({})],
-    ['that keeps JSON', () => ({ stores: [new Keyv()] })],
+    // The oldest CacheModule knows only the CommonJS build's class.
+    ['that keeps JSON', () => ({ stores: [new (createRequire(import.meta.url)('keyv').Keyv)()] })],
   ])('keeps the two forms apart in a cache %s', async (_store, options) => {
     @Proxyable({ keepTypes: true })
     @Controller()
