@@ -173,7 +173,9 @@ export class ProviderBinder implements Binder {
       const warn = (cause: string, message: string): void =>
         warnOnce(this.layout, message, `${label} ${cause}`);
       const carry = options.carry || undefined;
-      const isAsync = types.isAsyncFunction(Reflect.get(instanceOf(callee), method.name));
+      // A tracer may have wrapped the instance's method, and an abstract class declares none.
+      const real: unknown = Reflect.get(instanceOf(callee), method.name);
+      const isAsync = [method.declaration, real].some(types.isAsyncFunction);
       return rehearsed(directOf(callee, method.name), { label, classes, carry, warn, isAsync });
     }
 

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { isRecord, must, orFalse, type Check } from './checks.js';
 
 /** Passes state that lives in async storage, such as the user or the tenant, to a provider. */
@@ -8,10 +9,14 @@ export interface Carry {
   restore(data: never, run: () => Promise<unknown>): unknown;
 }
 
-export const checkCarry: Check = orFalse(
-  must(
-    'an object with the functions capture() and restore(data, run)',
-    (value) =>
-      isRecord(value) && typeof value.capture === 'function' && typeof value.restore === 'function',
-  ),
+const hasBoth = must(
+  'an object with the functions capture() and restore(data, run)',
+  (value) =>
+    isRecord(value) && typeof value.capture === 'function' && typeof value.restore === 'function',
+);
+
+export const checkCarry: Check = orFalse((value, name) =>
+  isRecord(value) && types.isAsyncFunction(value.capture)
+    ? [`${name}.capture must not be async; return the data itself`]
+    : hasBoth(value, name),
 );

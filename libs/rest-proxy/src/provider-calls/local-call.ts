@@ -66,7 +66,8 @@ export function copyingCall(
   const { service, contract, name, label } = method;
   const direct = directOf(callee, name);
   const call = { service, contract, method: name, placement: 'local', attempts: 1 } as Call;
-  const failed = (error: unknown): unknown => attribute(error, call, new Error().stack);
+  const failed = (error: unknown, ownFrames?: number): unknown =>
+    attribute(error, call, new Error().stack, ownFrames);
 
   return async (args) => {
     let run: () => unknown;
@@ -85,7 +86,7 @@ export function copyingCall(
     try {
       result = await isolate(run);
     } catch (error) {
-      throw failed(copyThrown(error, classes));
+      throw failed(copyThrown(error, classes), Infinity);
     }
     try {
       return copy(result, classes, RESULT);

@@ -94,6 +94,7 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
     };
     const cancellation = variant.signal && new Cancellation();
     const unfollow = cancellation && follow(variant.signal!, cancellation);
+    let response: ProxyResponse | undefined;
     runtime.inFlight++;
     outdate();
     try {
@@ -114,10 +115,12 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
         cancellation,
       };
       list?.admit(request, carried);
-      return readAnswer(await send(request), call, classes);
+      response = await send(request);
+      return readAnswer(response, call, classes);
     } catch (error) {
       if (cancellation?.cancelled) throw cancellation.reason;
-      throw attribute(error, call, new Error().stack);
+      const isCallees = response?.headers[OUTCOME_HEADER] === 'thrown';
+      throw attribute(error, call, new Error().stack, isCallees ? Infinity : undefined);
     } finally {
       outdate();
       unfollow?.();

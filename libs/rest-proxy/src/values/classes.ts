@@ -87,7 +87,11 @@ const aClass: Check = (value, name) => {
   return value.name ? [] : [`${name} must be a class with a name, by which both ends know it`];
 };
 
+/** Reading a class's source is slow, and each method's list is checked. */
+const accepted = new WeakSet<object>();
+
 const checkEntry: Check = (value, name) => {
+  if (accepted.has(value as object)) return [];
   if (isRecord(value)) {
     const missing = ['class', 'encode', 'decode'].filter((key) => value[key] === undefined);
     return [
@@ -98,7 +102,10 @@ const checkEntry: Check = (value, name) => {
   const problems = aClass(value, name);
   if (problems.length > 0) return problems;
   const type = value as ListedClass;
-  if (builtInKindOf(type.prototype) || baseKindOf(type.prototype)) return [];
+  if (builtInKindOf(type.prototype) || baseKindOf(type.prototype)) {
+    accepted.add(type);
+    return [];
+  }
   return [
     `${name}: ${type.name} has private state, which its fields would not carry; ` +
       `list it as { class: ${type.name}, encode, decode }`,
@@ -190,10 +197,24 @@ export class ClassTable {
 export const listedNameOf = (tag: string): string | undefined =>
   /^\$(?:class|coded):([\p{ID_Continue}$]{1,200})$/u.exec(tag)?.[1];
 
+interface Tables {
+  table?: ClassTable;
+  readonly longer: WeakMap<ClassOption, Tables>;
+}
+
+/** Every method joins its own list, but most lists are equal, and share a table through this. */
+const tables: Tables = { longer: new WeakMap() };
+
 /** Throws a `TypeError` for what `checkClasses` finds, as in lists that were joined after it. */
 export function classTableOf(options: readonly ClassOption[] = []): ClassTable {
+  let node = tables;
+  for (const option of options) {
+    if (!node.longer.has(option)) node.longer.set(option, { longer: new WeakMap() });
+    node = node.longer.get(option)!;
+  }
+  if (node.table) return node.table;
   const problems = checkClasses(options, 'classes');
   if (problems.length > 0) throw new TypeError(problems.join('; '));
   void loadSerializerRules();
-  return new ClassTable(options);
+  return (node.table = new ClassTable(options));
 }

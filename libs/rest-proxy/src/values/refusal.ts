@@ -30,7 +30,7 @@ export class UnknownClassError extends Error {
 
   constructor(readonly className: string) {
     super(
-      `the class ${className} is not in this end's "classes", or is listed there in another ` +
+      `the class ${className} is not in "classes", or is listed in another ` +
         'form; list it in the same way at both ends',
     );
   }

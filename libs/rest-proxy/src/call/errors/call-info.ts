@@ -30,13 +30,23 @@ export function infoOf({ service, contract, method, placement, url, attempts }: 
   return { service, contract, method, placement, url: shown, attempts };
 }
 
-/** @internal Ties an error to its call, and puts the caller's frames into its stack. */
-export function attribute(error: unknown, call: Call, callerStack: string | undefined): unknown {
+/**
+ * @internal Ties an error to its call, and puts the caller's frames into its stack.
+ * @param ownFrames How many of the error's frames to keep. Those of the library say little.
+ */
+export function attribute(
+  error: unknown,
+  call: Call,
+  callerStack: string | undefined,
+  ownFrames = 3,
+): unknown {
   // Under Jest, Node's own errors come from another realm.
   if (!(error instanceof Error || types.isNativeError(error))) return error;
   infos.set(error, infoOf(call));
   const frames = callerStack?.slice(callerStack.indexOf('\n')) ?? '';
-  const own = (error.stack ?? '').split('\n    at ').slice(1, 4);
+  const own = String(error.stack)
+    .split('\n    at ')
+    .slice(1, ownFrames + 1);
   const stack = [`${error.name}: ${error.message}`, ...own].join('\n    at ') + frames;
   Reflect.set(error, 'stack', stack);
   return error;
