@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { CLIENT_CHECKS } from '../../libs/rest-proxy/src/call/client-options.js';
@@ -9,6 +9,10 @@ it('has only examples that compile', { timeout: 240_000 }, () => {
   const folder = join(root, 'build/doc-examples');
   const written = pages().flatMap((page) => writeExamples(page, join(folder, page)));
   expect(written.length).toBeGreaterThan(20);
+  // Its examples use ORMs, which that folder installs.
+  const orms = join(root, 'test/adopted/node_modules');
+  if (existsSync(orms)) symlinkSync(orms, join(folder, 'docs/values.md/node_modules'));
+  else rmSync(join(folder, 'docs/values.md'), { recursive: true });
   writeFileSync(
     join(folder, 'tsconfig.json'),
     JSON.stringify({ extends: '../../tsconfig.json', include: ['**/*.ts'], exclude: [] }),
