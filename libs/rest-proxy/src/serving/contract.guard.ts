@@ -15,7 +15,7 @@ import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
 import { adopt } from './adopt/adopt.js';
 import { union } from './adopt/merge-metadata.js';
 import { MODULE_OPTIONS, moduleOptionsOf } from './module-options.token.js';
-import { requestPreparer } from './request/prepare-request.js';
+import { requestPreparer } from './chain.js';
 import { announceLines } from './response/serve-lines.js';
 import { answerQuestions } from './keep-types/serve-types.js';
 

@@ -30,7 +30,7 @@ const BUILT_IN: readonly string[] = ['text/plain', 'application/json', FORM];
 
 /**
  * Fastify refuses a type that has no parser, and its parsers are for all routes. So on a route that
- * reads its own body, the request goes by a type of ours until the parsing is over.
+ * reads its own body, the content type is replaced by one of ours until the parsing is over.
  */
 export function admitRawBodies(adapter: HttpServer): void {
   const fastify: FastifyInstance = adapter.getInstance();
@@ -44,7 +44,7 @@ export function admitRawBodies(adapter: HttpServer): void {
     const interceptors = read<Record<symbol, boolean>[]>(NEST.interceptors, handler) ?? [];
     const reader = interceptors.find((interceptor) => WANTS_BYTES in interceptor);
     if (!reader) return;
-    const disguise = (
+    const swapType = (
       request: BodyRequest,
       _reply: unknown,
       _payload: unknown,
@@ -61,6 +61,6 @@ export function admitRawBodies(adapter: HttpServer): void {
       }
       done();
     };
-    route.preParsing = [route.preParsing ?? [], disguise].flat();
+    route.preParsing = [route.preParsing ?? [], swapType].flat();
   });
 }

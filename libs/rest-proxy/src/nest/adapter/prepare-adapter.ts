@@ -1,9 +1,10 @@
-import type { HttpServer } from '@nestjs/common';
+import type { ServerResponse } from 'node:http';
+import { StreamableFile, type HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
+import { onClose } from '../../call/on-close.js';
 import { processWide } from '../../contract/process-wide.js';
 import { KEEP_HEADER, RESULT_HEADER } from '../../protocol/headers.js';
 import { whenAdapterIsSet } from './adapter-host.js';
-import { prepareBinary } from './binary-reply.js';
 import { admitRawBodies } from './fastify-raw-bodies.js';
 import { respellRoutes } from '../router/route-spelling.js';
 
@@ -15,7 +16,26 @@ export type WriteTypes = (result: unknown) => { header: string; body: unknown };
 
 const prepared = processWide('adapters', () => new WeakSet<object>());
 
-/** Teaches one app's HTTP adapter what contracts need from it. */
+/** Readies a result that is a file or bytes for the reply, and names it for the result header. */
+function prepareBinary(
+  body: unknown,
+  response: ServerResponse & { raw?: ServerResponse },
+  adapter: HttpServer,
+): 'file' | 'bytes' | 'bytes-as-json' | undefined {
+  if (Buffer.isBuffer(body)) return adapter.getType() === 'express' ? 'bytes-as-json' : 'bytes';
+  if (!(body instanceof StreamableFile)) return undefined;
+  const raw = response.raw ?? response;
+  const stream = body.getStream();
+  // Older versions of Nest end the response of a failed file as if it were complete.
+  stream.prependOnceListener(
+    'error',
+    () => raw.headersSent && !stream.readableEnded && raw.destroy(),
+  );
+  onClose(raw, () => stream.readableEnded || stream.destroy?.());
+  return 'file';
+}
+
+/** Adds to one app's HTTP adapter what contracts need from it. */
 export function prepareAdapter(adapter: HttpServer): void {
   if (prepared.has(adapter)) return;
   prepared.add(adapter);

@@ -28,17 +28,17 @@ export class ControllerViews {
   }
 
   /**
-   * The implementation as Nest's router expects a controller to be. A provider has to be dressed
-   * up: only controllers are told about request-scoped global enhancers.
+   * The implementation as Nest's router expects a controller to be. A provider needs a view,
+   * because Nest adds request-scoped global enhancers to controllers only.
    */
   async #asController(
     implementation: Implementation,
   ): Promise<{ routed: InstanceWrapper; loaded: InstanceWrapper }> {
     const { type, wrapper, served } = implementation;
-    // A lazily loaded controller has not been told of them either.
-    const told = (global: InstanceWrapper): boolean =>
+    // A lazily loaded controller lacks them too.
+    const has = (global: InstanceWrapper): boolean =>
       wrapper.getEnhancersMetadata()?.includes(global);
-    if (served && scopedGlobals(this.nest).every(told)) return { routed: wrapper, loaded: wrapper };
+    if (served && scopedGlobals(this.nest).every(has)) return { routed: wrapper, loaded: wrapper };
     if (!this.#added.has(implementation)) {
       // One at a time, or a second implementation would use a shared guard before it is built.
       const added = this.#adding.then(() => this.#addEnhancers(implementation));
@@ -63,11 +63,9 @@ export class ControllerViews {
     const controllers = new Map<unknown, InstanceWrapper>();
     const routed: InstanceWrapper[] = [];
     for (const implementation of implementations) {
-      const dressed = await this.#asController(implementation);
-      controllers
-        .set(implementation.type, dressed.loaded)
-        .set(dressed.loaded.token, dressed.loaded);
-      routed.push(dressed.routed);
+      const views = await this.#asController(implementation);
+      controllers.set(implementation.type, views.loaded).set(views.loaded.token, views.loaded);
+      routed.push(views.routed);
     }
     // The router walks the collection, and the injector looks wrappers up in it.
     controllers.forEach = (visit): void =>

@@ -27,8 +27,9 @@ const lines = processWide('lines.1', () => ({ declared: false, apps: new WeakSet
 /** Until a contract has NDJSON, no app pays for it. */
 export const expectLines = (): void => void (lines.declared = true);
 
-// The writing goes outside all of the app's interceptors, so that one that hides fields sees each
-// value, as it does for events. A route with none gets none: Nest 11.0 would answer it differently.
+// NDJSON is written outside all of the app's interceptors, so that one that hides fields sees each
+// value first. A route without interceptors gets none from us, since that would change how Nest 11.0
+// answers it.
 
 export function leadGlobalInterceptors(config: ApplicationConfig): void {
   if (!lines.declared || lines.apps.has(config)) return;

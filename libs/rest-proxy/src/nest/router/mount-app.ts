@@ -30,9 +30,9 @@ export async function mountOn(
   const modules = Object.assign(new Map<string, Module>(), { applicationId: real.applicationId });
   for (const [token, module] of real) {
     const own = implementations.filter((implementation) => implementation.module === module);
-    const dressed = (await views.moduleView(module, own)).module;
-    onModule(dressed);
-    modules.set(token, module.metatype === except ? view(dressed, { instance: {} }) : dressed);
+    const viewed = (await views.moduleView(module, own)).module;
+    onModule(viewed);
+    modules.set(token, module.metatype === except ? view(viewed, { instance: {} }) : viewed);
   }
   const container = view(nest.container, {
     getHttpAdapterRef: () => adapter,

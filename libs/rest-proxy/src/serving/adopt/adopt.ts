@@ -10,16 +10,15 @@ import { isStub } from '../../contract/remote.js';
 import { servedBy, type Served } from '../../contract/served.js';
 import { leadClassInterceptors } from '../../nest/patches/lines-outermost.js';
 import { makePortable } from '../../nest/router/route-spelling.js';
-import { createHandler } from './handler.js';
-import { hiddenEnhancers, lineageOf } from './lineage.js';
-import { mergeArguments, mergeTypes, ownArguments } from './merge-arguments.js';
-import { mergeMetadata, union } from './merge-metadata.js';
+import { createHandler, interceptorsFor } from '../chain.js';
 import {
+  adaptArguments,
   documentParameters,
-  equipArguments,
-  innerInterceptors,
-  servingInterceptors,
-} from '../serving-interceptors.js';
+  mergeArguments,
+  mergeTypes,
+  ownArguments,
+} from './merge-arguments.js';
+import { hiddenEnhancers, mergeMetadata, overrideChain, union } from './merge-metadata.js';
 
 type Report = (problem: string) => void;
 
@@ -41,7 +40,7 @@ export function adopt(type: Contract, contract: Contract): readonly string[] {
       const report: Report = (problem) => found.push(`${type.name}.${method.name}: ${problem}`);
       const definitions = own.get(method.name) ?? [];
       if (method.problem && type === contract) {
-        // Untouched, but beside the others: an inherited route would else be tried after them all.
+        // It stays as it is, but becomes the class's own: Nest mounts inherited routes last.
         putMethod(type, method.name, definitions[0]!);
         continue;
       }
@@ -120,7 +119,7 @@ function serve(
   const routeArguments =
     type === contract ? ownArguments(type, name) : mergeArguments(type, contract, method, report);
   const types = mergeTypes(type, contract, name);
-  const documented = method.asIs ? [] : equipArguments(method, routeArguments, types);
+  const documented = method.asIs ? [] : adaptArguments(method, routeArguments, types);
   const handler = createHandler(method, original, routeArguments, types.length, queryFormat);
 
   const redeclared = !inherited && read(NEST.verb, definition) !== undefined;
@@ -130,25 +129,24 @@ function serve(
   ) {
     report(`its route differs from that of ${method.label}; remove the route decorator here`);
   }
-  const lineage = lineageOf(contract, method, definitions);
+  const chain = overrideChain(contract, method, definitions);
   // A class that only `useClass` ties to the contract is a provider, whose enhancers we create.
-  const hidden = contractOf(type) ? hiddenEnhancers(type, lineage) : [];
+  const hidden = contractOf(type) ? hiddenEnhancers(type, chain) : [];
   if (hidden.length > 0) {
     report(
       `it overrides a method that uses ${hidden.join(' and ')}, which Nest would skip; mark ` +
         `${type.name} with @Implements(${contract.name})`,
     );
   }
-  for (const each of lineage) mergeMetadata(handler, each, handler);
+  for (const each of chain) mergeMetadata(handler, each, handler);
   if (!method.internal && [type, handler].some((target) => read(OURS.internal, target))) {
     report(`it is @Internal() here, so callers cannot know to sign; move that to ${method.label}`);
   }
   documentParameters(handler, documented);
   Reflect.defineMetadata(NEST.path, routesOf(contract, method), handler);
-  const outer = servingInterceptors(method, options);
-  const inner = innerInterceptors(method, options);
+  const { outer, inner } = interceptorsFor(method, options);
   const interceptors = [...outer, ...inner];
-  const replaced = lineage.flatMap((each) => servedBy(each)?.interceptors ?? []);
+  const replaced = chain.flatMap((each) => servedBy(each)?.interceptors ?? []);
   const users = read<unknown[]>(NEST.interceptors, handler)?.filter(
     (each) => !replaced.includes(each),
   );

@@ -1,6 +1,8 @@
 import { roleOf } from '../../contract/compile-parameters.js';
 import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
 import { argumentsOf, NEST, read, type RouteArgument } from '../../contract/metadata.js';
+import { isBytesClass, uploadPipe } from '../request/serve-forms.js';
+import { isStreamClass } from '../request/serve-raw-body.js';
 import { union } from './merge-metadata.js';
 
 /** The contract's parameter decorators, with the pipes and server parameters that `type` adds. */
@@ -45,4 +47,51 @@ export function ownArguments(type: Contract, name: string): Record<string, Route
   return Object.fromEntries(
     argumentsOf(type, name).map(([key, argument]) => [key, inherited ? { ...argument } : argument]),
   );
+}
+
+/**
+ * Adapts the parameters that hold bytes or a bigint, changing `routeArguments` and `types` in place.
+ * It returns the query keys whose type Swagger can then no longer see.
+ */
+export function adaptArguments(
+  method: MethodDescriptor,
+  routeArguments: Record<string, RouteArgument>,
+  types: unknown[],
+): string[] {
+  for (const [key, argument] of Object.entries(routeArguments)) {
+    const role = method.parameters.find(({ index }) => index === argument.index)?.role;
+    const type = types[argument.index];
+    if (role === 'file' && isBytesClass(type)) {
+      routeArguments[key] = { ...argument, pipes: [...(argument.pipes ?? []), uploadPipe(type)] };
+    }
+    // A ValidationPipe would take the class for a DTO, and try to copy the value into one.
+    if (type !== Buffer && (isStreamClass(type) || isBytesClass(type)))
+      types[argument.index] = Object;
+  }
+  // For one that is absent, it would run `new BigInt()`.
+  const bigints = method.parameters.filter(
+    ({ role, key, type }) => type === BigInt && key && role !== 'param',
+  );
+  for (const { index } of bigints) types[index] = Object;
+  return bigints.flatMap(({ role, key }) => (role === 'query' ? key! : []));
+}
+
+const SWAGGER_PARAMETERS = 'swagger/apiParameters';
+
+export function documentParameters(handler: object, bigints: readonly string[]): void {
+  if (bigints.length === 0) return;
+  const stated = read<{ name?: string; in?: string }[]>(SWAGGER_PARAMETERS, handler) ?? [];
+  const isFor =
+    (name: string) =>
+    (each: (typeof stated)[number]): boolean =>
+      each.name === name && each.in === 'query';
+  const typed = bigints.map((name) => ({
+    name,
+    in: 'query',
+    required: true,
+    type: BigInt,
+    ...stated.find(isFor(name)),
+  }));
+  const others = stated.filter((each) => !bigints.some((name) => isFor(name)(each)));
+  Reflect.defineMetadata(SWAGGER_PARAMETERS, [...others, ...typed], handler);
 }

@@ -1,4 +1,14 @@
-import { ENHANCER_KEYS, NEST, OURS, read } from '../../contract/metadata.js';
+import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
+import {
+  ENHANCER_KEYS,
+  enhancersOn,
+  methodsOf,
+  NEST,
+  OURS,
+  read,
+  readOwn,
+  type Method,
+} from '../../contract/metadata.js';
 
 /** What describes a class itself, and so never passes from a contract to its implementation. */
 const PRIVATE = /^(design|self|optional):|^__injectable__$/;
@@ -32,4 +42,35 @@ export function mergeMetadata(declared: object, own: object, target: object): vo
     if (name === OURS.contract || PRIVATE.test(name)) continue;
     Reflect.defineMetadata(key, combine(name, read(key, declared), read(key, own)), target);
   }
+}
+
+/**
+ * Every definition whose decorators count, the most basic first. An override keeps the route of
+ * the method that it overrides, so it must keep that method's guards too.
+ */
+export function overrideChain(
+  contract: Contract,
+  method: MethodDescriptor,
+  own: readonly Method[],
+): Method[] {
+  const declared = methodsOf(contract.prototype).get(method.name) ?? [];
+  const routed = declared.findIndex((each) => read(NEST.verb, each) !== undefined);
+  return union(
+    [method.declaration],
+    declared.slice(0, routed + 1).toReversed(),
+    own.filter((each) => !declared.includes(each)).toReversed(),
+  );
+}
+
+/**
+ * The guards and the like that only overridden methods name. Nest never creates these, and would
+ * skip them. `@Implements` shows them to Nest in time; at boot it is too late.
+ */
+export function hiddenEnhancers(type: Contract, chain: readonly Method[]): string[] {
+  if (readOwn(OURS.implements, type)) return [];
+  const outermost = [...methodsOf(type.prototype).values()].map(([definition]) => definition!);
+  const seen = [type, ...outermost].flatMap(enhancersOn);
+  return union(chain.flatMap(enhancersOn)).flatMap((enhancer) =>
+    typeof enhancer === 'function' && !seen.includes(enhancer) ? [enhancer.name] : [],
+  );
 }

@@ -51,7 +51,7 @@ export function falseKeeper(
   if (objects.length === 0 || pipes.length === 0) return undefined;
   const known = new Map<unknown, Map<string, Promise<boolean>>>();
 
-  async function judge(owner: unknown, key: string): Promise<boolean> {
+  async function needsBoolean(owner: unknown, key: string): Promise<boolean> {
     if (!(await flips(owner, key, pipes))) return false;
     if (!method.asIs) return true;
     logger.warn(
@@ -71,9 +71,9 @@ export function falseKeeper(
           await keepIn(item, await nestedClass(owner, key, declared));
       }
       if (!items.some(isFalse)) continue;
-      const verdicts = known.get(owner) ?? new Map<string, Promise<boolean>>();
-      if (!verdicts.has(key)) known.set(owner, verdicts.set(key, judge(owner, key)));
-      if (!(await verdicts.get(key))) continue;
+      const byKey = known.get(owner) ?? new Map<string, Promise<boolean>>();
+      if (!byKey.has(key)) known.set(owner, byKey.set(key, needsBoolean(owner, key)));
+      if (!(await byKey.get(key))) continue;
       const kept = items.map((item) => (isFalse(item) ? false : item));
       Reflect.set(values, key, Array.isArray(value) ? kept : false);
     }

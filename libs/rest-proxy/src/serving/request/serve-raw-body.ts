@@ -7,16 +7,37 @@ import {
   UnsupportedMediaTypeException,
   type NestInterceptor,
 } from '@nestjs/common';
+import type { ClientOptions } from '../../call/client-options.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { WANTS_BYTES, type BodyRequest } from '../../nest/adapter/fastify-raw-bodies.js';
 import type { Codecs } from '../../options/wire-options.js';
 import { codecFor } from '../../protocol/codecs.js';
-import { charsetOf, essenceOf, isJsonType } from '../../protocol/media-type.js';
+import { charsetOf, essenceOf, FORM, isJsonType } from '../../protocol/media-type.js';
 import { isBytesClass } from './serve-forms.js';
 
 const DEFAULT_LIMIT = 1024 * 1024;
 
 export const isStreamClass = (type: unknown): boolean =>
   type === Readable || (typeof type === 'function' && type.prototype instanceof Readable);
+
+/** How the method's declaration says that its request body comes. */
+export function bodyKindOf(
+  method: MethodDescriptor,
+  contractOptions: ClientOptions | undefined,
+): 'plain' | 'uploads' | 'form' | 'raw' {
+  if (method.parameters.some(({ role }) => role === 'file' || role === 'files')) return 'uploads';
+  if (method.asIs || !method.parameters.some(({ role }) => role === 'body')) return 'plain';
+  const declared = method.options?.contentType ?? contractOptions?.contentType;
+  // A malformed option is reported at boot.
+  const essence = essenceOf(String(declared ?? 'application/json'));
+  if (essence === FORM || essence.startsWith('multipart/')) return 'form';
+  const type = wholeBodyType(method);
+  const unparsed = type === String || isBytesClass(type) || isStreamClass(type);
+  return unparsed || essence !== 'application/json' ? 'raw' : 'plain';
+}
+
+export const wholeBodyType = ({ parameters }: MethodDescriptor): unknown =>
+  parameters.find(({ role, key }) => role === 'body' && key === undefined)?.type;
 
 async function readAll(raw: IncomingMessage, limit: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
