@@ -39,6 +39,13 @@ export type RestProxyEvent = { readonly service: string } & (
   | { readonly type: 'replicas-changed'; readonly urls: readonly string[] }
   | { readonly type: 'lookup-failed'; readonly error: Error }
   | {
+      /** An event could not be handed to an `@OnEvent` method of a remote service. It is lost. */
+      readonly type: 'listener-failed';
+      readonly contract: string;
+      readonly method: string;
+      readonly error: Error;
+    }
+  | {
       readonly type: 'fallback';
       readonly contract: string;
       readonly method: string;

@@ -3,8 +3,9 @@ import type { NestContainer } from '@nestjs/core';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Build } from '../nest/container/before-build.js';
 import { dependencyFinder } from '../nest/container/module-graph.js';
-import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import type { Module } from '../nest/container/nest-internals.js';
 import { providerClient } from '../provider-calls/provider-client.js';
+import { Roles } from '../roles/roles.js';
 import { Layout, layouts } from '../services/layout.js';
 import { findServices, type Marked } from '../services/marks.js';
 import { Rewiring } from '../services/rewire.js';
@@ -86,9 +87,14 @@ export async function arrange(
   placeServices(layout, found, own, places);
 
   const rewiring = new Rewiring(layout, modules, own, (callee) => providerClient(layout, callee));
-  rewiring.findCallees();
-  const kept = new Set<InstanceWrapper>();
-  rewiring.apply(kept);
+  const roles = layout.services.size > 0 ? new Roles(layout, modules) : undefined;
+  const problems = [...rewiring.findCallees(), ...((await roles?.plan()) ?? [])];
+  const isPreview = container.contextOptions?.preview === true;
+  // `verify` and `map` report them, beside all else that they find in the unchanged modules.
+  if (isPreview && problems.length > 0) return void layout.problems.push(...problems);
+  throwIfAny(problems);
+  if (roles) roles.apply((kept) => rewiring.apply(kept));
+  else rewiring.apply(new Set());
 
   for (const needed of dependencyFinder()(own.providers.get(MODULE_OPTIONS)!)) {
     const callee = rewiring.clients.get(needed);
@@ -99,5 +105,7 @@ export async function arrange(
   return async (build) => {
     // Nest builds only what a class with the default scope injects.
     for (const client of rewiring.clients.keys()) await build(client);
+    // Nest's packages do not search a lazily loaded module for schedules or listeners.
+    if (!isPreview && !known) roles?.start();
   };
 }

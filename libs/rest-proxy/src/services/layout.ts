@@ -70,6 +70,8 @@ export class Layout {
   readonly views = new Map<Module, Module>();
   /** The modules that have been arranged. Lazy loading brings more. */
   readonly arranged = new Set<Module>();
+  /** What would stop the boot. Only an app in preview mode gets past them. */
+  readonly problems: string[] = [];
   /** For the boot log. */
   readonly warnings: string[] = [];
   /** Repeats the app's events, for a constructor that asks a client before the binder exists. */

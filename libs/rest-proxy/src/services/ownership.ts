@@ -1,12 +1,31 @@
 import { DiscoveryService, ModulesContainer } from '@nestjs/core';
 import { declaredImports, injectionsOf } from '../nest/container/module-graph.js';
 import type { Module } from '../nest/container/nest-internals.js';
+import { hasCrossingMethod } from './members.js';
 
 /** Such a module works for the whole app without being injected, as a scheduler does. */
 const scansTheApp = (module: Module): boolean =>
   injectionsOf(module).some(
     ({ token }) => token === DiscoveryService || token === ModulesContainer,
   );
+
+/** Whether importers configure the module, through a static method such as `register()`. */
+export function isConfigurable(type: object): boolean {
+  if (type === Function.prototype) return false;
+  const own = Object.values(Object.getOwnPropertyDescriptors(type));
+  return (
+    own.some(({ value }) => typeof value === 'function') ||
+    isConfigurable(Object.getPrototypeOf(type))
+  );
+}
+
+/** It hands out queues, repositories or the like, of which a client would be useless. */
+const onlyHandsOutTools = ({ metatype, exports, providers }: Module): boolean =>
+  isConfigurable(metatype) &&
+  [...exports].every((token) => {
+    const { metatype: type, inject } = providers.get(token) ?? {};
+    return !type || inject || !hasCrossingMethod(type.prototype);
+  });
 
 /**
  * The service of each module that has one: a module belongs to a service if it is marked, or if
@@ -41,6 +60,11 @@ export async function ownersOf(
   const release = (roots: readonly Module[]): void =>
     reach(roots).forEach((module) => owners.delete(module));
   release([...shared, ...modules.filter((module) => !owners.has(module))]);
+  // As with `exports: [BullModule]` or `exports: [JwtModule]`.
+  const passedOn = [...marked.keys()].flatMap((module) =>
+    imports.get(module)!.filter((each) => module.exports.has(each.metatype) && !marked.has(each)),
+  );
+  release(passedOn.filter(onlyHandsOutTools));
 
   // Everybody can inject from a global module, whoever imports it.
   const injections = modules.flatMap(injectionsOf);

@@ -1,6 +1,5 @@
 // Puts clients where the providers of services were.
 import { Scope, type InjectionToken } from '@nestjs/common';
-import { throwIfAny } from '../contract/config.error.js';
 import { loadedProviders, markOf } from '../contract/registry.js';
 import {
   addProvider,
@@ -44,8 +43,8 @@ export class Rewiring {
     private readonly clientOf: (callee: Callee) => object,
   ) {}
 
-  /** Finds the callees, and throws if one cannot be given a client. Nothing is changed yet. */
-  findCallees(): void {
+  /** Finds the callees, and says which cannot be given a client. Nothing is changed yet. */
+  findCallees(): string[] {
     const { layout, modules } = this;
     for (const service of layout.services.values()) {
       const exposed = exposedModules(service);
@@ -59,7 +58,7 @@ export class Rewiring {
           this.#callees.push(addCallee(layout, service, wrapper.token, wrapper, through));
       }
     }
-    throwIfAny(this.#callees.flatMap((callee) => this.#examine(callee)));
+    return this.#callees.flatMap((callee) => this.#examine(callee));
   }
 
   #isData(wrapper: InstanceWrapper): boolean {

@@ -1,0 +1,82 @@
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
+import { dependenciesOf } from '../../nest/container/dependencies.js';
+import { isExplorer } from '../../nest/container/filter-discovery.js';
+import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
+import { classOf, decoratedMethods, hasMethod, injectedBy, KEYS, membersOf } from '../members.js';
+
+/** A kind of provider that serves the whole app without anybody injecting it. */
+export interface Kind {
+  readonly name: string;
+  is(wrapper: InstanceWrapper): boolean;
+  /** Whether a class outside the service may depend on one. Without this, any may. */
+  isUsedBy?(outsider: InstanceWrapper): boolean;
+  /** `isUsedBy` may miss a user, so one that can be kept always is. */
+  readonly hasUnseenUsers?: boolean;
+  /** Why it can never run in two processes, and what to do. */
+  readonly refusal?: string;
+}
+
+const globalEnhancer = (token: string): Kind => ({
+  name: token,
+  // Nest appends an id to the token.
+  is: (wrapper) => typeof wrapper.token === 'string' && wrapper.token.startsWith(`${token} `),
+});
+
+const classHas =
+  (key: RegExp) =>
+  (wrapper: InstanceWrapper): boolean => {
+    const type = classOf(wrapper);
+    return !!type && Reflect.getMetadataKeys(type).some((each) => key.test(String(each)));
+  };
+
+function usesPassport(wrapper: InstanceWrapper): boolean {
+  const type = classOf(wrapper);
+  if (!type) return false;
+  return [type, ...enhancersOn(type), ...methodEnhancersOf(type)].some((each) =>
+    hasMethod(typeof each === 'function' ? each : each?.constructor, 'getAuthenticateOptions'),
+  );
+}
+
+const isPassports = (wrapper: InstanceWrapper): boolean =>
+  hasMethod(classOf(wrapper), 'getPassportInstance');
+
+const isCqrsModule = ({ host }: InstanceWrapper): boolean =>
+  membersOf(host!).some((each) => hasMethod(classOf(each), 'registerSagas'));
+
+const ENHANCERS = ['APP_GUARD', 'APP_INTERCEPTOR', 'APP_PIPE', 'APP_FILTER'].map(globalEnhancer);
+
+export const isEnhancerAlias = (wrapper: InstanceWrapper): boolean =>
+  wrapper.isAlias && ENHANCERS.some(({ is }) => is(wrapper));
+
+export const GATEWAY: Kind = { name: 'gateway', is: classHas(/^websockets:is_gateway$/) };
+
+export const KINDS: readonly Kind[] = [
+  ...ENHANCERS,
+  {
+    name: 'Passport serializer',
+    is: (wrapper) => isPassports(wrapper) && hasMethod(classOf(wrapper), 'serializeUser'),
+  },
+  { name: 'Passport strategy', is: isPassports, isUsedBy: usesPassport, hasUnseenUsers: true },
+  GATEWAY,
+  { name: 'GraphQL provider', is: classHas(/^graphql:(resolver_|scalar_|plugin_)/) },
+  {
+    name: 'CQRS handler',
+    is: classHas(/^__(commandHandler|queryHandler|eventsHandler|saga)__$/),
+    isUsedBy: (outsider) => injectedBy(outsider).some(isCqrsModule) && !isCqrsModule(outsider),
+  },
+  {
+    name: 'message handler',
+    is: (wrapper) => decoratedMethods(classOf(wrapper), KEYS.message).length > 0,
+    refusal:
+      'main.ts connects its transport in every process, so messages would arrive where it is ' +
+      "not; move it to a common module, and let it call the service's exported providers",
+  },
+];
+
+/** Whether a library's provider works on the whole app: it finds decorators, or adds routes. */
+export const reachesWholeApp = (wrapper: InstanceWrapper): boolean =>
+  isExplorer(wrapper) ||
+  dependenciesOf(wrapper).some(
+    ({ token }) => token === ModulesContainer || token === HttpAdapterHost,
+  );

@@ -1,0 +1,66 @@
+import { ApplicationConfig, DiscoveryModule, ModuleRef } from '@nestjs/core';
+import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
+import { isConfigurable } from '../../services/ownership.js';
+import { injectedBy } from '../members.js';
+
+/** An app's container before the remote services are taken out of it. */
+export interface Split {
+  readonly modules: readonly Module[];
+  /** The service that a provider leaves with, if that service is remote. */
+  remoteServiceOf(wrapper: InstanceWrapper): string | undefined;
+  isMarked(module: Module): boolean;
+  /** Whether a client takes the place of this provider. */
+  hasClient(wrapper: InstanceWrapper): boolean;
+}
+
+/** What must be built here for a part of a remote service to work. */
+export interface Needs {
+  readonly wrappers: ReadonlySet<InstanceWrapper>;
+  /** A provider that it needs, and that may exist only in the service's process. */
+  readonly obstacle?: InstanceWrapper;
+}
+
+/**
+ * A global module, or one that its importer configures, such as `JwtModule`. It belongs to a
+ * service only because nobody else imports it, so a second copy is what common code would have.
+ */
+export function isLibrary(module: Module, split: Split): boolean {
+  const { isGlobal, metatype } = module;
+  if (split.isMarked(module)) return false;
+  return isGlobal || metatype === DiscoveryModule || isConfigurable(metatype);
+}
+
+const isNests = ({ token }: InstanceWrapper): boolean =>
+  token === ModuleRef || token === ApplicationConfig;
+
+/** Any other value may be state that the service changes. */
+const isConstant = ({ metatype, instance }: InstanceWrapper): boolean =>
+  !metatype && Object.isFrozen(instance);
+
+/** `parts` are built here whatever they are; `injected` are judged as their dependencies are. */
+export function needsOf(
+  split: Split,
+  parts: readonly InstanceWrapper[],
+  injected: readonly InstanceWrapper[] = [],
+): Needs {
+  const wrappers = new Set(parts);
+  let obstacle: InstanceWrapper | undefined;
+  const need = (wrapper: InstanceWrapper): void => {
+    if (wrappers.has(wrapper) || isNests(wrapper) || !split.remoteServiceOf(wrapper)) return;
+    if (isLibrary(wrapper.host!, split)) {
+      // A library's providers and hooks work together, without always injecting each other.
+      for (const each of wrapper.host!.providers.values()) wrappers.add(each);
+    } else if (split.hasClient(wrapper)) {
+      return;
+    } else if (isConstant(wrapper)) wrappers.add(wrapper);
+    else obstacle ??= wrapper;
+  };
+  injected.forEach(need);
+  for (const wrapper of wrappers) {
+    injectedBy(wrapper).forEach(need);
+    // A gateway's or a resolver's own guards and pipes.
+    for (const enhancer of wrapper.getEnhancersMetadata() ?? [])
+      if (split.remoteServiceOf(enhancer)) wrappers.add(enhancer);
+  }
+  return { wrappers, ...(obstacle && { obstacle }) };
+}

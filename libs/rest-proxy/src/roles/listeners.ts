@@ -1,0 +1,182 @@
+// An `@OnEvent` method of a service is a provider call: a stand-in with the same decorators hears
+// the event where it is emitted, and calls the method. Nothing is emitted again, so nothing echoes.
+import { ContextIdFactory, ModuleRef } from '@nestjs/core';
+import type { Method } from '../contract/metadata.js';
+import { markOf } from '../contract/registry.js';
+import { logger } from '../log/logger.js';
+import { addProvider } from '../nest/container/edit-modules.js';
+import { filterDiscovery, isExplorer } from '../nest/container/filter-discovery.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import { wrapMethod } from '../nest/patches/wrap-method.js';
+import { providerClient } from '../provider-calls/provider-client.js';
+import { markedClassOf } from '../services/callees.js';
+import type { Callee, Layout, Service } from '../services/layout.js';
+import {
+  classOf,
+  decoratedMethods,
+  hasMethod,
+  KEYS,
+  membersOf,
+  nameOf,
+  standInFor,
+  type Decorated,
+} from './members.js';
+
+interface Subscription {
+  readonly options?: boolean | { readonly promisify?: boolean; readonly suppressErrors?: boolean };
+}
+
+type Listener = Decorated<Subscription[]>;
+
+export const listenersOf = (wrapper: InstanceWrapper): Listener[] =>
+  decoratedMethods(classOf(wrapper), KEYS.listener);
+
+/** Wraps what a listener throws, to tell it from a failure to reach the listener. */
+const THREW = 'EventListenerError';
+
+/** The instance for one event. As in @nestjs/event-emitter, the payload is its request. */
+function resolveFor(wrapper: InstanceWrapper, args: unknown[]): Promise<Record<string, Method>> {
+  const moduleRef = wrapper.host!.providers.get(ModuleRef)!.instance as ModuleRef;
+  const payload = args.length > 1 ? args : args[0];
+  const contextId = ContextIdFactory.getByRequest({ payload });
+  moduleRef.registerRequestByContextId(payload, contextId);
+  return moduleRef.resolve(wrapper.token, contextId);
+}
+
+/** The last argument says whether the result is wanted. If not, it need not be able to cross. */
+const receiver =
+  (wrapper: InstanceWrapper) =>
+  ({ name }: Listener): Method =>
+  async (...args) => {
+    const wanted = args.pop();
+    try {
+      const isStatic = wrapper.isDependencyTreeStatic();
+      const instance = isStatic ? wrapper.instance : await resolveFor(wrapper, args);
+      const result: unknown = await instance[name](...args);
+      return wanted ? result : undefined;
+    } catch (cause) {
+      throw Object.assign(new Error('The listener threw', { cause }), { name: THREW });
+    }
+  };
+
+/** The class whose mark gives its options to the providers of one of the service's modules. */
+const markedModuleOf = ({ modules }: Service, host: Module): Function | undefined =>
+  [host, ...modules].find((module) => modules.has(module) && markOf(module.metatype))?.metatype;
+
+/** The event listeners of one app's services. */
+export class Listeners {
+  readonly #standIns = new Map<InstanceWrapper, { service: Service; standIn: object }>();
+  /** True while `emitAsync`, and not `emit`, is calling listeners. */
+  #awaited = false;
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly modules: readonly Module[],
+  ) {}
+
+  /** @param kept Providers of remote services that are built here, and hear events themselves. */
+  find(kept: ReadonlySet<InstanceWrapper>): void {
+    for (const wrapper of this.modules.flatMap(membersOf)) {
+      const service = this.layout.serviceOf(wrapper.host!, wrapper);
+      const listeners = service && !kept.has(wrapper) ? listenersOf(wrapper) : [];
+      if (!service || listeners.length === 0) continue;
+      const callee = this.#addCallee(service, wrapper, listeners);
+      const client = providerClient(this.layout, callee) as Record<string, Method>;
+      const standIn = standInFor(listeners, (listener) => this.#sender(callee, client, listener));
+      this.#standIns.set(wrapper, { service, standIn });
+    }
+  }
+
+  #addCallee(service: Service, wrapper: InstanceWrapper, listeners: Listener[]): Callee {
+    const members = standInFor(listeners, receiver(wrapper));
+    const marked = markedClassOf(wrapper);
+    const name = this.layout.freeName(service.name, `${nameOf(wrapper)}@OnEvent`);
+    const callee: Callee = {
+      service,
+      name,
+      token: Symbol(name),
+      wrapper: Object.create(wrapper, { instance: { value: members } }),
+      members,
+      open: false,
+      // Who emitted an event is not known, and the service's own events never cross. So a local
+      // listener gets the payload itself, and the log says what would not survive a split.
+      asIs: true,
+      moduleOptions: markOf(markedModuleOf(service, wrapper.host!) ?? Object)?.options,
+      ownOptions: marked && markOf(marked)?.options,
+      callers: service.remote ? [{ name: 'EventEmitter2', optional: false }] : [],
+    };
+    this.layout.callees.push(callee);
+    return callee;
+  }
+
+  #sender({ name, service }: Callee, client: Record<string, Method>, listener: Listener): Method {
+    const options = listener.metadata.map((each) => each.options);
+    const always = options.some((each) => each === true || Object(each).promisify);
+    const rethrows = options.some((each) => Object(each).suppressErrors === false);
+    return async (...args) => {
+      const awaited = this.#awaited;
+      try {
+        return await client[listener.name]!(...args, awaited || always || !service.remote);
+      } catch (thrown) {
+        const error = thrown as Error;
+        if (error?.name === THREW) throw error.cause;
+        this.layout.binder?.runtime.events.emit({
+          type: 'listener-failed',
+          service: service.name,
+          contract: name,
+          method: listener.name,
+          error,
+        });
+        logger.error(`An event may not have reached ${name}.${listener.name}: ${error?.message}`);
+        // Nobody would handle a rejection after emit().
+        if (awaited && rethrows) throw error;
+        return undefined;
+      }
+    };
+  }
+
+  /** Once the remote services' modules are empty. */
+  provideStandIns(): void {
+    for (const [wrapper, { service, standIn }] of this.#standIns) {
+      if (service.remote)
+        addProvider(wrapper.host!, { provide: Symbol(nameOf(wrapper)), useValue: standIn });
+    }
+  }
+
+  /** Once the classes are built. */
+  watchEmitters(): void {
+    const found = [...this.#standIns];
+    if (found.length === 0) return;
+    const emitters = this.modules
+      .filter((module) => membersOf(module).some(isExplorer))
+      .flatMap(membersOf)
+      .filter(({ token }) => hasMethod(token, 'emitAsync'));
+    if (found.some(([, { service }]) => service.remote)) {
+      for (const { instance } of emitters) {
+        this.#watch(instance, 'emit', false);
+        this.#watch(instance, 'emitAsync', true);
+      }
+    }
+    if (this.layout.serve || emitters.length === 0) return;
+    if (found.every(([, { service }]) => service.remote)) return;
+    const hosts = emitters.map(({ host }) => host!);
+    filterDiscovery('@nestjs/event-emitter', hosts, (wrapper) => {
+      const rehearsed = wrapper.isDependencyTreeStatic() && this.#standIns.get(wrapper)?.standIn;
+      return rehearsed || wrapper.instance;
+    });
+  }
+
+  #watch(emitter: Record<string, unknown>, method: string, awaited: boolean): void {
+    // A test may have put a mock in the emitter's place.
+    if (typeof emitter?.[method] !== 'function') return;
+    wrapMethod(emitter, method, (proceed) => {
+      const before = this.#awaited;
+      this.#awaited = awaited;
+      try {
+        return proceed();
+      } finally {
+        this.#awaited = before;
+      }
+    });
+  }
+}

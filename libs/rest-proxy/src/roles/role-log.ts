@@ -1,0 +1,31 @@
+import { logger } from '../log/logger.js';
+import type { Layout } from '../services/layout.js';
+import type { AppWideParts, Part } from './app-wide/plan.js';
+
+/** Says what this process is. An app that is not split gets no line. */
+export function logRole(layout: Layout, parts: AppWideParts, notStarted: readonly string[]): void {
+  const { serve } = layout;
+  const services = [...layout.services.values()];
+  const calls = services.filter(({ remote }) => remote).map(({ name }) => name);
+  const others = services.filter(({ name, remote }) => !remote && !serve?.has(name));
+  const named = (list: readonly Part[]): string[] =>
+    list.map(({ name, service }) => `${name} of ${service}`);
+  const line = (title: string, names: readonly string[]): string[] =>
+    names.length > 0 ? [`${title} ${[...new Set(names)].join(', ')}`] : [];
+
+  const role = [
+    serve ? `This process serves ${[...serve].join(', ')}` : 'This is the main process',
+    ...line(
+      serve ? 'it has its own copy of' : 'it serves',
+      others.map(({ name }) => name),
+    ),
+    ...line('it calls', calls),
+  ];
+  const lines = [
+    role.join('; '),
+    ...line('Not started here:', notStarted),
+    ...line('Also built here, since the whole app needs it:', named(parts.kept)),
+    ...line('Not built here, since nothing here seems to use it:', named(parts.unused)),
+  ];
+  for (const each of lines) logger.log(each);
+}

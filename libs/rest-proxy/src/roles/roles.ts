@@ -1,0 +1,139 @@
+// The steps that give one process its role. `module/arrange.ts` runs them in order.
+import { throwIfAny } from '../contract/config.error.js';
+import { processWide } from '../contract/process-wide.js';
+import { markOf } from '../contract/registry.js';
+import { renameProvider } from '../nest/container/edit-modules.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import { pointAlias } from '../nest/container/point-alias.js';
+import { behindAliases } from '../services/callees.js';
+import type { Layout, Service } from '../services/layout.js';
+import { isEnhancerAlias, KINDS } from './app-wide/kinds.js';
+import { AppWideParts } from './app-wide/plan.js';
+import {
+  dropOptionProcessors,
+  holdWorkers,
+  isQueueConsumer,
+  queueProblems,
+} from './jobs/queues.js';
+import type { Role } from './jobs/role.js';
+import { holdSchedules, schedulesOf } from './jobs/schedules.js';
+import { Listeners, listenersOf } from './listeners.js';
+import { everythingIn, membersOf, nameOf } from './members.js';
+import { logRole } from './role-log.js';
+
+/** The schedules and queue workers of a provider, by name. */
+export const jobsOf = (wrapper: InstanceWrapper): string[] => [
+  ...schedulesOf(wrapper).map(({ name }) => `${nameOf(wrapper)}.${name}`),
+  ...(isQueueConsumer(wrapper) ? [nameOf(wrapper)] : []),
+];
+
+const hasRemoteDuty = (wrapper: InstanceWrapper): boolean =>
+  listenersOf(wrapper).length > 0 || KINDS.some(({ is }) => is(wrapper));
+
+/** For `verify`, which may be another copy of the package. */
+export const plannedParts = processWide('app-wide.1', () => new WeakMap<Layout, AppWideParts>());
+
+export class Roles implements Role {
+  readonly #listeners: Listeners;
+  readonly #isSplit: boolean;
+  /** These three are noted before the modules change. */
+  readonly #jobsElsewhere: string[];
+  readonly #aliases: [alias: InstanceWrapper, target: InstanceWrapper][];
+  readonly #plainFactories: InstanceWrapper[];
+  #parts!: AppWideParts;
+
+  constructor(
+    private readonly layout: Layout,
+    readonly modules: readonly Module[],
+  ) {
+    const members = modules.flatMap(membersOf);
+    this.#listeners = new Listeners(layout, modules);
+    this.#isSplit = !!layout.serve || [...layout.services.values()].some(({ remote }) => remote);
+    this.#jobsElsewhere = members.filter((each) => !this.startsJobs(each)).flatMap(jobsOf);
+    this.#aliases = modules
+      .flatMap(everythingIn)
+      .filter(isEnhancerAlias)
+      .map((alias) => [alias, behindAliases(alias)]);
+    this.#plainFactories = members.filter(
+      (each) => each.inject && this.#serviceOf(each) && !hasRemoteDuty(each),
+    );
+  }
+
+  #serviceOf(wrapper: InstanceWrapper): Service | undefined {
+    return this.layout.serviceOf(wrapper.host!, wrapper);
+  }
+
+  #hasClient(wrapper: InstanceWrapper): boolean {
+    return this.layout.callees.some((callee) => callee.wrapper === wrapper);
+  }
+
+  isCommon(wrapper: InstanceWrapper): boolean {
+    return !this.#serviceOf(wrapper);
+  }
+
+  startsJobs(wrapper: InstanceWrapper): boolean {
+    const { serve } = this.layout;
+    const service = this.#serviceOf(wrapper);
+    return serve ? !!service && serve.has(service.name) : !service?.remote;
+  }
+
+  /** Returns what stops the boot. The callees must be known, and nothing is changed yet. */
+  async plan(): Promise<string[]> {
+    this.#parts = await AppWideParts.of({
+      modules: this.#isSplit ? this.modules : [],
+      remoteServiceOf: (wrapper) => {
+        const service = this.#serviceOf(wrapper);
+        return service?.remote ? service.name : undefined;
+      },
+      isMarked: ({ metatype }) => markOf(metatype) !== undefined,
+      hasClient: (wrapper) => this.#hasClient(wrapper),
+    });
+    plannedParts.set(this.layout, this.#parts);
+    this.#listeners.find(this.#parts.wrappers);
+    return [...this.#parts.problems, ...(this.#isSplit ? queueProblems(this) : [])];
+  }
+
+  /** @param rewire Empties the remote services' modules but for `kept`, and puts clients in. */
+  apply(rewire: (kept: ReadonlySet<InstanceWrapper>) => void): void {
+    const kept = this.#parts.wrappers;
+    // An exported strategy, say: its client is about to take its token.
+    for (const wrapper of [...kept].filter((each) => this.#hasClient(each)))
+      renameProvider(wrapper, Symbol(nameOf(wrapper)));
+    rewire(kept);
+    // A global guard takes the request itself, so it cannot be a client.
+    for (const [alias, target] of this.#aliases)
+      if (this.#serviceOf(target)) pointAlias(alias, target);
+    this.#listeners.provideStandIns();
+    if (this.#isSplit) dropOptionProcessors(this);
+  }
+
+  /** Once the classes are built, and before any of their hooks runs. */
+  start(): void {
+    this.#checkFactories();
+    this.#listeners.watchEmitters();
+    if (!this.#isSplit) return;
+    for (const [module, configure] of this.#parts.configures)
+      Object.assign(module.instance, { configure });
+    holdSchedules(this);
+    holdWorkers(this);
+    logRole(this.layout, this.#parts, this.#jobsElsewhere);
+  }
+
+  /** Only a process that runs a factory can see what it makes, so that one has to object. */
+  #checkFactories(): void {
+    const { serve, warnings } = this.layout;
+    const problems: string[] = [];
+    for (const wrapper of this.#plainFactories) {
+      const service = this.#serviceOf(wrapper)!;
+      if (service.remote || !hasRemoteDuty(wrapper)) continue;
+      const { name } = wrapper.instance.constructor as Function;
+      const problem =
+        `${name}: it hears events or serves the whole app, but other processes cannot see that, ` +
+        `since a factory of the service "${service.name}" makes it under another token; write ` +
+        `"provide: ${name}"`;
+      if (serve?.has(service.name)) problems.push(problem);
+      else warnings.push(`${problem}. A split would stop at boot`);
+    }
+    throwIfAny(problems);
+  }
+}
