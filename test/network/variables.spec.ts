@@ -1,6 +1,10 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { Controller, Get } from '@nestjs/common';
+import { ConfigModule } from '@nestjs/config';
 import { createClient, Internal, Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
-import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { startOnce, statusOf } from '../placements/ways.js';
 import { callerOf, failureOf, rawServer, startApp } from '../support/apps.js';
 
@@ -78,11 +82,15 @@ describe("a service's URL and placement", () => {
   function start(urls, placement) {
     vi.stubEnv('REST_PROXY_SAFE_URL', written(urls, servers[0].url, servers[1].url));
     vi.stubEnv('REST_PROXY_SAFE_PLACEMENT', placement);
+    return boot();
+  }
+
+  function boot(...imports) {
     return startOnce({
       platform: 'none',
       controllers: [Safe],
       providers: [callerOf(Safe)],
-      imports: [RestProxyModule.forRoot({ contracts: [Safe], secret: 'a'.repeat(32) })],
+      imports: [...imports, RestProxyModule.forRoot({ contracts: [Safe], secret: 'a'.repeat(32) })],
     });
   }
 
@@ -92,6 +100,28 @@ describe("a service's URL and placement", () => {
     async (urls, placement) => {
       const [client] = (await start(urls, placement)).app.get('Caller');
       expect((await Promise.all([client.open(), client.open()])).sort()).toEqual(['one', 'two']);
+    },
+  );
+
+  it.each([
+    ['strips', () => ({}), 'local'],
+    ['keeps', (all) => all, 'one'],
+  ])(
+    "follow a .env file only if ConfigModule's validate keeps them: it %s",
+    async (_how, validate, answer) => {
+      const folder = mkdtempSync(join(tmpdir(), 'rest-proxy-'));
+      onTestFinished(() => rmSync(folder, { recursive: true }));
+      const envFilePath = join(folder, '.env');
+      writeFileSync(
+        envFilePath,
+        `REST_PROXY_SAFE_URL=${servers[0].url}\nREST_PROXY_SAFE_PLACEMENT=remote\n`,
+      );
+      // So that they are unset again afterwards.
+      for (const name of ['URL', 'PLACEMENT']) vi.stubEnv(`REST_PROXY_SAFE_${name}`, undefined);
+      const [client] = (await boot(ConfigModule.forRoot({ envFilePath, validate }))).app.get(
+        'Caller',
+      );
+      expect(await client.open()).toBe(answer);
     },
   );
 
