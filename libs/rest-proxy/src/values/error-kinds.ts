@@ -47,6 +47,8 @@ function fieldsOf(error: object, prototype: object): Fields {
     fields.response = attempt(() => error.getResponse()) ?? fields.response;
   }
   if (attempt(() => (error as Fields).isAxiosError) === true) {
+    // Older versions have it on the prototype.
+    fields.isAxiosError = true;
     // These hold the request's credentials and its socket.
     delete fields.config;
     delete fields.request;
