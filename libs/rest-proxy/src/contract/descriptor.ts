@@ -64,6 +64,8 @@ export interface MethodDescriptor {
   readonly options: Settings | undefined;
   /** The function that carries the decorators. */
   readonly declaration: Method;
+  /** Only a provider's method has it: the token, and the prototype or value with its methods. */
+  readonly provider?: { readonly token: unknown; readonly members: object };
 }
 
 export interface ContractDescriptor {

@@ -10,7 +10,8 @@ export const PLACES: unique symbol = Symbol.for('nestjs-rest-proxy.places');
 export interface Places {
   /** In place of `REST_PROXY_SERVE`. An empty list is the main process. */
   readonly serve?: readonly string[];
-  isRemote(service: string): boolean | undefined;
+  /** @param modules The classes of the service's modules. */
+  isRemote(service: string, modules: readonly unknown[]): boolean | undefined;
 }
 
 /** @param serve The services of this process, unless it is the main one. */

@@ -3,7 +3,7 @@ import { OURS, read, type Method } from '../contract/metadata.js';
 import { writtenParameters } from '../contract/signature.js';
 import type { Settings } from '../options/settings.js';
 import { CALL_PATH, targetOf } from '../protocol/provider-call.js';
-import type { Callee } from '../services/layout.js';
+import type { Callee, Service } from '../services/layout.js';
 import { crosses, functionsOf } from '../services/members.js';
 
 const UNDECLARED: Method = () => {};
@@ -44,6 +44,7 @@ function describeMethod(callee: Callee, name: string, declared?: Method): Method
     throws: [],
     options: declared && read<Settings>(OURS.options, declared),
     declaration: declared ?? UNDECLARED,
+    provider: { token: callee.token, members },
   };
 }
 
@@ -86,3 +87,7 @@ export function describeProvider(callee: Callee): ProviderDescriptor {
   if (!descriptors.has(callee)) descriptors.set(callee, new ProviderDescriptor(callee));
   return descriptors.get(callee)!;
 }
+
+/** Describes a provider that no app holds. Any name may be one of its methods. */
+export const describeAbsent = (service: Service, name: string, members = {}): ProviderDescriptor =>
+  new ProviderDescriptor({ service, name, token: name, wrapper: undefined, members, open: true, asIs: false, callers: [] });

@@ -1,7 +1,8 @@
 // What a Nest service puts on the wire for a result, a stream or an error.
 import { types } from 'node:util';
 import { HttpException, type StreamableFile } from '@nestjs/common';
-import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import type { ClientOptions } from '../call/client-options.js';
+import type { Call, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { hasManyValues } from '../contract/answer-kind.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
@@ -13,6 +14,8 @@ import { BYTES, EVENT_STREAM } from '../protocol/media-type.js';
 import { END_NOTE, failureNote } from '../protocol/stream-notes.js';
 import { annotate } from '../protocol/keep-types/annotate.js';
 import { IN_ITEMS, toMessage, typedItem } from '../protocol/keep-types/typed-json.js';
+import { resultAnswer, thrownAnswer } from '../provider-calls/answer.js';
+import { classTableOf } from '../values/classes.js';
 import { toJson } from '../wire/json.js';
 import { typedAnswer, withTypes } from '../wire/keep-types/typed-body.js';
 import { MockServerError } from './mock-server.error.js';
@@ -149,11 +152,24 @@ export function streamResponse(
   );
 }
 
-/** Whether a callee that throws it tells the caller more than "500". */
-export const isMeantForCaller = (error: unknown, { throws }: MethodDescriptor): boolean =>
-  [HttpException, ...throws].some((type) => error instanceof type);
+const classesOf = ({ options }: Call): ClientOptions['classes'] => (options as ClientOptions).classes;
 
-export function errorResponse(method: MethodDescriptor, error: unknown): ProxyResponse {
+/** Whether a callee that throws it means the caller to see it. */
+export function isMeantForCaller(error: unknown, { call }: ProxyRequest): boolean {
+  const { throws, provider } = call.descriptor;
+  const listed = ((provider && classesOf(call)) ?? []).map((each) => ('class' in each ? each.class : each));
+  return [HttpException, ...throws, ...listed].some((type) => error instanceof (type as Function));
+}
+
+export const providerResponse = ({ call }: ProxyRequest, result: unknown): ProxyResponse =>
+  resultAnswer(result, classTableOf(classesOf(call)));
+
+export const thrownResponse = ({ call }: ProxyRequest, error: unknown): ProxyResponse =>
+  call.descriptor.provider
+    ? thrownAnswer(error, classTableOf(classesOf(call)))
+    : errorResponse(call.descriptor, error);
+
+function errorResponse(method: MethodDescriptor, error: unknown): ProxyResponse {
   const known = error instanceof HttpException;
   const statusCode = known ? error.getStatus() : 500;
   const given = known ? error.getResponse() : 'Internal server error';

@@ -2,14 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import type { DynamicModule, INestApplication } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
 import { RestProxyModule } from '../module/rest-proxy.module.js';
 import { scan } from '../module/scan.js';
+import { PLACES, type Places } from '../module/service-placement.js';
+import { NestInternals, type Module } from '../nest/container/nest-internals.js';
+import { layouts, type Layout } from '../services/layout.js';
 import { firstUrl } from './reroute.js';
-import type { Imports, SystemOptions } from './system-options.js';
+import type { AppPlan } from './split-apps.js';
+import type { SystemOptions } from './system-options.js';
 
 function signal(): { readonly given: Promise<void>; readonly give: () => void } {
   let give!: () => void;
@@ -20,11 +24,12 @@ function signal(): { readonly given: Promise<void>; readonly give: () => void } 
 class Host {
   app: INestApplication | undefined;
   modules: ModulesContainer | undefined;
+  layout: Layout | undefined;
   implemented = new Set<Contract>();
   readonly scanned = signal();
   readonly ready = signal();
   readonly #sockets = new Set<Socket>();
-  readonly #door = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => {
+  readonly #listener = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => {
     this.#sockets.add(socket.on('error', () => {}));
     void this.ready.given.then(() => {
       if (!this.app || socket.destroyed) return socket.destroy();
@@ -33,23 +38,28 @@ class Host {
     });
   });
 
-  constructor(readonly imports: Imports) {}
+  constructor(readonly plan: AppPlan) {}
 
   get port(): number {
-    return (this.#door.address() as AddressInfo).port;
+    return (this.#listener.address() as AddressInfo).port;
   }
 
   async open(): Promise<void> {
-    await once(this.#door.listen(0, '127.0.0.1'), 'listening');
+    await once(this.#listener.listen(0, '127.0.0.1'), 'listening');
   }
 
   async shut(): Promise<void> {
     for (const socket of this.#sockets) socket.destroy();
-    await new Promise((resolve) => this.#door.close(resolve));
+    await new Promise((resolve) => this.#listener.close(resolve));
+  }
+
+  /** The modules of the services that run here, and common ones. The rest hold only clients. */
+  get built(): Module[] {
+    return [...this.modules!.values()].filter((module) => !this.layout?.serviceOf(module)?.remote);
   }
 
   has(token: unknown): boolean {
-    return [...this.modules!.values()].some(
+    return this.built.some(
       ({ providers, controllers }) =>
         providers.has(token as string) || controllers.has(token as string),
     );
@@ -75,6 +85,10 @@ export class Deployment {
     return this.#hosts.map(({ app }) => app!);
   }
 
+  get layout(): Layout | undefined {
+    return this.#hosts[0]!.layout;
+  }
+
   /** The app that implements a contract, or else the first that provides the token. */
   appOf(token: unknown): INestApplication | undefined {
     return (this.#implementer(token as Contract) ?? this.#hosts.find((host) => host.has(token)))
@@ -82,13 +96,13 @@ export class Deployment {
   }
 
   serverOf(contract: Contract): INestApplication | undefined {
-    const serves = ({ modules }: Host): boolean =>
-      [...modules!.values()].some(({ controllers }) => controllers.has(contract));
+    const serves = ({ built }: Host): boolean =>
+      built.some(({ controllers }) => controllers.has(contract));
     return (this.#implementer(contract) ?? this.#hosts.find(serves))?.app;
   }
 
-  async start(groups: readonly Imports[]): Promise<void> {
-    this.#hosts = groups.map((imports) => new Host(imports));
+  async start(plans: readonly AppPlan[]): Promise<void> {
+    this.#hosts = plans.map((plan) => new Host(plan));
     await all(this.#hosts.map((host) => host.open()));
     await all(this.#hosts.map((host) => this.#boot(host)));
   }
@@ -106,7 +120,9 @@ export class Deployment {
   }
 
   readonly #reroute: Reroute = (options, { descriptor, implemented, baseUrl }) => {
-    const host = this.#implementer(descriptor.type);
+    const host =
+      this.#implementer(descriptor.type) ??
+      this.#hosts.find(({ layout }) => layout?.services.get(descriptor.service)?.remote === false);
     if (!host) return options;
     // The URL's path and credentials stay: they are part of how the service is called.
     const { pathname = '', username = '', password = '' } = firstUrl(options.url ?? baseUrl) ?? {};
@@ -133,12 +149,16 @@ export class Deployment {
       const proxy = own
         ? []
         : [RestProxyModule.forRoot({ ...options, secret: options?.secret ?? this.#secret })];
-      const builder = Test.createTestingModule({ imports: [...shared, ...proxy, ...host.imports] });
+      const builder = Test.createTestingModule({ imports: [...shared, ...proxy, ...host.plan.imports] });
       await override?.(builder);
+      const { serve = [], remote = [] } = host.plan;
+      const places: Places = { serve, isRemote: (service) => remote.includes(service) };
+      builder.overrideProvider(PLACES).useValue(places);
       builder.overrideProvider(REROUTE).useFactory({
-        inject: [ModulesContainer],
+        inject: [ModulesContainer, ModuleRef],
         // No app can be told where a contract is before every app's modules are known.
-        factory: async (modules: ModulesContainer): Promise<Reroute> => {
+        factory: async (modules: ModulesContainer, moduleRef: ModuleRef): Promise<Reroute> => {
+          host.layout = layouts.get(new NestInternals(moduleRef).container);
           host.modules = modules;
           host.implemented = new Set(scan(modules.values()).implementations.keys());
           host.scanned.give();

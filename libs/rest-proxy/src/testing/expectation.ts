@@ -1,18 +1,19 @@
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
 import { ServiceTimeoutException } from '../call/errors/exceptions.js';
-import { splitUrl, type ProxyResponse } from '../call/exchange.js';
+import { splitUrl, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
 import { hasManyValues } from '../contract/answer-kind.js';
 import { checkUrl } from '../options/address-options.js';
 import { isRecord } from '../options/checks.js';
 import { aDuration, milliseconds, type Duration } from '../options/duration.js';
 import {
   enveloped,
-  errorResponse,
   httpResponse,
   isMeantForCaller,
+  providerResponse,
   resultResponse,
   streamResponse,
+  thrownResponse,
   type HttpAnswer,
 } from './callee.js';
 import { messageOf, MockServerError } from './mock-server.error.js';
@@ -92,7 +93,7 @@ export class Expectation {
     if (!types.isNativeError(error) && !((error as unknown) instanceof Error)) {
       throw this.misuse('throw() takes an error, such as new NotFoundException()');
     }
-    return this.answer(({ request }) => errorResponse(request.call.descriptor, error));
+    return this.answer(({ request }) => thrownResponse(request, error));
   }
 
   /** Fails as Node does with this code. `'ECONNRESET'` is a request that may have arrived. */
@@ -193,19 +194,18 @@ export class Expectation {
   /** @internal An answer from the test's own function, which may throw as a service would. */
   protected computed<T>(
     produce: (exchange: Exchange) => Awaitable<T>,
-    build: (value: T, typed: boolean) => ProxyResponse,
+    build: (value: T, typed: boolean, request: ProxyRequest) => ProxyResponse,
   ): Answer {
     return async (exchange) => {
-      const method = exchange.request.call.descriptor;
       let value: T;
       try {
         value = await produce(exchange);
       } catch (error) {
-        if (isMeantForCaller(error, method)) return errorResponse(method, error);
+        if (isMeantForCaller(error, exchange.request)) return thrownResponse(exchange.request, error);
         // Most likely a failed assertion, which a 500 would hide.
         throw this.misuse(`the function that answers it threw: ${messageOf(error)}`, error);
       }
-      return build(value, keepsTypes(exchange));
+      return build(value, keepsTypes(exchange), exchange.request);
     };
   }
 }
@@ -241,6 +241,11 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
   /** Answers as a service does whose method returns this. A function gets the arguments. */
   reply(result: ResultOf<R> | ((...args: A) => Awaitable<ResultOf<R>>)): this {
     const method = this.rule.method!;
+    if (method.provider) {
+      const produce = ({ call }: Exchange): unknown =>
+        typeof result === 'function' ? (result as (...args: A) => unknown)(...(call.args as A)) : result;
+      return this.answer(this.computed(produce, (value, _typed, request) => providerResponse(request, value)));
+    }
     const build = (value: unknown, typed: boolean): ProxyResponse =>
       resultResponse(method, value, typed);
     const repeatable = hasManyValues(method) && !(Symbol.asyncIterator in Object(result));

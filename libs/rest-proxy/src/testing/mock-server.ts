@@ -6,6 +6,7 @@ import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { isContract } from '../contract/registry.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
+import { PLACES, type Places } from '../module/service-placement.js';
 import { listOf, must, oneOf, shape } from '../options/checks.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import { deliver, holdBack } from './deliver.js';
@@ -15,7 +16,7 @@ import { MockServerError } from './mock-server.error.js';
 import { record, showCall, type RecordedCall } from './recorded-call.js';
 import { firstUrl, type ModuleBuilder } from './reroute.js';
 import { compare, type Rule } from './rule.js';
-import { methodRule, requestRule, sameMethod, type PathPattern } from './targets.js';
+import { mayBeProvider, methodRule, requestRule, type PathPattern } from './targets.js';
 
 export interface MockServerOptions {
   /** `'strict'` wants the calls in the order of their expectations. Default: `'any'`. */
@@ -23,7 +24,7 @@ export interface MockServerOptions {
 }
 
 export interface InstallOptions {
-  /** Contracts to mock although the app implements them. */
+  /** Contracts, marked modules and their providers to mock, although the app has them. */
   also?: readonly Contract[];
 }
 
@@ -33,7 +34,7 @@ type ExpectationOf<F> = F extends (...args: infer A) => infer R ? MethodExpectat
 type Verb = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS' | (string & {});
 
 const checkOptions = shape({ order: oneOf('any', 'strict') });
-const checkInstall = shape({ also: listOf(must('a @Proxyable class', isContract)) });
+const checkInstall = shape({ also: listOf(must('a @Proxyable class', (type) => isContract(type) || mayBeProvider(type))) });
 
 /** A transport that answers from expectations. Everything above the transport runs for real. */
 export class MockServer implements Transport {
@@ -101,6 +102,11 @@ export class MockServer implements Transport {
       return { ...given, placement, url, transport: this };
     };
     builder.overrideProvider(REROUTE).useValue(reroute);
+    // A mocked module is not built at all, so it needs no database.
+    const places: Places = {
+      isRemote: (_service, modules) => modules.some((type) => options.also?.includes(type as Contract)) || undefined,
+    };
+    builder.overrideProvider(PLACES).useValue(places);
     return builder;
   }
 
@@ -189,7 +195,7 @@ export class MockServer implements Transport {
 
   #explain(rule: Rule): string {
     const { method } = rule;
-    const local = method && [...this.#local].some((each) => sameMethod(each, method));
+    const local = method && [...this.#local].some((each) => rule.target({} as RecordedCall, each).length === 0);
     const hint = local
       ? `\nThe app implements ${method.contract}, so its calls stay local; to mock it, use ` +
         `mock.install(builder, { also: [${method.contract}] }).`

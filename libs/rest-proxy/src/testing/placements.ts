@@ -1,16 +1,18 @@
 import type { INestApplication, InjectionToken, Type } from '@nestjs/common';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
+import { isContract, loadedMarks } from '../contract/registry.js';
 import { aFunction, isRecord, must, shape } from '../options/checks.js';
 import { createAppClient, type AppClientOptions } from './app-client.js';
 import { Deployment } from './deployment.js';
 import { messageOf } from './mock-server.error.js';
+import { splitApps, type AppPlan } from './split-apps.js';
 import type { Imports, SystemOptions } from './system-options.js';
 
 /** The running system, as one run of a test sees it. */
 export interface PlacedSystem {
   readonly placement: 'together' | 'split';
-  /** One app, or one for each entry of `modules`. */
+  /** One app, or one for each entry of `modules` and then one for each other service. */
   readonly apps: readonly INestApplication[];
   /** An outsider's client for the app that implements the contract. */
   client<T extends object>(this: void, contract: Contract<T>, options?: AppClientOptions): T;
@@ -28,8 +30,11 @@ const checkSystem = shape({
 });
 
 const checkModules = must(
-  'a list of two or more modules, one for each app',
-  (value) => Array.isArray(value) && value.length > 1 && value.flat().every(Boolean),
+  'a list of two or more modules, one for each app, or of one that imports marked modules',
+  (value) =>
+    Array.isArray(value) &&
+    value.length > (loadedMarks().every(isContract) ? 1 : 0) &&
+    value.flat().every(Boolean),
 );
 
 function viewOf(deployment: Deployment, placement: PlacedSystem['placement']): PlacedSystem {
@@ -80,11 +85,7 @@ export async function inEachPlacement(
   ];
   throwIfAny(problems.map((problem) => `inEachPlacement: ${problem}`));
   const groups = system.modules.map((entry): Imports => [entry].flat());
-  const runs = [
-    ['together', [groups.flat()], 'With the modules in one app'],
-    ['split', groups, `It passes in one app, but split into ${groups.length}`],
-  ] as const;
-  for (const [placement, apps, where] of runs) {
+  async function run(placement: PlacedSystem['placement'], apps: readonly AppPlan[], where: string): Promise<Deployment> {
     const deployment = new Deployment(system);
     try {
       await deployment.start(apps);
@@ -95,5 +96,11 @@ export async function inEachPlacement(
       throw placed(error, where);
     }
     await deployment.stop();
+    return deployment;
   }
+
+  const together = await run('together', [{ imports: groups.flat() }], 'With the modules in one app');
+  const apps = await splitApps(groups, together.layout);
+  if (apps.length === 1) throwIfAny(checkModules([], 'inEachPlacement: modules'));
+  await run('split', apps, `It passes in one app, but split into ${apps.length}`);
 }

@@ -7,7 +7,10 @@ export type Imports = NonNullable<ModuleMetadata['imports']>;
 
 /** Your modules, and how an app is made of them. */
 export interface SystemOptions {
-  /** Each entry becomes an app of its own when the system is split. A list stays together. */
+  /**
+   * Each entry becomes an app of its own when the system is split. A list stays together. Any other
+   * service that is marked inside an entry gets an app too, so `[AppModule]` is enough.
+   */
   modules: readonly (Imports[number] | Imports)[];
   /** What every app imports, such as configuration. It may hold your own `RestProxyModule`. */
   shared?: Imports;

@@ -2,10 +2,14 @@
 import { METHODS } from 'node:http';
 import { types } from 'node:util';
 import { splitUrl } from '../call/exchange.js';
+import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import { isContract, loadedMarks } from '../contract/registry.js';
 import { describeForClient } from '../module/create-client.js';
 import { suggest } from '../options/checks.js';
+import { describeAbsent } from '../provider-calls/provider-descriptor.js';
+import type { Service } from '../services/layout.js';
 import { MockServerError } from './mock-server.error.js';
 import { differences } from './pattern.js';
 import { show } from './plain-data.js';
@@ -14,10 +18,28 @@ import { Rule } from './rule.js';
 export type PathPattern = string | RegExp | ((path: string) => boolean);
 
 /** Names alone would confuse two contracts of one name, and identity two copies of the package. */
-export const sameMethod = (a: MethodDescriptor, b: MethodDescriptor): boolean =>
+const sameMethod = (a: MethodDescriptor, b: MethodDescriptor): boolean =>
   a.declaration === b.declaration && a.label === b.label;
 
+/** Only an app can tell which module exports a class, so any class without routes may be one. */
+export const mayBeProvider = (type: unknown): boolean =>
+  typeof type === 'function' &&
+  !isContract(type) &&
+  !loadedMarks().every(isContract) &&
+  describe(type as Contract).methods.length === 0;
+
+/** The class is the provider's token, its type or a base of that. */
+function providerRule(type: Contract, name: string): Rule {
+  const method = describeAbsent({ name: type.name } as Service, type.name, type.prototype).method(name);
+  const target: Rule['target'] = (_call, { provider, ...called }) => {
+    const same = provider?.token === type || Object.create(provider?.members ?? null) instanceof type;
+    return same && called.name === name ? [] : [`method: expected ${method.label}, got ${called.label}`];
+  };
+  return new Rule(method.label, target, method);
+}
+
 export function methodRule(contract: Contract, name: string): Rule {
+  if (mayBeProvider(contract)) return providerRule(contract, name);
   const descriptor = describeForClient('mock.expect', contract, {});
   throwIfAny(descriptor.problems);
   const method = descriptor.methods.find((each) => each.name === name);
