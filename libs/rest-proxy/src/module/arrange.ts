@@ -53,7 +53,10 @@ function placeServices(
     ...new Set([...found.keys()].flatMap((name) => overridesOf(name).problems)),
   ]);
   for (const [name, { options, modules, providers }] of found) {
-    const forced = places?.isRemote(name);
+    const forced = places?.isRemote(
+      name,
+      modules.map(({ metatype }) => metatype),
+    );
     const service = layout.services.get(name) ?? {
       name,
       remote: forced ?? isRemote(name, options, given, layout.serve),

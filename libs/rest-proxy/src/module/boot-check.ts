@@ -45,10 +45,12 @@ function checkServiceNames({ options, providers }: Directory): string[] {
       const callees =
         providers?.layout.callees.filter((each) => each.service.name === service) ?? [];
       // A provider may have methods that its class does not show: abstract ones, or fields.
-      const named = Object.entries(given.methods ?? {}).filter(
-        ([label]) => !callees.some(({ name }) => label.startsWith(`${name}.`)),
-      );
       const descriptors = [...contracts.map(describe), ...callees.map(describeProvider)];
+      const named = Object.entries(given.methods ?? {}).filter(([label]) => {
+        const callee = callees.find(({ name }) => label.startsWith(`${name}.`));
+        const declared = callee ? describeProvider(callee).methods.map(({ name }) => name) : [];
+        return !callee || (!callee.open && nearest(label.slice(callee.name.length + 1), declared));
+      });
       return checkMethodNames({ methods: Object.fromEntries(named) }, descriptors, `${where}.`);
     }
     const meant = nearest(service, unconfigured);

@@ -17,7 +17,7 @@ import { CALL_PATH, CALL_SIGNATURE_HEADER, signCall } from '../protocol/provider
 import { answererOf, type Answerer } from '../provider-calls/answer.js';
 import { batchProblems, providerList } from '../provider-calls/batch.js';
 import { copyingCall, directOf, untouched } from '../provider-calls/local-call.js';
-import { describeProvider } from '../provider-calls/provider-descriptor.js';
+import { describeAbsent, describeProvider } from '../provider-calls/provider-descriptor.js';
 import { rehearsed } from '../provider-calls/rehearsal.js';
 import { requestCall } from '../provider-calls/request.js';
 import {
@@ -115,17 +115,7 @@ export class ProviderBinder implements Binder {
 
   /** Where a service is and with which options, apart from any of its providers. */
   decideFor(service: Service): Decision {
-    const callee: Callee = {
-      service,
-      name: `The service "${service.name}"`,
-      token: service.name,
-      wrapper: undefined,
-      members: {},
-      open: true,
-      asIs: false,
-      callers: [],
-    };
-    const descriptor = describeProvider(callee);
+    const descriptor = describeAbsent(service, `The service "${service.name}"`);
     const built = !service.remote;
     const outer = Object.assign({}, ...service.options) as ClientOptions;
     const plan = this.newPlan({ descriptor, outer, implemented: () => built, built });

@@ -90,4 +90,13 @@ export function describeProvider(callee: Callee): ProviderDescriptor {
 
 /** Describes a provider that no app holds. Any name may be one of its methods. */
 export const describeAbsent = (service: Service, name: string, members = {}): ProviderDescriptor =>
-  new ProviderDescriptor({ service, name, token: name, wrapper: undefined, members, open: true, asIs: false, callers: [] });
+  new ProviderDescriptor({
+    service,
+    name,
+    token: name,
+    wrapper: undefined,
+    members,
+    open: true,
+    asIs: false,
+    callers: [],
+  });

@@ -73,7 +73,8 @@ export function addCallee(
   const name = stableName(typeof token === 'symbol' ? (token.description ?? '') : token);
   const callee: Callee = {
     service,
-    name: layout.freeName(service.name, name),
+    name: wrapper ? layout.freeName(service.name, name) : name,
+    marked,
     token,
     wrapper,
     ...membersOf(token, wrapper),

@@ -37,6 +37,8 @@ export interface Callee {
   readonly open: boolean;
   /** Methods that cross whether or not they are `async`. */
   readonly crossing?: readonly string[];
+  /** The provider's class, or a base of it, if that has a mark of its own. */
+  readonly marked?: Function | undefined;
   readonly asIs: boolean;
   readonly moduleOptions?: ClientOptions | undefined;
   readonly ownOptions?: ClientOptions | undefined;
@@ -102,7 +104,9 @@ export class Layout {
   /** Two classes may have one name, and a dynamic module may be registered twice. */
   freeName(service: string, name: string): string {
     const taken = (candidate: string): boolean =>
-      this.callees.some((each) => each.service.name === service && each.name === candidate);
+      this.callees.some(
+        (each) => each.wrapper && each.service.name === service && each.name === candidate,
+      );
     let free = name;
     for (let count = 2; taken(free); count++) free = `${name}#${count}`;
     return free;

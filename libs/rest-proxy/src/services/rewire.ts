@@ -147,7 +147,7 @@ export class Rewiring {
   #provideEverywhere(view: Module): void {
     for (const type of loadedProviders()) {
       if (this.modules.some(({ metatype }) => metatype === type)) continue;
-      const present = this.#callees.find(({ wrapper }) => markedClassOf(wrapper!) === type);
+      const present = this.#callees.find(({ marked }) => marked === type);
       view.exports.add(type);
       if (present && this.#untouched.has(present.wrapper))
         view.providers.set(type, present.wrapper!);

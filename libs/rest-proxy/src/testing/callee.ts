@@ -152,12 +152,15 @@ export function streamResponse(
   );
 }
 
-const classesOf = ({ options }: Call): ClientOptions['classes'] => (options as ClientOptions).classes;
+const classesOf = ({ options }: Call): ClientOptions['classes'] =>
+  (options as ClientOptions).classes;
 
 /** Whether a callee that throws it means the caller to see it. */
 export function isMeantForCaller(error: unknown, { call }: ProxyRequest): boolean {
   const { throws, provider } = call.descriptor;
-  const listed = ((provider && classesOf(call)) ?? []).map((each) => ('class' in each ? each.class : each));
+  const listed = ((provider && classesOf(call)) ?? []).map((each) =>
+    'class' in each ? each.class : each,
+  );
   return [HttpException, ...throws, ...listed].some((type) => error instanceof (type as Function));
 }
 

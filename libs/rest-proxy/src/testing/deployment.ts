@@ -149,7 +149,9 @@ export class Deployment {
       const proxy = own
         ? []
         : [RestProxyModule.forRoot({ ...options, secret: options?.secret ?? this.#secret })];
-      const builder = Test.createTestingModule({ imports: [...shared, ...proxy, ...host.plan.imports] });
+      const builder = Test.createTestingModule({
+        imports: [...shared, ...proxy, ...host.plan.imports],
+      });
       await override?.(builder);
       const { serve = [], remote = [] } = host.plan;
       const places: Places = { serve, isRemote: (service) => remote.includes(service) };

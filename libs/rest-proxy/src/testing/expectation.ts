@@ -201,7 +201,8 @@ export class Expectation {
       try {
         value = await produce(exchange);
       } catch (error) {
-        if (isMeantForCaller(error, exchange.request)) return thrownResponse(exchange.request, error);
+        if (isMeantForCaller(error, exchange.request))
+          return thrownResponse(exchange.request, error);
         // Most likely a failed assertion, which a 500 would hide.
         throw this.misuse(`the function that answers it threw: ${messageOf(error)}`, error);
       }
@@ -243,8 +244,12 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
     const method = this.rule.method!;
     if (method.provider) {
       const produce = ({ call }: Exchange): unknown =>
-        typeof result === 'function' ? (result as (...args: A) => unknown)(...(call.args as A)) : result;
-      return this.answer(this.computed(produce, (value, _typed, request) => providerResponse(request, value)));
+        typeof result === 'function'
+          ? (result as (...args: A) => unknown)(...(call.args as A))
+          : result;
+      return this.answer(
+        this.computed(produce, (value, _typed, request) => providerResponse(request, value)),
+      );
     }
     const build = (value: unknown, typed: boolean): ProxyResponse =>
       resultResponse(method, value, typed);

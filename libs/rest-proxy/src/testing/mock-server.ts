@@ -34,7 +34,9 @@ type ExpectationOf<F> = F extends (...args: infer A) => infer R ? MethodExpectat
 type Verb = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS' | (string & {});
 
 const checkOptions = shape({ order: oneOf('any', 'strict') });
-const checkInstall = shape({ also: listOf(must('a @Proxyable class', (type) => isContract(type) || mayBeProvider(type))) });
+const checkInstall = shape({
+  also: listOf(must('a @Proxyable class', (type) => isContract(type) || mayBeProvider(type))),
+});
 
 /** A transport that answers from expectations. Everything above the transport runs for real. */
 export class MockServer implements Transport {
@@ -104,7 +106,8 @@ export class MockServer implements Transport {
     builder.overrideProvider(REROUTE).useValue(reroute);
     // A mocked module is not built at all, so it needs no database.
     const places: Places = {
-      isRemote: (_service, modules) => modules.some((type) => options.also?.includes(type as Contract)) || undefined,
+      isRemote: (_service, modules) =>
+        modules.some((type) => options.also?.includes(type as Contract)) || undefined,
     };
     builder.overrideProvider(PLACES).useValue(places);
     return builder;
@@ -195,7 +198,8 @@ export class MockServer implements Transport {
 
   #explain(rule: Rule): string {
     const { method } = rule;
-    const local = method && [...this.#local].some((each) => rule.target({} as RecordedCall, each).length === 0);
+    const local =
+      method && [...this.#local].some((each) => rule.target({} as RecordedCall, each).length === 0);
     const hint = local
       ? `\nThe app implements ${method.contract}, so its calls stay local; to mock it, use ` +
         `mock.install(builder, { also: [${method.contract}] }).`

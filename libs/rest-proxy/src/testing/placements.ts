@@ -85,7 +85,11 @@ export async function inEachPlacement(
   ];
   throwIfAny(problems.map((problem) => `inEachPlacement: ${problem}`));
   const groups = system.modules.map((entry): Imports => [entry].flat());
-  async function run(placement: PlacedSystem['placement'], apps: readonly AppPlan[], where: string): Promise<Deployment> {
+  async function run(
+    placement: PlacedSystem['placement'],
+    apps: readonly AppPlan[],
+    where: string,
+  ): Promise<Deployment> {
     const deployment = new Deployment(system);
     try {
       await deployment.start(apps);
@@ -99,7 +103,11 @@ export async function inEachPlacement(
     return deployment;
   }
 
-  const together = await run('together', [{ imports: groups.flat() }], 'With the modules in one app');
+  const together = await run(
+    'together',
+    [{ imports: groups.flat() }],
+    'With the modules in one app',
+  );
   const apps = await splitApps(groups, together.layout);
   if (apps.length === 1) throwIfAny(checkModules([], 'inEachPlacement: modules'));
   await run('split', apps, `It passes in one app, but split into ${apps.length}`);

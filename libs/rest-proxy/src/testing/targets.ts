@@ -30,10 +30,15 @@ export const mayBeProvider = (type: unknown): boolean =>
 
 /** The class is the provider's token, its type or a base of that. */
 function providerRule(type: Contract, name: string): Rule {
-  const method = describeAbsent({ name: type.name } as Service, type.name, type.prototype).method(name);
+  const method = describeAbsent({ name: type.name } as Service, type.name, type.prototype).method(
+    name,
+  );
   const target: Rule['target'] = (_call, { provider, ...called }) => {
-    const same = provider?.token === type || Object.create(provider?.members ?? null) instanceof type;
-    return same && called.name === name ? [] : [`method: expected ${method.label}, got ${called.label}`];
+    const same =
+      provider?.token === type || Object.create(provider?.members ?? null) instanceof type;
+    return same && called.name === name
+      ? []
+      : [`method: expected ${method.label}, got ${called.label}`];
   };
   return new Rule(method.label, target, method);
 }
