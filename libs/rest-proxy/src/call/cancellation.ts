@@ -25,7 +25,8 @@ export class Cancellation {
   }
 
   off(listener: Listener): void {
-    const index = this.listeners?.indexOf(listener) ?? -1;
-    if (index >= 0) this.listeners!.splice(index, 1);
+    const { listeners } = this;
+    if (listeners?.length === 1 && listeners[0] === listener) this.listeners = undefined;
+    else if (listeners?.includes(listener)) listeners.splice(listeners.indexOf(listener), 1);
   }
 }

@@ -18,6 +18,7 @@ import { openStream } from '../wire/response/receive-stream.js';
 import { callHeaders } from './call-headers.js';
 import { createChain } from './chain.js';
 import type { ListCall } from './batch/list-call.js';
+import type { ItemResponse } from './batch/list-items.js';
 import { OpenStreams } from './results/open-streams.js';
 import { iterate, leavable, observe, observeEach } from './results/result-shapes.js';
 import { follow } from './signal.js';
@@ -78,7 +79,8 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
         if (download) runtime.shared(OpenStreams, () => new OpenStreams()).keep(download, request);
       }
       const reader = itemDecoder && response.headers[ITEM_HEADER] ? itemDecoder : decoder;
-      let body = reader.decode(response, request, whole);
+      let body =
+        (list && (response as ItemResponse).item) ?? reader.decode(response, request, whole);
       if (body instanceof Promise) body = await body;
       if (download && flows && Symbol.asyncIterator in Object(body))
         body = attributed(body as AsyncGenerator, request, download, origin!);

@@ -80,4 +80,4 @@ export function scalarOfValue(value: unknown): Scalar | undefined {
 }
 
 export const scalarText = (value: unknown): string =>
-  types.isDate(value) ? value.toISOString() : String(value);
+  typeof value === 'object' && types.isDate(value) ? value.toISOString() : String(value);

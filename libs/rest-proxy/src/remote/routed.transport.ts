@@ -31,13 +31,16 @@ function headersOf({ headers, body, call }: ProxyRequest, route: Route): Record<
 /** What the axios and undici transports share: everything but the HTTP client itself. */
 export class RoutedTransport implements Transport {
   readonly #lanes = new Map<string, Lane>();
+  #origin = '';
 
   constructor(private readonly createCarrier: (route: Route) => Carrier) {}
 
   send(request: ProxyRequest): Promise<ProxyResponse> {
     return new Promise((resolve, reject) => {
       if (request.cancellation?.cancelled) throw request.cancellation.reason;
-      const [origin, path] = splitUrl(request.url);
+      const [fresh, path] = splitUrl(request.url);
+      // A string that has been looked up before need not be hashed again.
+      const origin = fresh === this.#origin ? this.#origin : (this.#origin = fresh);
       const key = routeKey(origin, request);
       const lane = this.#lanes.get(key) ?? this.#open(key, routeOf(origin, request), request);
       const { route } = lane;

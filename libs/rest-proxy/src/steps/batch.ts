@@ -12,6 +12,8 @@ export interface Ticket {
   /** The request as its arguments made it, before any interceptor. */
   readonly url: string;
   readonly body: string | undefined;
+  /** Nothing reads this call's answer on its way, so the item need not be written as text. */
+  readonly unread?: boolean;
 }
 
 /** A call's part of what the list call brought, or nothing if it must ask by itself. */
@@ -29,6 +31,7 @@ export interface ListMethod {
   ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf>;
 }
 
+type Headers = ProxyRequest['headers'];
 type Batch = SharedRequest<Outcome | undefined>;
 
 /** The calls of this turn that differ only in their id. Each batch has `max` ids at most. */
@@ -36,6 +39,23 @@ class Group {
   readonly batches: Batch[] = [];
   readonly #byId = new Map<string, Batch>();
   size = 0;
+  readonly #headers: Headers;
+
+  constructor(
+    private readonly query: string,
+    private readonly rest: string,
+    headers: Headers,
+  ) {
+    this.#headers = { ...headers };
+  }
+
+  /** Whether a call of the same binding belongs here. It is much cheaper than making its key. */
+  takes(query: string, rest: string, headers: Headers): boolean {
+    if (query !== this.query || rest !== this.rest) return false;
+    for (const name in headers) if (headers[name] !== this.#headers[name]) return false;
+    for (const name in this.#headers) if (headers[name] !== this.#headers[name]) return false;
+    return true;
+  }
 
   batchFor(id: string, max: number): Batch {
     this.size++;
@@ -64,6 +84,8 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
   const lane = laneOf(binding) + list.lane;
   const about = { service, contract: method.contract, method: method.name, via: list.name };
 
+  let latest: Group | undefined;
+
   async function send(batch: Batch): Promise<void> {
     const { members } = batch;
     if (members.length === 0) return;
@@ -75,9 +97,20 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
 
   function flush(key: string, { batches, size }: Group): void {
     groups.delete(key);
+    latest = undefined;
     // A list of one would gain nothing, and cost a second request if the id is unknown.
     if (size === 1) batches[0]!.settle(() => undefined);
     else for (const batch of batches) void send(batch);
+  }
+
+  function groupFor(query: string, rest: string, headers: Headers): Group {
+    if (latest?.takes(query, rest, headers)) return latest;
+    const key = `${lane} ${query} ${JSON.stringify(headers)}${rest}`;
+    const known = groups.get(key);
+    if (known) return known;
+    groups.set(key, (latest = new Group(query, rest, headers)));
+    realTimers.setImmediate(flush, key, latest);
+    return latest;
   }
 
   return async (request, next) => {
@@ -86,12 +119,7 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
     const intact =
       query !== undefined && request.method === method.verb && request.body === ticket!.body;
     if (!intact || !isComparable(binding)) return next(request);
-    const key = `${lane} ${query} ${JSON.stringify(request.headers)}${ticket!.rest}`;
-    let group = groups.get(key);
-    if (!group) {
-      groups.set(key, (group = new Group()));
-      realTimers.setImmediate(flush, key, group);
-    }
+    const group = groupFor(query, ticket!.rest, request.headers);
     const share = await group.batchFor(String(ticket!.id), list.max).join(request);
     return share ? responseOf(share) : next(request);
   };

@@ -25,6 +25,11 @@ import { listReader } from './list-items.js';
 
 type Headers = Record<string, string>;
 
+/** On the call itself, since a WeakMap makes garbage collection slow. */
+const TICKET = Symbol('RestProxy ticket');
+
+type Ticketed = Call & { [TICKET]?: Ticket };
+
 const NOTHING: ShareOf = () => undefined;
 
 /** These describe the single request, not its caller. */
@@ -64,8 +69,7 @@ export class ListCall implements ListMethod {
   readonly name: string;
   readonly max: number;
   readonly lane: string;
-  // Shared, because the calls of one batch may come from several derived clients.
-  static readonly #tickets = new WeakMap<Call, Ticket>();
+  readonly #unread: boolean;
   readonly #list: Binding;
   readonly #encoders: { readonly single: Encoder; readonly list: Encoder };
   readonly #fixed: { readonly single: Headers; readonly list: Headers };
@@ -96,6 +100,7 @@ export class ListCall implements ListMethod {
     // Code that only the list method runs must not find the first caller in its async context.
     const own = headers.length + interceptors.length > 0;
     this.#send = own ? (request) => isolate(() => send(request)) : send;
+    this.#unread = single.options.interceptors.length === 0 && !single.options.dedupe;
     this.#read = listReader(single, list, plan.key);
   }
 
@@ -104,11 +109,12 @@ export class ListCall implements ListMethod {
     const id = call.args[this.plan.id.index];
     if (!isId(id) || typeof body === 'object') return;
     const rest = this.#restOf(call);
-    if (rest !== undefined) ListCall.#tickets.set(call, { id, rest, url, body });
+    if (rest !== undefined)
+      (call as Ticketed)[TICKET] = { id, rest, url, body, unread: this.#unread };
   }
 
   ticketOf(call: Call): Ticket | undefined {
-    return ListCall.#tickets.get(call);
+    return (call as Ticketed)[TICKET];
   }
 
   /** The call's request with a stand-in for its id; nothing, if the list would lose an argument. */

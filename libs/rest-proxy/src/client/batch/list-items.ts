@@ -10,6 +10,9 @@ import { typedAnswer } from '../../wire/keep-types/typed-body.js';
 /** Parsing the list may have rounded it, where the single method would have read it exactly. */
 const LONG_INTEGER = /[:,[]-?(\d{16}|[\d.]+e\+)/;
 
+/** An answer whose item is ready as it is. */
+export type ItemResponse = ProxyResponse & { readonly item?: object };
+
 const plainAnswer: typeof typedAnswer = (item) => ({
   headers: { 'content-type': 'application/json' },
   body: JSON.stringify(item),
@@ -48,6 +51,8 @@ export function listReader(
   );
   const answerWith = single.options.keepTypes ? typedAnswer : plainAnswer;
   const exact = Boolean(single.method.returns ?? single.options.codecs);
+  // Writing and parsing an item would then give the same again.
+  const plain = !exact && !single.options.keepTypes && typeof list.options.unwrap !== 'function';
 
   /** Nothing, if the item would not arrive as it is. */
   function write(item: object): ReturnType<typeof answerWith> | undefined {
@@ -68,14 +73,24 @@ export function listReader(
     if (byKey.size === 0 && items.some((item) => item !== null))
       throw new Error(`${label} gave no item with an id in "${key}"; correct batch.key`);
 
-    return (call, { id }) => {
-      const item = byKey.get(String(id));
-      const answer = item && write(item);
+    const handedOut = new Set<object>();
+    function answerFor(item: object, unread: boolean | undefined): ItemResponse | undefined {
+      // Only the first caller for an id gets the item itself.
+      if (plain && unread && !handedOut.has(item) && handedOut.add(item))
+        return { status: 200, headers: {}, body: undefined, item };
+      const answer = write(item);
       if (!answer) return undefined;
+      answer.headers[ITEM_HEADER] = '1';
+      return { status: 200, headers: answer.headers, body: answer.body };
+    }
+
+    return (call, { id, unread }) => {
+      const item = byKey.get(String(id));
+      const response = item && answerFor(item, unread);
+      if (!response) return undefined;
       call.attempts = request.call.attempts;
       call.url = request.call.url;
-      answer.headers[ITEM_HEADER] = '1';
-      return { response: { status: 200, headers: answer.headers, body: answer.body } };
+      return { response };
     };
   };
 }

@@ -75,6 +75,8 @@ function receiveHeaders(
   return size > SAFE_HEAD_SIZE ? undefined : { host: 'localhost', ...sent };
 }
 
+const decode = (text: string): string => (text.includes('%') ? decodeURIComponent(text) : text);
+
 const hasSuffix = (parts: PathTemplate['parts']): boolean =>
   parts.slice(1).some((part, at) => typeof parts[at] !== 'string' && !String(part).startsWith('/'));
 
@@ -110,7 +112,7 @@ export function createPipeline(
   const routes = method.paths.map(({ source, variables }) => ({
     wildcard: variables.find(({ wildcard }) => wildcard)?.name,
     template: mount.prefix + source || '/',
-    matches: match(source || '/', { sensitive: true, trailing: false }),
+    matches: match(source || '/', { sensitive: true, trailing: false, decode }),
   }));
   const versionHeaders = Object.entries(mount.headers);
 

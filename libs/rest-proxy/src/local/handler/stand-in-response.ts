@@ -3,14 +3,13 @@ import { PassThrough, pipeline, Readable } from 'node:stream';
 import type { ProxyResponse } from '../../call/exchange.js';
 import type { Platform } from '../../nest/middleware/platform.js';
 import type { ResponseHeaders } from '../../options/wire-options.js';
+import { JSON_TYPE } from '../../protocol/media-type.js';
 import type { StandInRequest } from './stand-in-request.js';
 import { connectionReset, LazyEmitter, type StandInSocket } from './stand-in-socket.js';
 import { callbackIn, soon, writeInformational } from './write-callbacks.js';
 
 type HeaderValue = string | number | readonly string[];
 type Chunk = string | Uint8Array;
-
-const JSON_TYPE = 'application/json; charset=utf-8';
 
 /** What both platforms make of a content type that the route has set, for a body of text. */
 function withCharset(type: string, { kind }: Platform): string {

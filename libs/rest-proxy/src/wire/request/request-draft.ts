@@ -41,7 +41,10 @@ export function requireFields(
   throw invalidArgument(method, label, `is ${kindOf(value)}; pass a plain object`);
 }
 
+const PLAIN_TEXT = /^[\w-]*$/;
+
 export function percentEncode(text: string, method: MethodDescriptor, label: string): string {
+  if (PLAIN_TEXT.test(text)) return text;
   try {
     return encodeURIComponent(text);
   } catch {
@@ -55,11 +58,10 @@ export function listHint(
   method: MethodDescriptor,
   label: string,
 ): string {
-  const codes = Array.from(
-    items,
-    (item) => requireScalar(item, method, `an item of ${label}`).code,
-  );
-  return `[${new Set(codes).size === 1 ? codes[0] : codes.join('')}`;
+  const what = `an item of ${label}`;
+  const codes: string[] = [];
+  for (const item of items) codes.push(requireScalar(item, method, what).code);
+  return `[${codes.length > 0 && codes.every((code) => code === codes[0]) ? codes[0] : codes.join('')}`;
 }
 
 export function addHint(draft: RequestDraft, role: TextRole, key: string, hint: string): void {

@@ -44,8 +44,8 @@ export function queryWriter(method: MethodDescriptor, formats: QueryFormats | un
   ): string {
     const hint = listHint(items, method, what);
     if (format !== 'comma') {
-      const repeated = format === 'brackets' ? `${name}[]` : name;
-      for (const item of items) append(draft, repeated, text(item, what), what);
+      const key = items.length > 0 && text(format === 'brackets' ? `${name}[]` : name, what);
+      for (const item of items) draft.query += `${draft.query && '&'}${key}=${text(item, what)}`;
       if (draft.query.length > MAX_VALUES && draft.query.split('&').length > MAX_VALUES) {
         const problem = `makes more than ${MAX_VALUES} query values, and servers drop the rest`;
         throw invalidArgument(method, what, `${problem}; send it in a body`);

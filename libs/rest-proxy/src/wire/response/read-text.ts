@@ -7,7 +7,8 @@ export class UnreadableText extends Error {}
 
 /** What the first bytes show. A byte-order mark outranks the header, as it does in browsers. */
 export function evidentEncoding(bytes: Uint8Array): string | undefined {
-  const [a, b, c, d] = bytes;
+  // By index, since an iterator over bytes is slow.
+  const { 0: a, 1: b, 2: c, 3: d } = bytes;
   if (a === 0xef) return b === 0xbb && c === 0xbf ? 'utf-8' : undefined;
   if (a === 0 && b === 0 && d) return 'utf-32be';
   if (a && c === 0 && d === 0 && (b === 0 || b === 0xfe)) return 'utf-32le';
