@@ -2,13 +2,17 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 
-/** One thread, fixed seeds and a fixed young generation, so that V8 compiles and collects alike each time. */
+/**
+ * One thread and fixed seeds, so that V8 compiles alike each time. The heap is so large that most
+ * rounds have no garbage collection, one of which can cost more than all of a round's calls.
+ */
 const STEADY_V8 = [
   '--predictable',
   '--hash-seed=1',
   '--random-seed=1',
-  '--min-semi-space-size=16',
-  '--max-semi-space-size=16',
+  '--min-semi-space-size=128',
+  '--max-semi-space-size=128',
+  '--initial-old-space-size=1024',
   '--no-memory-reducer',
   '--no-flush-bytecode',
 ];

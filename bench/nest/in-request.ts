@@ -4,7 +4,7 @@ import { Controller, Get, type INestApplication } from '@nestjs/common';
 import { listen } from '../servers/listen.js';
 import type { Subject } from '../subject.js';
 
-const headers = { traceparent: '00-5d2f0c6e8a1b4c7d9e3f60718293a4b5-1a2b3c4d5e6f7081-01' };
+const TRACED = { traceparent: '00-5d2f0c6e8a1b4c7d9e3f60718293a4b5-1a2b3c4d5e6f7081-01' };
 
 let handle: () => Promise<unknown>;
 
@@ -17,7 +17,10 @@ export class WorkController {
 }
 
 /** Gives a function that runs some work in the app's handler of a real request. */
-export async function inRequestTo(app: INestApplication): Promise<Subject['around']> {
+export async function inRequestTo(
+  app: INestApplication,
+  headers: Record<string, string> = TRACED,
+): Promise<Subject['around']> {
   const { url } = await listen(app.getHttpServer());
   return async <T>(work: () => Promise<T>): Promise<T> => {
     let outcome: Promise<T> | undefined;

@@ -4,6 +4,8 @@ import { number, table } from './tables.js';
 
 /** The README's rows: a label, a case and one of its entries. */
 export const HEADLINES: [label: string, caseId: string, name: string][] = [
+  ['Local call to a provider', 'providers/get', 'local'],
+  ['Remote call to a provider, undici transport', 'providers/get', 'undici'],
   ['Local call to a controller', 'local/get/32', 'pipeline'],
   ['Remote call to a controller, undici transport', 'nest/get/32', 'undici'],
   ['The same, default transport', 'nest/get/32', 'default'],

@@ -1,14 +1,14 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Controller, Get, Param, type INestApplication } from '@nestjs/common';
-import { itemById, type Item } from '../items.js';
+import { itemById, nthId, type Item, type Items } from '../items.js';
 import type { Platform } from '../nest/adapter.js';
-import { bootApp } from '../nest/boot-app.js';
+import { bootApp, type AppPlan } from '../nest/boot-app.js';
 import type { Subject } from '../subject.js';
 import { listen } from './listen.js';
 
 export interface Options {
   platform: Platform;
-  beside?: 'module' | 'client' | 'storage';
+  beside?: 'module' | 'marked' | 'client' | 'storage';
 }
 
 @Controller('items')
@@ -28,17 +28,27 @@ function addStorage(app: INestApplication, platform: Platform): void {
   else app.use(enter);
 }
 
-/** A Nest app whose controller knows nothing of contracts. */
-export async function start({ platform, beside }: Options): Promise<Subject> {
-  const ours = beside && beside !== 'storage' ? await import('nestjs-rest-proxy') : undefined;
+/** What the app has of this package. Only who asks for it loads it. */
+async function partsOfOurs(beside: Options['beside']): Promise<AppPlan> {
+  if (!beside || beside === 'storage') return {};
+  if (beside === 'marked') {
+    const { ItemService, withItemModule } = await import('../nest/item.module.js');
+    return { imports: withItemModule({}), inject: [ItemService] };
+  }
+  const { RestProxyModule } = await import('nestjs-rest-proxy');
   const inject = beside === 'client' ? [(await import('../nest/item-api.js')).ItemApi] : [];
-  const { app } = await bootApp({
+  return { imports: [RestProxyModule.forRoot({ baseUrl: 'http://never-called.invalid' })], inject };
+}
+
+/** A Nest app whose controller knows nothing of this package. */
+export async function start({ platform, beside }: Options): Promise<Subject> {
+  const { app, injected } = await bootApp({
+    ...(await partsOfOurs(beside)),
     platform,
-    inject,
-    // The client is never called.
-    imports: ours ? [ours.RestProxyModule.forRoot({ baseUrl: 'http://items.invalid' })] : [],
     controllers: [OwnController],
     setUp: beside === 'storage' ? (created) => addStorage(created, platform) : undefined,
   });
+  // Whatever a first call turns on for the whole process is part of the cost.
+  if (beside === 'marked') await (injected[0] as Items).findOne(nthId(0));
   return listen(app.getHttpServer());
 }

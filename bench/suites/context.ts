@@ -7,6 +7,7 @@ import { counted, speed, target, type Target } from '../target.js';
 const VARIANTS = [
   ['without', 'without the module', undefined],
   ['module', 'with the module', 'module'],
+  ['marked', 'with the module and a marked one', 'marked'],
   ['client', 'with the module and a client', 'client'],
   ['storage', 'without, but in an empty AsyncLocalStorage', 'storage'],
 ] as const;
@@ -23,7 +24,7 @@ function contextCase(platform: Platform, onNode24: boolean): Case {
   return load(id, `An app's own route on ${where}, 32 in flight`, 32, entries, {
     ...(onNode24 ? CAREFUL : CLOSE),
     cpuOf: 'server',
-    ...(id === 'context/fastify' && { smoke: /^module$/ }),
+    ...(id === 'context/fastify' && { smoke: /^marked$/ }),
     ...(id === 'context-24/express' && { smoke: /^client$/ }),
   });
 }
@@ -38,7 +39,7 @@ const ownRoute = (label: string, suite: string, name: string, bound: number): Ta
   );
 
 export const TARGETS: Target[] = [
-  ...ownRoute('own route: our module vs none', 'context', 'module', 0.98).map(counted),
+  ...ownRoute('own route: marked module vs none', 'context', 'marked', 0.98).map(counted),
   ...ownRoute('own route: a contract vs none', 'context', 'client', 0.95).map(counted),
   ...ownRoute('the same on Node 24', 'context-24', 'client', 0.97),
 ];

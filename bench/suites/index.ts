@@ -3,10 +3,11 @@ import type { Target } from '../target.js';
 import * as context from './context.js';
 import * as features from './features.js';
 import * as local from './local.js';
+import * as providers from './providers.js';
 import * as remote from './remote.js';
 import * as scale from './scale.js';
 
-const SUITES = [remote, local, features, context, scale];
+const SUITES = [providers, remote, local, features, context, scale];
 
 export const CASES: Case[] = SUITES.flatMap((suite) => suite.CASES);
 export const TARGETS: Target[] = SUITES.flatMap((suite) => suite.TARGETS);
