@@ -1,11 +1,12 @@
 // The signed header that tells a service who the client of a forwarded request is. The service gets
 // the facts that the main process had, so the app's own `trust proxy` decides what they mean.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { TLSSocket } from 'node:tls';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
+import { clientSocket } from './client-socket.js';
 import { filterHeaders } from './hop-by-hop.js';
 
 /** In seconds, either way, since two machines' clocks differ. */
@@ -128,7 +129,6 @@ export function replaceHeaders(
 ): void {
   // Node builds `headers` from `rawHeaders` when it is first read, so it has to be read first.
   const { headers, rawHeaders } = request;
-  for (const name of Object.keys(headers)) if (named(name)) delete headers[name];
   const all = [...added, ...filterHeaders(rawHeaders, (name) => !named(name))];
   const distinct: Record<string, string[]> = Object.create(null);
   for (let index = 0; index < all.length; index += 2) {
@@ -139,50 +139,30 @@ export function replaceHeaders(
     if (index < added.length)
       headers[name] = name === 'host' || name === 'authorization' ? values[0] : values.join(', ');
   }
+  for (const name of Object.keys(headers)) if (named(name) && !distinct[name]) delete headers[name];
   rawHeaders.splice(0, rawHeaders.length, ...all);
   request.headersDistinct = distinct;
 }
 
-/** The socket's own certificate is that of the main process, which must not pass for the client's. */
-const NO_CERTIFICATE = {
-  authorized: false,
-  getPeerCertificate: (): object => ({}),
-  getPeerX509Certificate: (): undefined => undefined,
-};
-
-/** The real socket serves other clients next, and a log may read this one after the answer. */
-function clientSocket(
-  real: Socket,
-  [address, port, localAddress, localPort, encrypted]: Client,
-): Socket {
-  const facts: Record<string | symbol, unknown> = {
-    remoteAddress: address ?? undefined,
-    remotePort: port ?? undefined,
-    remoteFamily: address ? (address.includes(':') ? 'IPv6' : 'IPv4') : undefined,
-    localAddress: localAddress ?? undefined,
-    localPort: localPort ?? undefined,
-    encrypted: encrypted || undefined,
-    ...((encrypted || 'encrypted' in real) && NO_CERTIFICATE),
-  };
-  return new Proxy(real, {
-    get(target, key) {
-      if (Object.hasOwn(facts, key)) return facts[key];
-      const value: unknown = Reflect.get(target, key);
-      return typeof value === 'function' && key !== 'constructor' ? value.bind(target) : value;
-    },
-    set: (target, key, value) => Reflect.set(target, key, value),
-  });
-}
-
 /** Makes the request look as it did to the main process. Call it only for a signed claim. */
-export function restoreClient(request: IncomingMessage, claim: Claim): void {
-  const client = JSON.parse(claim.client) as Client;
-  const [, , , , , given, authorization] = client;
+export function restoreClient(
+  request: IncomingMessage,
+  response: ServerResponse,
+  claim: Claim,
+): void {
+  const [remoteAddress, remotePort, localAddress, localPort, encrypted, given, authorization] =
+    JSON.parse(claim.client) as Client;
   const replaced = (name: string): boolean =>
     name === FORWARDED_HEADER ||
     isClientHeader(name) ||
     (authorization && name === 'authorization');
   replaceHeaders(request, replaced, given);
-  const socket = clientSocket(request.socket, client);
+  const socket = clientSocket(request.socket, response, {
+    remoteAddress: remoteAddress ?? undefined,
+    remotePort: remotePort ?? undefined,
+    localAddress: localAddress ?? undefined,
+    localPort: localPort ?? undefined,
+    encrypted: encrypted || undefined,
+  });
   Object.assign(request, { socket, client: socket });
 }

@@ -13,6 +13,7 @@ import { RemoteRoutes } from '../nest/router/remote-routes.js';
 import { beforeClosing } from '../nest/shutdown/before-closing.js';
 import type { Settings } from '../options/settings.js';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
+import { CALL_PATH } from '../protocol/provider-call.js';
 import type { Address } from '../remote/discovery/endpoint.js';
 import { ClosingReplica } from './closing-replica.js';
 import {
@@ -33,12 +34,14 @@ import { writeError } from './write-answer.js';
 /** Ends a loop of processes whose secrets differ, in which none can trust the others' word. */
 const MOST_HOPS = 4;
 
-/** The route of provider calls is each process's own. */
-const OWN_PATHS = '/_rest-proxy/';
+/** That route is each process's own. */
+const isProviderCall = (target: string): boolean =>
+  target.includes(CALL_PATH) && target.split('?')[0]!.includes(CALL_PATH);
 
 /** One of the app's services, as this process sees it. */
 export interface ForwardedService {
   readonly name: string;
+  /** It runs elsewhere, and has routes. */
   readonly remote: boolean;
   /** This process was started to serve it, so its requests are expected to come forwarded. */
   readonly served: boolean;
@@ -66,8 +69,7 @@ export class Forwarding {
 
   constructor(
     services: readonly ForwardedService[],
-    nest: NestInternals,
-    host: HttpAdapterHost,
+    private readonly nest: NestInternals,
     private readonly runtime: ClientRuntime,
   ) {
     for (const service of services) {
@@ -75,8 +77,10 @@ export class Forwarding {
       this.#byName.set(entry.name, entry);
       this.#byEncoded.set(entry.encoded, entry);
     }
-    const anyRemote = services.some(({ remote }) => remote);
-    this.#history = anyRemote ? new WeakMap() : undefined;
+    this.#history = services.some(({ remote }) => remote) ? new WeakMap() : undefined;
+  }
+
+  start(host: HttpAdapterHost): void {
     interceptRequests(host, (request, response, route) =>
       this.#intercept(request, response, route),
     );
@@ -86,8 +90,10 @@ export class Forwarding {
           this.#admit(request, response, claimOf(request));
       });
       beforeClosing(adapter, this.#replica);
-      if (anyRemote)
-        this.#routes = new RemoteRoutes(nest, adapter, (...late) => this.#forwardLate(...late));
+      if (this.#history)
+        this.#routes = new RemoteRoutes(this.nest, adapter, (...late) =>
+          this.#forwardLate(...late),
+        );
     });
   }
 
@@ -112,7 +118,7 @@ export class Forwarding {
     if (!service || !isSigned(request, claim, service.secrets)) return false;
     this.#replica.watch(request.socket, response);
     this.#history?.set(request, { hops: claim.hops, service: service.name });
-    restoreClient(request, claim);
+    restoreClient(request, response, claim);
     return true;
   }
 
@@ -146,7 +152,8 @@ export class Forwarding {
 
   #forward(name: string, request: IncomingMessage, response: ServerResponse): boolean {
     const service = this.#byName.get(name)!;
-    if (!service.forward || request.url!.startsWith(OWN_PATHS)) return false;
+    const target = targetOf(request);
+    if (!service.forward || isProviderCall(target)) return false;
     const { hops = 0, service: sentTo } = this.#history!.get(request) ?? {};
     if (sentTo === name || hops >= MOST_HOPS) {
       const problem =
@@ -164,7 +171,6 @@ export class Forwarding {
       writeError(response, 502, problem);
       return true;
     }
-    const target = targetOf(request);
     const outgoing = {
       request,
       target,
@@ -188,7 +194,13 @@ export class Forwarding {
       const { address, options } = service.target();
       service.bound = {
         generation,
-        upstream: new Upstream(service.name, address, options, this.runtime),
+        upstream: new Upstream(
+          service.name,
+          address,
+          options,
+          this.runtime,
+          this.nest.config.getGlobalPrefix(),
+        ),
       };
     }
     return service.bound.upstream;

@@ -3,7 +3,9 @@
 import type { Type } from '@nestjs/common';
 import { ENHANCER_KEYS, methodsOf, NEST, read } from '../contract/metadata.js';
 import { contractOf } from '../contract/registry.js';
+import type { Module } from '../nest/container/nest-internals.js';
 import { ROUTE_OWNER, type RouteOwner } from '../nest/router/remote-routes.js';
+import type { Layout } from '../services/layout.js';
 import { adopt } from '../serving/adopt/adopt.js';
 
 /** What would make Nest inject something, or us or another package run the method. */
@@ -11,6 +13,11 @@ const LEFT_OUT = /^(rest-proxy:|self:|optional:|scope:|microservices:|SCHEDULE|E
 
 /** Swagger's compiler plugin may set it on the real class at any time. */
 const SWAGGER_FACTORY = '_OPENAPI_METADATA_FACTORY';
+
+function pluginMetadataOf(type: object | null): object {
+  const factory = type && (Reflect.get(type, SWAGGER_FACTORY) as (() => object) | undefined);
+  return factory ? { ...pluginMetadataOf(Object.getPrototypeOf(type)), ...factory.call(type) } : {};
+}
 
 function copyMetadata(from: object, to: object, member?: string): void {
   for (const key of Reflect.getMetadataKeys(from, member!) as unknown[]) {
@@ -22,17 +29,17 @@ function copyMetadata(from: object, to: object, member?: string): void {
 const named = <T extends object>(target: T, value: string): T =>
   Object.defineProperty(target, 'name', { value });
 
-/** False for `/` and `/:slug`, under which lies the whole app. */
-function startsFixed(controller: Type, method: object): boolean {
+/** None for `/` and `/:slug`, under which lies the whole app. */
+function firstSegments(controller: Type, method: object): string[] {
   const paths = (target: object): string[] =>
     [read<string | string[]>(NEST.path, target) ?? ''].flat();
-  return paths(controller).every((base) =>
-    paths(method).every((path) => /^\/*[\w-]/.test(`${base}/${path}`)),
+  return paths(controller).flatMap((base) =>
+    paths(method).flatMap((path) => /^\/*([\w.-]+)(?:\/|$)/.exec(`${base}/${path}`)?.[1] ?? []),
   );
 }
 
 /** @param bindsMiddleware Whether one of the service's modules has `configure`. */
-export function standInFor(controller: Type, service: string, bindsMiddleware: boolean): Type {
+function standInFor(controller: Type, service: string, bindsMiddleware: boolean): Type {
   // A contract's routes are copied to its implementation only by this.
   const contract = contractOf(controller);
   if (contract) adopt(controller, contract);
@@ -40,18 +47,30 @@ export function standInFor(controller: Type, service: string, bindsMiddleware: b
   const standIn = named(class {}, controller.name);
   copyMetadata(controller, standIn);
   Reflect.deleteMetadata(NEST.parameterTypes, standIn);
-  Object.defineProperty(standIn, SWAGGER_FACTORY, {
-    get: () => Reflect.get(controller, SWAGGER_FACTORY),
-  });
+  Object.defineProperty(standIn, SWAGGER_FACTORY, { value: () => pluginMetadataOf(controller) });
   for (const [name, [method]] of methodsOf(controller.prototype)) {
     if (read(NEST.path, method!) === undefined) continue;
     const value = named(() => {}, method!.name);
     copyMetadata(method!, value);
     copyMetadata(controller, standIn, name);
     copyMetadata(controller.prototype, standIn.prototype, name);
-    const subtree = bindsMiddleware && startsFixed(controller, method!);
-    Reflect.defineMetadata(ROUTE_OWNER, { service, subtree } satisfies RouteOwner, value);
+    const folders = bindsMiddleware ? firstSegments(controller, method!) : [];
+    Reflect.defineMetadata(ROUTE_OWNER, { service, folders } satisfies RouteOwner, value);
     Object.defineProperty(standIn.prototype, name, { value, writable: true, configurable: true });
   }
   return standIn;
+}
+
+/** Call it when the remote services' modules among `modules` have been emptied. */
+export function addStandIns(layout: Layout, modules: readonly Module[]): void {
+  for (const module of modules) {
+    const service = layout.serviceOf(module);
+    const controllers = layout.removed.get(module)?.controllers;
+    if (!service || !controllers) continue;
+    const bindsMiddleware = [...service.modules].some(
+      ({ metatype }) => 'configure' in metatype.prototype,
+    );
+    for (const { metatype } of controllers.values())
+      module.addController(standInFor(metatype as Type, service.name, bindsMiddleware));
+  }
 }

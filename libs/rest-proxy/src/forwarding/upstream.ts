@@ -50,6 +50,7 @@ export class Upstream {
     address: Address,
     private readonly options: Settings,
     runtime: ClientRuntime,
+    private readonly globalPrefix: string,
   ) {
     ({ pool: this.pool, discovery: this.#discovery } = clusterOf(
       service,
@@ -97,8 +98,12 @@ export class Upstream {
     this.#failing = false;
   }
 
-  #newLink({ base, headers }: Endpoint): Link {
-    const url = new URL(base);
+  #newLink({ base: given, headers }: Endpoint): Link {
+    const url = new URL(given);
+    // A service's URL may end with the app's prefix, which the client's path has already.
+    const prefix = `/${this.globalPrefix.replace(/^\/+|\/+$/g, '')}`;
+    const base =
+      prefix !== '/' && url.pathname.endsWith(prefix) ? given.slice(0, -prefix.length) : given;
     const host = headers?.host ?? url.host;
     const route = routeTo(url, new URL(`${url.protocol}//${host}`), this.options);
     const lines = Object.entries({ host, ...headers, ...route.forwarder?.headers });

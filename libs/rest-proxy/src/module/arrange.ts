@@ -1,6 +1,7 @@
 // What happens to an app with marked modules between Nest's scan and the building of its classes.
 import type { NestContainer } from '@nestjs/core';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import { addStandIns } from '../forwarding/stand-in-controller.js';
 import type { Build } from '../nest/container/before-build.js';
 import { dependencyFinder } from '../nest/container/module-graph.js';
 import type { Module } from '../nest/container/nest-internals.js';
@@ -98,6 +99,7 @@ export async function arrange(
   throwIfAny(problems);
   if (roles) roles.apply((kept) => rewiring.apply(kept));
   else rewiring.apply(new Set());
+  addStandIns(layout, modules);
 
   for (const needed of dependencyFinder()(own.providers.get(MODULE_OPTIONS)!)) {
     const callee = rewiring.clients.get(needed);

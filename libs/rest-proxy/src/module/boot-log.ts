@@ -4,6 +4,7 @@ import { logger } from '../log/logger.js';
 import { messageEnhancersWarning } from '../nest/container/message-enhancers.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
+import { forwardingLines } from './start-forwarding.js';
 
 function where(route: MethodRoute): string {
   if (route.placement === 'unresolved') return 'unresolved';
@@ -93,7 +94,11 @@ export class BootLog {
 
   async write(entries: readonly ServiceMapEntry[], directory: Directory): Promise<void> {
     const isNew = (line: string): boolean => !this.#said.has(line) && Boolean(this.#said.add(line));
-    const lines = [...entries.flatMap(placementLines), ...middlewareLines(entries)];
+    const lines = [
+      ...forwardingLines(directory),
+      ...entries.flatMap(placementLines),
+      ...middlewareLines(entries),
+    ];
     for (const line of lines.filter(isNew)) logger.log(line);
     for (const line of (await warningsOf(directory)).filter(isNew)) logger.warn(line);
     const routes = entries.flatMap(({ methods }) => methods);

@@ -25,6 +25,7 @@ import { adopt } from '../serving/adopt/adopt.js';
 import { noSecret } from '../steps/sign.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
+import { movedContract, remoteModuleOf } from './moved-contract.js';
 import { Plan, type PlanInput, type Reroute } from './plan.js';
 import { ProviderBinder } from './provider-binder.js';
 import { mounted } from './remote-mount.js';
@@ -157,7 +158,8 @@ export class Directory {
     let plan = own ? undefined : this.#plans.get(contract);
     if (plan) return plan;
     const implemented = (): boolean => this.implementationOf(contract) !== undefined;
-    plan = this.#newPlan({ descriptor: describe(contract), own, implemented });
+    const inModule = this.providers && movedContract(this.providers, contract);
+    plan = this.#newPlan({ descriptor: describe(contract), own, implemented, inModule });
     if (!own) this.#plans.set(contract, plan);
     return plan;
   }
@@ -231,6 +233,7 @@ export class Directory {
       const app = new AppRoutes(this.moduleRef);
       const module = (): object | undefined =>
         this.implementationOf(contract)?.module.metatype ??
+        remoteModuleOf(this.providers?.layout, contract)?.metatype ??
         app.routedModule((type) => contractOf(type) === contract);
       return mounted(bindRemote(service, method, decision, runtime), app, module);
     }

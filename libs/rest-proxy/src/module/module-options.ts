@@ -2,6 +2,7 @@ import { checkClientOptions, CLIENT_CHECKS, type ClientOptions } from '../call/c
 import type { Contract, ContractDescriptor } from '../contract/descriptor.js';
 import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import {
+  aBoolean,
   aFunction,
   aString,
   isRecord,
@@ -18,6 +19,8 @@ import { aDuration, type Duration } from '../options/duration.js';
 export interface ServiceOptions extends ClientOptions {
   /** Options for single methods, by `'Contract.method'`. */
   methods?: Readonly<Record<string, ClientOptions>>;
+  /** Outranks the module's `forward` for this service. */
+  forward?: boolean;
 }
 
 /** Contract classes, or whole modules of them (`import * as contracts`). */
@@ -38,6 +41,11 @@ export interface RestProxyOptions extends ClientOptions {
   ignoreMiddleware?: readonly string[] | boolean;
   /** How long calls in flight may go on when the app closes. Default: `'25s'`. */
   shutdownTimeout?: Duration;
+  /**
+   * Whether requests for the routes of a remote service's modules are passed on to it. Turn it off
+   * if a gateway routes them. Default: `true`.
+   */
+  forward?: boolean;
 }
 
 const each =
@@ -52,6 +60,7 @@ const each =
 export const checkServiceOptions: Check = shape({
   ...CLIENT_CHECKS,
   methods: each(checkClientOptions),
+  forward: aBoolean,
 });
 
 export const checkModuleOptions: Check = shape({
@@ -60,6 +69,7 @@ export const checkModuleOptions: Check = shape({
   baseUrl: checkUrl,
   resolveUrl: aFunction,
   shutdownTimeout: aDuration,
+  forward: aBoolean,
   ignoreMiddleware: (value, name) =>
     typeof value === 'boolean' ? [] : listOf(aString)(value, name),
   contracts: (_value, name) => [

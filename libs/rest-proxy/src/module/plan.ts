@@ -43,6 +43,8 @@ export interface PlanInput {
   readonly outer?: ClientOptions | undefined;
   /** For a provider: whether this app builds it. That has settled its placement. */
   readonly built?: boolean;
+  /** For a contract whose controller is in a remote service's module. */
+  readonly inModule?: { readonly options: ClientOptions; readonly address: Address | undefined };
   readonly implemented: () => boolean;
   readonly reroute?: Reroute | null | undefined;
   /** The address that `resolveUrl` gives the service, unless it is known to give none. */
@@ -95,6 +97,7 @@ export class Plan {
     const configured = `services['${service}']`;
     const levels: [source: string, options: ClientOptions | undefined][] = [
       ['forRoot', defaults],
+      ['its module', this.input.inModule?.options],
       [SECRET_VARIABLE, { secret: this.#secret }],
       [configured, this.#service],
       ['@Proxyable', outer],
@@ -138,7 +141,8 @@ export class Plan {
     const address =
       options.url !== undefined
         ? { url: options.url, source }
-        : (this.input.resolved() ??
+        : (this.input.inModule?.address ??
+          this.input.resolved() ??
           (fallback === undefined ? undefined : { url: fallback, source: 'baseUrl' }) ??
           (transportUrl === undefined ? undefined : { url: transportUrl, source: 'transport' }));
     if (!address) {

@@ -184,7 +184,7 @@ function root(
       ]);
     }
     await checkAtBoot(directory, listed ?? []);
-    if (directory.providers) startServices(directory.providers, host);
+    if (directory.providers) startServices(directory, host);
     return directory;
   };
   const own = [Directory, ServiceMap, RestProxyFactory, RestProxyEvents];

@@ -16,8 +16,8 @@ export const ROUTE_OWNER = 'rest-proxy:route-owner';
 
 export interface RouteOwner {
   readonly service: string;
-  /** The service's middleware may answer requests under the route's path that no route does. */
-  readonly subtree: boolean;
+  /** Segments of its path, under which the service's middleware may answer where no route does. */
+  readonly folders: readonly string[];
 }
 
 const SERVICE = Symbol('RestProxy service');
@@ -60,6 +60,8 @@ const takes = ({ verb }: Route, given: string): boolean =>
 export class RemoteRoutes {
   /** In the order in which they are tried. */
   readonly #routes: Route[] = [];
+  /** The paths of those `folders`, in lower case. */
+  readonly #folders = new Map<string, Route>();
   /** It rules out most requests for local routes at once. */
   #mayBeRemote: RegExp | undefined;
   readonly #express: { readonly request: object } | undefined;
@@ -92,10 +94,11 @@ export class RemoteRoutes {
   }
 
   #remoteStarts(): RegExp {
-    const starts = new Set(
-      this.#routes.flatMap(({ owner, start }) => (owner ? start.replaceAll('.', '\\.') : [])),
+    const remote = this.#routes.flatMap(({ owner, start }) => (owner ? start : []));
+    const starts = [...new Set([...remote, ...this.#folders.keys()])].map((each) =>
+      each.replaceAll('.', '\\.'),
     );
-    return new RegExp(starts.size > 0 ? `^(?:${[...starts].join('|')})` : '(?!)', 'i');
+    return new RegExp(starts.length > 0 ? `^(?:${starts.join('|')})` : '(?!)', 'i');
   }
 
   #find(request: IncomingMessage, path: string): Route | undefined {
@@ -114,7 +117,7 @@ export class RemoteRoutes {
     const asked = verb === 'OPTIONS' && request.headers['access-control-request-method'];
     const meant = asked ? routes.filter((route) => takes(route, asked) && fits(route)) : [];
     if (meant.length > 0) return meant.find(kept) ?? meant[0];
-    return routes.find(({ owner, start }) => owner?.subtree && `${lower}/`.startsWith(`${start}/`));
+    return [...this.#folders].find(([folder]) => `${lower}/`.startsWith(`${folder}/`))?.[1];
   }
 
   /** Filters use what Express adds, such as `hostname`. Giving that to the request itself is slow. */
@@ -126,6 +129,10 @@ export class RemoteRoutes {
   #add(route: Route, at: number = this.#routes.length): void {
     this.#routes.splice(at, 0, route);
     this.#mayBeRemote = undefined;
+    for (const name of route.owner?.folders ?? []) {
+      const index = `${route.start}/`.indexOf(`/${name.toLowerCase()}/`);
+      if (index >= 0) this.#folders.set(route.start.slice(0, index + name.length + 1), route);
+    }
   }
 
   #watchFastify(adapter: HttpServer): void {

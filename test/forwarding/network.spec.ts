@@ -1,0 +1,342 @@
+import { once } from 'node:events';
+import { connect, createServer, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { All, Controller, Get, Module, Req } from '@nestjs/common';
+import fc from 'fast-check';
+import { Proxyable, ServiceMap } from 'nestjs-rest-proxy';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import {
+  hasOpenssl,
+  listening,
+  makeCertificates,
+  serve,
+  serveProxy,
+  serveText,
+  stoppedUrl,
+} from '../network/servers.js';
+import { failureOf, moduleOf, PLATFORMS } from '../support/apps.js';
+import { billingAt, open, send, startBilling, startProcess } from './split.js';
+
+const ran: unknown[] = [];
+
+@Controller('bills')
+class BillController {
+  @All() handle(@Req() { body, socket, protocol }) {
+    ran.push(body?.id);
+    return { protocol, authorized: socket.authorized };
+  }
+}
+
+@Proxyable('billing')
+@Module({ controllers: [BillController] })
+class BillingModule {}
+
+@Controller('search')
+class SearchController {
+  @Get() who(@Req() { ip }) {
+    return { ip };
+  }
+}
+
+@Proxyable('search')
+@Module({ controllers: [SearchController] })
+class SearchModule {}
+
+@Controller('own')
+class OwnController {
+  @Get() get() {
+    return 'own';
+  }
+}
+
+const imports = [BillingModule, SearchModule, moduleOf({ controllers: [OwnController] })];
+const post = (id) => ({
+  method: 'POST',
+  headers: { 'content-type': 'application/json' },
+  body: JSON.stringify({ id }),
+});
+
+async function kept(starting) {
+  const started = await starting;
+  onTestFinished(() => started.close());
+  return started;
+}
+
+const mainFor = (url, more = {}) =>
+  kept(startProcess('main', billingAt([url].flat().join()), { imports, ...more }));
+
+describe('a service that fails', () => {
+  it.each(PLATFORMS)(
+    'gives 503 if it is down, and harms no other route, on %s',
+    async (platform) => {
+      const main = await mainFor(await stoppedUrl(), { platform });
+      for (const options of [{}, post(1)]) {
+        expect((await send(main.url, '/bills', options)).json()).toEqual({
+          message: 'The service billing is not available',
+          error: 'Service Unavailable',
+          statusCode: 503,
+        });
+      }
+      expect((await send(main.url, '/own')).text).toBe('own');
+      expect(main.logs).toContain('log Forwards to billing: the routes of BillController');
+      expect(main.logs.filter((line) => line.includes('cannot be forwarded'))).toEqual([
+        expect.stringContaining('ECONNREFUSED'),
+      ]);
+    },
+  );
+
+  it('has a request that was never sent go to another replica, with its body', async () => {
+    const up = await serve((request, response) => request.pipe(response));
+    const main = await mainFor([await stoppedUrl(), await stoppedUrl(), up.url]);
+    const body = 'x'.repeat(200_000);
+    for (let count = 0; count < 6; count++)
+      expect((await send(main.url, '/bills', { method: 'POST', body })).text).toBe(body);
+    expect(up.requests).toHaveLength(6);
+  });
+
+  it('has nothing else repeated', async () => {
+    const replicas = [
+      await serve(({ socket }) => socket.destroy()),
+      await serve(({ socket }) => socket.destroy()),
+    ];
+    const main = await mainFor(replicas.map(({ url }) => url));
+    expect((await send(main.url, '/bills')).status).toBe(502);
+    expect(replicas.flatMap(({ requests }) => requests)).toHaveLength(1);
+  });
+
+  it.each([
+    ['no HTTP', 'hello\r\n\r\n'],
+    ['two lengths', 'HTTP/1.1 200 OK\r\ncontent-length: 1\r\ncontent-length: 2\r\n\r\nab'],
+    [
+      'a length and chunks',
+      'HTTP/1.1 200 OK\r\ncontent-length: 1\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n',
+    ],
+    ['a signed length', 'HTTP/1.1 200 OK\r\ncontent-length: +1\r\n\r\na'],
+    ['another coding', 'HTTP/1.1 200 OK\r\ntransfer-encoding: gzip\r\n\r\n'],
+    ['a space in a name', 'HTTP/1.1 200 OK\r\ncontent-length : 0\r\n\r\n'],
+    ['a bare line feed', 'HTTP/1.1 200 OK\r\na: b\ncontent-length: 0\r\n\r\n'],
+    ['an upgrade', 'HTTP/1.1 101 Switching Protocols\r\n\r\n'],
+  ])('gives 502 for an answer with %s', async (_name, text) => {
+    const main = await mainFor((await serveText(text)).url);
+    expect((await send(main.url, '/bills')).json().message).toBe(
+      'The service billing gave no valid answer',
+    );
+  });
+
+  it.each([
+    'content-length: 9\r\n\r\nhalf',
+    'transfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n',
+    'transfer-encoding: chunked\r\n\r\n2\r\nhalf\r\n0\r\n\r\n',
+  ])('does not pass %j off as whole', async (text) => {
+    const main = await mainFor((await serveText(`HTTP/1.1 200 OK\r\n${text}`)).url);
+    expect((await failureOf(send(main.url, '/bills'))).code).toBe('ECONNRESET');
+  });
+});
+
+describe('connections', () => {
+  it('give each client its own answer, however the bytes arrive', async () => {
+    let answer: (socket: Socket) => unknown;
+    const raw = await listening(
+      createServer({ noDelay: true }, (socket) => socket.on('data', () => answer(socket))),
+    );
+    const main = await mainFor(raw.url);
+    const part = fc.stringMatching(/^(0\r\n\r\n|\r\n|[a-z]){1,9}$/);
+    const framing = fc.constantFrom('length', 'chunked', 'close', 'surplus');
+    const property = fc.asyncProperty(
+      fc.array(part, { maxLength: 4 }),
+      framing,
+      fc.integer({ min: 1, max: 90 }),
+      async (parts, kind, step) => {
+        const body = parts.join('');
+        const chunks = parts
+          .map((each) => `${each.length.toString(16)};a=b\r\n${each}\r\n`)
+          .join('');
+        const rest =
+          { chunked: `Transfer-Encoding: chunked\r\n\r\n${chunks}0\r\n\r\n`, close: `\r\n${body}` }[
+            kind
+          ] ?? `Content-Length: ${body.length}\r\n\r\n${body}`;
+        const text = `HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\n${rest}`;
+        answer = async (socket) => {
+          if (kind === 'surplus') return socket.write(`${text}HTTP/1.1 200 OK\r\n`);
+          for (let at = 0; at < text.length; at += step)
+            await nextTurn(socket.write(text.slice(at, at + step)));
+          return kind === 'close' && socket.end();
+        };
+        expect((await send(main.url, '/bills')).text).toBe(body);
+      },
+    );
+    await fc.assert(property, { seed: 20, numRuns: 120 });
+    expect(raw.seen.connections).toBeLessThan(100);
+  });
+
+  it('are not used again after an answer that came before the whole body', async () => {
+    const early = await serve((request, response) =>
+      response.writeHead(request.method === 'POST' ? 413 : 200).end(),
+    );
+    const main = await mainFor(early.url);
+    const { request, response } = open(main.url, '/bills', {
+      method: 'POST',
+      headers: { 'content-length': 99 },
+    });
+    request.write('start');
+    expect((await response).statusCode).toBe(413);
+    request.destroy();
+    expect((await send(main.url, '/bills')).status).toBe(200);
+    expect(early.seen.connections).toBe(2);
+  });
+
+  it("have no time limit, end when the client leaves, and are cut at the shutdown's limit", async () => {
+    const silent = await serve(() => {});
+    const main = await mainFor(silent.url, { options: { timeout: 1, shutdownTimeout: 50 } });
+    const [leaving, staying] = [open(main.url, '/bills'), open(main.url, '/bills')];
+    for (const { request } of [leaving, staying]) request.end();
+    await vi.waitFor(() => expect(silent.requests).toHaveLength(2), 10_000);
+    leaving.request.destroy();
+    await vi.waitFor(() => expect(silent.open.size).toBe(1), 10_000);
+    await main.close();
+    expect((await staying.response).statusCode).toBe(502);
+  });
+
+  it('follow resolveUrl and setUrl', async () => {
+    const [first, second] = [
+      await serve((_, response) => response.end('1')),
+      await serve((_, response) => response.end('2')),
+    ];
+    const options = { resolveUrl: (service) => (service === 'billing' ? first.url : undefined) };
+    const main = await kept(
+      startProcess('main', { REST_PROXY_BILLING_PLACEMENT: 'remote' }, { imports, options }),
+    );
+    expect((await send(main.url, '/bills')).text).toBe('1');
+    main.app.get(ServiceMap).setUrl('billing', second.url);
+    expect((await send(main.url, '/bills')).text).toBe('2');
+  });
+
+  it.runIf(hasOpenssl)(
+    "use the service's TLS and proxy, and lend no client its certificate",
+    async () => {
+      const { ca, client, byAddress } = makeCertificates();
+      const httpsOptions = { ...byAddress, ca, requestCert: true };
+      const billing = await kept(startBilling({ imports, nest: { httpsOptions } }));
+      const url = billing.url.replace('http', 'https');
+      const proxy = await serveProxy({ port: Number(new URL(url).port) });
+      for (const more of [{}, { proxy: proxy.url }]) {
+        const main = await mainFor(url, {
+          options: { services: { billing: { tls: { ca, ...client }, ...more } } },
+        });
+        expect((await send(main.url, '/bills')).json()).toEqual({
+          protocol: 'http',
+          authorized: false,
+        });
+      }
+      expect(proxy.requests.map(({ method }) => method)).toEqual(['CONNECT']);
+      expect((await send((await mainFor(url)).url, '/bills')).status).toBe(503);
+    },
+  );
+});
+
+describe.each(PLATFORMS)('several processes on %s', (platform) => {
+  const definition = { platform, imports };
+
+  it('lose no request, and run none twice, while a replica closes', async () => {
+    const replicas = [
+      await kept(startBilling(definition, 'a')),
+      await kept(startBilling(definition, 'b')),
+    ];
+    const main = await mainFor(
+      replicas.map(({ url }) => url),
+      { platform },
+    );
+    ran.length = 0;
+    let [next, closed] = [0, false];
+    const statuses = new Set();
+    const lane = async () => {
+      while (!closed) statuses.add((await send(main.url, '/bills', post(next++))).status);
+    };
+    const lanes = Promise.all(Array.from({ length: 8 }, lane));
+    await vi.waitFor(() => expect(replicas[0].seen.length).toBeGreaterThan(20), 10_000);
+    await replicas[0].close();
+    closed = true;
+    await lanes;
+    expect([...statuses]).toEqual([200]);
+    expect([ran.length, new Set(ran).size]).toEqual([next, next]);
+  });
+
+  it('send a request again that met the closing of an idle connection', async () => {
+    const [closing, other] = [
+      await kept(startBilling(definition, 'a')),
+      await kept(startBilling(definition, 'b')),
+    ];
+    // It holds back what the replica sends, as a slow network would.
+    let back: Socket;
+    const slow = await listening(
+      createServer({ allowHalfOpen: true }, (socket) => {
+        back = connect({
+          port: Number(new URL(closing.url).port),
+          host: '127.0.0.1',
+          allowHalfOpen: true,
+        });
+        socket.pipe(back.on('error', () => {})).pipe(socket);
+        socket.on('close', () => back.destroy());
+      }),
+    );
+    const main = await mainFor([slow.url, other.url], { platform });
+    while (closing.seen.length === 0) await send(main.url, '/bills');
+    back!.pause();
+    const closed = closing.close();
+    await vi.waitFor(() => expect(back.readableLength).toBeGreaterThan(0), 10_000);
+    ran.length = 0;
+    const [front] = slow.open;
+    void once(front!, 'data').then(() => back.resume());
+    let count = 0;
+    while (back!.isPaused() && !back!.destroyed && count < 50)
+      expect((await send(main.url, '/bills', post(count++))).headers['x-process']).toBe('b');
+    expect([count < 50, ran.length]).toEqual([true, count]);
+    await closed;
+  });
+
+  it("pass on a request for another service's route, with its client", async () => {
+    const search = await kept(startProcess('search', { REST_PROXY_SERVE: 'search' }, definition));
+    const billing = await kept(
+      startBilling(definition, 'billing', { REST_PROXY_SEARCH_URL: search.url }),
+    );
+    const variables = { REST_PROXY_SEARCH_URL: billing.url, REST_PROXY_SEARCH_PLACEMENT: 'remote' };
+    const answer = await send(billing.url, '/search', { localAddress: '127.0.0.9' });
+    expect([answer.headers['x-process'], answer.json()]).toEqual(['search', { ip: '127.0.0.9' }]);
+    // The URL is another service's, which is a mistake even though that one knows the way.
+    const main = await kept(startProcess('main', variables, definition));
+    expect((await send(main.url, '/search')).status).toBe(508);
+  });
+
+  it.each([
+    ['the same secret', {}],
+    ['different secrets', { REST_PROXY_SECRET: 'another-secret-another-secret-another' }],
+  ])('end a loop with a clear error, given %s', async (_name, variables) => {
+    const url = await stoppedUrl();
+    const first = await mainFor(url, { platform });
+    await kept(
+      startProcess(
+        'second',
+        { ...billingAt(first.url), ...variables },
+        { ...definition, port: Number(new URL(url).port) },
+      ),
+    );
+    const answer = await send(first.url, '/bills', post(1));
+    expect([answer.status, answer.json().message]).toEqual([
+      508,
+      expect.stringMatching(/does not serve it.*REST_PROXY_SERVE=billing/),
+    ]);
+  });
+
+  it.each([{ forward: false }, { services: { billing: { forward: false } } }])(
+    'forward nothing with %j',
+    async (options) => {
+      const service = await serve();
+      const main = await mainFor(service.url, { platform, options });
+      expect((await send(main.url, '/bills')).json()).toMatchObject({
+        statusCode: 404,
+        message: 'Cannot GET /bills',
+      });
+      expect(service.requests).toEqual([]);
+    },
+  );
+});
