@@ -45,6 +45,11 @@ export class Transfer {
     return this.#over;
   }
 
+  /** Whether the answer marks its own end, so that it is cut short if its connection ends first. */
+  get chunked(): boolean {
+    return /chunked\s*$/i.test(String(this.#headers?.['transfer-encoding']));
+  }
+
   /** Takes the whole answer from a stream. */
   read(status: number, headers: ResponseHeaders, source: Readable): void {
     source

@@ -1,4 +1,5 @@
 import { buildConnector, Client, ProxyAgent, type Dispatcher } from 'undici';
+import { networkError } from '../call/errors/network-error.js';
 import type { Carrier } from '../remote/lane.js';
 import type { Route } from '../remote/route.js';
 import type { Transfer } from '../remote/transfer.js';
@@ -11,6 +12,7 @@ const DIALING = { timeout: 0, allowH2: false };
 interface Connection {
   readonly dispatcher: Dispatcher;
   readonly release: (whole: boolean) => void;
+  transfer: Transfer | undefined;
 }
 
 /**
@@ -28,10 +30,11 @@ export class UndiciCarrier implements Carrier {
 
   carry(transfer: Transfer): void {
     const { request, target: path, headers, body = null } = transfer;
-    const { dispatcher, release } = this.#idle.pop() ?? this.#open();
-    transfer.release = release;
+    const connection = this.#idle.pop() ?? this.#open();
+    connection.transfer = transfer;
+    transfer.release = connection.release;
     const options = { origin: this.#origin, method: request.method, path, headers, body };
-    dispatcher.dispatch(options, new Handler(transfer));
+    connection.dispatcher.dispatch(options, new Handler(transfer));
   }
 
   close(): Promise<unknown> {
@@ -42,10 +45,21 @@ export class UndiciCarrier implements Carrier {
     const { tunnel, handshake } = this.route;
     const first = tunnel?.handshake ?? handshake;
     let attempt: AbortController | undefined;
+    // Early releases of undici 7 take a chunked answer for whole if `connection: close` is cut short.
+    const onCut = (error?: NodeJS.ErrnoException): void => {
+      if (connection.transfer?.chunked && (!error || error.code === 'ECONNRESET'))
+        connection.transfer.fail(networkError('ECONNRESET', 'aborted', true));
+    };
     const connect: buildConnector.connector = (to, done) => {
       const { signal } = (attempt = new AbortController());
       // The route's server name: undici would take the host header's, or a proxy's address.
-      buildConnector({ ...(first as object), ...DIALING, signal })({ ...to, servername: '' }, done);
+      buildConnector({ ...(first as object), ...DIALING, signal })(
+        { ...to, servername: '' },
+        (...result) => {
+          result[1]?.once('end', onCut).once('error', onCut);
+          done(...result);
+        },
+      );
     };
     const client = (origin: string | URL): Client => new Client(origin, { ...OPTIONS, connect });
     const dispatcher = tunnel
@@ -59,11 +73,12 @@ export class UndiciCarrier implements Carrier {
         })
       : client(this.#origin);
     const release = (whole: boolean): void => {
+      connection.transfer = undefined;
       if (whole) return void this.#idle.push(connection);
       dispatcher.destroy(() => {});
       attempt?.abort();
     };
-    const connection = { dispatcher, release };
+    const connection: Connection = { dispatcher, release, transfer: undefined };
     return connection;
   }
 }
