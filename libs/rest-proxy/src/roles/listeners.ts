@@ -31,6 +31,11 @@ type Listener = Decorated<Subscription[]>;
 export const listenersOf = (wrapper: InstanceWrapper): Listener[] =>
   decoratedMethods(classOf(wrapper), KEYS.listener);
 
+const SUFFIX = '@OnEvent';
+
+/** Whether a callee stands for the listeners of a class, and not for an exported provider. */
+export const isForListeners = ({ name }: Callee): boolean => name.includes(SUFFIX);
+
 /** Wraps what a listener throws, to tell it from a failure to reach the listener. */
 const THREW = 'EventListenerError';
 
@@ -90,7 +95,7 @@ export class Listeners {
   #addCallee(service: Service, wrapper: InstanceWrapper, listeners: Listener[]): Callee {
     const members = standInFor(listeners, receiver(wrapper));
     const marked = markedClassOf(wrapper);
-    const name = this.layout.freeName(service.name, `${nameOf(wrapper)}@OnEvent`);
+    const name = this.layout.freeName(service.name, nameOf(wrapper) + SUFFIX);
     const callee: Callee = {
       service,
       name,

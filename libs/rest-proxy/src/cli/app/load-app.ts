@@ -1,8 +1,9 @@
 import type { Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { CLIENT_FACTORY } from '../../module/scan.js';
-import type { Module } from '../../nest/container/nest-internals.js';
+import { containerOf, type Module } from '../../nest/container/nest-internals.js';
 import { previewMiddleware } from '../../nest/preview/preview-middleware.js';
+import { layouts, type Layout } from '../../services/layout.js';
 import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
 import { messageOf, UsageError } from '../usage-error.js';
 
@@ -16,6 +17,8 @@ export interface LoadedApp {
   readonly host: HttpAdapterHost;
   readonly root: Module;
   readonly modules: readonly Module[];
+  /** Absent if no module or provider is marked. */
+  readonly layout: Layout | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -40,7 +43,8 @@ export async function loadApp(file: string, options: AppOptions): Promise<Loaded
   }
   const root = modules.find(({ metatype }) => metatype === type)!;
   const [moduleRef, host] = [context.get(nest.ModuleRef), context.get(nest.HttpAdapterHost)];
-  return { moduleRef, host, root, modules, warnings };
+  const layout = layouts.get(containerOf(moduleRef));
+  return { moduleRef, host, root, modules, layout, warnings };
 }
 
 export const isOurs = (module: Module): boolean => CLIENT_FACTORY in module.metatype;

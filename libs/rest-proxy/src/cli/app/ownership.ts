@@ -7,15 +7,25 @@ export type Owners = ReadonlyMap<Module, readonly string[]>;
 /**
  * A service owns the modules that declare its implementations, and those that only its modules
  * import. The root module hands nothing down: it imports the whole app, whatever else it does.
+ *
+ * @param marked The modules of marked services. The app has worked out what those own.
  */
-export async function ownersOf(root: Module, declaring: Owners): Promise<Owners> {
+export async function ownersOf(
+  root: Module,
+  declaring: Owners,
+  marked: Owners,
+  modules: readonly Module[],
+): Promise<Owners> {
+  // What a module imports may be a view of a marked one.
+  const byToken = new Map(modules.map((module) => [module.token, module]));
   const owners = new Map([[root, declaring.get(root) ?? []]]);
   // A module whose owners have shrunk is added again, so circular imports settle too.
   const pending = new Set([root]);
   for (const module of pending) {
     pending.delete(module);
-    const handed = module === root ? [] : owners.get(module)!;
-    for (const imported of await declaredImports(module)) {
+    const handed = module === root || marked.has(module) ? [] : owners.get(module)!;
+    for (const { token } of await declaredImports(module)) {
+      const imported = byToken.get(token)!;
       const known = owners.get(imported);
       const left =
         declaring.get(imported) ?? (known ?? handed).filter((owner) => handed.includes(owner));
@@ -24,5 +34,5 @@ export async function ownersOf(root: Module, declaring: Owners): Promise<Owners>
       pending.add(imported);
     }
   }
-  return owners;
+  return new Map([...owners, ...marked]);
 }

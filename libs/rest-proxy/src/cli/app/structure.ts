@@ -5,6 +5,8 @@ import { dependenciesOf } from '../../nest/container/dependencies.js';
 import type { Implementation } from '../../nest/container/implementation.js';
 import { providerFor, stableName } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
+import { describeProvider } from '../../provider-calls/provider-descriptor.js';
+import { isConstant } from '../../services/callees.js';
 import { isOurs, type LoadedApp } from './load-app.js';
 import { ownersOf } from './ownership.js';
 
@@ -22,7 +24,7 @@ export interface Tie {
   readonly provider: Place;
 }
 
-/** An injection of a contract's client. */
+/** An injection of the client of a contract, or of a service's provider. */
 export interface Call {
   readonly injector: Place;
   readonly contract: ContractDescriptor;
@@ -34,6 +36,8 @@ export interface Service {
   /** The other services that have an implementation in one of its modules. */
   readonly housemates: readonly string[];
   readonly implementations: readonly (Implementation & { readonly contract: ContractDescriptor })[];
+  /** The providers that others may call. */
+  readonly providers: readonly string[];
 }
 
 export interface Structure {
@@ -45,7 +49,12 @@ export interface Structure {
 }
 
 /** The services that an app implements, and what crosses their borders. */
-export async function structureOf({ root, modules }: LoadedApp): Promise<Structure> {
+export async function structureOf({ root, modules, layout }: LoadedApp): Promise<Structure> {
+  const callees = layout?.callees ?? [];
+  const local = [...(layout?.services.values() ?? [])].filter(({ remote }) => !remote);
+  const marked = new Map(
+    local.flatMap(({ name, modules: own }) => [...own].map((module) => [module, [name]] as const)),
+  );
   const implementations = [...scan(modules).implementations].flatMap(([contract, found]) =>
     found.map((implementation) => ({ ...implementation, contract: describe(contract) })),
   );
@@ -54,15 +63,21 @@ export async function structureOf({ root, modules }: LoadedApp): Promise<Structu
   const declaredBy = (module: Module): string[] =>
     servicesIn(implementations.filter((each) => each.module === module));
   const declaring = new Map(implementations.map(({ module }) => [module, declaredBy(module)]));
-  const owners = await ownersOf(root, declaring);
+  const owners = await ownersOf(root, declaring, marked, modules);
   const serviceOf = new Map<unknown, string[]>(
     implementations.map(({ type, contract }) => [type, [contract.service]]),
   );
-  const placeOf = (wrapper: InstanceWrapper, module: Module, named: unknown): Place => ({
-    name: stableName(named),
-    module: stableName(module.metatype),
-    services: serviceOf.get(wrapper.metatype) ?? owners.get(module) ?? [],
-  });
+  const placeOf = (wrapper: InstanceWrapper, module: Module, named: unknown): Place => {
+    const service = layout?.serviceOf(module, wrapper);
+    return {
+      name: stableName(named),
+      module: stableName(module.metatype),
+      services:
+        service && !service.remote
+          ? [service.name]
+          : (serviceOf.get(wrapper.metatype) ?? owners.get(module) ?? []),
+    };
+  };
 
   const calls: Call[] = [];
   const ties = new Map<string, Tie>();
@@ -76,20 +91,34 @@ export async function structureOf({ root, modules }: LoadedApp): Promise<Structu
         const target = providerFor(module, token);
         if (isClientProvider(target))
           calls.push({ injector, contract: describe(token as Contract) });
-        if (!target?.host || isOurs(target.host)) continue;
+        const callee = callees.find(
+          (each) =>
+            each.token === token &&
+            (each.wrapper === target || each.callers.some(({ name }) => name === wrapper.name)),
+        );
+        if (callee && !injector.services.includes(callee.service.name))
+          calls.push({ injector, contract: describeProvider(callee) });
+        if (callee || !target?.host || isOurs(target.host)) continue;
+        // A client injects its own provider, and every process has a marked module's constants.
+        if (callees.some((each) => each.wrapper === target)) continue;
+        if (layout?.serviceOf(target.host) && isConstant(target)) continue;
         const tie = { injector, provider: placeOf(target, target.host, token) };
         if (crossesBorder(tie)) ties.set(JSON.stringify(tie), tie);
       }
     }
   }
 
-  const services = servicesIn(implementations).map((name): Service => {
+  const names = new Set([...servicesIn(implementations), ...local.map(({ name }) => name)]);
+  const services = [...names].sort().map((name): Service => {
     const owned = [...owners].filter(([module, all]) => all.includes(name) && !isOurs(module));
     return {
       name,
       modules: owned.map(([module]) => stableName(module.metatype)).sort(),
       housemates: [...new Set(owned.flatMap(([, all]) => all))].filter((other) => other !== name),
       implementations: implementations.filter(({ contract }) => contract.service === name),
+      providers: callees
+        .filter(({ service, wrapper }) => service.name === name && wrapper && !service.remote)
+        .map((callee) => callee.name),
     };
   });
   const crowded = [...declaring]

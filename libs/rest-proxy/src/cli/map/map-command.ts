@@ -18,7 +18,9 @@ const UNSEEN = 'Not seen: main.ts, which may add middleware, or turn "pipeline" 
 export async function mapCommand(files: readonly string[], options: MapOptions): Promise<Report> {
   if (options.svg) return draw(files, options);
   if (files.length > 1) throw new UsageError('Only --svg takes several modules.');
-  const preview = await previewApp(await loadApp(files[0]!, options));
+  const app = await loadApp(files[0]!, options);
+  const preview = await previewApp(app);
+  const providers = app.layout?.callees.map(({ name }) => name) ?? [];
   const { contracts, problems } = preview;
   const isInDoubt = contracts.some(({ methods }) =>
     methods.some((route) => route.placement === 'local' && route.way === 'pipeline'),
@@ -26,7 +28,9 @@ export async function mapCommand(files: readonly string[], options: MapOptions):
   const unseen = isInDoubt ? [UNSEEN] : [];
   return {
     data: { contracts, problems, unseen },
-    text: options.mermaid ? asMermaid(contracts) : [asTable(contracts), ...unseen].join('\n'),
+    text: options.mermaid
+      ? asMermaid(contracts)
+      : [asTable(contracts, providers), ...unseen].join('\n'),
     warnings: remarksOn(preview, ''),
     hasFindings: problems.length > 0,
   };

@@ -41,13 +41,20 @@ function linksOf({ contract, callers, methods }: ServiceMapEntry): Link[] {
   }));
 }
 
-export function asTable(entries: readonly ServiceMapEntry[]): string {
+/** @param providers The entries that are providers, which have only one way to be called locally. */
+export function asTable(entries: readonly ServiceMapEntry[], providers: readonly string[]): string {
   if (entries.length === 0) return 'Nothing in this app injects a contract.';
   return table([
     ['Contract', 'Called by', 'How', 'Goes to', 'Decided by'],
     ...entries
       .flatMap(linksOf)
-      .map(({ label, callers, how, target, why }) => [label, callers.join(', '), how, target, why]),
+      .map(({ label, callers, how, target, why }) => [
+        label,
+        callers.join(', '),
+        how,
+        target,
+        providers.includes(label) && how.startsWith('local') ? 'provided here' : why,
+      ]),
   ]);
 }
 

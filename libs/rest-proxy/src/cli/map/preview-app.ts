@@ -33,13 +33,14 @@ export async function previewApp(app: LoadedApp): Promise<Preview> {
     app.host,
     own.metatype,
   );
-  const problems = await checkAtBoot(directory, []).then(
+  const checked = await checkAtBoot(directory, []).then(
     () => [],
     (error: unknown) => {
       if (error instanceof RestProxyConfigError) return error.problems;
       throw error;
     },
   );
+  const problems = [...(app.layout?.problems ?? []), ...checked];
   const contracts = await new ServiceMap(directory).entries().catch((error: unknown) => {
     // Malformed options may leave nothing to decide by; the problems say why.
     if (problems.length > 0) return [];

@@ -57,8 +57,10 @@ export function systemOf(apps: readonly MappedApp[]): System {
   };
 
   for (const app of apps) {
-    for (const { name, implementations } of app.services)
-      box('service', app, name, ...implementations.map(({ contract }) => contract.name));
+    for (const { name, implementations, providers } of app.services) {
+      const contracts = implementations.map(({ contract }) => contract.name);
+      box('service', app, name, ...contracts, ...providers);
+    }
   }
   for (const app of apps) {
     for (const { injector, contract } of app.calls) {

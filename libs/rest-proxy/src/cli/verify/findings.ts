@@ -8,7 +8,7 @@ interface Common {
 
 /** What would fail once the service is remote. */
 export interface Problem extends Common {
-  readonly kind: 'no-route' | 'not-callable';
+  readonly kind: 'no-route' | 'not-callable' | 'stops-boot';
   readonly service: string;
   readonly message: string;
 }
@@ -16,15 +16,17 @@ export interface Problem extends Common {
 export type Finding = Problem | (Tie & Common & { readonly kind: 'tie' });
 
 /** Every form of `id`. */
-export const FINDING_ID = /^.+ \(.+\) injects .+ \(.+\)$|^.+ (has no route|cannot be called)$/;
+export const FINDING_ID =
+  /^.+ \(.+\) injects .+ \(.+\)$|^.+ (has no route|cannot be called|stops the boot)$/;
 
-export function findingsIn({ services, ties }: Structure): Finding[] {
+export function findingsIn({ services, ties }: Structure, more: readonly Problem[]): Finding[] {
   const findings = [
     ...ties.map(({ injector, provider }): Finding => {
       const id = `${injector.name} (${injector.module}) injects ${provider.name} (${provider.module})`;
       return { kind: 'tie', id, injector, provider };
     }),
     ...services.flatMap(problemsOf),
+    ...more,
   ];
   // By code unit, so that every machine sorts a baseline alike.
   return findings.sort((a, b) => +(a.id > b.id) - +(a.id < b.id));

@@ -1,11 +1,13 @@
-import { loadApp, type AppOptions } from '../app/load-app.js';
+import type { AppOptions } from '../app/load-app.js';
 import { structureOf } from '../app/structure.js';
 import { count, type Report } from '../report.js';
 import { UsageError } from '../usage-error.js';
 import { normalised, readBaseline, writeBaseline } from './baseline.js';
 import { findingsIn, type Finding } from './findings.js';
+import { forecastOf } from './forecast.js';
 import { standingsOf } from './standings.js';
-import { sectionsOf, summaryOf } from './verify-text.js';
+import { previewsOf } from './trials.js';
+import { forecastText, sectionsOf, summaryOf } from './verify-text.js';
 
 export interface VerifyOptions extends AppOptions {
   readonly baseline?: string;
@@ -17,22 +19,33 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
   if (updateBaseline && baseline === undefined) {
     throw new UsageError('--update-baseline needs the file: add --baseline <file>.');
   }
-  const app = await loadApp(file, options);
+  const { app, trials } = await previewsOf(file, options);
   const structure = await structureOf(app);
-  const all = findingsIn(structure);
+  const forecasts = trials.map((trial) => forecastOf(app, structure, trial));
+  const all = findingsIn(
+    structure,
+    forecasts.flatMap(({ problems }) => problems),
+  );
   const ids = all.map(({ id }) => normalised(id));
   if (updateBaseline) await writeBaseline(baseline!, ids);
   const known = baseline === undefined ? new Set<string>() : await readBaseline(baseline);
 
   const isAccepted = ({ id }: Finding): boolean => known.has(normalised(id));
   const data = {
-    services: standingsOf(structure.services, all),
+    services: standingsOf(structure.services, all).map((standing) => ({
+      ...standing,
+      ...forecasts.find(({ service }) => service === standing.name)?.outlook,
+    })),
     findings: all.filter((finding) => !isAccepted(finding)),
     accepted: all.filter(isAccepted),
     gone: [...known].filter((id) => !ids.includes(id)).sort(),
   };
   const { services, findings, accepted, gone } = data;
-  const paragraphs = [...summaryOf(services, structure), ...sectionsOf(findings)];
+  const paragraphs = [
+    ...summaryOf(services, structure),
+    ...forecasts.map(forecastText),
+    ...sectionsOf(findings),
+  ];
   if (gone.length > 0) {
     paragraphs.push(['Gone; drop with --update-baseline:', ...gone].join('\n  '));
   }

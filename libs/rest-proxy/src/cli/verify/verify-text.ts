@@ -1,11 +1,12 @@
 import type { Structure } from '../app/structure.js';
 import { count, few, table } from '../report.js';
 import type { Finding } from './findings.js';
+import type { Forecast } from './forecast.js';
 import { obstacles, type Standing } from './standings.js';
 
 export function summaryOf(standings: readonly Standing[], { crowded }: Structure): string[] {
   if (standings.length === 0)
-    return ['This app implements no contract. Mark a controller @Proxyable() first.'];
+    return ['This app has no service. Mark a controller @Proxyable(), or a module, first.'];
   return [
     `Nearest to leaving: ${nearestOf(standings)}.`,
     table([
@@ -32,6 +33,26 @@ function nearestOf(standings: readonly Standing[]): string {
     housemates.length > 0 && `${count(housemates.length, 'other service')} of its module`,
   ];
   return `${name}, with ${inTheWay.filter(Boolean).join(' and ')} in the way`;
+}
+
+/** What a marked service takes with it, and what it leaves in both processes. */
+export function forecastText({ service, outlook }: Forecast): string {
+  const { moves, ...rest } = outlook;
+  const rows: [string, readonly string[]][] = [
+    ['Modules that move', moves.modules],
+    ['Routes that move', moves.controllers],
+    ['Calls that cross', moves.providers],
+    ['Jobs that move', moves.jobs],
+    ['Listeners called there', moves.listeners],
+    ['Built in every process', rest.everywhere],
+    ['Built only there, as nothing else seems to use it', rest.unused],
+    ['Exists twice', rest.twice],
+    ['Not async, but injected by nobody else', rest.notAsync],
+  ];
+  const lines = rows.flatMap(([title, names]) =>
+    names.length > 0 ? `${title}: ${names.join(', ')}` : [],
+  );
+  return [`Once ${service} is remote:`, ...lines].join('\n  ');
 }
 
 /** One paragraph for the ties into each service, and one for its problems. */

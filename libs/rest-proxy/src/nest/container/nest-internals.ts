@@ -12,6 +12,9 @@ import { routerFor } from '../router/router.js';
 
 export type { InstanceWrapper, Module };
 
+export const containerOf = (moduleRef: ModuleRef): NestContainer =>
+  requirePart(Reflect.get(moduleRef, 'container') as NestContainer, 'ModuleRef.container');
+
 /**
  * An app's container and injector, which `ModuleRef` keeps private. The rest of this folder works
  * on them, and `test/versions` runs it on each supported Nest.

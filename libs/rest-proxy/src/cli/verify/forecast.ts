@@ -1,0 +1,117 @@
+// What a split of one marked service would change, and what would stand in its way.
+import { serviceOptionsOf, type RestProxyOptions } from '../../module/module-options.js';
+import { stableName } from '../../nest/container/module-graph.js';
+import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
+import { isForListeners, listenersOf } from '../../roles/listeners.js';
+import { membersOf, nameOf } from '../../roles/members.js';
+import { jobsOf, plannedParts } from '../../roles/roles.js';
+import type { Callee } from '../../services/layout.js';
+import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
+import type { LoadedApp } from '../app/load-app.js';
+import type { Structure } from '../app/structure.js';
+import type { Problem } from './findings.js';
+import type { Trial } from './trials.js';
+import { twiceWith } from './twice.js';
+
+type Names = readonly string[];
+
+export interface Forecast {
+  readonly service: string;
+  readonly problems: readonly Problem[];
+  /** For information: none of it is a finding. */
+  readonly outlook: {
+    readonly moves: Record<'modules' | 'controllers' | 'providers' | 'jobs' | 'listeners', Names>;
+    /** What it gave the whole app, and every process will build. */
+    readonly everywhere: Names;
+    readonly unused: Names;
+    readonly twice: Names;
+    /** Members that cannot cross, of providers that nothing outside injects. */
+    readonly notAsync: Names;
+  };
+}
+
+function accessorsOf(members: object | null): string[] {
+  if (!members || members === Object.prototype) return [];
+  const own = Object.entries(Object.getOwnPropertyDescriptors(members));
+  const names = own.filter(([, { get, set }]) => get ?? set).map(([name]) => name);
+  return [...names, ...accessorsOf(Object.getPrototypeOf(members))];
+}
+
+/** The labels of the members that cannot cross. */
+function stuckMembers(callee: Callee, options: RestProxyOptions): string[] {
+  const named = serviceOptionsOf(options, callee.service.name).methods ?? {};
+  const methods = describeProvider(callee).methods.filter(({ problem }) => problem);
+  return [
+    ...methods.map(({ label }) => label).filter((label) => !(label in named)),
+    ...accessorsOf(callee.members).map((name) => `${callee.name}.${name}`),
+  ];
+}
+
+export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): Forecast {
+  const { service: name } = trial;
+  const layout = app.layout!;
+  const service = layout.services.get(name)!;
+  const isOwn = (callee: Callee): boolean => callee.service.name === name;
+  const members = app.modules
+    .flatMap(membersOf)
+    .filter((wrapper) => layout.serviceOf(wrapper.host!, wrapper) === service);
+  const parts = trial.layout && plannedParts.get(trial.layout);
+  // With `forRootAsync` there are none, since no factory runs.
+  const given = app.modules.map(({ providers }) => providers.get(MODULE_OPTIONS)).find(Boolean);
+  const options = (given?.instance ?? {}) as RestProxyOptions;
+
+  const exported = layout.callees.filter((each) => isOwn(each) && !isForListeners(each));
+  const isCalled = (callee: Callee): boolean =>
+    Boolean(parts?.kept.length) ||
+    calls.some(({ contract }) => contract.service === name && contract.name === callee.name);
+  const called = exported.filter(isCalled);
+  const problem = (kind: Problem['kind'], message: string): Problem => {
+    // Each message starts with what it is about.
+    const subject = message.split(/: |, so /)[0];
+    const id = `${subject} ${kind === 'stops-boot' ? 'stops the boot' : 'cannot be called'}`;
+    return { kind, id, service: name, message };
+  };
+
+  const stopping = [
+    ...trial.problems,
+    ...(trial.layout?.callees ?? [])
+      .filter((callee) => isOwn(callee) && callee.neededByOptions)
+      .map(
+        (callee) =>
+          `${callee.name}: the options of RestProxyModule cannot come from a remote service; read them from a common module`,
+      ),
+  ];
+  const stuck = [
+    ...called.flatMap((each) => stuckMembers(each, options)).map((label) => notAsync(label, name)),
+    ...called
+      .filter(({ open, token }) => open && typeof token !== 'function')
+      .map(
+        (callee) =>
+          `${callee.name}: a factory makes it, so its members are not seen; provide it under its ` +
+          'class, or rehearse with asIs and accept this in a baseline',
+      ),
+  ];
+  const controllers = members.filter((each) => each.host!.controllers.get(each.token) === each);
+  return {
+    service: name,
+    problems: [
+      ...[...new Set(stopping)].map((message) => problem('stops-boot', message)),
+      ...[...new Set(stuck)].map((message) => problem('not-callable', message)),
+    ],
+    outlook: {
+      moves: {
+        modules: [...new Set([...service.modules].map(({ metatype }) => stableName(metatype)))],
+        controllers: controllers.map(nameOf),
+        providers: exported.map((callee) => callee.name),
+        jobs: members.flatMap(jobsOf),
+        listeners: members.flatMap((wrapper) =>
+          listenersOf(wrapper).map((listener) => `${nameOf(wrapper)}.${listener.name}`),
+        ),
+      },
+      everywhere: parts?.kept.map((part) => part.name) ?? [],
+      unused: parts?.unused.map((part) => part.name) ?? [],
+      twice: twiceWith(service, app),
+      notAsync: exported.flatMap((each) => (isCalled(each) ? [] : stuckMembers(each, options))),
+    },
+  };
+}

@@ -1,0 +1,71 @@
+// Common code is built in every process. These are the parts of it for which that may matter.
+import { types } from 'node:util';
+import { dependencyFinder } from '../../nest/container/module-graph.js';
+import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
+import { KINDS } from '../../roles/app-wide/kinds.js';
+import { listenersOf } from '../../roles/listeners.js';
+import { classOf, everythingIn, nameOf } from '../../roles/members.js';
+import type { Service } from '../../services/layout.js';
+import { isConfigurable } from '../../services/ownership.js';
+import { isOurs, type LoadedApp } from '../app/load-app.js';
+
+/** A field that starts empty, in compiled source. Nothing is built, so that is all there is to read. */
+const EMPTY_FIELD =
+  /(?:this\.|^\s*|[{};]\s*)(#?\w+) = (?:new (?:Map|Set)\(\)|new \w*(?:Subject|Cache)\(|(?:\[\]|\{\}|0);)/m;
+
+/** The name of the field, or of the provider itself, that seems to hold state. */
+function stateOf(wrapper: InstanceWrapper): string | undefined {
+  const { metatype, inject, instance, host, token } = wrapper;
+  if (token === 'CACHE_MANAGER') {
+    const values = [...host!.providers.values()].filter((each) => !each.metatype);
+    const options = values
+      .map((each) => Object(each.instance))
+      .filter((each) => each.constructor?.name === 'Object');
+    return options.some((each) => !each.store && !each.stores) ? host!.name : undefined;
+  }
+  // A library's own tables are not the app's state.
+  if (isConfigurable(host!.metatype) || isOurs(host!) || inject) return undefined;
+  if (!metatype) {
+    const isEmptyList = Array.isArray(instance) && instance.length === 0;
+    return types.isMap(instance) || types.isSet(instance) || isEmptyList
+      ? nameOf(wrapper)
+      : undefined;
+  }
+  if (host!.providers.get(token) === wrapper && wrapper.name === 'ModuleRef') return undefined;
+  for (
+    let type: object = metatype;
+    type !== Function.prototype;
+    type = Object.getPrototypeOf(type)
+  ) {
+    const field = EMPTY_FIELD.exec(Function.prototype.toString.call(type))?.[1];
+    if (field) return `${nameOf(wrapper)}.${field}`;
+  }
+  return undefined;
+}
+
+export function twiceWith(service: Service, { modules, layout }: LoadedApp): string[] {
+  const all = modules.flatMap(everythingIn);
+  const isOwn = (each: InstanceWrapper): boolean => layout!.serviceOf(each.host!, each) === service;
+  const [own, others] = [all.filter(isOwn), all.filter((each) => !isOwn(each))];
+  const common = others.filter((each) => !layout!.serviceOf(each.host!, each));
+  const kindOf = (each: InstanceWrapper): string | undefined =>
+    KINDS.find(({ is }) => is(each))?.name;
+
+  // What runs in the service's process: its classes, and what hears its events and its requests.
+  const active = [...own, ...common.filter((each) => kindOf(each) ?? listenersOf(each).length > 0)];
+  const dependenciesOf = dependencyFinder();
+  const reached = new Set(active.flatMap((each) => [each, ...dependenciesOf(each)]));
+
+  const found = common.flatMap((each) => {
+    const kind = kindOf(each);
+    if (kind === 'gateway' || kind === 'message handler') return `${nameOf(each)} (${kind})`;
+    const state = reached.has(each) && stateOf(each);
+    return state ? `${state} (state in memory)` : [];
+  });
+  const classes = new Set(own.filter(({ subtype, inject }) => !subtype && !inject).map(classOf));
+  const copies = others
+    .filter((each) => !each.subtype && each.metatype && classes.has(classOf(each)))
+    .filter(({ host, name }) => !isConfigurable(host!.metatype) && name !== 'ModuleRef')
+    .map((each) => `${nameOf(each)} (also listed by ${each.host!.name})`);
+  return [...new Set([...found, ...copies])];
+}

@@ -1,0 +1,188 @@
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { folderWith, restProxy } from './command.js';
+import { compiled } from './compiled.js';
+
+/** Orders injects a provider that the marked BillingModule exports. */
+const app = ({
+  source = '',
+  members = '',
+  billing = '',
+  exports = '',
+  orders = '',
+  root = '',
+  options = '',
+} = {}) =>
+  compiled(`
+    import { Controller, Get, Global, Inject, Injectable, Module, Scope, SetMetadata } from '@nestjs/common';
+    import { CacheModule } from '@nestjs/cache-manager';
+    import { APP_GUARD } from '@nestjs/core';
+    import { CallOptions, Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
+
+    @Injectable() class Ledger { constructor() { throw new Error('built'); } }
+    @Module({ providers: [Ledger], exports: [Ledger] }) class LedgerModule {}
+    @Injectable() class Invoices { constructor(ledger: Ledger) {} async total() {} ${members} }
+    @Controller('invoices') class InvoiceController { @Get() list() {} }
+    ${source}
+    @Proxyable('billing')
+    @Module({
+      imports: [LedgerModule],
+      controllers: [InvoiceController],
+      providers: [Invoices, { provide: 'currency', useValue: 'EUR' }, ${billing}],
+      exports: [Invoices, 'currency', ${exports}],
+    })
+    class BillingModule {}
+
+    @Injectable() class Checkout { constructor(invoices: Invoices, @Inject('currency') currency) {} }
+    @Module({ imports: [BillingModule], providers: [Checkout, ${orders}] }) class OrdersModule {}
+    @Module({ imports: [RestProxyModule.forRoot({ contracts: [], ${options} }), OrdersModule, ${root}] })
+    export class AppModule {}`);
+
+async function verify(parts, ...flags) {
+  const { code, stdout, stderr } = await restProxy('verify', app(parts), '--json', ...flags);
+  expect(stderr).toBe('');
+  const report = JSON.parse(stdout);
+  expect(code).toBe(report.findings.length > 0 ? 1 : 0);
+  return { ...report, ids: report.findings.map(({ id }) => id) };
+}
+
+function stubVariables(variables) {
+  for (const [name, value] of Object.entries<string>(variables)) vi.stubEnv(name, value);
+  onTestFinished(() => void vi.unstubAllEnvs());
+}
+
+const REMOTE = {
+  REST_PROXY_BILLING_PLACEMENT: 'remote',
+  REST_PROXY_BILLING_URL: 'http://billing.test',
+  REST_PROXY_SECRET: 'a secret that is long enough for these tests',
+};
+
+const PRIVATE_GUARD = {
+  source: '@Injectable() class Paid { constructor(ledger: Ledger) {} canActivate() {} }',
+  billing: '{ provide: APP_GUARD, useClass: Paid }',
+};
+
+describe('verify, with a marked module', () => {
+  it('finds no tie in an exported provider, and says what a split changes', async () => {
+    stubVariables({ ...REMOTE, REST_PROXY_SERVE: 'billing' });
+    const source = `
+      @Injectable() class Rates { known = new Map(); }
+      @Injectable() class Unrelated { seen = new Set(); }
+      @SetMetadata('websockets:is_gateway', true) class Live {}
+      @Global() @Module({ providers: [Rates, Unrelated, Live], exports: [Rates] }) class RatesModule {}
+      @Injectable() class Paid { constructor(invoices: Invoices) {} canActivate() {} }
+      @Injectable() class Format {}
+      @Injectable() class Dunning {
+        constructor(rates: Rates, @Inject('CACHE_MANAGER') cache) {}
+        @SetMetadata('SCHEDULER_TYPE', 1) remind() {}
+        @SetMetadata('EVENT_LISTENER_METADATA', [{ event: 'order' }]) ordered() {}
+      }`;
+    const billing = 'Dunning, Format, { provide: APP_GUARD, useClass: Paid }';
+    const root = 'RatesModule, CacheModule.register({ isGlobal: true })';
+    expect(await restProxy('verify', app({ source, billing, root, orders: 'Format' }))).toEqual({
+      code: 0,
+      stderr: '',
+      stdout: `Nearest to leaving: billing, with nothing in the way.
+
+Service  Modules  Ties in  Ties out  Problems
+billing  2        0        0         0
+
+Once billing is remote:
+  Modules that move: BillingModule, LedgerModule
+  Routes that move: InvoiceController
+  Calls that cross: Invoices
+  Jobs that move: Dunning.remind
+  Listeners called there: Dunning.ordered
+  Built in every process: Paid (APP_GUARD)
+  Exists twice: Rates.known (state in memory), Live (gateway), CacheModule (state in memory), Format (also listed by OrdersModule)
+
+0 findings in 1 service.
+`,
+    });
+    expect(process.env.REST_PROXY_BILLING_PLACEMENT).toBe('remote');
+  });
+
+  it('names the members that are not async', async () => {
+    const { ids, findings, services } = await verify({
+      members: 'format() {} get rate() { return 1; } @CallOptions({}) later() {} named() {}',
+      options: "services: { billing: { methods: { 'Invoices.named': {} } } }",
+      source: '@Injectable() class Unused { sync() {} }',
+      billing: 'Unused',
+      exports: 'Unused',
+    });
+    expect(ids).toEqual(['Invoices.format cannot be called', 'Invoices.rate cannot be called']);
+    expect(findings[0].message).toContain('it is not an async method');
+    expect(services).toMatchObject([{ problems: 2, notAsync: ['Unused.sync'] }]);
+  });
+
+  it('reports all that would stop the boot, and a baseline accepts it', async () => {
+    const parts = {
+      source: `${PRIVATE_GUARD.source} @Injectable({ scope: Scope.REQUEST }) class Draft {}`,
+      billing: `${PRIVATE_GUARD.billing}, Draft`,
+      exports: 'Draft',
+      orders: 'Invoices, Ledger',
+    };
+    const { ids, findings } = await verify(parts);
+    expect(ids).toEqual([
+      'Draft stops the boot',
+      'OrdersModule lists Invoices in its own "providers" stops the boot',
+      'Paid (APP_GUARD) stops the boot',
+    ]);
+    expect(findings[2]).toMatchObject({
+      kind: 'stops-boot',
+      service: 'billing',
+      message: expect.stringContaining('import LedgerModule in the root module too'),
+    });
+    const baseline = join(folderWith(), 'ties.txt');
+    await verify(parts, '--baseline', baseline, '--update-baseline');
+    expect((await verify(parts, '--baseline', baseline)).accepted).toHaveLength(3);
+  });
+
+  it('knows a provider that is marked alone', async () => {
+    const source = `
+      @Proxyable('mail') @Injectable() class Mailer { async send() {} }
+      @Injectable() class Welcome { constructor(mailer: Mailer) {} }`;
+    const { ids, services } = await verify({ source, orders: 'Mailer, Welcome' });
+    expect(ids).toEqual([]);
+    expect(services[1]).toMatchObject({ name: 'mail', moves: { providers: ['Mailer'] } });
+  });
+
+  it('asks for RestProxyModule', async () => {
+    const bare = compiled(`import { Module } from '@nestjs/common';
+      import { Proxyable } from 'nestjs-rest-proxy';
+      @Proxyable('billing') @Module({ imports: [] }) class BillingModule {}
+      @Module({ imports: [BillingModule] }) export class AppModule {}`);
+    expect(await restProxy('verify', bare)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('must import RestProxyModule.forRoot()'),
+    });
+  });
+});
+
+describe('map, with a marked module', () => {
+  it('shows where calls to its providers go', async () => {
+    expect((await restProxy('map', app())).stdout).toMatch(
+      /^Invoices +Checkout +local, direct +Invoices +provided here$/m,
+    );
+    const local = (await restProxy('map', app(), '--svg')).stdout;
+    expect(local).toMatch(/>billing<.*class="edge local"/s);
+    expect(local).not.toContain('class="edge tie"');
+
+    stubVariables(REMOTE);
+    expect(await restProxy('map', app())).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(
+        /^Invoices +Checkout +remote +http:\/\/billing.test\/? +REST_PROXY_BILLING_URL$/m,
+      ),
+    });
+    expect((await restProxy('map', app(), '--svg')).stdout).toContain('class="edge remote"');
+  });
+
+  it('exits 1 if the app would not boot', async () => {
+    stubVariables(REMOTE);
+    expect(await restProxy('map', app(PRIVATE_GUARD))).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('problem: Paid (APP_GUARD): it serves the whole app'),
+    });
+  });
+});
