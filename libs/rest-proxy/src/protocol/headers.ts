@@ -25,7 +25,7 @@ export const ERROR_HEADER = 'x-rest-proxy-error';
  * Request. Once a stream's status has gone out, HTTP has no way to report an error. A client that
  * sends this is told inside the stream; all others get the stream as Nest would send it.
  */
-export const NOTES_HEADER = 'x-rest-proxy-stream';
+export const TRAILER_HEADER = 'x-rest-proxy-stream';
 
 /** Request. Sent with an upload whose field only the callee knows. It holds the stand-in name. */
 export const UNNAMED_HEADER = 'x-rest-proxy-upload';

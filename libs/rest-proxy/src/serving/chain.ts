@@ -41,7 +41,7 @@ import { normaliseRequest, restoreLongLists } from './request/normalise-request.
 import { formInterceptor, nameUploads } from './request/serve-forms.js';
 import { bodyKindOf, rawBodyInterceptor, wholeBodyType } from './request/serve-raw-body.js';
 import { declaredErrorInterceptor } from './response/serve-errors.js';
-import { eventsInterceptor, expectEvents, noteEvents } from './response/serve-events.js';
+import { eventsInterceptor, expectEvents, eventsWithTrailer } from './response/serve-events.js';
 import { iterateValues, linesInterceptor } from './response/serve-lines.js';
 
 /** Step 4: makes the request look the same on each platform, and restores the types in it. */
@@ -121,8 +121,8 @@ export function createHandler(
   const coercion = method.asIs ? undefined : planCoercion(method, routeArguments, formats);
   const hasBody = method.parameters.some(({ role }) => role === 'body');
   // Not by an interceptor: with one, Nest reports an early error inside the stream, to any client.
-  const notesEvents = method.asIs && method.sse;
-  const needsRequest = coercion?.needsRequest || hasBody || notesEvents;
+  const addsTrailer = method.asIs && method.sse;
+  const needsRequest = coercion?.needsRequest || hasBody || addsTrailer;
   const first = Math.max(arity, ...Object.values(routeArguments).map(({ index }) => index + 1));
   if (needsRequest) {
     routeArguments[`${NEST_ARGUMENT.request}:${first}`] = { index: first, pipes: [], hidden: true };
@@ -132,7 +132,7 @@ export function createHandler(
     const request = needsRequest ? args.splice(first, 1)[0] : undefined;
     if (hasBody) restoreArguments(method, args, request);
     coercion?.apply(args, request);
-    if (notesEvents) return noteEvents(() => original.apply(this, args), request, method);
+    if (addsTrailer) return eventsWithTrailer(() => original.apply(this, args), request, method);
     return original.apply(this, args);
   }
   // Another decorator may have left a function of another name, which Swagger puts in its document.

@@ -11,7 +11,7 @@ import type { ResponseHeaders } from '../options/wire-options.js';
 import { describeDeclaredError } from '../protocol/declared-errors.js';
 import { ERROR_HEADER, KEEP_HEADER, RESULT_HEADER } from '../protocol/headers.js';
 import { BYTES, EVENT_STREAM } from '../protocol/media-type.js';
-import { END_NOTE, failureNote } from '../protocol/stream-notes.js';
+import { END_TRAILER, errorTrailer } from '../protocol/stream-trailers.js';
 import { annotate } from '../protocol/keep-types/annotate.js';
 import { IN_ITEMS, toMessage, typedItem } from '../protocol/keep-types/typed-json.js';
 import { resultAnswer, thrownAnswer } from '../provider-calls/answer.js';
@@ -120,8 +120,8 @@ function eventText(event: Record<string, unknown>, label: string): string {
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => `${name}: ${String(value).replace(/[\r\n]/g, '')}`);
   const lines = data === undefined ? [] : text.split(/\r\n|\r|\n/).map((line) => `data: ${line}`);
-  // The note lets an event that is named "error" be the last of a stream that went well.
-  return `${[...fields, ...lines].join('\n')}\n\n${type === 'error' ? `: ${END_NOTE}\n` : ''}`;
+  // The trailer lets an event that is named "error" be the last of a stream that went well.
+  return `${[...fields, ...lines].join('\n')}\n\n${type === 'error' ? `: ${END_TRAILER}\n` : ''}`;
 }
 
 /** Server-sent events for an `@Sse` method, and lines of JSON for any other. */
@@ -141,8 +141,8 @@ export function streamResponse(
   };
   const report = (error: unknown): string | undefined => {
     if (isNetworkCode((error as { code?: unknown } | undefined)?.code)) return undefined;
-    const note = failureNote(error, describeDeclaredError(error, method));
-    return sse ? `: ${note}\nevent: error\ndata: failed\n\n` : `${note}\n`;
+    const trailer = errorTrailer(error, describeDeclaredError(error, method));
+    return sse ? `: ${trailer}\nevent: error\ndata: failed\n\n` : `${trailer}\n`;
   };
   const type = sse ? EVENT_STREAM : 'application/x-ndjson';
   return success(

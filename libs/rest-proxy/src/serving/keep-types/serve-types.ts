@@ -31,7 +31,7 @@ import { loadTransformer } from '../../wire/transformer.js';
 import { questionAbout } from '../../wire/keep-types/typed-body.js';
 import { isDtoClass, annotationAdmitter, validatedAs } from './admit-annotation.js';
 import { admits } from '../internal.guard.js';
-import { rawResponseOf } from '../response/serve-notes.js';
+import { rawResponseOf } from '../response/serve-trailers.js';
 
 interface Request {
   headers: Record<string, string | undefined>;

@@ -15,9 +15,9 @@ import {
 } from 'rxjs';
 import { realTimers } from '../../call/real-timers.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
-import { END_NOTE } from '../../protocol/stream-notes.js';
+import { END_TRAILER } from '../../protocol/stream-trailers.js';
 import { announceError } from './serve-errors.js';
-import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
+import { trailerOf, rawResponseOf, wantsTrailer } from './serve-trailers.js';
 
 async function written(response: ServerResponse): Promise<void> {
   await new Promise((resolve) => realTimers.setImmediate(resolve));
@@ -27,7 +27,7 @@ async function written(response: ServerResponse): Promise<void> {
 }
 
 /** Tells our client what became of an `@Sse` producer, in comments that only it has asked for. */
-function noted(
+function withTrailer(
   events: Observable<unknown>,
   response: ServerResponse,
   method: MethodDescriptor,
@@ -36,45 +36,47 @@ function noted(
     if (response.headersSent && !response.writableEnded) response.write(`: ${text}\n`);
   };
   // Nest writes events a little later, and drops those that it has yet to write on an error.
-  const afterWrites = (note: string, then: Observable<never>): Observable<never> =>
-    from(written(response)).pipe(switchMap(() => (comment(note), then)));
+  const afterWrites = (trailer: string, then: Observable<never>): Observable<never> =>
+    from(written(response)).pipe(switchMap(() => (comment(trailer), then)));
   let lastType: unknown;
   return events.pipe(
     tap((event) => (lastType = (event as { type?: unknown } | undefined)?.type)),
     catchError((error: unknown) =>
       afterWrites(
-        noteOf(error, method),
+        trailerOf(error, method),
         throwError(() => error),
       ),
     ),
-    concatWith(defer(() => (lastType === 'error' ? afterWrites(END_NOTE, EMPTY) : EMPTY))),
+    concatWith(defer(() => (lastType === 'error' ? afterWrites(END_TRAILER, EMPTY) : EMPTY))),
   );
 }
 
 export const eventsInterceptor = (method: MethodDescriptor): NestInterceptor => ({
   intercept: (context, next) =>
-    wantsNotes(context) ? noted(next.handle(), rawResponseOf(context), method) : next.handle(),
+    wantsTrailer(context)
+      ? withTrailer(next.handle(), rawResponseOf(context), method)
+      : next.handle(),
 });
 
-const awaitingNotes = new WeakMap<object, ExecutionContext>();
+const awaitingTrailer = new WeakMap<object, ExecutionContext>();
 
-/** With `asIs`: says that `noteEvents` is to act for this request. */
+/** With `asIs`: says that `eventsWithTrailer` is to act for this request. */
 export function expectEvents(context: ExecutionContext): void {
-  if (wantsNotes(context)) awaitingNotes.set(context.getArgByIndex(0), context);
+  if (wantsTrailer(context)) awaitingTrailer.set(context.getArgByIndex(0), context);
 }
 
-/** Calls an `asIs` method that produces events, with the notes and the `@Throws` of our client. */
-export function noteEvents(
+/** Calls an `asIs` method that produces events, with the trailer and the `@Throws` of our client. */
+export function eventsWithTrailer(
   produce: () => unknown,
   request: unknown,
   method: MethodDescriptor,
 ): unknown {
-  const context = awaitingNotes.get(request as object);
+  const context = awaitingTrailer.get(request as object);
   if (!context) return produce();
   const announce = (error: unknown): void => announceError(context, error, method);
   const watched = (result: unknown): unknown =>
     isObservable(result)
-      ? noted(result.pipe(tap({ error: announce })), rawResponseOf(context), method)
+      ? withTrailer(result.pipe(tap({ error: announce })), rawResponseOf(context), method)
       : result;
   const failed = (error: unknown): unknown => watched(throwError(() => error));
   try {

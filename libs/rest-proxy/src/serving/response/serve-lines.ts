@@ -17,7 +17,7 @@ import { methodsOf } from '../../contract/metadata.js';
 import { expectLines, WRITES_LINES } from '../../nest/patches/lines-outermost.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { IN_ITEMS, typedItem } from '../../protocol/keep-types/typed-json.js';
-import { noteOf, rawResponseOf, wantsNotes } from './serve-notes.js';
+import { trailerOf, rawResponseOf, wantsTrailer } from './serve-trailers.js';
 
 /** The status waits this long for a first value, so that an early error can still be the status. */
 const HEADERS_GRACE = 250;
@@ -146,8 +146,8 @@ function writeLines(
         return subscriber.error(error);
       }
       if (!(error instanceof HttpException)) logger.error(error);
-      if (!wantsNotes(context)) return lines.breakOff();
-      lines.push(`${noteOf(error, method)}\n`);
+      if (!wantsTrailer(context)) return lines.breakOff();
+      lines.push(`${trailerOf(error, method)}\n`);
       lines.push(null);
     };
     const complete = (): void => {

@@ -6,7 +6,7 @@ import type { MethodDescriptor } from '../../contract/descriptor.js';
 import {
   ERROR_HEADER,
   KEEP_HEADER,
-  NOTES_HEADER,
+  TRAILER_HEADER,
   RESULT_HEADER,
   TYPES_HEADER,
   USER_AGENT,
@@ -32,8 +32,9 @@ export interface Encoder {
 
 function askFor(method: MethodDescriptor, { codecs = {} }: MergedOptions): Record<string, string> {
   const answer = answerOf(method);
-  if (answer === 'events') return { accept: EVENT_STREAM, [NOTES_HEADER]: '1' };
-  if (answer === 'lines') return { accept: 'application/x-ndjson, */*;q=0.8', [NOTES_HEADER]: '1' };
+  if (answer === 'events') return { accept: EVENT_STREAM, [TRAILER_HEADER]: '1' };
+  if (answer === 'lines')
+    return { accept: 'application/x-ndjson, */*;q=0.8', [TRAILER_HEADER]: '1' };
   if (answer !== 'value') return { accept: '*/*' };
   const readable = Object.keys(codecs).filter((type) => codecs[type]!.decode);
   return { accept: [...new Set(['application/json', ...readable, '*/*;q=0.8'])].join(', ') };

@@ -3,13 +3,13 @@ import { createParser, type EventSourceMessage } from 'eventsource-parser';
 import { headerOf, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { essenceOf, EVENT_STREAM } from '../../protocol/media-type.js';
-import { END_NOTE, FAILURE_NOTE } from '../../protocol/stream-notes.js';
+import { END_TRAILER, ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { sizeLimitOf, tooLarge } from '../size-limit.js';
-import { notedException, statusException } from './status-exception.js';
+import { trailerException, statusException } from './status-exception.js';
 
 /** Nest writes an object as JSON and text as it is, so only what looks like an object is parsed. */
 function dataOf(text: string, parse: (text: string) => unknown): string | object {
@@ -43,7 +43,7 @@ export async function* readEvents(
   let retry: number | undefined;
   let id: string | undefined;
   let overflowed = false;
-  let note: string | undefined;
+  let trailer: string | undefined;
   const parser = createParser({
     maxBufferSize: limit + 'data: '.length,
     onEvent(message) {
@@ -53,7 +53,7 @@ export async function* readEvents(
     onRetry: (milliseconds) => (retry = milliseconds),
     onError: ({ type }) => (overflowed ||= type === 'max-buffer-size-exceeded'),
     onComment(comment) {
-      if (comment === END_NOTE || comment.startsWith(FAILURE_NOTE)) note = comment;
+      if (comment === END_TRAILER || comment.startsWith(ERROR_TRAILER)) trailer = comment;
     },
   });
 
@@ -81,7 +81,7 @@ export async function* readEvents(
   }
 
   let last: EventSourceMessage | undefined;
-  // An "error" event after a failure note is Nest's own report of that failure, if nothing follows.
+  // An "error" event after an error trailer is Nest's own report of that failure, if nothing follows.
   let held: MessageEvent | undefined;
   for await (const piece of textPieces(response, utf8Reader())) {
     feed(piece);
@@ -95,17 +95,17 @@ export async function* readEvents(
         ...(delay !== undefined && { retry: delay }),
       };
       if (held) yield held;
-      held = type === 'error' && note?.startsWith(FAILURE_NOTE) ? event : undefined;
+      held = type === 'error' && trailer?.startsWith(ERROR_TRAILER) ? event : undefined;
       if (!held) yield event;
     }
     if (overflowed) throw tooLarge(call, 'an event');
   }
 
-  if (held) throw notedException(note!, request);
+  if (held) throw trailerException(trailer!, request);
   parser.feed('\n\n');
   if (messages.length > 0) throw cutShort(call, 'in the middle of an event');
   // This is how any Nest app reports that its producer failed.
-  if (last?.event === 'error' && note !== END_NOTE) {
+  if (last?.event === 'error' && trailer !== END_TRAILER) {
     const body = JSON.stringify({ statusCode: 500, message: last.data });
     throw statusException({ status: 500, headers: {}, body }, request);
   }

@@ -1,12 +1,12 @@
 import { headerOf, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
-import { FAILURE_NOTE } from '../../protocol/stream-notes.js';
+import { ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
 import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { sizeLimitOf, tooLarge } from '../size-limit.js';
-import { notedException } from './status-exception.js';
+import { trailerException } from './status-exception.js';
 
 /** The values of an NDJSON answer. It reads no further than its consumer asks. */
 export async function* readLines(
@@ -24,7 +24,7 @@ export async function* readLines(
     try {
       value = parseJson(line);
     } catch (error) {
-      if (line.startsWith(FAILURE_NOTE)) throw notedException(line, request);
+      if (line.startsWith(ERROR_TRAILER)) throw trailerException(line, request);
       const meantAsJson = /^\s*[{["]/.test(line);
       if (!finished && meantAsJson) throw cutShort(call, 'in the middle of a line');
       const problem = `is not valid JSON in line ${number} (${jsonFault(error)})`;

@@ -5,7 +5,7 @@ import { isRecord } from '../../options/checks.js';
 import { codecFor } from '../../protocol/codecs.js';
 import { readDeclaredError, type ErrorClass } from '../../protocol/declared-errors.js';
 import { ERROR_HEADER } from '../../protocol/headers.js';
-import { FAILURE_NOTE, type FailureNote } from '../../protocol/stream-notes.js';
+import { ERROR_TRAILER, type ErrorTrailer } from '../../protocol/stream-trailers.js';
 import { bytesOf, readTextLeniently } from './read-text.js';
 
 const BY_STATUS: Readonly<Record<number, ErrorClass>> = {
@@ -88,16 +88,16 @@ export function statusException(response: ProxyResponse, request: ProxyRequest):
 }
 
 /** The exception that a producer threw after its stream had started. */
-export function notedException(line: string, request: ProxyRequest): Error {
-  let note: Partial<FailureNote> | null = null;
+export function trailerException(line: string, request: ProxyRequest): Error {
+  let trailer: Partial<ErrorTrailer> | null = null;
   try {
-    note = JSON.parse(line.slice(FAILURE_NOTE.length)) as FailureNote;
+    trailer = JSON.parse(line.slice(ERROR_TRAILER.length)) as ErrorTrailer;
   } catch {
-    // A note that was cut short still says that the producer failed.
+    // A trailer that was cut short still says that the producer failed.
   }
-  const status = typeof note?.status === 'number' ? note.status : 500;
+  const status = typeof trailer?.status === 'number' ? trailer.status : 500;
   const headers = {
-    [ERROR_HEADER]: typeof note?.declared === 'string' ? note.declared : undefined,
+    [ERROR_HEADER]: typeof trailer?.declared === 'string' ? trailer.declared : undefined,
   };
-  return statusException({ status, headers, body: JSON.stringify(note?.body) }, request);
+  return statusException({ status, headers, body: JSON.stringify(trailer?.body) }, request);
 }

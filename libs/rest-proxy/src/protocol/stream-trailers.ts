@@ -1,12 +1,13 @@
+// A trailer is the last line of a stream, which says how it ended after its status has been sent.
 import { HttpException } from '@nestjs/common';
 
-/** Starts a line of NDJSON, or a comment among events, whose rest is a `FailureNote` as JSON. */
-export const FAILURE_NOTE = 'rest-proxy-error ';
+/** Starts a line of NDJSON, or a comment among events, whose rest is a `ErrorTrailer` as JSON. */
+export const ERROR_TRAILER = 'rest-proxy-error ';
 
 /** A comment that says: the last event is named "error", and yet the producer did not fail. */
-export const END_NOTE = 'rest-proxy-end';
+export const END_TRAILER = 'rest-proxy-end';
 
-export interface FailureNote {
+export interface ErrorTrailer {
   readonly status: number;
   readonly body: unknown;
   /** What the header of a `@Throws` error would hold. */
@@ -14,8 +15,8 @@ export interface FailureNote {
 }
 
 /** What Nest's default filter would answer. The message of any other error stays with the callee. */
-export function failureNote(error: unknown, declared: string | undefined): string {
-  let note: FailureNote = {
+export function errorTrailer(error: unknown, declared: string | undefined): string {
+  let trailer: ErrorTrailer = {
     status: 500,
     body: { statusCode: 500, message: 'Internal server error' },
     declared,
@@ -24,11 +25,11 @@ export function failureNote(error: unknown, declared: string | undefined): strin
     const [status, response] = [error.getStatus(), error.getResponse()];
     const plain = typeof response === 'object' && !(response instanceof Error);
     const message = typeof response === 'string' ? response : 'Error';
-    note = { status, body: plain ? response : { statusCode: status, message }, declared };
+    trailer = { status, body: plain ? response : { statusCode: status, message }, declared };
   }
   try {
-    return FAILURE_NOTE + JSON.stringify(note);
+    return ERROR_TRAILER + JSON.stringify(trailer);
   } catch {
-    return failureNote(undefined, declared);
+    return errorTrailer(undefined, declared);
   }
 }
