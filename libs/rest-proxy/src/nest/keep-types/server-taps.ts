@@ -33,15 +33,13 @@ let changes: WeakMap<object, Change> | undefined;
  */
 export function mapEvents(response: ServerResponse, change: Change): void {
   if (!changes) {
-    const { prototype } = RouterResponseController;
-    const { sse } = prototype;
-    prototype.sse = function (this: unknown, ...args: unknown[]) {
+    wrapMethod(RouterResponseController.prototype, 'sse', (sse, args) => {
       const own = changes!.get(args[1] as object);
       const mapped = (events: unknown): unknown =>
         own && isObservable(events) ? events.pipe(map(own as never)) : events;
       if (own) args[0] = types.isPromise(args[0]) ? args[0].then(mapped) : mapped(args[0]);
-      return Reflect.apply(sse, this, args);
-    };
+      return sse();
+    });
   }
   (changes ??= new WeakMap()).set(response, change);
 }
