@@ -13,7 +13,8 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { IsOptional, IsString, ValidateNested } from 'class-validator';
 import { createClient, InvalidArgumentError, Proxyable, Returns } from 'nestjs-rest-proxy';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { EVERYWHERE, failureOf, place, PLACEMENTS, rawServer } from '../support/apps.js';
+import { EVERYWHERE, failureOf, place, PLACEMENTS, PLATFORMS, rawServer } from '../support/apps.js';
+import { TRANSPORTS } from '../wire/transports.js';
 import { placeOnce } from './ways.js';
 
 const at = new Date('2024-01-02T03:04:05.006Z');
@@ -96,10 +97,18 @@ class Values {
   }
 }
 
-describe.each(EVERYWHERE)('values under keepTypes: $placement on $platform', (where) => {
+const PLACES = [
+  ...EVERYWHERE.map((where) => ({ ...where, ...TRANSPORTS[0]! })),
+  ...PLATFORMS.map((platform) => ({ placement: 'remote', platform, ...TRANSPORTS[1]! })),
+];
+
+describe.each(PLACES)('values under keepTypes: $placement on $platform, with $name', (where) => {
   let system, api;
   beforeAll(async () => {
-    system = await place(where, Values, { controllers: [Values] });
+    system = await place(where, Values, {
+      controllers: [Values],
+      options: { transport: where.create() },
+    });
     api = system.client;
   });
   afterAll(() => system.close());

@@ -133,10 +133,10 @@ const { value } = fc.letrec((tie) => ({
   ),
 }));
 
-const post = (url, notes, body) =>
+const post = (url, annotation, body) =>
   fetch(url, {
     method: 'POST',
-    headers: { 'content-type': 'application/json', 'x-rest-proxy-keep': notes },
+    headers: { 'content-type': 'application/json', 'x-rest-proxy-keep': annotation },
     body,
   });
 
@@ -229,7 +229,7 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
   it('lets no claim about types get a value past validation, or reach a prototype', async () => {
     const { url } = await startOnce({ platform, controllers: [Store] });
     const iso = JSON.stringify(at);
-    for (const [path, notes, body] of [
+    for (const [path, annotation, body] of [
       ['orders', '{"at":"d","first":"d"}', `{"at":${iso},"first":${iso}}`],
       ['orders', '{"at":"d","lines":["l",["b"]]}', `{"at":${iso},"lines":["YQ=="]}`],
       ['orders', '{"at":"d","lines":["s",[0]]}', `{"at":${iso},"lines":[]}`],
@@ -245,7 +245,10 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
       ['echo', 'body', '{}'],
       ['echo', '{', '{}'],
     ]) {
-      expect([notes, (await post(`${url}/${path}`, notes, body)).status]).toEqual([notes, 400]);
+      expect([annotation, (await post(`${url}/${path}`, annotation, body)).status]).toEqual([
+        annotation,
+        400,
+      ]);
     }
     await post(`${url}/echo`, '{"__proto__":{"valueOf":"d"},"constructor":["s",[0]]}', '{"a":1}');
     expect(received).toStrictEqual({ a: 1 });
@@ -332,7 +335,7 @@ describe('keepTypes and a callee without it', () => {
     expect(error.message).toContain('would misread');
   });
 
-  it('refuses an answer that does not fit its notes', async () => {
+  it('refuses an answer that does not fit its annotation', async () => {
     const { api } = await foreign((_request, response) =>
       response
         .writeHead(200, { 'content-type': 'application/json', 'x-rest-proxy-keep': '{"at":"d"}' })

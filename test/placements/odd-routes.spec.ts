@@ -15,7 +15,8 @@ import { IsString } from 'class-validator';
 import { CallOptions, Proxyable, Returns, withOptions } from 'nestjs-rest-proxy';
 import { map } from 'rxjs';
 import { describe, expect, it } from 'vitest';
-import { EVERYWHERE, failureOf, PLACEMENTS } from '../support/apps.js';
+import { EVERYWHERE, failureOf, PLACEMENTS, PLATFORMS } from '../support/apps.js';
+import { TRANSPORTS } from '../wire/transports.js';
 import { placeOnce } from './ways.js';
 
 describe.each(PLACEMENTS)("a long list under Express's extended query parser: %s", (placement) => {
@@ -65,7 +66,13 @@ describe.each(PLACEMENTS)("a long list under Express's extended query parser: %s
   });
 });
 
-describe.each(EVERYWHERE)('$placement on $platform', (where) => {
+const PLACES = [
+  ...EVERYWHERE.map((where) => ({ ...where, ...TRANSPORTS[0]! })),
+  ...PLATFORMS.map((platform) => ({ placement: 'remote', platform, ...TRANSPORTS[1]! })),
+];
+
+describe.each(PLACES)('$placement on $platform, with $name', (where) => {
+  const options = () => ({ transport: where.create() });
   const envelope = {
     intercept: (_context, next) => next.handle().pipe(map((data) => ({ ok: true, data }))),
   };
@@ -90,7 +97,10 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
         return new StreamableFile(Buffer.from('a,b'), { type: 'text/csv' });
       }
     }
-    const { client, logs } = await placeOnce(where, Notes, { controllers: [Notes] });
+    const { client, logs } = await placeOnce(where, Notes, {
+      controllers: [Notes],
+      options: options(),
+    });
     const warnings = () => logs.filter((line) => line.startsWith('warn'));
     expect(await client.one()).toEqual({ id: 1 });
     expect(await client.remove()).toBeUndefined();
@@ -129,7 +139,10 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
           return Buffer.from(LINES);
         }
       }
-      const { client, url } = await placeOnce(where, Exports, { controllers: [Exports] });
+      const { client, url } = await placeOnce(where, Exports, {
+        controllers: [Exports],
+        options: options(),
+      });
       expect([await client.sync(), await client.promised()]).toEqual([LINES, LINES]);
       expect(await client.promised('yes')).toBe('');
       expect(await client.bytes()).toEqual(Buffer.from(LINES));
