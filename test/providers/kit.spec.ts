@@ -3,7 +3,7 @@ import { Test } from '@nestjs/testing';
 import { Proxyable, RestProxyModule, ServiceMap } from 'nestjs-rest-proxy';
 import { createMockServer, inEachPlacement } from 'nestjs-rest-proxy/testing';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { failureOf } from '../support/apps.js';
+import { callerOf, failureOf } from '../support/apps.js';
 import { SECRET } from './system.js';
 
 let built: string[] = [];
@@ -119,6 +119,17 @@ describe('overrideProvider', () => {
     expect(app.get(Orders).invoices).toBe(fake);
     expect(app.get(Invoices)).toBe(fake);
     expect(built).toEqual([]);
+    await app.close();
+  });
+
+  it('replaces a provider that is known only by its marked class', async () => {
+    @Proxyable('taxes')
+    abstract class Taxes {}
+    const fake = {};
+    const imports = [RestProxyModule.forRoot()];
+    const testing = Test.createTestingModule({ imports, providers: [callerOf(Taxes)] });
+    const app = await testing.overrideProvider(Taxes).useValue(fake).compile();
+    expect(app.get('Caller')[0]).toBe(fake);
     await app.close();
   });
 

@@ -9,7 +9,13 @@ import {
   Optional,
   Scope,
 } from '@nestjs/common';
-import { LazyModuleLoader, ModuleRef, REQUEST } from '@nestjs/core';
+import {
+  DiscoveryModule,
+  DiscoveryService,
+  LazyModuleLoader,
+  ModuleRef,
+  REQUEST,
+} from '@nestjs/core';
 import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
 import { Module as ScannedModule } from '@nestjs/core/injector/module.js';
 import { Proxyable, RestProxyModule, ServiceMap } from 'nestjs-rest-proxy';
@@ -196,6 +202,21 @@ describe.each([
     const providers = [{ provide: 'Early', inject: [Invoices], useFactory: isClient }];
     const early = await keep(startSystem(where, 'billing', { imports: [billing], providers }));
     expect(early.app.get('Early')).toBe(true);
+  });
+
+  it('shows no hook to a module that probes every provider at start-up', async () => {
+    const providers = [Invoices, { provide: 'factory', useFactory: () => new Invoices() }];
+    const probe = (discovery) => ({
+      onApplicationBootstrap: () =>
+        events.push(...discovery.getProviders().filter(({ instance }) => instance?.setHook)),
+    });
+    const scanner = moduleOf({
+      imports: [DiscoveryModule],
+      providers: [{ provide: 'Scanner', inject: [DiscoveryService], useFactory: probe }],
+    });
+    const system = await start([marked({ providers, exports: [Invoices, 'factory'] }), scanner]);
+    expect(events).toEqual(['built', 'built', 'init', 'init']);
+    expect(await isClient(system.app.get('factory'))).toBe(remote);
   });
 
   it('marks a provider alone, for its own module and for one that does not import it', async () => {

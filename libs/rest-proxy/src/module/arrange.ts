@@ -3,6 +3,7 @@ import type { NestContainer } from '@nestjs/core';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import { addStandIns } from '../forwarding/stand-in-controller.js';
 import type { Build } from '../nest/container/before-build.js';
+import { addValue } from '../nest/container/edit-modules.js';
 import { dependencyFinder } from '../nest/container/module-graph.js';
 import type { Module } from '../nest/container/nest-internals.js';
 import { providerClient } from '../provider-calls/provider-client.js';
@@ -72,6 +73,14 @@ function placeServices(
   }
 }
 
+/** Nest calls the hooks of a global module first, and those of the root last. */
+function watchStartUp(layout: Layout, global: Module, root: Module): void {
+  addValue(global, Symbol('start-up begins'), { onModuleInit: () => (layout.booting = true) });
+  addValue(root, Symbol('start-up ends'), {
+    onApplicationBootstrap: () => (layout.booting = false),
+  });
+}
+
 /** Returns what is to be done once the classes are built. */
 export async function arrange(
   container: NestContainer,
@@ -90,7 +99,9 @@ export async function arrange(
   for (const module of modules) layout.arranged.add(module);
   placeServices(layout, found, own, places);
 
-  const rewiring = new Rewiring(layout, modules, own, (callee) => providerClient(layout, callee));
+  const rewiring = new Rewiring(layout, modules, own, (callee, discoverable) =>
+    providerClient(layout, callee, discoverable),
+  );
   const roles = layout.services.size > 0 ? new Roles(layout, modules) : undefined;
   const problems = [...rewiring.findCallees(), ...((await roles?.plan()) ?? [])];
   const isPreview = container.contextOptions?.preview === true;
@@ -100,6 +111,7 @@ export async function arrange(
   if (roles) roles.apply((kept) => rewiring.apply(kept));
   else rewiring.apply(new Set());
   addStandIns(layout, modules);
+  if (!known) watchStartUp(layout, own, all[1]!);
 
   for (const needed of dependencyFinder()(own.providers.get(MODULE_OPTIONS)!)) {
     const callee = rewiring.clients.get(needed);
@@ -110,6 +122,7 @@ export async function arrange(
   return async (build) => {
     // Nest builds only what a class with the default scope injects.
     for (const client of rewiring.clients.keys()) await build(client);
+    layout.booting = false;
     // Nest's packages do not search a lazily loaded module for schedules or listeners.
     if (!isPreview && !known) roles?.start();
   };

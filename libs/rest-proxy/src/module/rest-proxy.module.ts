@@ -11,11 +11,12 @@ import { needContext } from '../call/context/call-context.js';
 import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
-import { isContract, loadedContracts, markOf } from '../contract/registry.js';
+import { isContract, loadedContracts, loadedProviders, markOf } from '../contract/registry.js';
 import { reportToSplit } from '../nest/adapter/report-to-split.js';
 import { closeOnTime } from '../nest/shutdown/close-on-time.js';
 import { whenSealed } from '../nest/middleware/fastify.platform.js';
 import { milliseconds } from '../options/duration.js';
+import { PLACEHOLDER } from '../services/rewire.js';
 import { MODULE_OPTIONS } from '../serving/contract.guard.js';
 import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
 import { BootLog } from './boot-log.js';
@@ -199,6 +200,7 @@ function root(
         // A factory, because Nest 11 cannot override a value with one.
         { provide: REROUTE, useFactory: () => null },
         { provide: PLACES, useValue: null },
+        ...loadedProviders().map((provide) => ({ provide, useValue: PLACEHOLDER })),
         {
           provide: Directory,
           inject: [MODULE_OPTIONS, ModuleRef, HttpAdapterHost, REROUTE],

@@ -35,7 +35,7 @@ function earlyInvoker(
   ]);
 }
 
-function sourceOf(layout: Layout, callee: Callee): ClientSource {
+function sourceOf(layout: Layout, callee: Callee, discoverable: boolean): ClientSource {
   const source: ClientSource = {
     descriptor: describeProvider(callee),
     get runtime() {
@@ -45,7 +45,7 @@ function sourceOf(layout: Layout, callee: Callee): ClientSource {
       layout.binder?.invokerOf(callee, method, levels) ??
       earlyInvoker(layout, callee, method) ??
       ((args, variant) => layout.bound.then(() => source.invokerOf(method, levels)(args, variant))),
-    derive: (state) => build(layout, callee, state),
+    derive: (state) => build(layout, callee, state, discoverable),
   };
   return source;
 }
@@ -53,7 +53,7 @@ function sourceOf(layout: Layout, callee: Callee): ClientSource {
 const define = (target: object, name: PropertyKey, value: unknown): void =>
   void Object.defineProperty(target, name, { value, writable: true, configurable: true });
 
-function build(layout: Layout, callee: Callee, state: ClientState): object {
+function build(layout: Layout, callee: Callee, state: ClientState, discoverable: boolean): object {
   const { name, service, members, open, asIs } = callee;
   const { bindings, variant } = state;
   const descriptor = describeProvider(callee);
@@ -87,6 +87,7 @@ function build(layout: Layout, callee: Callee, state: ClientState): object {
 
   function readRemote(key: string | symbol): unknown {
     if (typeof key === 'symbol' || key in Object.prototype) return Reflect.get({}, key, client);
+    if (discoverable && layout.booting) return undefined;
     if (key in members) return refuse(key);
     if (PROBED.test(key)) return undefined;
     return open || layout.binder?.names(callee, key) ? addMethod(key) : refuse(key);
@@ -109,8 +110,11 @@ function build(layout: Layout, callee: Callee, state: ClientState): object {
   return withState(client, state);
 }
 
-/** What the callers of a provider get in its place. It passes `instanceof`. */
-export function providerClient(layout: Layout, callee: Callee): object {
-  const source = sourceOf(layout, callee);
+/**
+ * What the callers of a provider get in its place. It passes `instanceof`.
+ * @param discoverable It is in the container, where other modules probe it for their hooks at boot.
+ */
+export function providerClient(layout: Layout, callee: Callee, discoverable = false): object {
+  const source = sourceOf(layout, callee, discoverable);
   return source.derive({ source, bindings: new Bindings(source, []), variant: PLAIN });
 }

@@ -4,6 +4,7 @@ import { contractOf, markOf, providerMarkOn } from '../contract/registry.js';
 import { declaredClassOf } from '../nest/container/edit-modules.js';
 import { providerFor, stableName } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import { MODULE_OPTIONS } from '../serving/module-options.token.js';
 import type { Callee, Layout, Service } from './layout.js';
 import { functionsOf, hasCrossingMethod } from './members.js';
 
@@ -17,7 +18,7 @@ export function behindAliases(wrapper: InstanceWrapper): InstanceWrapper {
 
 /** The class whose `@Proxyable` holds for this provider. */
 export const markedClassOf = (wrapper: InstanceWrapper): Function | undefined =>
-  wrapper.token === wrapper.host!.metatype
+  wrapper.token === wrapper.host!.metatype || wrapper.host!.providers.has(MODULE_OPTIONS)
     ? undefined
     : (providerMarkOn(wrapper.token) ?? providerMarkOn(declaredClassOf(wrapper)));
 

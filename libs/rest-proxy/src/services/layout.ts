@@ -78,6 +78,8 @@ export class Layout {
   readonly warnings: string[] = [];
   /** Repeats the app's events, for a constructor that asks a client before the binder exists. */
   readonly events = new RestProxyEvents();
+  /** Nest is building the classes, or calling their start-up hooks. */
+  booting = true;
   /** Absent until the options of `RestProxyModule` are built. */
   binder: Binder | undefined;
   #onBound!: () => void;

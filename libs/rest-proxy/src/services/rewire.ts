@@ -3,6 +3,7 @@ import { Scope, type InjectionToken } from '@nestjs/common';
 import { loadedProviders, markOf } from '../contract/registry.js';
 import {
   addProvider,
+  addValue,
   declaredClassOf,
   emptyModule,
   isOverridden,
@@ -24,6 +25,9 @@ import { isLocal, type Callee, type Layout, type Service } from './layout.js';
 import { functionsOf } from './members.js';
 import { serviceNameOf } from './marks.js';
 
+/** What `RestProxyModule` provides for a marked provider, until the app is rearranged. */
+export const PLACEHOLDER: unique symbol = Symbol.for('nestjs-rest-proxy.placeholder');
+
 /** One pass over the modules that Nest has just scanned. */
 export class Rewiring {
   /** The providers that hold clients, with the callee of each. */
@@ -40,7 +44,7 @@ export class Rewiring {
     private readonly layout: Layout,
     private readonly modules: readonly Module[],
     private readonly own: Module,
-    private readonly clientOf: (callee: Callee) => object,
+    private readonly clientOf: (callee: Callee, discoverable: boolean) => object,
   ) {}
 
   /** Finds the callees, and says which cannot be given a client. Nothing is changed yet. */
@@ -111,7 +115,7 @@ export class Rewiring {
       const constants = exportsOf(module).filter((each) => this.#isData(each));
       const values = constants.map((each) => [each.token, behindAliases(each).instance] as const);
       layout.removed.set(module, emptyModule(module, staying));
-      for (const [provide, useValue] of values) addProvider(module, { provide, useValue });
+      for (const [token, value] of values) addValue(module, token, value);
     }
 
     const viewFor = (module: Module): Module => layout.views.get(module) ?? module;
@@ -121,7 +125,7 @@ export class Rewiring {
     };
     for (const service of layout.services.values()) {
       // A module that only passes on others' exports must lead to their views.
-      if (!service.remote) for (const module of exposedModules(service).keys()) viewed(module);
+      for (const module of exposedModules(service).keys()) viewed(module);
     }
     for (const callee of this.#callees) {
       const { service, token, wrapper } = callee;
@@ -129,9 +133,9 @@ export class Rewiring {
       const home = wrapper!.host!;
       const alone = service.providers.has(wrapper!);
       if (alone && !service.remote) renameProvider(wrapper!, Symbol(callee.name));
-      this.#provide(alone || service.remote ? home : viewed(home), token, callee);
-      // A view that is made already holds the provider that has just been replaced.
-      if (alone) layout.views.get(home)?.providers.set(token, home.providers.get(token)!);
+      // The module's own classes get the provider itself, if the module is the service and is here.
+      if (alone || service.remote) this.#provide(home, token, callee);
+      this.#provide(viewed(home), token, callee);
     }
     if (modules.includes(this.own)) this.#provideEverywhere(viewed(this.own));
 
@@ -146,19 +150,21 @@ export class Rewiring {
   /** A marked provider is local if the app has it and remote if not, whatever its callers import. */
   #provideEverywhere(view: Module): void {
     for (const type of loadedProviders()) {
+      // It lists the class only so that a test can override it.
+      const listed = this.own.providers.get(type);
+      const overridden = listed !== undefined && listed.instance !== PLACEHOLDER;
+      if (!overridden) for (const { providers } of [this.own, view]) providers.delete(type);
       if (this.modules.some(({ metatype }) => metatype === type)) continue;
-      const present = this.#callees.find(({ marked }) => marked === type);
       view.exports.add(type);
+      if (overridden) continue;
+      const present = this.#callees.find(({ marked }) => marked === type);
       if (present && this.#untouched.has(present.wrapper))
         view.providers.set(type, present.wrapper!);
-      else if (present) this.#provide(view, type, present);
-      else view.providers.set(type, this.#provideAbsent(type));
+      else this.#provide(view, type, present ?? this.#provideAbsent(type));
     }
   }
 
-  #provideAbsent(type: Function): InstanceWrapper {
-    const listed = this.own.providers.get(type)!;
-    if (listed && isOverridden(listed)) return listed;
+  #provideAbsent(type: Function): Callee {
     const name = serviceNameOf(type)!;
     const service: Service = {
       name,
@@ -167,14 +173,16 @@ export class Rewiring {
       modules: new Set(),
       providers: new Set(),
     };
-    return this.#provide(this.own, type, addCallee(this.layout, service, type));
+    const callee = addCallee(this.layout, service, type);
+    this.#provide(this.own, type, callee);
+    return callee;
   }
 
-  #provide(module: Module, provide: InjectionToken, callee: Callee): InstanceWrapper {
-    const client = this.clientOf(callee);
+  #provide(module: Module, provide: InjectionToken, callee: Callee): void {
+    const client = this.clientOf(callee, this.modules.includes(module));
     let wrapper: InstanceWrapper;
     if (!isLocal(callee) || this.#inCircle.has(callee)) {
-      wrapper = addProvider(module, { provide, useValue: client });
+      wrapper = addValue(module, provide, client);
     } else {
       // The client depends on the provider, so that Nest builds callers after it, as before.
       const real = callee.wrapper!;
@@ -186,7 +194,6 @@ export class Rewiring {
       wrapper = addProvider(module, { provide, inject: [token], useFactory });
     }
     this.clients.set(wrapper, callee);
-    return wrapper;
   }
 
   #data({ name, service }: Callee, value: unknown): unknown {

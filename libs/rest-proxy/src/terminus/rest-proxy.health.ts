@@ -10,6 +10,7 @@ import { OURS } from '../contract/metadata.js';
 import { markOf } from '../contract/registry.js';
 import { Directory } from '../module/directory.js';
 import type { Duration } from '../options/duration.js';
+import type { Settings } from '../options/settings.js';
 
 /** Which route of a service a health check asks, and how long it waits. */
 export interface PingOptions {
@@ -26,7 +27,7 @@ interface Probe {
 const probes = new WeakSet<Contract>();
 
 /** A contract of the same service, so that it gets the same URL, credentials and TLS settings. */
-function probeBeside(contract: Contract, path: string): Contract<Probe> {
+function probeFor(service: string, options: Settings | undefined, path: string): Contract<Probe> {
   class HealthProbe implements Probe {
     async ping(): Promise<unknown> {
       return undefined;
@@ -36,8 +37,7 @@ function probeBeside(contract: Contract, path: string): Contract<Probe> {
   for (const decorate of [Get(path), Version(VERSION_NEUTRAL)])
     decorate(HealthProbe.prototype, 'ping', method);
   Reflect.set(method.value, HEALTH_CHECK, true);
-  const mark = { service: describe(contract).service, options: markOf(contract)?.options };
-  Reflect.defineMetadata(OURS.contract, mark, HealthProbe);
+  Reflect.defineMetadata(OURS.contract, { service, options }, HealthProbe);
   probes.add(HealthProbe);
   return HealthProbe;
 }
@@ -64,8 +64,12 @@ export class RestProxyHealthIndicator {
     { path = '/health', timeout = '2s' }: PingOptions = {},
   ): Promise<HealthIndicatorResult<Service>> {
     const indicator = this.#indicators.check(service);
-    const remote = this.#remoteContractOf(service);
-    if (!remote) return indicator.up({ placement: 'local' });
+    const contract = this.#remoteContractOf(service);
+    const marked = this.#directory.providers?.services.get(service);
+    if (!contract && !marked?.remote) return indicator.up({ placement: 'local' });
+    const own: Settings | undefined = contract
+      ? markOf(contract)?.options
+      : Object.assign({}, ...marked!.options);
 
     let status: number | undefined;
     const noteStatus: Interceptor = async (request, next) => {
@@ -75,7 +79,7 @@ export class RestProxyHealthIndicator {
     };
     const options = { deadline: timeout, interceptors: [noteStatus] };
     // Only the status counts: the body need not suit the service's own decoding options.
-    const error: unknown = await withOptions(this.#probe(service, remote, path), options)
+    const error: unknown = await withOptions(this.#probe(service, own, path), options)
       .ping()
       .then(
         () => undefined,
@@ -101,12 +105,12 @@ export class RestProxyHealthIndicator {
     );
   }
 
-  #probe(service: string, contract: Contract, path: string): Probe {
+  #probe(service: string, options: Settings | undefined, path: string): Probe {
     const key = `${service} ${path}`;
     if (!this.#probes.has(key))
       this.#probes.set(
         key,
-        this.#directory.client(probeBeside(contract, path), {
+        this.#directory.client(probeFor(service, options, path), {
           placement: 'remote',
           keepTypes: false,
           circuitBreaker: false,

@@ -27,6 +27,17 @@ export function addProvider(
   return wrapper;
 }
 
+/** Past Nest's `instrument` option, whose tracer would probe the value and wrap it. */
+export function addValue(
+  module: Module,
+  provide: InjectionToken,
+  useValue: unknown,
+): InstanceWrapper {
+  const wrapper = addProvider(module, { provide, useValue: undefined });
+  wrapper.mergeWith({ provide, useValue });
+  return wrapper;
+}
+
 /** Gives a provider another token, in the same module. */
 export function renameProvider(wrapper: InstanceWrapper, token: symbol): void {
   const { providers } = wrapper.host!;
