@@ -1,4 +1,5 @@
-export { CallOptions, Implements, Internal, Returns, Throws } from './serving/decorators.js';
+export { CallOptions, Implements, Returns, Throws } from './serving/decorators.js';
+export { Internal } from './serving/internal/internal.decorator.js';
 export { Proxyable } from './module/proxyable.decorator.js';
 export type { ProxyableOptions } from './module/proxyable.decorator.js';
 export type { Carry } from './options/carry-options.js';

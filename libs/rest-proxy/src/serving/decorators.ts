@@ -1,13 +1,11 @@
 import type { ClientOptions } from '../call/client-options.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract, ResultType } from '../contract/descriptor.js';
-import { NEST, OURS, read } from '../contract/metadata.js';
+import { OURS, read } from '../contract/metadata.js';
 import { providerMarkOn } from '../contract/registry.js';
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import { adopt } from './adopt/adopt.js';
 import { guardContract, revealEnhancers } from './contract.guard.js';
-import { InternalGuard } from './internal.guard.js';
-import { union } from './adopt/merge-metadata.js';
 
 /**
  * Marks the class that implements a contract. It takes the contract's routes and decorators.
@@ -63,21 +61,5 @@ export function Throws(...errors: ErrorClass[]): MethodDecorator & ClassDecorato
     const owner: object = descriptor?.value ?? target;
     const earlier = read<ErrorClass[]>(OURS.throws, owner) ?? [];
     Reflect.defineMetadata(OURS.throws, [...earlier, ...errors], owner);
-  };
-}
-
-/**
- * Makes a contract's method, or all of them, a route that only the system's own services can call.
- * Local calls pass, and remote ones are signed with the option `secret`. Anybody else gets the 404
- * of an unknown route, and the served Swagger document leaves it out.
- */
-export function Internal(): MethodDecorator & ClassDecorator {
-  return (target: object, _key?: string | symbol, descriptor?: PropertyDescriptor): void => {
-    const owner: object = descriptor?.value ?? target;
-    const guards = read<unknown[]>(NEST.guards, owner);
-    Reflect.defineMetadata(OURS.internal, true, owner);
-    Reflect.defineMetadata(NEST.guards, union<unknown>([InternalGuard], guards), owner);
-    const [hidden, value] = descriptor ? ['Endpoint', { disable: true }] : ['Controller', [true]];
-    Reflect.defineMetadata(`swagger/apiExclude${hidden}`, value, owner);
   };
 }

@@ -7,9 +7,8 @@ import type { RouteConfig } from '../adapter/intercept-requests.js';
 import type { NestInternals } from '../container/nest-internals.js';
 import { pathMatcher } from '../middleware/middleware.js';
 import { requireMethods, requirePart, wrapIfPresent } from '../patches/wrap-method.js';
-import { unknownRoute } from './hidden-routes.js';
 import { filteredRoutes, type FilteredRoute, type RouteFilter } from './route-filters.js';
-import { aroundMounting, onFastifyRoute } from './route-hooks.js';
+import { aroundMounting, onFastifyRoute, unknownRoute } from './route-hooks.js';
 
 /** The key of a `RouteOwner` in the metadata of a stand-in's method. */
 export const ROUTE_OWNER = 'rest-proxy:route-owner';

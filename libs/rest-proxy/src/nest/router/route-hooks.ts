@@ -1,10 +1,19 @@
-import { RequestMethod, type HttpServer } from '@nestjs/common';
+import { NotFoundException, RequestMethod, type HttpServer } from '@nestjs/common';
 import { own } from '../middleware/own-handlers.js';
 
 export interface FastifyRoute {
   onRequest?: unknown;
   preParsing?: unknown;
 }
+
+/** What Nest throws for a path that it does not have. */
+export const unknownRoute = ({
+  method,
+  originalUrl,
+}: {
+  method: string;
+  originalUrl: string;
+}): Error => new NotFoundException(`Cannot ${method} ${originalUrl}`);
 
 /** Puts `around` in the place of each method by which Nest mounts a route: `get`, `post` and so on. */
 export function aroundMounting(

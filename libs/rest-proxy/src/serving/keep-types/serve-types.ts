@@ -30,7 +30,7 @@ import {
 import { loadTransformer } from '../../wire/transformer.js';
 import { questionAbout } from '../../wire/keep-types/typed-body.js';
 import { isDtoClass, annotationAdmitter, validatedAs } from './admit-annotation.js';
-import { admits } from '../internal.guard.js';
+import { admits } from '../internal/verifier.js';
 import { rawResponseOf } from '../response/serve-trailers.js';
 
 interface Request {

@@ -1,10 +1,10 @@
 // Finds the `@Internal()` method behind a route's handler.
 import type { ModulesContainer } from '@nestjs/core';
-import { describe } from '../contract/compile.js';
-import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { methodsOf, NEST, OURS, read, readOwn, type Method } from '../contract/metadata.js';
-import { contractOf } from '../contract/registry.js';
-import { servedBy } from '../contract/served.js';
+import { describe } from '../../contract/compile.js';
+import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
+import { methodsOf, NEST, OURS, read, readOwn, type Method } from '../../contract/metadata.js';
+import { contractOf } from '../../contract/registry.js';
+import { servedBy } from '../../contract/served.js';
 
 /** On the handler of an internal route that is no contract's, or that a client cannot call. */
 const PLAIN_METHOD = 'rest-proxy:internal-method';

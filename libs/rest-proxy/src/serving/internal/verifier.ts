@@ -1,31 +1,25 @@
-import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { isLocalRequest } from '../call/context/local-request.js';
-import { throwIfAny } from '../contract/config.error.js';
-import type { MethodDescriptor } from '../contract/descriptor.js';
-import { processWide } from '../contract/process-wide.js';
-import { contractOf, markOf } from '../contract/registry.js';
-import { signedRouteOf, type Params } from '../contract/signed-path.js';
-import { warnOnce } from '../log/logger.js';
-import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
-import {
-  hideInternalRoutes,
-  unknownRoute,
-  type HiddenRoute,
-} from '../nest/router/hidden-routes.js';
+import type { ModulesContainer } from '@nestjs/core';
+import { isLocalRequest } from '../../call/context/local-request.js';
+import { throwIfAny } from '../../contract/config.error.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { processWide } from '../../contract/process-wide.js';
+import { contractOf, markOf } from '../../contract/registry.js';
+import { signedRouteOf, type Params } from '../../contract/signed-path.js';
+import { warnOnce } from '../../log/logger.js';
+import type { HiddenRoute } from './hidden-routes.js';
 import {
   checkSecret,
   SECRET_VARIABLE,
   secretFromEnvironment,
   secretVariableProblems,
   type Secret,
-} from '../options/secret-options.js';
-import { SIGNATURE_HEADER } from '../protocol/headers.js';
-import { verify } from '../protocol/signature.js';
-import { controllerOf, internalMethodOf, markPlainHandlers } from './internal-methods.js';
-import { moduleOptionsOf } from './module-options.token.js';
+} from '../../options/secret-options.js';
+import { SIGNATURE_HEADER } from '../../protocol/headers.js';
+import { verify } from '../../protocol/signature.js';
+import { controllerOf, internalMethodOf } from './internal-methods.js';
+import { moduleOptionsOf } from '../module-options.token.js';
 
-interface Request {
+export interface Request {
   readonly method: string;
   readonly originalUrl: string;
   readonly headers: Readonly<Record<string, unknown>>;
@@ -47,7 +41,7 @@ const REASONS = {
 };
 
 /** Decides who may call one app's internal routes. */
-class Verifier {
+export class Verifier {
   readonly #secrets = new Map<MethodDescriptor, readonly string[]>();
   /** What the router has let in. By the time of the guard, a slow upload's signature has expired. */
   readonly #admitted = new WeakMap<object, MethodDescriptor>();
@@ -110,7 +104,8 @@ class Verifier {
   }
 }
 
-const verifiers = processWide('doors.1', () => new WeakMap<ModulesContainer, Verifier>());
+/** The key is that of earlier releases, with which a process may share it. */
+export const verifiers = processWide('doors.1', () => new WeakMap<ModulesContainer, Verifier>());
 
 /** Whether the app would serve the request, were it for this method. */
 export const admits = (
@@ -118,31 +113,3 @@ export const admits = (
   request: Request,
   method: MethodDescriptor,
 ): boolean => !method.internal || verifiers.get(modules)?.admits(request, method) === true;
-
-/** The router keeps outsiders away. The guard has it do so, and refuses any that get past it. */
-export class InternalGuard implements CanActivate {
-  readonly verifier: Verifier;
-
-  constructor(host: HttpAdapterHost, modules: ModulesContainer, config: ApplicationConfig) {
-    const known = verifiers.get(modules);
-    const verifier = (this.verifier = known ?? new Verifier(modules));
-    if (known) return;
-    verifiers.set(modules, verifier);
-    throwIfAny(secretVariableProblems());
-    markPlainHandlers(modules);
-    whenAdapterIsSet(host, (adapter) =>
-      hideInternalRoutes(adapter, config, (handler) => verifier.routeOf(handler)),
-    );
-  }
-
-  canActivate(context: ExecutionContext): boolean {
-    if (context.getType() !== 'http') return true;
-    const request = context.getArgByIndex<Request>(0);
-    const method = internalMethodOf(context.getHandler());
-    if (method ? this.verifier.admits(request, method) : isLocalRequest(request)) return true;
-    throw unknownRoute(request);
-  }
-}
-[HttpAdapterHost, ModulesContainer, ApplicationConfig].forEach((token, index) =>
-  Inject(token)(InternalGuard, undefined, index),
-);

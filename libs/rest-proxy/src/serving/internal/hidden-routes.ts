@@ -1,9 +1,9 @@
-import { NotFoundException, VersioningType, type HttpServer } from '@nestjs/common';
+import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
 import { NEST, read } from '../../contract/metadata.js';
-import { own } from '../middleware/own-handlers.js';
-import { aroundMounting, onFastifyRoute } from './route-hooks.js';
+import { own } from '../../nest/middleware/own-handlers.js';
+import { aroundMounting, onFastifyRoute, unknownRoute } from '../../nest/router/route-hooks.js';
 
 interface Request {
   readonly method: string;
@@ -18,10 +18,6 @@ export interface HiddenRoute {
 
 type Next = (outcome?: Error | 'route') => void;
 type Middleware = (request: Request, response: object, next: Next) => void;
-
-/** What Nest throws for a path that it does not have. */
-export const unknownRoute = ({ method, originalUrl }: Request): Error =>
-  new NotFoundException(`Cannot ${method} ${originalUrl}`);
 
 /**
  * On Express, Nest checks a route's version and host inside its handler, which comes after ours. So
