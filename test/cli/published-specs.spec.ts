@@ -6,7 +6,7 @@ import { parse } from 'yaml';
 import { folderWith, hasTools, importSpec, installed, NEEDS_TOOLS, restProxy } from './command.js';
 import { compileErrors } from './compile.js';
 import { startPrism } from './prism.js';
-import { sampleArguments } from './sample-arguments.js';
+import { addExamplesForPatterns, sampleArguments } from './sample-arguments.js';
 
 const GITHUB = '@octokit/openapi/generated/api.github.com.json';
 const EXAMPLES = '@readme/oas-examples';
@@ -21,16 +21,51 @@ const routesOf = (document: any): string[] =>
       .map((verb) => `${verb.toUpperCase()} ${path}`),
   );
 
+const failingWith = (message: RegExp, routes: string[]) =>
+  Object.fromEntries(routes.map((route) => [route, expect.stringMatching(message)]));
+
+const GITHUB_FAILURES = {
+  // The document gives these no other answer.
+  ...failingWith(/^410 /, [
+    'GET /assignments/{assignment_id}',
+    'GET /assignments/{assignment_id}/accepted_assignments',
+    'GET /assignments/{assignment_id}/grades',
+    'GET /classrooms',
+    'GET /classrooms/{classroom_id}',
+    'GET /classrooms/{classroom_id}/assignments',
+  ]),
+  // Their only answer is a redirect to another origin, which a client does not follow.
+  ...failingWith(/^502 .*status 302/, [
+    'GET /repos/{owner}/{repo}/actions/artifacts/{artifact_id}/{archive_format}',
+    'GET /repos/{owner}/{repo}/actions/jobs/{job_id}/logs',
+    'GET /repos/{owner}/{repo}/actions/jobs/{job_id}/steps/{step_number}/logs',
+    'GET /repos/{owner}/{repo}/actions/runs/{run_id}/attempts/{attempt_number}/logs',
+    'GET /repos/{owner}/{repo}/actions/runs/{run_id}/logs',
+    'GET /orgs/{org}/migrations/{migration_id}/archive',
+    'GET /user/migrations/{migration_id}/archive',
+    'GET /repos/{owner}/{repo}/tarball/{ref}',
+    'GET /repos/{owner}/{repo}/zipball/{ref}',
+  ]),
+  // The document's own examples break its schemas.
+  ...failingWith(/^422 /, [
+    'POST /orgs/{org}/issue-fields',
+    'POST /user/keys',
+    'POST /user/ssh_signing_keys',
+    'PUT /user/codespaces/secrets/{secret_name}/repositories',
+  ]),
+};
+
+// OpenAPI says to ignore a parameter named Accept. `import` does, but Prism checks it.
+const README_FAILURES = failingWith(/^422 .*header parameter accept/, ['POST /owlbot/ask']);
+
 describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
-  // Most calls that fail do so on a made-up argument that ignores a pattern or fits two variants, or
-  // because the mock's only answer is a 410 or a redirect to another origin.
   it.each([
-    { name: 'GitHub', path: GITHUB, failing: 32 },
-    { name: 'Blockfrost', path: '@blockfrost/openapi/openapi.yaml', failing: 0 },
-    { name: 'Ideal Postcodes', path: '@ideal-postcodes/openapi/dist/openapi.json', failing: 0 },
-    { name: 'ReadMe', path: `${EXAMPLES}/3.1/json/readme.json`, failing: 39 },
+    { name: 'GitHub', path: GITHUB, failing: GITHUB_FAILURES },
+    { name: 'Blockfrost', path: '@blockfrost/openapi/openapi.yaml', failing: {} },
+    { name: 'Ideal Postcodes', path: '@ideal-postcodes/openapi/dist/openapi.json', failing: {} },
+    { name: 'ReadMe', path: `${EXAMPLES}/3.1/json/readme.json`, failing: README_FAILURES },
   ])(
-    '$name: every operation compiles, and at most $failing calls to Prism fail',
+    '$name: every operation compiles, and Prism takes every call but those named',
     SLOW,
     async ({ path, failing }) => {
       const { out, file, report } = await importSpec(installed(path));
@@ -41,10 +76,11 @@ describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
       expect(methods.map(({ route }: any) => route).sort()).toEqual(routesOf(document).sort());
       expect(compileErrors(out)).toEqual([]);
 
+      addExamplesForPatterns(document);
       const url = await startPrism(file);
       const contracts = await import(join(out, 'index.ts'));
       const headers = { authorization: 'Bearer test', project_id: 'test' };
-      const failures: string[] = [];
+      const failures: Record<string, string> = {};
       for (const { contract, name: method, route } of methods) {
         const client: any = withResponse(
           createClient(contracts[contract], { url, headers, timeout: '2m' }),
@@ -54,12 +90,11 @@ describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
             ...(await sampleArguments(document, route, contracts[contract], method)),
           );
         } catch (error: any) {
-          failures.push(
-            `${route}: ${error.status} ${error.message.slice(0, 80)} ${JSON.stringify(error.response?.validation ?? error.response)?.slice(0, 260)}`,
-          );
+          const detail = JSON.stringify(error.response?.validation ?? error.response);
+          failures[route] = `${error.status} ${error.message} ${detail}`;
         }
       }
-      expect(failures.length, failures.join('\n')).toBeLessThanOrEqual(failing);
+      expect(failures).toEqual(failing);
     },
   );
 
