@@ -1,4 +1,4 @@
-# One image holds the three sample apps; the command picks one.
+# One image holds all the sample apps; the command picks one.
 FROM node:20-slim AS build
 WORKDIR /app
 

@@ -1,8 +1,9 @@
 # docker compose up --build                       the two services and PostgreSQL
 # docker compose --profile monolith up --build    the monolith too, on the same data
 # PROJECT_PORTS=8082-8084 docker compose up --build --scale project-service=3
+# docker compose --profile shop up --build shop   the shop as three processes, from one image
 #
-# The default token and password are public, so ports are published to this machine only.
+# The default token, password and secret are public, so ports are published to this machine only.
 
 x-environment: &environment
   DATABASE_URL: postgres://samples@postgres:5432/samples
@@ -18,7 +19,7 @@ x-app: &app
   depends_on:
     postgres:
       condition: service_healthy
-  healthcheck:
+  healthcheck: &healthcheck
     test:
       - CMD
       - node
@@ -27,6 +28,24 @@ x-app: &app
     interval: 5s
     timeout: 5s
     start_period: 30s
+
+# The shop's three roles have one image, one command and these variables.
+x-shop-environment: &shop-environment
+  PORT: 8090
+  API_TOKEN: ${API_TOKEN:-dev-token}
+  REST_PROXY_SECRET: ${REST_PROXY_SECRET:-a-public-secret-for-trying-the-shop}
+  REST_PROXY_CATALOG_URL: http://shop-catalog:8090
+  REST_PROXY_CATALOG_PLACEMENT: remote
+  REST_PROXY_BILLING_URL: http://shop-billing:8090
+  REST_PROXY_BILLING_PLACEMENT: remote
+
+x-shop: &shop
+  profiles: [shop]
+  image: rest-proxy-shop
+  pull_policy: never
+  command: [node, --enable-source-maps, build/apps/shop/src/main.js]
+  init: true
+  healthcheck: *healthcheck
 
 services:
   postgres:
@@ -74,6 +93,31 @@ services:
       PORT: 8080
     ports:
       - 127.0.0.1:8080:8080
+
+  # Browsers know this one alone. It forwards the routes of the other two.
+  shop:
+    <<: *shop
+    build: .
+    environment: *shop-environment
+    depends_on:
+      shop-catalog:
+        condition: service_healthy
+      shop-billing:
+        condition: service_healthy
+    ports:
+      - 127.0.0.1:8090:8090
+
+  shop-catalog:
+    <<: *shop
+    environment:
+      <<: *shop-environment
+      REST_PROXY_SERVE: catalog
+
+  shop-billing:
+    <<: *shop
+    environment:
+      <<: *shop-environment
+      REST_PROXY_SERVE: billing
 
 volumes:
   postgres:

@@ -7,6 +7,7 @@ import { compare } from './samples/comparison.js';
 import { showFeatures } from './samples/features.js';
 import { freePorts } from './samples/free-ports.js';
 import { send } from './samples/send.js';
+import { launchShops, showShop } from './samples/shop.js';
 import {
   allListening,
   APPS,
@@ -54,6 +55,12 @@ try {
   const { status, body } = await send<{ projects: unknown }>(users.url, 'GET', '/users/1');
   console.log(`\nGET /users/1\n  degraded  ${status} ${JSON.stringify(body)}`);
   if (status !== 200 || body.projects !== null) failures += 1;
+
+  await stopAll(apps);
+  console.log('\nStarting the shop, an ordinary app with marked modules, together and apart...\n');
+  const shops = launchShops(cwd);
+  apps = shops;
+  failures += await showShop(shops, console.log);
 
   console.log(failures === 0 ? '\nEvery answer matched.' : `\nWrong answers: ${failures}.`);
   await finish(failures === 0 ? 0 : 1);

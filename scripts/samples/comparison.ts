@@ -20,8 +20,10 @@ const STEPS: readonly [string, string, number, Sent?][] = [
   ['GET', '/projects/21', 404],
 ];
 
-const show = ({ status, body }: Answer): string => `${status} ${JSON.stringify(body) ?? ''}`.trim();
-const brief = (text: string): string => (text.length > 130 ? `${text.slice(0, 127)}...` : text);
+export const show = ({ status, body }: Answer): string =>
+  `${status} ${JSON.stringify(body) ?? ''}`.trim();
+export const brief = (text: string): string =>
+  text.length > 130 ? `${text.slice(0, 127)}...` : text;
 
 /** Each deployment has its own data, made at its own moment, so only the form of a time can match. */
 export const timeless = (answer: Answer): Answer =>

@@ -61,6 +61,7 @@ describe('npm run demo', () => {
     ])
       expect(demo.output.split(seen), seen).toHaveLength(3);
     expect(demo.output).toMatch(/degraded +200 .*"projects":null/);
+    expect(demo.output).toMatch(/apart at [^]*same +409 .*Only 2 left/);
     expect(readdirSync(cwd).filter((name) => !name.startsWith('tsx-'))).toEqual(['.env']);
   });
 });

@@ -10,6 +10,7 @@ import { AppProcess } from '../../scripts/samples/app-process.js';
 import { freePorts } from '../../scripts/samples/free-ports.js';
 import { root } from '../../scripts/samples/paths.js';
 import { send } from '../../scripts/samples/send.js';
+import { compareShops } from '../../scripts/samples/shop.js';
 import { allListening, APPS, neutralEnvironment } from '../../scripts/samples/system.js';
 import { noPostgres, startPostgres } from './postgres-server.js';
 import { token, useScratch } from './scratch.js';
@@ -25,6 +26,7 @@ const withDefaults = text('docker-compose.yml').replaceAll(
   (_, fallback) => fallback || "''",
 );
 const { services } = parse(withDefaults, { merge: true });
+const SHOP = ['shop', 'shop-catalog', 'shop-billing'];
 
 /** Follows the Dockerfile, with a folder for each stage. Only CI really installs; elsewhere the install is borrowed. */
 async function buildImage(newFolder: () => string) {
@@ -115,15 +117,13 @@ describe.skipIf(noPostgres)(
       await app.stop();
     });
 
-    it('start, pass their health checks and share their data', async () => {
-      const cwd = image.folder;
+    /** Starts these services of the file. Each address on the Compose network becomes a free port on loopback. */
+    async function up(names: readonly string[]) {
       expect(image.env.BIND_ADDRESS).toBe('0.0.0.0');
-
-      // Each address on the Compose network becomes a free port on loopback.
-      const ports = await freePorts(APPS.length);
+      const ports = await freePorts(names.length);
       const addresses = new Map([
         ['postgres:5432', postgres.port],
-        ...APPS.map(
+        ...names.map(
           (name, index) => [`${name}:${services[name].environment.PORT}`, ports[index]] as const,
         ),
       ]);
@@ -131,10 +131,8 @@ describe.skipIf(noPostgres)(
         expect([...addresses.keys()]).toContain(address);
         return `127.0.0.1:${addresses.get(address)}`;
       };
-      const environments = APPS.map((name, index) => {
-        const { environment, ports: published } = services[name];
-        expect(published).toEqual([`127.0.0.1:${environment.PORT}:${environment.PORT}`]);
-        const own = Object.entries(environment).map(([key, value]) => [
+      const environments = names.map((name, index) => {
+        const own = Object.entries(services[name].environment).map(([key, value]) => [
           key,
           String(value).replace(/[\w-]+:\d+/, onLoopback),
         ]);
@@ -147,17 +145,42 @@ describe.skipIf(noPostgres)(
         };
       });
 
-      const apps = APPS.map((name, index) => {
+      const apps = names.map((name, index) => {
         const [program, ...args] = services[name].command ?? image.command;
         expect(program).toBe('node');
-        return track(new AppProcess(name, args, { cwd, env: environments[index] }));
+        return track(new AppProcess(name, args, { cwd: image.folder, env: environments[index] }));
       });
-      const [monolith, users, projects] = await allListening(apps);
+      await allListening(apps);
       const checkHealth = (index: number) => {
-        const [, program, ...args] = services[APPS[index]].healthcheck.test;
+        const [, program, ...args] = services[names[index]].healthcheck.test;
         return promisify(execFile)(program, args, { env: environments[index] });
       };
-      await Promise.all([0, 1, 2].map(checkHealth));
+      await Promise.all(names.map((_, index) => checkHealth(index)));
+      return { apps, checkHealth };
+    }
+
+    it('run the shop split, with the answers of the shop in one process', async () => {
+      const env = { ...neutralEnvironment(), PORT: '0' };
+      const args = services.shop.command.slice(1);
+      const whole = track(new AppProcess('shop', args, { cwd: image.folder, env }));
+      const [main, , billing] = (await up(SHOP)).apps;
+      await whole.listening();
+      const said: string[] = [];
+      const { failures } = await compareShops([whole.url, main.url], (line) => said.push(line));
+      expect(failures, said.join('\n')).toBe(0);
+
+      await billing.stop();
+      const body = { sku: 'pot', quantity: 1, deliverOn: '2030-03-01' };
+      expect((await send(main.url, 'POST', '/orders', { token, body })).status).toBe(503);
+      expect((await send(main.url, 'GET', '/products/pot')).body).toMatchObject({ stock: 2 });
+    });
+
+    it('start, pass their health checks and share their data', async () => {
+      for (const { environment, ports } of APPS.map((name) => services[name])) {
+        expect(ports).toEqual([`127.0.0.1:${environment.PORT}:${environment.PORT}`]);
+      }
+      const { apps, checkHealth } = await up(APPS);
+      const [monolith, users, projects] = apps;
 
       const created = await send(projects.url, 'POST', '/projects', {
         token,
@@ -198,7 +221,20 @@ describe.skipIf(!compose)(`docker-compose config (skipped where ${NO_MICROMAMBA}
     expect(real.postgres.ports).toBeUndefined();
   });
 
-  it('leaves the monolith out unless its profile is asked for', async () => {
+  it('gives the shop one image, and publishes its main process alone', async () => {
+    const real = await configure({}, '--profile', 'shop');
+    for (const name of SHOP) {
+      const { environment, command } = services[name];
+      expect(real[name].environment).toEqual({ ...environment, PORT: '8090' });
+      expect(real[name]).toMatchObject({ image: real.shop.image, command });
+    }
+    expect(SHOP.filter((name) => real[name].build || real[name].ports)).toEqual(['shop']);
+    expect(real.shop.ports).toMatchObject([
+      { host_ip: '127.0.0.1', published: '8090', target: 8090 },
+    ]);
+  });
+
+  it('leaves the monolith and the shop out unless their profiles are asked for', async () => {
     expect(Object.keys(await configure())).toEqual(['postgres', 'project-service', 'user-service']);
   });
 
