@@ -170,6 +170,7 @@ describe.each(PROVIDER_PLACEMENTS)('a provider call: $placement on $platform', (
   it("throws the method's errors, and repeats no write", async () => {
     const conflict = await failureOf(invoices.fail('conflict'));
     expect(conflict).toBeInstanceOf(ConflictException);
+    expect(conflict.stack).toMatch(/at \w+\.fail /);
     expect(callInfo(conflict)).toMatchObject({
       service: 'billing',
       contract: 'Invoices',

@@ -1,9 +1,9 @@
 import { TerminusModule } from '@nestjs/terminus';
-import { RestProxyEvents, RestProxyModule } from 'nestjs-rest-proxy';
+import { Proxyable, RestProxyEvents, RestProxyModule } from 'nestjs-rest-proxy';
 import { RestProxyHealthIndicator } from 'nestjs-rest-proxy/terminus';
 import { describe, expect, it } from 'vitest';
 import { startOnce } from '../placements/ways.js';
-import { callerOf } from '../support/apps.js';
+import { callerOf, moduleOf } from '../support/apps.js';
 import { TRANSPORTS } from '../wire/transports.js';
 import { ItemApi, scripted, times, until } from './items.js';
 
@@ -31,6 +31,28 @@ describe.each(TRANSPORTS)('pingCheck through $name', ({ create }) => {
       ].status;
     return { client: app.get(ItemApi), ping, events, servers };
   }
+
+  it.each([
+    ['local', 503, 'up'],
+    ['remote', 200, 'up'],
+    ['remote', 503, 'down'],
+  ] as const)('knows a marked module that is %s: %d is %s', async (placement, health, status) => {
+    const { url } = await scripted((_request, response) => response.writeHead(health).end());
+    const billing = moduleOf({});
+    Proxyable({ service: 'billing', url, placement })(billing);
+    const proxy = RestProxyModule.forRoot({
+      secret: 's'.repeat(32),
+      transport: create(),
+      retry: false,
+    });
+    const { app } = await startOnce({
+      platform: 'none',
+      imports: [TerminusModule, billing, proxy],
+      providers: [RestProxyHealthIndicator],
+    });
+    const result = await app.get(RestProxyHealthIndicator).pingCheck('billing', { timeout: '20s' });
+    expect(result.billing).toMatchObject({ status, placement });
+  });
 
   it('opens no circuit and ejects no replica', async () => {
     const options = { circuitBreaker: true, retry: false };

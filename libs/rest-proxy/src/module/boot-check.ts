@@ -127,11 +127,16 @@ export async function checkContracts(
 
 /** Creates the interceptors and fallbacks that are classes, so that a fault shows before a call. */
 export async function checkInjectables(directory: Directory): Promise<string[]> {
-  const { runtime } = directory;
+  const { runtime, providers } = directory;
   const fallbacks = new Map<object, MethodDescriptor[]>();
-  for (const [contract] of directory.inUse()) {
-    for (const method of describe(contract).methods) {
-      const { interceptors, fallback } = directory.planOf(contract).decide(method).options;
+  const callees = providers?.callees.filter(({ callers }) => callers.length > 0) ?? [];
+  const called = [
+    ...directory.inUse().map(([each]) => [describe(each), directory.planOf(each)] as const),
+    ...callees.map((each) => [describeProvider(each), providers!.planOf(each)] as const),
+  ];
+  for (const [{ methods }, plan] of called) {
+    for (const method of methods) {
+      const { interceptors, fallback } = plan.decide(method).options;
       for (const type of interceptors.filter(isInterceptorClass)) await runtime.instantiate(type);
       if (fallback && !fallbacks.get(fallback)?.push(method)) fallbacks.set(fallback, [method]);
     }
