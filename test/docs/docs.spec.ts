@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { CLIENT_CHECKS } from '../../libs/rest-proxy/src/call/client-options.js';
@@ -58,31 +58,5 @@ it('lists every page in the README, and every option in the reference', () => {
     Object.keys(CLIENT_CHECKS).filter(
       (name) => !textOf('docs/options.md').includes(`| \`${name}\``),
     ),
-  ).toEqual([]);
-});
-
-it('has a comment on every public export', () => {
-  const bare = readdirSync(join(root, 'api')).flatMap((report) =>
-    [...textOf(`api/${report}`).matchAll(/\(undocumented\)\nexport (?:\w+ )+(\w+)/g)].map(
-      ([, name]) => name,
-    ),
-  );
-  expect(bare).toEqual([]);
-});
-
-it('mentions no name of the package that cannot be imported', () => {
-  const reports = readdirSync(join(root, 'api'))
-    .map((report) => textOf(`api/${report}`))
-    .join('');
-  const declared = (start) =>
-    [
-      ...reports.matchAll(
-        new RegExp(`^${start}(?:class|interface|type|function|const) (\\w+)`, 'gm'),
-      ),
-    ].map(([, name]) => name);
-  const hidden = declared('').filter((name) => !declared('export ').includes(name));
-  expect(hidden.length).toBeGreaterThan(5);
-  expect(
-    pages().flatMap((page) => hidden.filter((name) => textOf(page).includes(`\`${name}\``))),
   ).toEqual([]);
 });

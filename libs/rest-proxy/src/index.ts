@@ -51,3 +51,42 @@ export {
   ServiceTimeoutException,
   ServiceUnreachableException,
 } from './call/errors/exceptions.js';
+
+// The types that the signatures above name.
+export type { AddressOptions, ServiceUrl } from './options/address-options.js';
+export type { AuthOptions, Token } from './options/auth-options.js';
+export type { Duration } from './options/duration.js';
+export type { NetworkOptions } from './options/network-options.js';
+export type {
+  Answer,
+  BatchOptions,
+  BulkheadOptions,
+  CircuitBreakerOptions,
+  ResilienceOptions,
+  RetryOptions,
+} from './options/resilience-options.js';
+export type { Secret } from './options/secret-options.js';
+export type { LocalWay, Placement, Settings } from './options/settings.js';
+export type { TlsOptions } from './options/tls-options.js';
+export type {
+  Codec,
+  Codecs,
+  QueryFormat,
+  QueryFormats,
+  ResponseHeaders,
+  StatusHandler,
+  Unwrap,
+  Versioning,
+  WireOptions,
+} from './options/wire-options.js';
+export type { ErrorClass } from './protocol/declared-errors.js';
+export type { HeaderValues } from './protocol/header-syntax.js';
+export type { ResultType, StandardSchema } from './contract/descriptor.js';
+export type { Cancellation } from './call/cancellation.js';
+export type { HeadersOption, InterceptorOption } from './call/client-options.js';
+export type { CircuitState } from './call/events.js';
+export type { RequestParts } from './call/exchange.js';
+export type { ReceivedFile } from './wire/request/outgoing-body.js';
+export type { AllOf, Clients } from './client/derived/facade.js';
+export type { PerCallOptions } from './client/derived/with-options.js';
+export type { Contracts } from './module/module-options.js';

@@ -1,11 +1,12 @@
-type Listener = (reason: unknown) => void;
-
-/** Tells whoever works on a request to stop. It does an `AbortSignal`'s job at a fraction of the cost. */
+/**
+ * Tells a transport or an interceptor that its request is no longer wanted. It is a cheaper
+ * `AbortSignal`.
+ */
 export class Cancellation {
   cancelled = false;
   reason: unknown = undefined;
   /** @internal Not `#private`, which would make the two builds' types differ. */
-  private listeners: Listener[] | undefined = undefined;
+  private listeners: ((reason: unknown) => void)[] | undefined = undefined;
 
   /** @internal */
   cancel(reason: unknown): void {
@@ -18,13 +19,13 @@ export class Cancellation {
   }
 
   /** Calls the listener once on cancellation: at once, if that has already happened. */
-  on(listener: Listener): void {
+  on(listener: (reason: unknown) => void): void {
     if (this.cancelled) listener(this.reason);
     else if (this.listeners) this.listeners.push(listener);
     else this.listeners = [listener];
   }
 
-  off(listener: Listener): void {
+  off(listener: (reason: unknown) => void): void {
     const { listeners } = this;
     if (listeners?.length === 1 && listeners[0] === listener) this.listeners = undefined;
     else if (listeners?.includes(listener)) listeners.splice(listeners.indexOf(listener), 1);

@@ -19,8 +19,10 @@ import {
 import { checkClasses, type ClassOption } from '../values/classes.js';
 import type { Call, ClientInterceptor, Interceptor, Transport } from './exchange.js';
 
+/** What `headers` takes: fixed headers, or a function that makes them for each call. */
 export type HeadersOption = HeaderValues | ((call: Call) => HeaderValues | Promise<HeaderValues>);
 
+/** An entry of `interceptors`: a function, an instance, or a class for Nest to build. */
 export type InterceptorOption = Interceptor | ClientInterceptor | Type<ClientInterceptor>;
 
 /** How calls are made. Each can be set for the module, a service, a contract, a method or a call. */

@@ -1,5 +1,6 @@
 import { logger } from '../log/logger.js';
 
+/** The state that a `circuit` event reports. */
 export type CircuitState = 'closed' | 'open' | 'half-open';
 
 /** Something that happened to a service's calls. URLs have no credentials and no query. */

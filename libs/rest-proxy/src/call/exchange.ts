@@ -31,7 +31,10 @@ export interface Call {
   readonly parts?: RequestParts | undefined;
 }
 
-/** Parts of a request that no parameter carries, because a guard or `@Req()` reads them. */
+/**
+ * Give these to `withOptions` for the parts of a request that no parameter carries, because a guard
+ * or `@Req()` reads them.
+ */
 export interface RequestParts {
   /** Path values by name. An argument outranks them. */
   params?: object;

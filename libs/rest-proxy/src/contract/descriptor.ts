@@ -7,12 +7,12 @@ import type { Default } from './signature.js';
 /** A class whose methods carry Nest's route decorators. It may be abstract. */
 export type Contract<T extends object = object> = abstract new (...args: never[]) => T;
 
-/** The part of the Standard Schema interface (zod, valibot, ArkType, ...) that is used here. */
+/** A schema for `@Returns`, from zod, valibot, ArkType or another Standard Schema library. */
 export interface StandardSchema {
   readonly '~standard': { readonly validate: (value: unknown) => unknown };
 }
 
-/** What `@Returns` takes. */
+/** What `@Returns` takes: a class, a list of one, a schema or `BigInt`. */
 export type ResultType = Contract | readonly [Contract] | StandardSchema | BigIntConstructor;
 
 /** Where an argument travels. A `server` parameter is filled in by the callee and never sent. */

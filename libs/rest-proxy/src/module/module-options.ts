@@ -23,7 +23,10 @@ export interface ServiceOptions extends ClientOptions {
   forward?: boolean;
 }
 
-/** Contract classes, or whole modules of them (`import * as contracts`). */
+/**
+ * What `contracts` and `forFeature` take: classes, or whole modules of them (`import * as
+ * contracts`).
+ */
 export type Contracts = readonly (Contract | object)[] | Readonly<Record<string, unknown>>;
 
 /** The module's options: where services are, and any client option as the default for them all. */

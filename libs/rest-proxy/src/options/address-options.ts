@@ -2,10 +2,10 @@ import { Resolver } from 'node:dns/promises';
 import { aCount, listOf, must, orFalse, shape, type Check, type Checks } from './checks.js';
 import { aDuration, type Duration } from './duration.js';
 
-/** One URL, or one for each replica. */
+/** What `url` and `baseUrl` take: one URL, or one for each replica. */
 export type ServiceUrl = string | readonly string[];
 
-/** Where a remote service is. */
+/** The options that say where a remote service is. Part of `ClientOptions`. */
 export interface AddressOptions {
   /**
    * It may hold a path, such as `http://projects:8082/api`. `dns+http://host:port` stands for every

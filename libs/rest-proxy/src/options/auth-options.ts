@@ -1,11 +1,12 @@
 import { isRecord, must, shape, type Check } from './checks.js';
 
-/** A token, with its lifetime if that is known. */
+/** What a `TokenProvider` returns: a token, with its lifetime if that is known. */
 export type Token = string | { token: string; expiresInSeconds?: number };
 
 /** Fetches a token for a service. It is asked again only when that one expires or gets a 401. */
 export type TokenProvider = (service: string) => Token | Promise<Token>;
 
+/** What `auth` takes, to call a service with basic or bearer credentials. */
 export type AuthOptions =
   | { username: string; password: string; bearer?: never }
   | { bearer: string | TokenProvider; username?: never; password?: never };

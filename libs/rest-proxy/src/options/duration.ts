@@ -1,6 +1,8 @@
 import { must } from './checks.js';
 
-/** Milliseconds, or text such as `'250ms'`, `'5s'` or `'2m'`. */
+/**
+ * What every option for a length of time takes: milliseconds, or text such as `'250ms'` or `'5s'`.
+ */
 export type Duration = number | `${number}${'ms' | 's' | 'm' | 'h'}`;
 
 const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };

@@ -3,7 +3,10 @@ import { aCount, must, orFalse, type Checks } from './checks.js';
 import { checkProxy } from './proxy-options.js';
 import { checkTls, type TlsOptions } from './tls-options.js';
 
-/** How a call travels, and as whom. Only `auth` and `maxRedirects` apply to local calls too. */
+/**
+ * The options for credentials, TLS, proxies and connections. Only `auth` and `maxRedirects` apply
+ * to local calls too.
+ */
 export interface NetworkOptions {
   /** Basic or bearer credentials, sent as the `authorization` header. Default: none. */
   auth?: AuthOptions | false;

@@ -13,6 +13,7 @@ import {
 } from './checks.js';
 import { aDuration, milliseconds, type Duration } from './duration.js';
 
+/** What `retry` takes, to change how often and how soon a failed call is repeated. */
 export interface RetryOptions {
   /** Attempts in all, the first included. Default: 3. */
   attempts?: number;
@@ -33,6 +34,7 @@ export interface RetryOptions {
       };
 }
 
+/** What `circuitBreaker` takes, to stop calling a service that keeps failing. */
 export interface CircuitBreakerOptions {
   /** Failed calls in a row that open the circuit. Default: 5. */
   failures?: number;
@@ -44,6 +46,7 @@ export interface CircuitBreakerOptions {
   halfOpenAfter?: Duration;
 }
 
+/** What `bulkhead` takes, to limit the calls that are in flight to a service. */
 export interface BulkheadOptions {
   /** Calls that may run at once. */
   limit: number;
@@ -51,6 +54,7 @@ export interface BulkheadOptions {
   queue?: number;
 }
 
+/** What `batch` takes, to turn calls in a loop into one call to a list method. */
 export interface BatchOptions {
   /** The contract's list method. Its first parameter takes the ids, and it returns an array. */
   via: string;
@@ -60,7 +64,8 @@ export interface BatchOptions {
   max?: number;
 }
 
-type Answer<R> =
+/** What a `Fallback` method may return in place of a method whose result is `R`. */
+export type Answer<R> =
   R extends Observable<infer V>
     ? R | V | Promise<V>
     : R extends AsyncIterable<infer V>
@@ -74,7 +79,7 @@ export type Fallback<T> = {
     : never;
 };
 
-/** What a call does when things go wrong, and how it spares the callee. */
+/** The options for what a call does when things go wrong. Part of `ClientOptions`. */
 export interface ResilienceOptions {
   /** For one attempt, from connecting to the last byte (of a stream: the headers). Default: `'10s'`. */
   timeout?: Duration | false;

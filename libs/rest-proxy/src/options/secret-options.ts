@@ -1,7 +1,7 @@
 import { must, type Check } from './checks.js';
 import { readList, separatorProblems } from './variable.js';
 
-/** The first of a list signs, and any of them verifies. */
+/** What `secret` takes. Give a list while you rotate it: the first signs, and any verifies. */
 export type Secret = string | readonly string[];
 
 export const SECRET_VARIABLE = 'REST_PROXY_SECRET';

@@ -5,10 +5,16 @@ import { RESILIENCE_CHECKS, type ResilienceOptions } from './resilience-options.
 import { checkSecret, type Secret } from './secret-options.js';
 import { WIRE_CHECKS, type WireOptions } from './wire-options.js';
 
+/** What `placement` takes, to insist that a service is called locally or remotely. */
 export type Placement = 'auto' | 'local' | 'remote';
+
+/**
+ * What `local` takes: through the route's guards and pipes, over in-memory HTTP, or straight to the
+ * method.
+ */
 export type LocalWay = 'pipeline' | 'http' | 'direct';
 
-/** The options that name no part of a call. `ClientOptions` adds those that do. */
+/** `ClientOptions` without headers, interceptors, telemetry and the transport. */
 export interface Settings extends AddressOptions, WireOptions, ResilienceOptions, NetworkOptions {
   /** `'auto'` (default): local if this app has the implementation. The other two insist. */
   placement?: Placement;

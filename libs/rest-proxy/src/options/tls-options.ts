@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { aString, must, shape, type Check, type Checks } from './checks.js';
 
-/** Certificates and keys by their content, not by their path. */
+/** What `tls` takes, for a private CA or a client certificate. Give contents, not paths. */
 export interface TlsOptions {
   /** The authorities to trust, in PEM, in place of Node's own. */
   ca?: string | Buffer | readonly (string | Buffer)[];

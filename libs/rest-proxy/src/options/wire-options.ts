@@ -14,7 +14,10 @@ import {
   type Checks,
 } from './checks.js';
 
-/** What the callee gave `enableVersioning`. A custom scheme also says how to state a version. */
+/**
+ * What `versioning` takes: what the callee gave `enableVersioning`. A custom scheme also says how
+ * to state a version.
+ */
 export type Versioning =
   | Exclude<VersioningOptions, { type: VersioningType.CUSTOM }>
   | {
@@ -28,8 +31,10 @@ export type Versioning =
       };
     };
 
+/** How lists and objects are written in a query. Choose the one that the server parses. */
 export type QueryFormat = 'repeat' | 'comma' | 'brackets' | 'json';
 
+/** What `queryFormat` takes: one format, or one for each field. */
 export type QueryFormats = QueryFormat | Readonly<Record<string, QueryFormat>>;
 
 /** One format for all keys leaves single values alone, since `name="Ann"` would surprise any server. */
@@ -45,18 +50,26 @@ export function formatOf(
     : general;
 }
 
-/** Returns the call's result, or throws. `error` is what the call would have thrown. */
+/**
+ * A handler in `onStatus`. It returns the call's result, or throws. `error` is what the call would
+ * have thrown.
+ */
 export type StatusHandler = (
   error: Error,
   response: { body: unknown; status: number; headers: ResponseHeaders },
 ) => unknown;
 
-/** Declared as a method, so that a function may name the type of its envelope. */
-type Unwrap = {
+/**
+ * A function for `unwrap`, which takes a result out of its envelope. It is declared as a method so
+ * that yours may name the envelope's type.
+ */
+export type Unwrap = {
   unwrap(body: unknown, response: { status: number; headers: ResponseHeaders }): unknown;
 }['unwrap'];
 
-/** How arguments become a request, and a response becomes a result. */
+/**
+ * The options for how arguments become a request, and a response a result. Part of `ClientOptions`.
+ */
 export interface WireOptions {
   /** The callee's `setGlobalPrefix`. A local call uses the app's own. */
   globalPrefix?: string;
@@ -186,6 +199,8 @@ export interface Codec {
   decode?(text: string, bytes: Buffer): unknown;
 }
 
+/** What `codecs` takes: a `Codec` for each media type. */
 export type Codecs = Readonly<Record<string, Codec>>;
 
+/** A response's headers by lower-case name, as interceptors and `withResponse` see them. */
 export type ResponseHeaders = Record<string, string | string[] | undefined>;

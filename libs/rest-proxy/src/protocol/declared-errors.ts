@@ -92,4 +92,5 @@ export function readDeclaredError(
   return error;
 }
 
+/** What `@Throws` takes: an error class that callers should get as itself. */
 export type ErrorClass = abstract new (...args: never[]) => Error;

@@ -1,3 +1,4 @@
+/** Headers by name, as `headers` and `runWithHeaders` take them. */
 export type HeaderValues = Readonly<Record<string, string | number | boolean | null | undefined>>;
 
 /** Headers about one connection or one message's framing. Only a transport sets them. */

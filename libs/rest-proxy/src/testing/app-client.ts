@@ -19,7 +19,10 @@ import { NestInternals } from '../nest/container/nest-internals.js';
 import type { Versioning } from '../options/wire-options.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 
-/** The app decides where its routes are, and there is no network to choose. */
+/**
+ * What `createAppClient` takes. The app decides where its routes are, and there is no network to
+ * choose.
+ */
 export type AppClientOptions = Omit<
   ServiceOptions,
   'url' | 'transport' | 'placement' | 'local' | 'globalPrefix'

@@ -186,7 +186,7 @@ function errorResponse(method: MethodDescriptor, error: unknown): ProxyResponse 
   };
 }
 
-/** An answer in HTTP's own terms. */
+/** What `respond` takes, to answer with a status, headers and a body. */
 export interface HttpAnswer {
   /** Default: 200. */
   readonly status?: number;

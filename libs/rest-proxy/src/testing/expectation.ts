@@ -23,16 +23,21 @@ import { nameOfArgument, showCall, type RecordedCall } from './recorded-call.js'
 import type { Answer, Condition, Exchange, Rule } from './rule.js';
 import { networkFailure, type Source } from './stream-body.js';
 
-type Scalar = string | number | boolean | bigint;
-type TextPattern = Scalar | RegExp | ((value: string) => boolean) | undefined;
-type QueryPattern =
+/** Matches one header or query field in `withHeaders` and `withQuery`. */
+export type TextPattern =
+  (string | number | boolean | bigint) | RegExp | ((value: string) => boolean) | undefined;
+
+/** What `withQuery` takes: a pattern for each field, or a predicate. */
+export type QueryPattern =
   | Readonly<Record<string, TextPattern | readonly TextPattern[]>>
   | ((query: RecordedCall['query']) => boolean);
 
-/** Any JSON value or bytes. `unknown` would leave a predicate's parameter without a type. */
-type BodyPattern = Scalar | null | undefined | object | ((body: unknown) => boolean);
+/** What `withBody` takes: any JSON value, bytes or a predicate. */
+export type BodyPattern =
+  (string | number | boolean | bigint) | null | undefined | object | ((body: unknown) => boolean);
 
-type Awaitable<T> = T | Promise<T>;
+/** A value or a promise of it, as a stub may return. */
+export type Awaitable<T> = T | Promise<T>;
 
 /**
  * One expected request and its answers. Answers that are added one after another are given one
@@ -213,8 +218,11 @@ export class Expectation {
 
 const keepsTypes = ({ request }: Exchange): boolean => request.call.options.keepTypes === true;
 
-type ResultOf<R> = R extends Observable<infer V> ? V : Awaited<R>;
-type ItemOf<R> = Awaited<R> extends Observable<infer V> | AsyncIterable<infer V> ? V : never;
+/** What `reply` takes for a method whose result is `R`. */
+export type ResultOf<R> = R extends Observable<infer V> ? V : Awaited<R>;
+
+/** What `stream` emits for a method whose result is `R`. */
+export type ItemOf<R> = Awaited<R> extends Observable<infer V> | AsyncIterable<infer V> ? V : never;
 
 const isSource = (value: unknown): value is Source<unknown> =>
   isObservable(value) ||

@@ -9,3 +9,27 @@ export { createAppClient } from './app-client.js';
 export { inEachPlacement } from './placements.js';
 export type { PlacedSystem } from './placements.js';
 export type { SystemOptions } from './system-options.js';
+
+// The types that the signatures above name.
+export type { AppClientOptions } from './app-client.js';
+export type { HttpAnswer } from './callee.js';
+export type {
+  Awaitable,
+  BodyPattern,
+  ItemOf,
+  QueryPattern,
+  ResultOf,
+  TextPattern,
+} from './expectation.js';
+export type {
+  ExpectationOf,
+  InstallOptions,
+  MethodName,
+  MockServerOptions,
+  Verb,
+} from './mock-server.js';
+export type { Fields, Inside, Pattern, Some, Whole } from './pattern.js';
+export type { ModuleBuilder } from './reroute.js';
+export type { Source } from './stream-body.js';
+export type { Imports } from './system-options.js';
+export type { PathPattern } from './targets.js';

@@ -18,20 +18,31 @@ import { firstUrl, type ModuleBuilder } from './reroute.js';
 import { compare, type Rule } from './rule.js';
 import { mayBeProvider, methodRule, requestRule, type PathPattern } from './targets.js';
 
+/** What `createMockServer` takes, to insist on the order of calls. */
 export interface MockServerOptions {
   /** `'strict'` wants the calls in the order of their expectations. Default: `'any'`. */
   order?: 'any' | 'strict';
 }
 
+/** What `MockServer.install` takes, to mock contracts that the app implements itself. */
 export interface InstallOptions {
   /** Contracts, marked modules and their providers to mock, although the app has them. */
   also?: readonly Contract[];
 }
 
-type AnyMethod = (...args: never[]) => unknown;
-type MethodName<T> = { [K in keyof T]-?: T[K] extends AnyMethod ? K : never }[keyof T] & string;
-type ExpectationOf<F> = F extends (...args: infer A) => infer R ? MethodExpectation<A, R> : never;
-type Verb = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS' | (string & {});
+/** The names that `expect(contract, method)` accepts for a contract `T`. */
+export type MethodName<T> = {
+  [K in keyof T]-?: T[K] extends (...args: never[]) => unknown ? K : never;
+}[keyof T] &
+  string;
+
+/** What `expect(contract, method)` returns for a method of type `F`. */
+export type ExpectationOf<F> = F extends (...args: infer A) => infer R
+  ? MethodExpectation<A, R>
+  : never;
+
+/** The HTTP method in `expect(verb, path)`. */
+export type Verb = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS' | (string & {});
 
 const checkOptions = shape({ order: oneOf('any', 'strict') });
 const checkInstall = shape({

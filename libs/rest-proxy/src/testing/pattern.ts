@@ -2,9 +2,14 @@ import { isDeepStrictEqual, types } from 'node:util';
 import { messageOf, MockServerError } from './mock-server.error.js';
 import { DESCRIPTION, hasOnlyFields, HIDDEN, isSecret, show, writesItself } from './plain-data.js';
 
-type Whole = Date | Uint8Array | Blob | AsyncIterable<unknown>;
+/** The values that a `Pattern` compares whole, and not field by field. */
+export type Whole = Date | Uint8Array | Blob | AsyncIterable<unknown>;
 
-type Inside<T> = T extends string
+/**
+ * The part of `Pattern` that looks inside a value: a `RegExp` for text, or a pattern for each
+ * field.
+ */
+export type Inside<T> = T extends string
   ? RegExp
   : T extends Whole
     ? never
@@ -12,17 +17,21 @@ type Inside<T> = T extends string
       ? { [K in keyof T]: Pattern<T[K]> }
       : never;
 
-/** The value itself, a predicate, a `RegExp` for text, or a list or object of patterns. */
+/**
+ * What `with` takes for an argument: the value, a predicate, a `RegExp` for text, or a list or
+ * object of patterns.
+ */
 export type Pattern<T> = T | ((value: T) => boolean) | Inside<T>;
 
-type Some<T> = T extends Whole
+/** Patterns for some of a value's fields, at any depth, as `containing` takes them. */
+export type Some<T> = T extends Whole
   ? never
   : T extends object
     ? { [K in keyof T]?: Pattern<T[K]> | Some<T[K]> }
     : never;
 
-/** A body or a query has no type to go by. */
-type Fields<T> = unknown extends T ? object : string extends keyof T ? object : Some<T>;
+/** What `containing` takes: some of a value's fields, or any object where the type is unknown. */
+export type Fields<T> = unknown extends T ? object : string extends keyof T ? object : Some<T>;
 
 const FIELDS = Symbol.for('nestjs-rest-proxy.fields');
 

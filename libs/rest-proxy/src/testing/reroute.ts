@@ -1,7 +1,7 @@
 import type { InjectionToken } from '@nestjs/common';
 import type { ServiceUrl } from '../options/address-options.js';
 
-/** The part of Nest's `TestingModuleBuilder` that is used here. */
+/** What `MockServer.install` takes. Pass the result of `Test.createTestingModule()`. */
 export interface ModuleBuilder {
   overrideProvider(token: InjectionToken): { useValue(value: unknown): unknown };
 }

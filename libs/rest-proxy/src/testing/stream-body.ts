@@ -3,6 +3,7 @@ import { isObservable, type Observable } from 'rxjs';
 import { realTimers } from '../call/real-timers.js';
 import { messageOf, MockServerError } from './mock-server.error.js';
 
+/** What `stream` takes its items from. */
 export type Source<T> = Iterable<T> | AsyncIterable<T> | Observable<T>;
 
 export const networkFailure = (code: string, cause?: unknown): Error =>

@@ -3,6 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { TestingModuleBuilder } from '@nestjs/testing';
 import type { RestProxyModuleOptions } from '../module/rest-proxy.module.js';
 
+/** A list of modules in `SystemOptions`, as in a module's `imports`. */
 export type Imports = NonNullable<ModuleMetadata['imports']>;
 
 /** Your modules, and how an app is made of them. */

@@ -15,6 +15,7 @@ import { differences } from './pattern.js';
 import { show } from './plain-data.js';
 import { Rule } from './rule.js';
 
+/** Matches the path in `expect(verb, path)`. */
 export type PathPattern = string | RegExp | ((path: string) => boolean);
 
 /** Names alone would confuse two contracts of one name, and identity two copies of the package. */

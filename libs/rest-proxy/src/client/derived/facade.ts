@@ -4,11 +4,13 @@ import type { Contract, ContractDescriptor } from '../../contract/descriptor.js'
 import { NEST, type Method } from '../../contract/metadata.js';
 import { hasDependencies, noResponse, otherMethodsOf } from '../client.js';
 
-type Clients<C extends readonly Contract[]> = {
+/** The client of each of these contracts, as a `Facade`'s constructor takes them. */
+export type Clients<C extends readonly Contract[]> = {
   -readonly [K in keyof C]: C[K] extends Contract<infer T> ? T : never;
 };
 
-type AllOf<T> = T extends [infer First, ...infer Rest] ? First & AllOf<Rest> : unknown;
+/** The type that has the members of all these. A `Facade` is one of its clients. */
+export type AllOf<T> = T extends [infer First, ...infer Rest] ? First & AllOf<Rest> : unknown;
 
 /** A class that takes one client for each contract, and has the methods of them all. */
 export type FacadeClass<C extends readonly Contract[]> = new (

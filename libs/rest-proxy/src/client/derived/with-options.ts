@@ -9,6 +9,7 @@ import { derivedClient, stateOf, type ClientState } from '../client.js';
 import { derivedFacade } from './facade.js';
 import type { FullResponse } from './variant.js';
 
+/** What `withOptions` takes, to change some calls and leave the client as it is. */
 export interface PerCallOptions extends Omit<ClientOptions, 'idempotencyKey'>, RequestParts {
   /** Your own `Idempotency-Key`, for one write and its repeats; or `true` for a new one each call. */
   idempotencyKey?: boolean | string;

@@ -4,8 +4,10 @@ import { Readable } from 'node:stream';
 import type { StreamableFile } from '@nestjs/common';
 import type { ProxyRequest } from '../../call/exchange.js';
 
-/** A file as Nest's upload interceptors hand it to a handler. */
-interface ReceivedFile {
+/**
+ * A file as Nest's upload interceptors hand it to a handler. Pass it as an `Upload` to send it on.
+ */
+export interface ReceivedFile {
   originalname: string;
   mimetype?: string;
   buffer?: Uint8Array;
