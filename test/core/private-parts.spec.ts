@@ -27,6 +27,7 @@ import {
   RestProxyModule,
 } from 'nestjs-rest-proxy';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { billingAt, startProcess } from '../forwarding/split.js';
 import { placeOnce, startOnce, statusOf } from '../placements/ways.js';
 import { callerOf, failureOf, moduleOf, PLATFORMS, recordingLogger } from '../support/apps.js';
 
@@ -158,6 +159,7 @@ describe('the boot stops and names the part', () => {
     ['router.params', (app) => delete app.router.params],
     ['router.param', (app) => (app.router.param = undefined)],
     ['"query parser fn"', (app) => delete app.settings['query parser fn']],
+    ['app.handle', (app) => (app.handle = undefined)],
     ['Layer.handle', (app) => app.router.stack.push({ name: 'gate' })],
   ])("without Express's %s", async (part, alter) => {
     const setup = (app) => void alter(app.getHttpAdapter().getInstance());
@@ -177,6 +179,52 @@ describe('the boot stops and names the part', () => {
     change(FastifyAdapter.prototype, 'enableCors', { value() {}, writable: true });
     const setup = (app) => app.enableCors({ origin: () => {} });
     await expectRefusal(boot(new FastifyAdapter(), { setup }), 'FastifyAdapter.corsHook');
+  });
+});
+
+describe('a process that forwards requests', () => {
+  @Controller('invoices')
+  class Invoices {
+    @Get() list() {}
+  }
+
+  function start(platform) {
+    const Billing = moduleOf({ controllers: [Invoices] });
+    Proxyable('billing')(Billing);
+    // Nothing is sent there.
+    return startProcess('main', billingAt('http://127.0.0.1:1'), { platform, imports: [Billing] });
+  }
+
+  it("does not boot without Nest's host filter", async () => {
+    const { applyHostFilter, applyCallbackToRouter } = RouterExplorer.prototype as any;
+    change(RouterExplorer.prototype, 'applyHostFilter');
+    // Nest itself still has it, as after a renaming.
+    change(RouterExplorer.prototype, 'applyCallbackToRouter', {
+      value(...args) {
+        const self = Object.create(this, { applyHostFilter: { value: applyHostFilter } });
+        return applyCallbackToRouter.apply(self, args);
+      },
+    });
+    await expectRefusal(start('express'), 'RouterExplorer.applyHostFilter');
+  });
+
+  it("does not boot without Express's Layer.match", async () => {
+    const { router } = new ExpressAdapter().getInstance().use(refuse);
+    change(Object.getPrototypeOf(router.stack[0]), 'match');
+    await expectRefusal(start('express'), 'Layer.match');
+  });
+
+  it("does not boot without Fastify's list of servers", async () => {
+    renameSymbol('fastify.serverBindings');
+    await expectRefusal(start('fastify'), 'fastify.serverBindings');
+  });
+
+  it("refuses a request without Fastify's route context", async () => {
+    const { app, logs, close } = await start('fastify');
+    onTestFinished(close);
+    renameSymbol('fastify.context');
+    const { statusCode } = await app.inject('/invoices');
+    expect([statusCode, logs.join()]).toEqual([500, expect.stringContaining('"fastify.context"')]);
   });
 });
 

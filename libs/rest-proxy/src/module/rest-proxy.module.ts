@@ -14,7 +14,7 @@ import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts, loadedProviders, markOf } from '../contract/registry.js';
 import { reportToSplit } from '../nest/adapter/report-to-split.js';
 import { closeOnTime } from '../nest/shutdown/close-on-time.js';
-import { whenSealed } from '../nest/middleware/fastify.platform.js';
+import { whenSealed } from '../nest/adapter/fastify-app.js';
 import { milliseconds } from '../options/duration.js';
 import { PLACEHOLDER } from '../services/rewire.js';
 import { MODULE_OPTIONS } from '../serving/contract.guard.js';

@@ -3,13 +3,9 @@ import type { HttpServer } from '@nestjs/common';
 import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
 import { markLocal } from '../../call/context/local-request.js';
 import { pastClosingGate, refusalOf } from '../../nest/shutdown/closing-gate.js';
-import { inspectExpress } from '../../nest/middleware/express.platform.js';
-import {
-  fastifyOf,
-  inspectFastify,
-  type FastifyApp,
-} from '../../nest/middleware/fastify.platform.js';
-import { prototypesOf } from '../../nest/adapter/message-prototypes.js';
+import { inspectExpress, prototypesOf } from '../../nest/middleware/express.platform.js';
+import { fastifyOf, type FastifyApp } from '../../nest/adapter/fastify-app.js';
+import { inspectFastify } from '../../nest/middleware/fastify.platform.js';
 import { Mounting } from '../../nest/router/mounting.js';
 import type { Platform } from '../../nest/middleware/platform.js';
 import { handOver } from '../hand-over.js';

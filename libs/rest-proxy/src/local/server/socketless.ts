@@ -2,7 +2,7 @@ import { IncomingMessage, ServerResponse, type RequestListener } from 'node:http
 import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import { logger } from '../../log/logger.js';
-import type { Prototypes } from '../../nest/adapter/message-prototypes.js';
+import type { Prototypes } from '../../nest/middleware/express.platform.js';
 import { deliver } from '../deliver.js';
 import type { Pipeline } from '../handler/pipeline.js';
 import { receive, requestClass } from './socketless-request.js';

@@ -1,7 +1,6 @@
 import type { RequestListener, Server } from 'node:http';
 import type { HttpServer } from '@nestjs/common';
-import { fastifyOf, stateOf } from '../middleware/fastify.platform.js';
-import { requirePart } from '../patches/wrap-method.js';
+import { fastifyOf, stateOf } from './fastify-app.js';
 
 /**
  * Fastify picks a route, by the host among other things, before its first hook. This shows
@@ -14,9 +13,6 @@ export function beforeFastifyRoutes(adapter: HttpServer, listener: RequestListen
     server.off('request', listener).prependListener('request', listener);
   listen(adapter.getHttpServer());
   // For "localhost" it starts a second server, on the other IP version.
-  const others = requirePart(
-    stateOf<Server[]>(app, 'fastify.serverBindings'),
-    'fastify.serverBindings',
-  );
+  const others = stateOf<Server[]>(app, 'fastify.serverBindings');
   app.addHook('onListen', async () => others.forEach(listen));
 }

@@ -3,8 +3,9 @@ import type { HttpServer } from '@nestjs/common';
 import { callContext, inboundStorage } from '../../call/context/call-context.js';
 import type { Inbound } from '../../call/exchange.js';
 import { DEADLINE_HEADER } from '../../protocol/headers.js';
-import type { FastifyApp } from '../middleware/fastify.platform.js';
+import type { FastifyApp } from './fastify-app.js';
 import { own } from '../middleware/own-handlers.js';
+import { requireMethods } from '../patches/wrap-method.js';
 
 const INBOUND = Symbol('RestProxy inbound');
 
@@ -44,6 +45,7 @@ export function captureFirst(adapter: HttpServer, local = false): void {
   // Not a layer, which costs more than the context itself.
   const app: { handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void } =
     adapter.getInstance();
+  requireMethods(app, "Express's app", 'handle');
   const handle = app.handle.bind(app);
   app.handle = (request, response, done): void =>
     callContext.needed

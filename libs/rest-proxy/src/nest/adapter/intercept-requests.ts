@@ -5,9 +5,9 @@ import type { HttpAdapterHost } from '@nestjs/core';
 import { processWide } from '../../contract/process-wide.js';
 import { logger } from '../../log/logger.js';
 import { own } from '../middleware/own-handlers.js';
-import { changedPart } from '../patches/wrap-method.js';
+import { changedPart, requirePart } from '../patches/wrap-method.js';
 import { whenAdapterIsSet } from './adapter-host.js';
-import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
+import { stateOf, symbolOf, type FastifyApp } from './fastify-app.js';
 
 /** The `config` of the route that Fastify has chosen. It has no `url` if there is no such route. */
 export type RouteConfig = Readonly<Record<string | symbol, unknown>>;
@@ -38,19 +38,9 @@ function onExpress(app: { handle?: unknown }, taken: Intercept): void {
 
 /** `addHook` would put it behind the hook in which Nest's adapter answers CORS requests. */
 function addFirstHook(app: FastifyApp, hook: object): void {
-  const hooks = stateOf<{ onRequest?: object[] }>(app, 'fastify.hooks')?.onRequest;
-  const children = stateOf<FastifyApp[]>(app, 'fastify.children');
-  if (!hooks || !children) throw changedPart(hooks ? 'fastify.children' : 'fastify.hooks');
-  hooks.unshift(hook);
-  for (const child of children) addFirstHook(child, hook);
-}
-
-function contextKeyOf(request: object): symbol {
-  const key = Object.getOwnPropertySymbols(request).find(
-    ({ description }) => description === 'fastify.context',
-  );
-  if (!key) throw changedPart('fastify.context');
-  return key;
+  const hooks = stateOf<{ onRequest?: object[] }>(app, 'fastify.hooks').onRequest;
+  requirePart(hooks, "Fastify's list of onRequest hooks").unshift(hook);
+  for (const child of stateOf<FastifyApp[]>(app, 'fastify.children')) addFirstHook(child, hook);
 }
 
 /** A hook, since `inject`, `routing` and the second server for "localhost" share nothing earlier. */
@@ -62,7 +52,10 @@ function onFastify(app: FastifyApp, taken: Intercept): void {
     reply: FastifyReply,
     done: () => void,
   ): void {
-    const context = request[(key ??= contextKeyOf(request))]!;
+    const context =
+      request[
+        (key ??= requirePart(symbolOf(request, 'fastify.context'), 'the symbol "fastify.context"'))
+      ]!;
     if (!taken(request.raw, reply.raw, context.config)) return done();
     reply.hijack();
     // Fastify runs `onResponse` hooks even for a hijacked reply.

@@ -18,13 +18,27 @@ interface Layer {
   readonly route?: { readonly stack: readonly Layer[] };
 }
 
-export interface ExpressApp {
+interface ExpressApp {
   readonly router: { readonly stack: Layer[]; readonly params: Record<string, Handler[]> };
   readonly request: object;
   readonly response: object;
   handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void;
   get<T>(setting: string): T | undefined;
 }
+
+export interface Prototypes {
+  readonly request: object;
+  readonly response: object;
+}
+
+/**
+ * What the platform's requests and responses inherit from. Express changes the prototype of each
+ * one that Node gives it, which makes them slow to use; one that is born with it stays fast.
+ */
+export const prototypesOf = (adapter: HttpServer): Prototypes =>
+  adapter.getType() === 'express'
+    ? (adapter.getInstance() as ExpressApp)
+    : { request: IncomingMessage.prototype, response: ServerResponse.prototype };
 
 function membersOf(prototype: object, nodePrototype: object): PropertyDescriptorMap {
   if (!prototype || prototype === nodePrototype) return {};

@@ -1,35 +1,12 @@
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { logger } from '../../log/logger.js';
+import { stateOf, symbolOf, type FastifyApp, type Hook } from '../adapter/fastify-app.js';
 import { adapterClassOf } from '../adapter/new-adapter.js';
 import { scopeOf, type Middleware } from './middleware.js';
 import { isOwn, own } from './own-handlers.js';
 import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
 import { changedPart, onCall, requirePart, wrapMethod } from '../patches/wrap-method.js';
-
-type Hook = (...args: never[]) => unknown;
-
-interface RouterOptions {
-  readonly maxParamLength?: number;
-  readonly querystringParser?: Platform['parseQuery'];
-}
-
-export interface FastifyApp {
-  readonly initialConfig: RouterOptions & { bodyLimit: number; routerOptions?: RouterOptions };
-  readonly log: unknown;
-  addHook(name: string, hook: Hook): unknown;
-  hasPlugin(name: string): boolean;
-  after(callback?: () => void): PromiseLike<unknown>;
-  ready(): PromiseLike<unknown>;
-}
-
-export const fastifyOf = (adapter: HttpServer): FastifyApp | undefined =>
-  adapter.getType() === 'fastify' ? adapter.getInstance() : undefined;
-
-/** Calls `listener` when Fastify starts, after which it takes no more hooks. Express has no such moment. */
-export function whenSealed(adapter: HttpServer, listener: () => Promise<void>): void {
-  fastifyOf(adapter)?.addHook('onReady', listener);
-}
 
 /** The hooks that see a request or its answer. */
 const REQUEST_HOOKS = [
@@ -44,14 +21,6 @@ const REQUEST_HOOKS = [
   'onError',
   'onRequestAbort',
 ];
-
-/** Fastify and middie keep their state under symbols that they do not export. */
-const symbolOf = (owner: object, description: string): symbol | undefined =>
-  Object.getOwnPropertySymbols(owner).find((symbol) => symbol.description === description);
-
-/** Throws if there is no such symbol. */
-export const stateOf = <T>(owner: object, description: string): T =>
-  Reflect.get(owner, requirePart(symbolOf(owner, description), `the symbol "${description}"`));
 
 /** Those that are first read for a call or at shutdown, which is too late to fail. */
 const READ_LATER = ['fastify.Request', 'fastify.Reply', 'fastify.children'];

@@ -6,7 +6,7 @@ import type { ClientRuntime } from '../../call/runtime.js';
 import type { NestInternals } from '../container/nest-internals.js';
 import { afterShutdownHooks } from './after-shutdown-hooks.js';
 import { drainBeforeClosing } from './fastify-drain.js';
-import { fastifyOf } from '../middleware/fastify.platform.js';
+import { fastifyOf } from '../adapter/fastify-app.js';
 import { requirePart, wrapMethod } from '../patches/wrap-method.js';
 
 /** How often a closing server is looked at, in milliseconds. */

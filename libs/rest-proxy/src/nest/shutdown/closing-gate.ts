@@ -1,5 +1,5 @@
 import type { HttpServer } from '@nestjs/common';
-import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
+import { stateOf, type FastifyApp } from '../adapter/fastify-app.js';
 import { requirePart } from '../patches/wrap-method.js';
 
 /**

@@ -1,6 +1,6 @@
 import type { Server, ServerResponse } from 'node:http';
 import type { ClientRuntime } from '../../call/runtime.js';
-import { stateOf, type FastifyApp } from '../middleware/fastify.platform.js';
+import { stateOf, type FastifyApp } from '../adapter/fastify-app.js';
 import { wrapMethod } from '../patches/wrap-method.js';
 import type { Postpone } from './after-shutdown-hooks.js';
 
