@@ -74,7 +74,9 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
       'a function (request, next), or a class or object with intercept()',
       (value) =>
         (typeof value === 'function' &&
-          (!/^class\b/.test(String(value)) || 'intercept' in value.prototype)) ||
+          // Only a class has a read-only prototype.
+          (Object.getOwnPropertyDescriptor(value, 'prototype')?.writable !== false ||
+            'intercept' in value.prototype)) ||
         (isRecord(value) && typeof value.intercept === 'function'),
     ),
   ),
