@@ -195,7 +195,7 @@ describe.each(PLATFORMS)('the route for provider calls on %s', (platform) => {
         /^Invoices.refund: .*no such async method; deploy the service/,
       );
       expect(errors[1].message).toMatch(/^Invoices.echo: .*did not run it.*class Coupon/);
-      expect(errors[2].message).toMatch(/^Invoices.money: .*class Money is not in this end's/);
+      expect(errors[2].message).toMatch(/^Invoices.money: .*class Money is not in "classes"/);
       const large = await failureOf(client.echo('é'.repeat(LIMIT / 2)));
       expect(large).toBeInstanceOf(InvalidArgumentError);
       expect(large.message).toMatch(/^Invoices.echo: its arguments are larger than 16 MiB/);
