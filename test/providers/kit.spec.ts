@@ -1,4 +1,4 @@
-import { Inject, Injectable, Module, NotFoundException } from '@nestjs/common';
+import { forwardRef, Inject, Injectable, Module, NotFoundException } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { Proxyable, RestProxyModule, ServiceMap } from 'nestjs-rest-proxy';
 import { createMockServer, inEachPlacement } from 'nestjs-rest-proxy/testing';
@@ -39,6 +39,15 @@ class OrdersModule {}
 @Module({ imports: [OrdersModule] })
 class AppModule {}
 
+@Module({ imports: [RestProxyModule.forRoot(), OrdersModule] })
+class RealRootModule {}
+
+@Module({ imports: [RestProxyModule.forRootAsync({ useFactory: () => ({}) })] })
+class CoreModule {}
+
+@Module({ imports: [forwardRef(() => CoreModule), OrdersModule] })
+class NestedRootModule {}
+
 const builder = (options = {}) =>
   Test.createTestingModule({ imports: [AppModule, RestProxyModule.forRoot(options)] });
 const REMOTE = {
@@ -49,6 +58,8 @@ const REMOTE = {
 describe('inEachPlacement', () => {
   it.each([
     ['the root module alone', [AppModule]],
+    ['a root module that imports RestProxyModule', [RealRootModule]],
+    ['one that imports it further down', [NestedRootModule]],
     ['a list that names the marked module', [OrdersModule, BillingModule]],
   ])('splits %s', async (_name, modules) => {
     const runs: unknown[] = [];
@@ -62,6 +73,7 @@ describe('inEachPlacement', () => {
       [1, ['Orders'], 'local', ['Invoices']],
       [2, ['Orders'], 'remote', ['Invoices']],
     ]);
+    expect(process.env.REST_PROXY_SECRET).toBeUndefined();
   });
 
   it('fails a test that only passes together', async () => {

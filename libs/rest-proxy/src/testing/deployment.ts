@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
-import type { DynamicModule, INestApplication } from '@nestjs/common';
+import type { INestApplication } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
@@ -11,6 +11,7 @@ import { scan } from '../module/scan.js';
 import { PLACES, type Places } from '../module/service-placement.js';
 import { NestInternals, type Module } from '../nest/container/nest-internals.js';
 import { layouts, type Layout } from '../services/layout.js';
+import { importsRestProxy, lendSecret } from './own-module.js';
 import { firstUrl } from './reroute.js';
 import type { AppPlan } from './split-apps.js';
 import type { SystemOptions } from './system-options.js';
@@ -78,6 +79,7 @@ export class Deployment {
   #hosts: Host[] = [];
   /** Like the URLs, it is the deployment's to supply. */
   readonly #secret = randomUUID();
+  #returnSecret: (() => void) | undefined;
 
   constructor(private readonly system: SystemOptions) {}
 
@@ -111,6 +113,7 @@ export class Deployment {
     try {
       await all(this.#hosts.map(({ app }) => app?.close()));
     } finally {
+      this.#returnSecret?.();
       await all(this.#hosts.map((host) => host.shut()));
     }
   }
@@ -140,12 +143,14 @@ export class Deployment {
     const { shared = [], options, adapter, override, setup } = this.system;
     try {
       const { Test } = await import('@nestjs/testing');
-      const own = shared.some((each) => (each as DynamicModule).module === RestProxyModule);
+      const inModules = await importsRestProxy(host.plan.imports);
+      const own = inModules || (await importsRestProxy(shared));
       if (own && options) {
         throw new RestProxyConfigError([
-          'inEachPlacement: "shared" holds a RestProxyModule, so "options" would be lost; keep one',
+          `inEachPlacement: "${inModules ? 'modules' : 'shared'}" holds a RestProxyModule, so "options" would be lost; keep one`,
         ]);
       }
+      if (inModules) this.#returnSecret ??= lendSecret(this.#secret);
       const proxy = own
         ? []
         : [RestProxyModule.forRoot({ ...options, secret: options?.secret ?? this.#secret })];
