@@ -1,52 +1,64 @@
-import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, onTestFinished, vi } from 'vitest';
-import { installPackage, root, textOf, writeExamples } from '../support/doc-examples.js';
-
-const MAIN = `
-import { NestFactory } from '@nestjs/core';
-import { AppModule } from './app.module.js';
-
-const app = await NestFactory.create(AppModule);
-await app.listen(0, '127.0.0.1');
-console.log('Listening on', await app.getUrl());
-`;
+import { beforeAll, describe, expect, it } from 'vitest';
+import { installPackage, root } from '../support/doc-examples.js';
+import {
+  build,
+  expectQuickStartAnswers,
+  launch,
+  splitAsOn,
+  start,
+  writeApp,
+} from '../support/user-app.js';
 
 const folder = join(root, 'build/readme');
 
-async function start(variables) {
-  const env = { NO_COLOR: '1', ...variables };
-  const child = spawn(process.execPath, ['main.js'], { cwd: folder, env });
-  const exited = once(child, 'exit');
-  onTestFinished(async () => void (child.kill(), await exited));
-  let log = '';
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (log += text));
-  await vi.waitFor(() => expect(log).toMatch(/Listening on .*\n/), 60_000);
-  return { log, url: /Listening on (.*)/.exec(log)![1] };
-}
+/** Another codebase, which has the contract alone. */
+const OTHER_TEAM = `
+import { Module, NotFoundException } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { RestProxyModule } from 'nestjs-rest-proxy';
+import { InvoiceApi } from './invoice.api.js';
 
-it("runs the README's app, with a local call and a remote one", { timeout: 240_000 }, async () => {
-  writeExamples('README.md', folder);
-  installPackage(folder, 'module');
-  writeFileSync(join(folder, 'main.ts'), MAIN);
-  execFileSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', folder]);
+@Module({ imports: [RestProxyModule.forRoot()] })
+class OtherModule {}
 
-  const first = await start({});
-  const variables = [...textOf('README.md').matchAll(/^(REST_PROXY_\w+)=(\S+)/gm)].map(
-    ([, name, value]) => [name, value.replace('http://localhost:3000', first.url)],
-  );
-  const second = await start(Object.fromEntries(variables));
+const app = await NestFactory.createApplicationContext(OtherModule, { logger: false });
+const invoices = app.get(InvoiceApi);
+const missing = await invoices.find('8').catch((error) => error instanceof NotFoundException);
+console.log(JSON.stringify([await invoices.find('7'), missing]));
+await app.close();
+`;
 
-  expect(first.log).toContain('ProjectApi -> local');
-  expect(second.log).toContain(`ProjectApi -> remote ${first.url}`);
-  for (const { url } of [first, second]) {
-    expect(await (await fetch(`${url}/greetings/1`)).text()).toBe('Hello, Ada');
-    expect(await (await fetch(`${url}/reports/7`)).text()).toBe('Report on Tide tables');
-    expect(await (await fetch(`${url}/reports/8`)).json()).toMatchObject({
-      statusCode: 404,
-      message: 'No project 8',
-    });
-  }
+describe('the README', { timeout: 120_000 }, () => {
+  beforeAll(async () => {
+    rmSync(folder, { recursive: true, force: true });
+    installPackage(folder, 'module');
+    // An example that is not one of these would be compiled, but not run.
+    expect(writeApp('README.md', folder, 'module')).toEqual([
+      'billing.module.ts',
+      'app.module.ts',
+      'invoice.api.ts',
+    ]);
+    writeFileSync(join(folder, 'src/other-team.ts'), OTHER_TEAM);
+    await build(folder);
+  }, 240_000);
+
+  it('rehearses with a quiet log, and is called through the contract', async () => {
+    const app = await start(folder);
+    await expectQuickStartAnswers(app);
+
+    const other = launch(folder, ['dist/other-team.js'], { REST_PROXY_ACCOUNTS_URL: app.url });
+    expect(await other.exited, other.output).toBe(0);
+    expect(JSON.parse(other.output)).toEqual([{ id: '7', due: '2030-01-31T00:00:00.000Z' }, true]);
+    expect(app.output).not.toContain('WARN');
+  });
+
+  it('gives the same answers split', async () => {
+    const run = await splitAsOn('README.md', folder);
+    await expectQuickStartAnswers(run);
+    expect(run.output).toMatch(/^billing \|.*This process serves billing/m);
+    expect(run.output).toMatch(/^main +\|.*InvoiceService -> remote/m);
+    expect(run.output).not.toContain('WARN');
+  });
 });

@@ -1,150 +1,104 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { installPackage, root, textOf, writeExamples } from '../support/doc-examples.js';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { freePorts } from '../../scripts/samples/free-ports.js';
+import { newSecret } from '../../scripts/samples/system.js';
+import { installPackage, root, textOf } from '../support/doc-examples.js';
+import {
+  answerOf,
+  build,
+  launch,
+  runCommand,
+  splitAsOn,
+  start,
+  writeApp,
+} from '../support/user-app.js';
 
 const PAGE = 'docs/splitting.md';
 const folder = join(root, 'build/tutorial');
 
-/** The monolith's entry point, which the reader has already. */
-const MAIN = `
-import { NestFactory } from '@nestjs/core';
-import { setup } from './setup.js';
-
-const { AppModule } = await import(process.argv[2]!);
-const app = await NestFactory.create(AppModule);
-setup(app);
-await app.listen(0, '127.0.0.1');
-console.log('Listening on', await app.getUrl());
-`;
-
-/** The changes that the page asks for in words: each makes a file from one of its examples. */
-const EDITS = {
-  'tied-shipping': [
-    'shipping.module',
-    [/InvoiceController/g, 'InvoiceService'],
-    ['{ InvoiceService }', '{ BillingModule, InvoiceService }'],
-    [/const invoices = .*/, ''],
-    ['invoices.findOne(onServer, id)', "this.invoices.find('zoe', id)"],
-    ['@Module({', '@Module({ imports: [BillingModule],'],
-  ],
-  'tied-app': ['app.module', ['./shipping.module', './tied-shipping']],
-  'app-without-billing': ['app.module', ['proxy, BillingModule,', 'proxy,']],
-  'contract-shipping': [
-    'shipping.module',
-    [/InvoiceController/g, 'InvoiceApi'],
-    ['./billing.module', './invoice.api'],
-    [/const invoices = .*/, ''],
-    ['invoices.findOne(onServer, id)', 'this.invoices.findOne(shop, id)'],
-  ],
-  'contract-app': ['app-without-billing', ['./shipping.module', './contract-shipping']],
-  'loopback-billing': ['billing.main', ['?? 3001)', "?? 3001, '127.0.0.1')"]],
-};
-
-function writeEdits() {
-  for (const [name, [source, ...edits]] of Object.entries<any>(EDITS)) {
-    let text = readFileSync(join(folder, `${source}.ts`), 'utf8');
-    for (const [from, to] of edits) {
-      expect(text, name).toMatch(from instanceof RegExp ? new RegExp(from.source) : from);
-      text = text.replace(from, to);
-    }
-    writeFileSync(join(folder, `${name}.ts`), text);
-  }
+/** Makes a change that the page asks for in words. */
+function edit(file, from, to) {
+  const text = readFileSync(join(folder, 'src', file), 'utf8');
+  expect(text).toContain(from);
+  writeFileSync(join(folder, 'src', file), text.replace(from, to));
 }
 
-const run = (...args) =>
-  spawnSync(process.execPath, args, { cwd: folder, env: { NO_COLOR: '1' }, encoding: 'utf8' });
-
-const verify = (module) => run('node_modules/nestjs-rest-proxy/dist/cli.mjs', 'verify', module);
-
-const running: (() => Promise<unknown>)[] = [];
-
-async function start(args, variables = {}) {
-  const env = { NO_COLOR: '1', PORT: '0', ...variables };
-  const child = spawn(process.execPath, args, { cwd: folder, env });
-  const exited = once(child, 'exit');
-  running.push(() => (child.kill(), exited));
-  let log = '';
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (log += text));
-  await vi.waitFor(() => expect(log).toMatch(/Listening on .*\n/), 60_000);
-  return { log, url: /Listening on (.*)/.exec(log)![1] };
+async function expectAnswers({ url }) {
+  expect(await answerOf(`${url}/parcels/7`)).toBe('200 Ship to Zoe');
+  expect(await answerOf(`${url}/parcels/8`)).toMatch(/^404 .*No invoice 8/);
+  expect(await answerOf(`${url}/invoices/7`)).toBe(
+    '200 {"owner":"Zoe","paidAt":"2030-01-31T00:00:00.000Z"}',
+  );
 }
 
-async function expectLabels({ url, log }) {
-  const get = async (path, authorization = 'Bearer zoe') => {
-    const response = await fetch(`${url}/api/shops/${path}`, { headers: { authorization } });
-    return `${response.status} ${await response.text()}`;
-  };
-  expect(await get('tea/parcels/7')).toBe('200 Ship to zoe');
-  expect(await get('tea/parcels/8')).toMatch(/^404 .*No invoice 8/);
-  expect(await get('coffee/parcels/7')).toMatch(/^403/);
-  expect(await get('tea/parcels/7', 'Bearer max')).toMatch(/^403/);
-  expect(log).not.toContain('WARN');
-}
-
-describe('the tutorial', { timeout: 120_000 }, () => {
-  let billing, variables;
+describe('the tutorial, as it is printed', { timeout: 120_000 }, () => {
   beforeAll(async () => {
-    const written = writeExamples(PAGE, folder);
+    rmSync(folder, { recursive: true, force: true });
+    installPackage(folder, 'module');
     // An example that is not one of these would be compiled, but not run.
-    expect(written.toSorted()).toEqual([
-      'app.module.ts',
-      'billing.main.ts',
-      'billing.module.ts',
-      'invoice.api.ts',
-      'setup.ts',
+    expect(writeApp(PAGE, folder, 'module')).toEqual([
       'shipping.module.ts',
+      'billing.module.ts',
+      'app.module.ts',
       'split.test.ts',
     ]);
-    installPackage(folder, 'module');
-    writeFileSync(join(folder, 'main.ts'), MAIN);
-    writeEdits();
-    execFileSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', folder]);
-
-    billing = await start(['loopback-billing.js']);
-    variables = Object.fromEntries(
-      [...textOf(PAGE).matchAll(/^(REST_PROXY_\w+)=(\S+)/gm)].map(([, name, value]) => [
-        name,
-        value.replace('http://localhost:3001', billing.url),
-      ]),
-    );
+    await build(folder);
   }, 240_000);
-  afterAll(() => Promise.all(running.map((stop) => stop())));
 
-  it('shows the tie as the page does, and none once the controller is injected', () => {
-    const [, shown] = /^\$ npx rest-proxy verify .*?\n(.*?)^```/ms.exec(textOf(PAGE))!;
-    expect(verify('tied-app.js')).toMatchObject({ stdout: shown, status: 1 });
-    expect(verify('app.module.js').status).toBe(0);
+  it('answers as before in the rehearsal, and warns as the page shows', async () => {
+    const app = await start(folder);
+    await expectAnswers(app);
+    const [, shown] = /^```text\n(.*)\n```/m.exec(textOf(PAGE))!;
+    expect((await app.waitFor('WARN')).replace(/.*\[RestProxy\] /, '')).toBe(shown);
   });
 
-  it('passes its own test', () => {
-    const { stdout, status } = run('--test-reporter=tap', 'split.test.js');
-    expect(stdout).toMatch(/^ok 1 - ships a paid parcel/m);
-    expect(status).toBe(0);
-  });
+  describe('and with the class listed and asIs removed', () => {
+    beforeAll(async () => {
+      const [, listed] = /list it: `(.*?)`/.exec(textOf(PAGE))!;
+      edit('app.module.ts', 'RestProxyModule.forRoot()', listed);
+      edit('app.module.ts', '{ BillingModule }', '{ BillingModule, Invoice }');
+      edit('billing.module.ts', ', asIs: true', '');
+      await build(folder);
+    }, 240_000);
 
-  it('runs as a monolith, even with the URL set', async () => {
-    const monolith = await start(['main.js', './app.module.js'], {
-      REST_PROXY_BILLING_URL: billing.url,
+    it('has nothing in the way', async () => {
+      const verify = runCommand(PAGE, 'verify', folder);
+      expect(await verify.exited, verify.output).toBe(0);
+      expect(verify.output).toContain('billing');
     });
-    expect(monolith.log).toContain('InvoiceController -> local');
-    await expectLabels(monolith);
-  });
 
-  it('runs split by the two variables', async () => {
-    const monolith = await start(['main.js', './app.module.js'], variables);
-    expect(monolith.log).toContain(`InvoiceController -> remote ${billing.url}`);
-    await expectLabels(monolith);
-  });
+    it('passes its own test', async () => {
+      const test = launch(folder, ['--test-reporter=tap', 'dist/split.test.js']);
+      expect(await test.exited, test.output).toBe(0);
+      expect(test.output).toMatch(/^ok 1 - ships a paid parcel/m);
+    });
 
-  it.each([
-    ['the controller', './app-without-billing.js', 'InvoiceController'],
-    ['the contract', './contract-app.js', 'InvoiceApi'],
-  ])('runs without the module, on %s and the URL alone', async (_, module, injected) => {
-    const shipping = await start(['main.js', module], { REST_PROXY_BILLING_URL: billing.url });
-    expect(shipping.log).toContain(`${injected} -> remote ${billing.url}`);
-    await expectLabels(shipping);
+    it('runs under split', async () => {
+      const run = await splitAsOn(PAGE, folder);
+      await expectAnswers(run);
+      expect(run.output).toMatch(/^main +\|.*InvoiceService -> remote/m);
+      expect(run.output).not.toContain('WARN');
+    });
+
+    it("runs apart with the page's variables, and together again without the placement", async () => {
+      const [port] = await freePorts(1);
+      const secret = newSecret();
+      const { REST_PROXY_SERVE, ...both } = Object.fromEntries(
+        [...textOf(PAGE).matchAll(/^(REST_PROXY_\w+)=(\S+)/gm)].map(([, name, value]) => [
+          name,
+          value.replace('your-secret', secret).replace('billing:3000', `127.0.0.1:${port}`),
+        ]),
+      );
+      const [billing, main, back] = await Promise.all([
+        start(folder, { ...both, REST_PROXY_SERVE, PORT: String(port) }),
+        start(folder, both),
+        start(folder, { ...both, REST_PROXY_BILLING_PLACEMENT: undefined }),
+      ]);
+      await expectAnswers(main);
+      await billing.stop();
+      expect(await answerOf(`${main.url}/parcels/7`)).toMatch(/^503/);
+      await expectAnswers(back);
+    });
   });
 });

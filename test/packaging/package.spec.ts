@@ -7,23 +7,26 @@ import {
   readFileSync,
   rmSync,
   symlinkSync,
-  writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import {
+  build,
+  expectQuickStartAnswers,
+  splitAsOn,
+  userEnvironment,
+  writeApp,
+} from '../support/user-app.js';
 
 const root = join(import.meta.dirname, '../..');
 const MINUTES = 60_000;
 
-// npm's own variables would point a nested npm back at this checkout.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(
-    ([name]) => !/^(npm_(package|lifecycle|config_(local_)?prefix)|NODE_ENV$|INIT_CWD$)/.test(name),
-  ),
-);
+// Installs may need the machine's proxy, which the apps must not use.
+const proxy = Object.entries(process.env).filter(([name]) => /_proxy$/i.test(name));
+const env = { ...userEnvironment(), ...Object.fromEntries(proxy) };
 
 async function run(cwd, command, ...args) {
   try {
@@ -106,27 +109,15 @@ describe('the tarball', { timeout: 3 * MINUTES }, () => {
 });
 
 describe.skipIf(!process.env.CI)('a fresh app (installs from the registry; set CI=true)', () => {
-  const apps = [
-    { nest: 11, axios: 4, type: 'commonjs' },
-    { nest: 12, axios: 12, type: 'module' },
-  ];
-
-  it.each(apps.flatMap((app) => ['tarball', 'git URL'].map((source) => ({ ...app, source }))))(
-    'on Nest $nest ($type) installs the $source, and calls locally and remotely',
+  it.each([
+    { nest: 11, axios: 4, type: 'commonjs', source: 'git URL' },
+    { nest: 12, axios: 12, type: 'module', source: 'tarball' },
+  ])(
+    "on Nest $nest ($type) installs the $source, and runs the README's quick start",
     async ({ nest, axios, type, source }) => {
       const app = mkdtempSync(join(scratch, 'app-'));
-      cpSync(join(import.meta.dirname, 'app'), app, { recursive: true });
-      writeFileSync(join(app, 'package.json'), JSON.stringify({ private: true, type }));
-      const compilerOptions = {
-        module: 'nodenext',
-        target: 'es2023',
-        types: ['node'],
-        strict: true,
-        skipLibCheck: true,
-        experimentalDecorators: true,
-        emitDecoratorMetadata: true,
-      };
-      writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
+      writeApp('README.md', app, type);
+      cpSync(join(import.meta.dirname, 'app'), join(app, 'src/contracts'), { recursive: true });
       const framework = ['common', 'core', 'platform-express', 'platform-fastify'].map(
         (name) => `@nestjs/${name}@${nest}`,
       );
@@ -141,10 +132,19 @@ describe.skipIf(!process.env.CI)('a fresh app (installs from the registry; set C
         `@nestjs/axios@${axios}`,
         '@types/node@20',
       );
-      await run(app, tool('tsc'));
+      // Both sources give the same files, so each needs trying with one kind of app only.
+      expect(readdirSync(join(app, 'node_modules/nestjs-rest-proxy/dist'))).toEqual(
+        readdirSync(join(copy, 'dist')),
+      );
+      await build(app);
+
+      const split = await splitAsOn('README.md', app, 'node_modules/.bin/rest-proxy');
+      await expectQuickStartAnswers(split);
+      expect(split.output).toMatch(/^main +\|.*InvoiceService -> remote/m);
+      expect(await split.stop('SIGINT')).toBe(0);
 
       const expected = [['local', 'number hihi', true], ['remote', 'number hihi', true], true];
-      expect(JSON.parse(await run(app, process.execPath, 'main.js'))).toEqual({
+      expect(JSON.parse(await run(app, process.execPath, 'dist/contracts/main.js'))).toEqual({
         express: expected,
         fastify: expected,
       });
