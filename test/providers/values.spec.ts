@@ -103,6 +103,7 @@ const LIST_IT = 'add it to "classes", or pass plain data';
 const REFUSED = [
   [{ owner: { save() {} } }, '.owner.save is a function; pass data instead'],
   [[1, Symbol('hunter2')], '[1] is a symbol; pass a string instead'],
+  [Object.assign([], { 2: () => {} }), '[2] is a function'],
   [new Child(), ` is an instance of Child, which has the method save(); ${LIST_IT}`],
   [new Named(), ` is an instance of Named, which has the accessor name; ${LIST_IT}`],
   [new Admin(), ` is an instance of Admin, which uses @Exclude or @Expose; ${LIST_IT}`],

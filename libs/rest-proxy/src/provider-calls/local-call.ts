@@ -73,12 +73,10 @@ export function copyingCall(
     let run: () => unknown;
     const captured = carry && carry.capture();
     try {
+      const data = carry && copy(captured, classes, CARRIED);
       const given = copyArguments(args, classes);
       run = () => direct(given);
-      if (carry) {
-        const data = copy(captured, classes, CARRIED);
-        run = () => restored(carry, data, label, () => direct(given));
-      }
+      if (carry) run = () => restored(carry, data, label, () => direct(given));
     } catch (error) {
       throw failed(refusedArgument(label, error));
     }

@@ -2,7 +2,7 @@
 import { InvalidArgumentError, InvalidResponseException } from '../call/errors/exceptions.js';
 
 export const RESULT = 'the result';
-export const CARRIED = 'what carry.capture returned';
+export const CARRIED = 'the carried data';
 
 /** The method did not run. */
 export const refusedArgument = (label: string, error: unknown): Error =>

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import type { ClassTable } from '../values/classes.js';
 import { classNameOf } from '../values/prototypes.js';
 import { Survey } from '../values/survey.js';
+import { CARRIED, RESULT } from './refusals.js';
 
 /** Each method's first calls are all inspected. */
 const FIRST_CALLS = 200;
@@ -49,7 +50,7 @@ function inspectCarry(about: Rehearsed): void {
     const data = about.carry.capture();
     // Nothing else would handle it.
     if (types.isPromise(data)) data.catch(() => {});
-    survey(data, 'the carried data', about);
+    survey(data, CARRIED, about);
   } catch (error) {
     // Its message may hold a value.
     const name = classNameOf(Object.getPrototypeOf(Object(error)) ?? {});
@@ -82,7 +83,7 @@ function inspectedCall(call: Call, args: unknown[], about: Rehearsed): unknown {
     survey(outcome, root, about);
     quietly(() => before.forEach((argument, index) => reportChange(argument, index, about)));
   };
-  const returned = (result: unknown): unknown => (ended(result, 'the result'), result);
+  const returned = (result: unknown): unknown => (ended(result, RESULT), result);
   const threw = (error: unknown): never => {
     ended(error, 'the error');
     throw error;

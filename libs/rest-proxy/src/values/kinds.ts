@@ -55,6 +55,9 @@ export function expectState(holds: boolean): asserts holds {
 export const isEnumerable = (value: object, key: PropertyKey): boolean =>
   Object.prototype.propertyIsEnumerable.call(value, key);
 
+export const stepOf = (kind: Kind, key: string): Step =>
+  kind.isArray && /^\d+$/.test(key) ? Number(key) : key;
+
 export const itself = (value: object): object => value;
 
 export const PLAIN: Kind = { tag: '$Object', create: () => ({}), fields: itself };

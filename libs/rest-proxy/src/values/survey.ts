@@ -2,7 +2,7 @@
 // and no `encode`. What only those could show goes unseen.
 import { types } from 'node:util';
 import type { ClassTable } from './classes.js';
-import type { Kind } from './kinds.js';
+import { stepOf, type Kind } from './kinds.js';
 import { classNameOf, UNNAMED } from './prototypes.js';
 import {
   MAX_DEPTH,
@@ -54,8 +54,7 @@ function entriesOf(value: object, kind: Kind): Entry[] {
   const keys = Object.keys(value);
   if (kind.substitute && Object.hasOwn(value, 'cause')) keys.push('cause');
   for (const key of keys) {
-    const step = kind.isArray && /^\d+$/.test(key) ? Number(key) : key;
-    entries.push([step, Object.getOwnPropertyDescriptor(value, key)!.value]);
+    entries.push([stepOf(kind, key), Object.getOwnPropertyDescriptor(value, key)!.value]);
   }
   if (kind.isArray) entries.push([CONTENT, (value as unknown[]).length]);
   return entries;

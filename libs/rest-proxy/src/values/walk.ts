@@ -4,7 +4,16 @@
 // `[tag, state, items, fields]`, of which a kind uses what it needs. `["$ref", n]` is the nth
 // object met, and an array of the user's that looks tagged gets a `"$"` in front.
 import type { ClassTable } from './classes.js';
-import { ARRAY, BUFFER, isDense, PLAIN, setField, type Fields, type Kind } from './kinds.js';
+import {
+  ARRAY,
+  BUFFER,
+  isDense,
+  PLAIN,
+  setField,
+  stepOf,
+  type Fields,
+  type Kind,
+} from './kinds.js';
 import {
   ARGUMENTS,
   MAX_DEPTH,
@@ -26,6 +35,9 @@ const NO_STEP: Step = { text: '' };
 
 export const looksTagged = (first: unknown): first is string =>
   typeof first === 'string' && first.charCodeAt(0) === 0x24;
+
+const isScalar = (value: unknown): boolean =>
+  typeof value === 'string' || typeof value === 'number' || value === undefined;
 
 function encodeScalar(value: unknown): unknown {
   if (value === undefined) return ['$undefined'];
@@ -157,7 +169,7 @@ class Walk {
     const fields = kind.fields!(value) as Fields;
     for (const key of Object.keys(fields)) {
       const field = fields[key];
-      if (!kind.substitute) setField(made, key, this.child(field, key));
+      if (!kind.substitute) setField(made, key, this.child(field, stepOf(kind, key)));
       else if (!this.tryField(made, key, field)) {
         const substitute = kind.substitute(value, key, field);
         if (substitute !== undefined) this.tryField(made, key, substitute);
@@ -190,11 +202,11 @@ class Walk {
  * @param root The start of a refusal's path, such as `the result`.
  */
 export const copy = (value: unknown, table: ClassTable, root: string): unknown =>
-  new Walk(table, root, false).run(value);
+  isScalar(value) ? value : new Walk(table, root, false).run(value);
 
 /** An object that two arguments share stays shared. */
 export const copyArguments = (args: readonly unknown[], table: ClassTable): unknown[] =>
-  copy(args, table, ARGUMENTS) as unknown[];
+  args.every(isScalar) ? args.slice() : (copy(args, table, ARGUMENTS) as unknown[]);
 
 export const encode = (value: unknown, table: ClassTable, root: string): string =>
   JSON.stringify(new Walk(table, root, true).run(value));
