@@ -6,7 +6,7 @@ import { classTableOf } from '../../libs/rest-proxy/src/values/classes.js';
 import { decode } from '../../libs/rest-proxy/src/values/decode.js';
 import { MAX_DEPTH } from '../../libs/rest-proxy/src/values/refusal.js';
 import { copy, encode } from '../../libs/rest-proxy/src/values/walk.js';
-import { CLASSES, Reader, cloneable, crossing, shapeOf } from './value-generators.js';
+import { CLASSES, Reader, cloneable, crossing, shapeOf } from '../providers/value-generators.js';
 
 const seed = Number(process.env.PARITY_SEED ?? 1);
 const table = classTableOf(CLASSES);
