@@ -3,7 +3,7 @@ import { read } from '../../contract/metadata.js';
 import { dependenciesOf } from './dependencies.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
 
-/** What a module imports by its own word: Nest adds every global module to its `imports`. */
+/** The imports that a module declares. Nest's own list has every global module too. */
 export async function declaredImports(module: Module): Promise<Module[]> {
   const container: NestContainer = Reflect.get(module, 'container');
   const listed: unknown[] = await Promise.all([

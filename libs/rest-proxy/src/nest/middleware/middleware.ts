@@ -6,11 +6,11 @@ export interface Middleware {
   readonly name: string | undefined;
   /** What the log calls it. */
   readonly description: string;
-  /** When in doubt, it says yes. */
+  /** Whether it gets this request. True when that cannot be told. */
   readonly covers: (verb: string, path: string) => boolean;
   /** Whether it could cover any request for this route. If not, calls need not ask `covers`. */
   readonly concerns?: (verb: string, route: string) => boolean;
-  /** A body parser, which has no say about a request without a body. */
+  /** A body parser, which a request without a body can skip. */
   readonly bodiesOnly?: boolean;
   /** It works on the bytes of the answer, so only the `'http'` way can run it. */
   readonly needsHttp?: boolean;

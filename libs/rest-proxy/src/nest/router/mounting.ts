@@ -38,7 +38,7 @@ export class Mounting {
     onCall(adapter, 'setErrorHandler', () => (this.complete = true));
   }
 
-  /** For names alone: the adapter gets a bare function, just after Nest has looked its class up. */
+  /** Finds each middleware's name for the log. Nest looks its class up just before it mounts it. */
   watch({ middlewares, name }: Module): void {
     wrapMethod(requirePart(middlewares, 'Module.middlewares'), 'get', (get) => {
       const wrapper = get() as InstanceWrapper | undefined;

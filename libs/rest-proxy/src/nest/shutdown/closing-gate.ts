@@ -4,7 +4,7 @@ import { requirePart } from '../patches/wrap-method.js';
 
 /**
  * With `return503OnClosing`, Nest 12 refuses every request once the app starts to close. A local
- * call belongs to work that is under way, so the adapter's flag is down while `enter` brings it in.
+ * call belongs to work that is under way, so the adapter's flag is cleared while `enter` starts it.
  */
 export function pastClosingGate(adapter: HttpServer, enter: () => void): void {
   const gate = adapter as { isShuttingDown?: boolean };

@@ -6,7 +6,7 @@ import { hasManyValues } from '../../contract/answer-kind.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
 import { hasResponseSchema, serializeBySchema } from '../../nest/keep-types/response-schema.js';
-import { mapEvents, onEachRequest } from '../../nest/keep-types/server-taps.js';
+import { mapEvents, onEachRequest } from '../../nest/keep-types/server-hooks.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
 import { annotate } from '../../protocol/keep-types/annotate.js';

@@ -46,7 +46,7 @@ function toDeclared(
   return hint === undefined ? value : restore(value, hint);
 }
 
-/** Whether the text is JSON is the contract's to say. A caller's word would get objects past validation. */
+/** Only the contract may say that a text is JSON. If a caller could, it could get objects past validation. */
 function fromJson(
   value: unknown,
   type: unknown,

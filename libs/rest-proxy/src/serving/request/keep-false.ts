@@ -11,7 +11,7 @@ import { ownQuery } from './normalise-request.js';
 async function flips(owner: unknown, key: string, pipes: readonly object[]): Promise<boolean> {
   const transformer = await loadTransformer();
   const validating = pipes.filter((pipe) => 'transformOptions' in pipe);
-  // A request-scoped pipe has no fields yet.
+  // One that Nest has not built yet has no fields.
   const built = pipes.filter(
     (pipe) => pipe instanceof ValidationPipe && Object.keys(pipe).length > 0,
   );

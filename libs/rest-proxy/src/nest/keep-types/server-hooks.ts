@@ -7,7 +7,7 @@ import { RouterResponseController } from '@nestjs/core/router/router-response-co
 import { isObservable, map } from 'rxjs';
 import { wrapMethod } from '../patches/wrap-method.js';
 
-/** Before all middleware, because that for CORS answers an OPTIONS request by itself. */
+/** Runs before all middleware, because the CORS middleware answers an OPTIONS request by itself. */
 export function onEachRequest(
   adapter: HttpServer,
   listener: (request: IncomingMessage, response: ServerResponse) => void,
