@@ -12,12 +12,25 @@ export const functionsOf = (members: object): Map<string, Method> =>
       .map(([name, [definition]]) => [name, definition!]),
   );
 
+/** How TypeScript, SWC, Babel and esbuild write an `async` method for ES2016 or older. */
+const COMPILED_ASYNC =
+  /\breturn (?:\(0, *)?(?:\w+\.)?(?:__awaiter|__async|_async_to_generator|_asyncToGenerator)\b/;
+
+/** Whether a method was written with `async`. For an older target, only its source shows that. */
+export function isAsync(method: unknown): boolean {
+  if (typeof method !== 'function') return false;
+  if (Reflect.get(method, Symbol.toStringTag) === 'AsyncFunction') return true;
+  const [before, after] = Function.prototype.toString.call(method).split(COMPILED_ASYNC);
+  // Deeper in, it belongs to a function inside the method.
+  return after !== undefined && before!.split('{').length - before!.split('}').length === 1;
+}
+
 /**
  * Whether a method is known to return a promise. A decorator may hide that it is `async`, but then
  * the compiler has recorded its result type.
  */
 export function crosses(members: object, name: string, method: Method): boolean {
-  if (Reflect.get(method, Symbol.toStringTag) === 'AsyncFunction') return true;
+  if (isAsync(method)) return true;
   if (read(OURS.options, method) !== undefined) return true;
   return read<Function>(NEST.returnType, members, name)?.name === 'Promise';
 }
