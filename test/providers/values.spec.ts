@@ -1,7 +1,7 @@
 import { deepStrictEqual } from 'node:assert';
 import { Readable } from 'node:stream';
 import { runInNewContext } from 'node:vm';
-import { Exclude, Expose } from 'class-transformer';
+import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { InvalidArgumentError, InvalidResponseException } from 'nestjs-rest-proxy';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { failureOf } from '../support/apps.js';
@@ -41,6 +41,17 @@ class Renamed {
 }
 @Exclude()
 class Hidden {}
+class Card {
+  @Transform(({ value }) => value.slice(-4)) number = 'hunter2';
+}
+class Photo {
+  @Transform(async ({ value }) => `/files/${value}`, { toPlainOnly: true }) path = 'hunter2';
+}
+class Avatar extends Photo {}
+class Query {
+  @Transform(({ value }) => value.trim(), { toClassOnly: true }) text = 'a';
+  @Type(() => Number) page = 1;
+}
 class FastReader extends Reader {
   skim() {}
 }
@@ -160,6 +171,21 @@ describe.each(EVERY_WAY)('values, $title', (where) => {
     const guarded = Object.defineProperty(new Guarded(), 'name', { value: 'a', enumerable: true });
     expect((await store.echo(guarded))[0]).toMatchObject({ name: 'a' });
     expect(Guarded.assignments).toBe(0);
+  });
+
+  it('refuses a result that would lose a @Transform, but no such argument', async () => {
+    for (const [value, loss] of [
+      [new Card(), 'Card, which has @Transform on number'],
+      [new Avatar(), 'Avatar, which has @Transform on path'],
+    ]) {
+      made = [value];
+      expect((await failureOf(store.make())).message).toBe(
+        `Store.make: the result[0] is an instance of ${loss}; ${LIST_IT}`,
+      );
+    }
+    made = new Query();
+    expect(await store.make()).toEqual({ text: 'a', page: 1 });
+    expect(await store.echo(new Card())).toEqual([{ number: 'hunter2' }]);
   });
 
   it.each(REFUSED)('refuses value %# by its path', async (value, words) => {

@@ -1,7 +1,8 @@
 // Local and remote calls refuse a value with the same error.
 import { InvalidArgumentError, InvalidResponseException } from '../call/errors/exceptions.js';
 
-export const RESULT = 'the result';
+export { RESULT } from '../values/refusal.js';
+
 export const CARRIED = 'the carried data';
 
 /** The method did not run. */

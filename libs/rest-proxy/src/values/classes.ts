@@ -4,12 +4,13 @@ import { BUFFER, BUILT_IN, isEnumerable, itself, NO_PROTOTYPE, PLAIN, type Kind 
 import {
   chainOf,
   classNameOf,
+  constructorOf,
   decoratorsOf,
   memberOf,
   nativeNameOf,
   usesPrivateMembers,
 } from './prototypes.js';
-import { loadSerializerRules } from './serializer-rules.js';
+import { loadSerializerRules, transformedFieldOf } from './serializer-rules.js';
 
 /** A class in `classes`. It may be abstract, or have a private constructor. */
 export interface ListedClass {
@@ -129,20 +130,26 @@ export const checkClasses: Check = (value, name) => {
   return problems.length > 0 ? problems : nameClashes(value as ClassOption[], name);
 };
 
+/** How a refusal ends if it is enough to list the class. */
+export const LIST_IT = 'add it to "classes", or pass plain data';
+
 function problemOf(chain: readonly object[], loss: string): string {
   const names = chain.map(classNameOf);
   if (names.includes('Promise')) return 'is a promise; await it first';
   if (names.some((name) => /^(Stream|ReadableStream|WritableStream|Observable)$/.test(name))) {
     return `is a stream (${names[0]}); pass its data as a Buffer or an array`;
   }
-  const entry = baseKindOf(chain[0]!) ? 'it' : `{ class: ${names[0]}, encode, decode }`;
-  return `is an instance of ${names[0]}, which ${loss}; add ${entry} to "classes", or pass plain data`;
+  const fix = baseKindOf(chain[0]!)
+    ? LIST_IT
+    : `add { class: ${names[0]}, encode, decode } to "classes", or pass plain data`;
+  return `is an instance of ${names[0]}, which ${loss}; ${fix}`;
 }
 
 /** Says how the instances of each class cross, for one `classes` option. */
 export class ClassTable {
   private readonly listed = new Map<object, Kind>();
   private readonly byTag = new Map<string, Kind>(BY_TAG);
+  private readonly flattened = new WeakMap<object, object | undefined>();
   private readonly known = new WeakMap<object, Kind>();
 
   constructor(options: readonly ClassOption[]) {
@@ -167,7 +174,21 @@ export class ClassTable {
 
   /** Whether objects with this prototype arrive with it. */
   keeps(prototype: object): boolean {
+    if (prototype === Object.prototype || prototype === Array.prototype) return true;
     return this.listed.has(prototype) || builtInKindOf(prototype) !== undefined;
+  }
+
+  /**
+   * Why a result cannot cross as plain data, although its class has no members. An argument can:
+   * the `@Transform` of a DTO has done its work by then.
+   */
+  problemAsResult(value: object, prototype: object | null): string | undefined {
+    if (prototype === null) return undefined;
+    if (!this.flattened.has(prototype))
+      this.flattened.set(prototype, this.keeps(prototype) ? undefined : constructorOf(prototype));
+    const type = this.flattened.get(prototype);
+    const field = type && transformedFieldOf(value, type);
+    return field ? problemOf(chainOf(prototype), `has @Transform on ${field}`) : undefined;
   }
 
   kindByTag(tag: string): Kind | undefined {

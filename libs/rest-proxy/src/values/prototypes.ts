@@ -1,7 +1,7 @@
 // What can be told about a class from its prototype, without running any of its code.
 import { hasSerializerRules } from './serializer-rules.js';
 
-function constructorOf(prototype: object): { readonly name: string } | undefined {
+export function constructorOf(prototype: object): { readonly name: string } | undefined {
   const type: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
   return typeof type === 'function' ? type : undefined;
 }

@@ -53,6 +53,8 @@ export type Step = string | number | { readonly text: string };
 /** The root of a list of arguments, whose first step is then shown as `argument 1`. */
 export const ARGUMENTS = 'arguments';
 
+export const RESULT = 'the result';
+
 const LONGEST_PATH = 12;
 
 function show(step: Step): string {

@@ -1,5 +1,7 @@
-// Finds class-transformer's @Exclude and @Expose through its public API. Its metadata store is
-// private, and a bundle may hold another build of it than a deep import would find.
+// Finds class-transformer's @Exclude, @Expose and @Transform through its public API. Its metadata
+// store is private, and a bundle may hold another build of it than a deep import would find.
+import { types } from 'node:util';
+
 type Transformer = typeof import('class-transformer');
 
 function probe({ instanceToPlain }: Transformer, type: object): boolean {
@@ -17,6 +19,25 @@ function probe({ instanceToPlain }: Transformer, type: object): boolean {
   }
 }
 
+/** Hands a field's transforms a symbol, and sees whether a last one, ours, still gets it. */
+function probeField(
+  { instanceToPlain, Transform }: Transformer,
+  type: object,
+  key: string,
+): boolean {
+  const given = Symbol('probe');
+  let last: unknown;
+  class Probe extends (type as new () => object) {}
+  Transform(({ value }) => void (last = value))(Probe.prototype, key);
+  try {
+    instanceToPlain(Object.assign(Object.create({ constructor: Probe }), { [key]: given }));
+  } catch {
+    return true;
+  }
+  if (types.isPromise(last)) last.catch(() => {});
+  return last !== given;
+}
+
 function probeWorks(transformer: Transformer): boolean {
   class Bare {}
   class Decorated {}
@@ -29,13 +50,16 @@ function probeWorks(transformer: Transformer): boolean {
 }
 
 let test: ((type: object) => boolean) | undefined;
+let fieldTest: ((type: object, key: string) => boolean) | undefined;
 let loading: Promise<void> | undefined;
 
 /** Await it at boot. Until then, every instance of an unlisted class is refused. */
 export const loadSerializerRules = (): Promise<void> =>
   (loading ??= import('class-transformer').then(
     (transformer) => {
-      if (probeWorks(transformer)) test = (type) => probe(transformer, type);
+      if (!probeWorks(transformer)) return;
+      test = (type) => probe(transformer, type);
+      fieldTest = (type, key) => probeField(transformer, type, key);
     },
     () => {
       test = () => false;
@@ -44,3 +68,21 @@ export const loadSerializerRules = (): Promise<void> =>
 
 /** Whether the class has `@Exclude` or `@Expose`, or `undefined` if that cannot be told. */
 export const hasSerializerRules = (type: object): boolean | undefined => test?.(type);
+
+/** An instance that is used as a dictionary has no end of keys. */
+const MAX_FIELDS = 500;
+
+const transformed = new WeakMap<object, Map<string, boolean>>();
+
+/** The first field of an instance that a `@Transform` would change in a response. */
+export function transformedFieldOf(instance: object, type: object): string | undefined {
+  if (!fieldTest) return undefined;
+  let known = transformed.get(type);
+  if (!known) transformed.set(type, (known = new Map()));
+  for (const key of Object.keys(instance)) {
+    if (!known.has(key) && known.size < MAX_FIELDS && !(key in Object.prototype))
+      known.set(key, fieldTest(type, key));
+    if (known.get(key)) return key;
+  }
+  return undefined;
+}

@@ -21,6 +21,7 @@ import {
   MAX_PARSE_TIME,
   pathOf,
   problemOfScalar,
+  RESULT,
   TOO_DEEP,
   TOO_SLOW,
   TOO_SPARSE,
@@ -115,7 +116,11 @@ class Walk {
     const id = this.meet(value);
     const prototype = Object.getPrototypeOf(value) as object | null;
     const kind = prototype === Object.prototype ? PLAIN : this.table.kindOf(prototype);
-    if (kind === PLAIN) return this.record(value as Fields, id);
+    if (kind === PLAIN) {
+      const isInstance = prototype !== Object.prototype && this.root === RESULT;
+      const lost = isInstance && this.table.problemAsResult(value, prototype);
+      return lost ? this.refuse(lost) : this.record(value as Fields, id);
+    }
     if (kind === ARRAY && isDense(value as unknown[])) return this.list(value as unknown[], id);
     if (typeof kind === 'string') this.refuse(kind);
     if (kind !== BUFFER) return this.special(value, kind, id);
