@@ -115,6 +115,39 @@ Once billing is remote:
     expect(services).toMatchObject([{ problems: 2, notAsync: ['Unused.sync'] }]);
   });
 
+  it('does not count a helper that only its own class uses', async () => {
+    const { ids, services } = await verify({
+      members: 'async sum() { this.round(); this.format(); } private round() {} format() {}',
+      source: '@Injectable() class Mail { constructor(invoices: Invoices) { invoices.format(); } }',
+      orders: 'Mail',
+    });
+    expect(ids).toEqual(['Invoices.format cannot be called']);
+    expect(services).toMatchObject([{ notAsync: ['Invoices.round'] }]);
+  });
+
+  it('names the async storage that calls leave behind, until there is a carry', async () => {
+    const parts = {
+      source: `import { ClsModule } from 'nestjs-cls'; import { ConfigModule, ConfigService } from '@nestjs/config';
+        @Injectable() class Rates { constructor(config: ConfigService) {} }`,
+      billing: 'Rates',
+      root: 'ClsModule.forRoot(), ConfigModule.forRoot({ isGlobal: true })',
+    };
+    const storageOf = async (options) =>
+      JSON.parse((await restProxy('verify', app({ ...parts, options }), '--json')).stdout).services;
+    expect(await storageOf('')).toMatchObject([{ asyncStorage: ['nestjs-cls'], twice: [] }]);
+    expect(await storageOf('carry: false')).toMatchObject([{ asyncStorage: [] }]);
+  });
+
+  it('says how to load a .env that main.ts would have loaded', async () => {
+    const folder = folderWith({ '.env': '', 'app.cjs': 'throw new Error("No DATABASE_URL")' });
+    const before = process.cwd();
+    process.chdir(folder);
+    onTestFinished(() => process.chdir(before));
+    expect((await restProxy('verify', 'app.cjs')).stderr).toMatch(
+      /No DATABASE_URL\nmain.ts does not run here.*--env-file=.env/,
+    );
+  });
+
   it('reports all that would stop the boot, and a baseline accepts it', async () => {
     const parts = {
       source: `${PRIVATE_GUARD.source} @Injectable({ scope: Scope.REQUEST }) class Draft {}`,

@@ -1,8 +1,10 @@
-import { NotFoundException } from '@nestjs/common';
+import { Module, NotFoundException } from '@nestjs/common';
+import { ClsModule } from 'nestjs-cls';
 import { CallOptions } from 'nestjs-rest-proxy';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { failureOf } from '../support/apps.js';
-import { placeProvider } from './one-provider.js';
+import { callerOf, failureOf } from '../support/apps.js';
+import { placeProvider, storeOf } from './one-provider.js';
+import { startSystem } from './system.js';
 import { Reader, Sealed } from './value-generators.js';
 
 class User {
@@ -12,6 +14,14 @@ class User {
 
 class Overdrawn extends Error {}
 
+class Team {
+  constructor(readonly members) {}
+  size() {}
+}
+
+class Admin {}
+class Guest {}
+
 let work;
 
 class Store {
@@ -20,6 +30,12 @@ class Store {
   }
   async other(...args) {
     return work(...args);
+  }
+  unnamed(...args) {
+    return work(...args);
+  }
+  async allows(user) {
+    return user instanceof Admin;
   }
   @CallOptions({})
   wrapped(...args) {
@@ -78,6 +94,60 @@ describe('the rehearsal', () => {
         `Store.${name}: the result could not cross a split: the result[0] ${user}`,
       ]),
     );
+  });
+
+  it('names the classes inside a refused instance, unless it is no data', async () => {
+    const { store, warnings } = await rehearse();
+    work = () => {};
+    await store.run(new Team([new User()]));
+    await store.other(new Team([new User(), () => {}, Promise.resolve()]));
+    expect(warnings()).toEqual(
+      [
+        /run: .* argument 1 is an instance of Team/,
+        /run: .* argument 1.members\[0] is an instance of User/,
+        /other: .* argument 1 is an instance of Team/,
+        /other: .* argument 1.members\[1] is a function/,
+      ].map((pattern) => expect.stringMatching(pattern)),
+    );
+  });
+
+  it('inspects a method that is not async too', async () => {
+    const { store, warnings } = await rehearse();
+    const promise = Promise.resolve(new User());
+    work = () => promise;
+    expect(store.unnamed() === promise).toBe(true);
+    await promise;
+    expect(warnings()).toEqual([
+      expect.stringMatching(/^Store.unnamed: it is not an async method.*the option "methods"$/),
+      expect.stringContaining('Store.unnamed: the result could not cross a split'),
+    ]);
+  });
+
+  it('warns of an instance that would arrive as plain data, if the app tests its class', async () => {
+    const { store, warnings } = await rehearse();
+    expect([await store.allows(new Guest()), await store.allows(new Admin())]).toEqual([
+      false,
+      true,
+    ]);
+    expect(warnings()).toEqual([
+      'Store.allows: argument 1 would lose something in a split: argument 1 would no longer be ' +
+        'an instance of Admin; add it to "classes"',
+    ]);
+  });
+
+  it.each([
+    [{}, [expect.stringMatching(/async storage \(nestjs-cls\). Without asIs, calls to Store /)]],
+    [{ carry: false }, []],
+  ])('says that it cannot see async storage, with the options %o', async (options, expected) => {
+    @Module({ imports: [ClsModule.forRoot()] })
+    class ContextModule {}
+    const { logs, close } = await startSystem({ placement: 'local' }, 'store', {
+      options,
+      imports: [ContextModule, storeOf(Store, true)],
+      providers: [callerOf(Store)],
+    });
+    onTestFinished(close);
+    expect(logs.filter((line) => line.startsWith('warn '))).toEqual(expected);
   });
 
   it('passes the very error, and says what it would lose', async () => {

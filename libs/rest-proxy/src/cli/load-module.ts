@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -31,9 +31,16 @@ export async function loadModule(specifier: string): Promise<Record<string, unkn
     // Node cannot always see the names that a CommonJS module exports.
     return { ...(typeof exported.default === 'object' && exported.default), ...exported };
   } catch (error) {
-    throw new UsageError(`Cannot load ${specifier}: ${messageOf(error)}`);
+    throw new UsageError(`Cannot load ${specifier}: ${messageOf(error)}${environmentHint()}`);
   }
 }
+
+/** Many apps load their `.env` in `main.ts`, and check it as their modules are imported. */
+const environmentHint = (): string =>
+  existsSync('.env')
+    ? '\nmain.ts does not run here. If it loads .env, start this command as ' +
+      '"node --env-file=.env node_modules/.bin/rest-proxy".'
+    : '';
 
 function startsApp(file: string): boolean {
   if (/^main\.[cm]?js$/.test(basename(file))) return true;

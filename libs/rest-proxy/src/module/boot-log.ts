@@ -62,6 +62,7 @@ async function warningsOf(directory: Directory): Promise<string[]> {
   const warnings = [
     ...directory.contractWarnings(),
     ...(directory.providers?.layout.warnings ?? []),
+    ...(directory.providers?.rehearsalWarnings() ?? []),
   ];
   for (const [contract, callers] of directory.callers) {
     const implementation = directory.implementationOf(contract);

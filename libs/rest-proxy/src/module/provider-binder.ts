@@ -1,4 +1,3 @@
-import { types } from 'node:util';
 import type { Binding } from '../call/binding.js';
 import type { ClientOptions, MergedOptions } from '../call/client-options.js';
 import { callContext, inboundStorage } from '../call/context/call-context.js';
@@ -20,6 +19,7 @@ import { copyingCall, directOf, untouched } from '../provider-calls/local-call.j
 import { describeAbsent, describeProvider } from '../provider-calls/provider-descriptor.js';
 import { rehearsed } from '../provider-calls/rehearsal.js';
 import { requestCall } from '../provider-calls/request.js';
+import { storageKeepersIn, testedClassesIn } from '../services/clues.js';
 import {
   instanceOf,
   isLocal,
@@ -28,6 +28,7 @@ import {
   type Layout,
   type Service,
 } from '../services/layout.js';
+import { isAsync } from '../services/members.js';
 import { openReadsOf } from '../steps/dedupe.js';
 import { classTableOf } from '../values/classes.js';
 import { bindRemote } from './bind-remote.js';
@@ -82,6 +83,7 @@ function signer({ service, method, options, transport }: Binding): Interceptor |
 /** Decides how each provider call of one app is made. */
 export class ProviderBinder implements Binder {
   readonly #plans = new Map<Callee, Plan>();
+  #tested: Set<string> | undefined;
 
   constructor(
     readonly layout: Layout,
@@ -133,6 +135,27 @@ export class ProviderBinder implements Binder {
     );
   }
 
+  /** What a rehearsal cannot show, since with `asIs` the callee still sees its caller's context. */
+  rehearsalWarnings(): string[] {
+    const rehearsed = this.callees.filter(
+      (callee) =>
+        callee.asIs &&
+        isLocal(callee) &&
+        callee.callers.length > 0 &&
+        describeProvider(callee).methods.some(
+          (method) => this.planOf(callee).decide(method).options.carry === undefined,
+        ),
+    );
+    const keepers = rehearsed.length > 0 ? storageKeepersIn(this.layout.arranged) : [];
+    if (keepers.length === 0) return [];
+    return [
+      `This app keeps state in async storage (${keepers.join(', ')}). Without asIs, calls to ` +
+        `${[...new Set(rehearsed.map(({ name }) => name))].join(', ')} leave it behind, and a ` +
+        'rehearsal cannot see whether they read it; pass it on with the option "carry", or set ' +
+        'carry: false',
+    ];
+  }
+
   names({ service, name }: Callee, method: string): boolean {
     return (
       serviceOptionsOf(this.options, service.name).methods?.[`${name}.${method}`] !== undefined
@@ -155,7 +178,9 @@ export class ProviderBinder implements Binder {
         `${label}: a provider has no response of its own; call it without withResponse`,
       ]);
     }
-    if (!this.crosses(callee, method)) return untouched(callee, method, this.layout);
+    const crosses = this.crosses(callee, method);
+    if (!crosses && !(callee.asIs && isLocal(callee)))
+      return untouched(callee, method, this.layout);
     const binding = this.#bind(callee, method, levels);
     const { options, placement } = binding;
     const classes = classTableOf(options.classes);
@@ -165,8 +190,19 @@ export class ProviderBinder implements Binder {
       const carry = options.carry || undefined;
       // A tracer may have wrapped the instance's method, and an abstract class declares none.
       const real: unknown = Reflect.get(instanceOf(callee), method.name);
-      const isAsync = [method.declaration, real].some(types.isAsyncFunction);
-      return rehearsed(directOf(callee, method.name), { label, classes, carry, warn, isAsync });
+      const isTested = (name: string): boolean =>
+        (this.#tested ??= testedClassesIn(this.layout.arranged)).has(name);
+      const about = {
+        label,
+        classes,
+        carry,
+        warn,
+        isTested,
+        isAsync: [method.declaration, real].some(isAsync),
+      };
+      // The values of a method that must first be made async are the next thing in the way.
+      const call = crosses ? directOf(callee, method.name) : untouched(callee, method, this.layout);
+      return rehearsed(call, about);
     }
 
     const descriptor = describeProvider(callee);

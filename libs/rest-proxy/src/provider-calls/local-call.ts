@@ -3,7 +3,6 @@ import type { MergedOptions } from '../call/client-options.js';
 import { isolate } from '../call/context/isolate.js';
 import { attribute } from '../call/errors/call-info.js';
 import type { Call } from '../call/exchange.js';
-import type { Invoke } from '../client/derived/variant.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Method } from '../contract/metadata.js';
@@ -26,7 +25,7 @@ export function directOf(callee: Callee, name: string): Direct {
 }
 
 /** The call as it was before the module was marked. Remote, it can only throw. */
-export function untouched(callee: Callee, method: MethodDescriptor, app: object): Invoke {
+export function untouched(callee: Callee, method: MethodDescriptor, app: object): Direct {
   const { name, problem } = method;
   if (!isLocal(callee)) {
     return () => {

@@ -50,7 +50,8 @@ function describeMethod(callee: Callee, name: string, declared?: Method): Method
 
 export const notAsync = (label: string, service: string): string =>
   `${label}: it is not an async method, so it cannot be used while the service "${service}" is ` +
-  'remote; make it one or, if it returns a promise already, put @CallOptions() on it';
+  'remote; make it one or, if it returns a promise already, put @CallOptions() on it or name it ' +
+  'in the option "methods"';
 
 /** A provider in the form of a contract, so that options, steps and the test kit work on both. */
 export class ProviderDescriptor implements ContractDescriptor {

@@ -18,6 +18,8 @@ export interface Rehearsed {
   readonly carry: { capture(): unknown } | undefined;
   /** False for a method that returns a promise without being `async`. */
   readonly isAsync?: boolean;
+  /** Whether the app tests for a class of this name with `instanceof`. */
+  readonly isTested: (name: string) => boolean;
   /** Logs the message, unless this method has had one with that cause. */
   warn(cause: string, message: string): void;
 }
@@ -35,7 +37,7 @@ function quietly<T>(inspect: () => T): T | undefined {
 
 function survey(value: unknown, root: string, about: Rehearsed): Survey | undefined {
   return quietly(() => {
-    const result = new Survey(value, about.classes, root);
+    const result = new Survey(value, about.classes, root, about.isTested);
     for (const { path, problem, refused } of result.findings) {
       const outcome = refused ? 'could not cross a split' : 'would lose something in a split';
       about.warn(`${root} ${problem}`, `${about.label}: ${root} ${outcome}: ${path} ${problem}`);

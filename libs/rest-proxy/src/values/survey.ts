@@ -1,14 +1,15 @@
 // Looks at a value as a copy would, but runs none of the app's code: no getter, no trap of a Proxy
-// and no `encode`. What only those could show goes unseen.
+// and no `encode`. What only those could show goes unseen. (Probing a class runs its `@Transform`s.)
 import { types } from 'node:util';
-import type { ClassTable } from './classes.js';
-import { stepOf, type Kind } from './kinds.js';
-import { classNameOf, UNNAMED } from './prototypes.js';
+import { LIST_IT, type ClassTable } from './classes.js';
+import { PLAIN, stepOf, type Kind } from './kinds.js';
+import { chainOf, classNameOf, UNNAMED } from './prototypes.js';
 import {
   MAX_DEPTH,
   MAX_HOLES,
   pathOf,
   problemOfScalar,
+  RESULT,
   TOO_DEEP,
   TOO_SPARSE,
   type Step,
@@ -22,7 +23,7 @@ export interface Finding {
   readonly path: string;
   /** What is there and the fix, as in a `ValueRefusal`. */
   readonly problem: string;
-  /** False within an error, which arrives with what it can. */
+  /** False if it arrives all the same, as an error does with what it can. */
   readonly refused: boolean;
 }
 
@@ -73,6 +74,8 @@ export class Survey {
     value: unknown,
     private readonly table: ClassTable,
     private readonly root: string,
+    /** Whether the app tests for a class of this name with `instanceof`. */
+    private readonly isTested: (name: string) => boolean,
   ) {
     this.visit(value, { depth: 0, inError: false });
   }
@@ -115,10 +118,37 @@ export class Survey {
     this.seen.add(value);
     const prototype = Object.getPrototypeOf(value) as object | null;
     const kind = this.table.kindOf(prototype);
-    if (typeof kind === 'string') return this.report(place, kind);
+    if (typeof kind === 'string') return this.visitRefused(value, kind, place);
+    const lost =
+      this.root === RESULT && kind === PLAIN && this.table.problemAsResult(value, prototype);
+    if (lost) return this.visitRefused(value, lost, place);
     const problem = kind.problemOf?.(value);
     if (problem) return this.report(place, problem);
-    if (kind.substitute && !this.table.keeps(prototype!)) this.reportClass(prototype!, place);
+    if (prototype && !this.table.keeps(prototype)) {
+      const matters =
+        kind.substitute ??
+        chainOf(prototype).some(
+          (link) => !this.table.keeps(link) && this.isTested(classNameOf(link)),
+        );
+      if (matters) this.reportClass(prototype, place);
+    }
+    this.visitEntries(value, kind, place);
+  }
+
+  /** Looks inside too, so that one rehearsal names all the classes that have to be listed. */
+  private visitRefused(value: object, problem: string, place: Place): void {
+    this.report(place, problem);
+    if (!problem.endsWith(LIST_IT) || place.inError) return;
+    const [found, recorded] = [this.findings.length, this.records.length];
+    this.visitEntries(value, PLAIN, place);
+    const obstacle = this.findings.slice(found).find((each) => !each.problem.includes('"classes"'));
+    if (!obstacle) return;
+    // It is no data, but a connection or the like. One finding shows that listing it will not do.
+    this.findings.splice(found, Infinity, obstacle);
+    this.records.length = recorded;
+  }
+
+  private visitEntries(value: object, kind: Kind, place: Place): void {
     const entries = entriesOf(value, kind);
     if (kind.isArray && (value as unknown[]).length - entries.length >= MAX_HOLES) {
       this.report(place, TOO_SPARSE);

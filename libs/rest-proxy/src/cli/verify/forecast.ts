@@ -3,8 +3,9 @@ import { serviceOptionsOf, type RestProxyOptions } from '../../module/module-opt
 import { stableName } from '../../nest/container/module-graph.js';
 import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
 import { isForListeners, listenersOf } from '../../roles/listeners.js';
-import { membersOf, nameOf } from '../../roles/members.js';
+import { classOf, everythingIn, membersOf, nameOf } from '../../roles/members.js';
 import { jobsOf, plannedParts } from '../../roles/roles.js';
+import { sourceOf, storageKeepersIn } from '../../services/clues.js';
 import type { Callee } from '../../services/layout.js';
 import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
 import type { LoadedApp } from '../app/load-app.js';
@@ -25,7 +26,9 @@ export interface Forecast {
     readonly everywhere: Names;
     readonly unused: Names;
     readonly twice: Names;
-    /** Members that cannot cross, of providers that nothing outside injects. */
+    /** Libraries whose async storage its callers have, and it gets only through `carry`. */
+    readonly asyncStorage: Names;
+    /** Members that cannot cross, but that nothing outside seems to use. */
     readonly notAsync: Names;
   };
 }
@@ -47,6 +50,15 @@ function stuckMembers(callee: Callee, options: RestProxyOptions): string[] {
   ];
 }
 
+/** `private` leaves no trace, but a helper is used by its own class and named by no outsider. */
+function isHelper(label: string, { name, members }: Callee, outsiders: () => string): boolean {
+  const member = label.slice(name.length + 1).replace(/\W/g, '\\$&');
+  return (
+    new RegExp(`\\bthis\\.${member}\\b`).test(sourceOf(members.constructor)) &&
+    !new RegExp(`\\b${member}\\b`).test(outsiders())
+  );
+}
+
 export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): Forecast {
   const { service: name } = trial;
   const layout = app.layout!;
@@ -65,6 +77,24 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
     Boolean(parts?.kept.length) ||
     calls.some(({ contract }) => contract.service === name && contract.name === callee.name);
   const called = exported.filter(isCalled);
+  let source: string | undefined;
+  const outsiders = (): string =>
+    (source ??= app.modules
+      .flatMap(everythingIn)
+      .filter(
+        (each) =>
+          layout.serviceOf(each.host!, each) !== service ||
+          parts?.kept.some((part) => part.name.startsWith(`${nameOf(each)} `)),
+      )
+      .map((each) => sourceOf(each.metatype ?? classOf(each)))
+      .join());
+  const [needed, unneeded]: [string[], string[]] = [[], []];
+  for (const callee of exported) {
+    for (const label of stuckMembers(callee, options))
+      (called.includes(callee) && !isHelper(label, callee, outsiders) ? needed : unneeded).push(
+        label,
+      );
+  }
   const problem = (kind: Problem['kind'], message: string): Problem => {
     // Each message starts with what it is about.
     const subject = message.split(/: |, so /)[0];
@@ -82,7 +112,7 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
       ),
   ];
   const stuck = [
-    ...called.flatMap((each) => stuckMembers(each, options)).map((label) => notAsync(label, name)),
+    ...needed.map((label) => notAsync(label, name)),
     ...called
       .filter(({ open, token }) => open && typeof token !== 'function')
       .map(
@@ -91,6 +121,9 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
           'class, or rehearse with asIs and accept this in a baseline',
       ),
   ];
+  const hasCarry = [options, serviceOptionsOf(options, name), ...service.options].some(
+    ({ carry }) => carry !== undefined,
+  );
   const controllers = members.filter((each) => each.host!.controllers.get(each.token) === each);
   return {
     service: name,
@@ -111,7 +144,8 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
       everywhere: parts?.kept.map((part) => part.name) ?? [],
       unused: parts?.unused.map((part) => part.name) ?? [],
       twice: twiceWith(service, app),
-      notAsync: exported.flatMap((each) => (isCalled(each) ? [] : stuckMembers(each, options))),
+      asyncStorage: called.length > 0 && !hasCarry ? storageKeepersIn(app.modules) : [],
+      notAsync: unneeded,
     },
   };
 }

@@ -24,7 +24,8 @@ function stateOf(wrapper: InstanceWrapper): string | undefined {
     return options.some((each) => !each.store && !each.stores) ? host!.name : undefined;
   }
   // A library's own tables are not the app's state.
-  if (isConfigurable(host!.metatype) || isOurs(host!) || inject) return undefined;
+  const isLibrary = isConfigurable(host!.metatype) || wrapper.name === 'ConfigService';
+  if (isLibrary || isOurs(host!) || inject) return undefined;
   if (!metatype) {
     const isEmptyList = Array.isArray(instance) && instance.length === 0;
     return types.isMap(instance) || types.isSet(instance) || isEmptyList

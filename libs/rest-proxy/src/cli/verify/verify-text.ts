@@ -47,7 +47,8 @@ export function forecastText({ service, outlook }: Forecast): string {
     ['Built in every process', rest.everywhere],
     ['Built only there, as nothing else seems to use it', rest.unused],
     ['Exists twice', rest.twice],
-    ['Not async, but injected by nobody else', rest.notAsync],
+    ['Async storage that calls leave behind, without "carry"', rest.asyncStorage],
+    ['Not async, but used by nobody else', rest.notAsync],
   ];
   const lines = rows.flatMap(([title, names]) =>
     names.length > 0 ? `${title}: ${names.join(', ')}` : [],
