@@ -3,7 +3,7 @@ import { logger } from '../log/logger.js';
 /** The state that a `circuit` event reports. */
 export type CircuitState = 'closed' | 'open' | 'half-open';
 
-/** Something that happened to a service's calls. URLs have no credentials and no query. */
+/** What a subscriber of `RestProxyEvents` gets. URLs have no credentials and no query. */
 export type RestProxyEvent = { readonly service: string } & (
   | {
       readonly type: 'retry';
@@ -59,7 +59,10 @@ type Listener = (event: RestProxyEvent) => unknown;
 const report = (error: unknown): void =>
   logger.error('A subscriber to RestProxyEvents failed', (error as Error | undefined)?.stack);
 
-/** Retries, shared requests, circuit changes, ejections and lookups of one app's clients. */
+/**
+ * Inject it to log or count the retries, shared requests, circuit changes, ejections and lookups of
+ * the app's clients.
+ */
 export class RestProxyEvents {
   readonly #subscriptions = new Set<{ readonly listener: Listener }>();
 

@@ -80,7 +80,7 @@ export interface ProxyResponse {
   body: string | Buffer | Readable | undefined;
 }
 
-/** Sends a request through the rest of the chain, and resolves with its answer of any status. */
+/** What an interceptor calls to send the request on. It resolves with the answer, of any status. */
 export type Next = (request: ProxyRequest) => Promise<ProxyResponse>;
 
 /**

@@ -2,7 +2,10 @@ import type { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { stateOf } from './client.js';
 
-/** The events of a client made by `createClient`; for an injected client, those of its whole app. */
+/**
+ * Use it to watch a client from `createClient`, which has no app to inject `RestProxyEvents` from.
+ * An injected client gives its whole app's events.
+ */
 export function eventsOf(client: object): RestProxyEvents {
   const state = stateOf(client);
   if (state) return state.source.runtime.events;

@@ -1,6 +1,9 @@
 import { brand } from './process-wide.js';
 
-/** A wrong contract or configuration. It lists every problem found, each with its fix. */
+/**
+ * Thrown at boot for a wrong contract or configuration. Catch it to print its problems, each with
+ * its fix, without a stack.
+ */
 export class RestProxyConfigError extends Error {
   override readonly name: string = 'RestProxyConfigError';
 

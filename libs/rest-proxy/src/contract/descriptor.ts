@@ -4,7 +4,10 @@ import type { Method } from './metadata.js';
 import type { PathTemplate } from './path-template.js';
 import type { Default } from './signature.js';
 
-/** A class whose methods carry Nest's route decorators. It may be abstract. */
+/**
+ * Use it to type a parameter that takes a contract: a class, abstract or not, whose methods carry
+ * Nest's route decorators.
+ */
 export type Contract<T extends object = object> = abstract new (...args: never[]) => T;
 
 /** A schema for `@Returns`, from zod, valibot, ArkType or another Standard Schema library. */

@@ -79,7 +79,9 @@ function clientProvider(contract: Contract, directory: unknown): Provider {
 @Module({})
 class RestProxyFeatureModule {}
 
-/** Provides a client for each contract: local if the app implements it, else remote. */
+/**
+ * Import it once, in the root module. It provides the clients of marked modules and of contracts.
+ */
 @Module({})
 export class RestProxyModule {
   readonly #directory: Directory;

@@ -10,7 +10,7 @@ import type { Callee } from '../services/layout.js';
 import { Directory } from './directory.js';
 import type { Decision } from './plan.js';
 
-/** Where one method's calls go. */
+/** Where one method's calls go, as a `ServiceMapEntry` lists it. */
 export type MethodRoute = { readonly method: string } & (
   | {
       readonly placement: 'local';
@@ -31,7 +31,10 @@ export type MethodRoute = { readonly method: string } & (
   | { readonly placement: 'unresolved'; readonly problem: string }
 );
 
-/** One contract that the app injects: who calls it, and where each of its methods goes. */
+/**
+ * What `ServiceMap.entries()` lists for a contract or provider: who calls it, and where each of its
+ * methods goes.
+ */
 export interface ServiceMapEntry {
   readonly contract: string;
   readonly service: string;
@@ -50,7 +53,7 @@ function elsewhere(
   return { method, placement: 'remote', urls: [url].flat().map(safeUrl), source };
 }
 
-/** Who calls which contract in this app, and where each call goes. */
+/** Inject it to list where each call goes, or to change a service's URL while the app runs. */
 @Injectable()
 export class ServiceMap {
   readonly #directory: Directory;

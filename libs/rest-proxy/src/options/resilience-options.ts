@@ -72,7 +72,10 @@ export type Answer<R> =
       ? R | Iterable<V>
       : R | Awaited<R>;
 
-/** Some of a contract's methods. Each gets the call's arguments and then the error. */
+/**
+ * Use it to type a `fallback`: some of a contract's methods, each of which gets the call's
+ * arguments and then the error.
+ */
 export type Fallback<T> = {
   [K in keyof T]?: T[K] extends (...args: infer A) => infer R
     ? (...args: [...{ [I in keyof Required<A>]: A[I & keyof A] }, Error]) => Answer<R>

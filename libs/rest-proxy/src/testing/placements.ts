@@ -9,7 +9,7 @@ import { messageOf } from './mock-server.error.js';
 import { splitApps, type AppPlan } from './split-apps.js';
 import type { Imports, SystemOptions } from './system-options.js';
 
-/** The running system, as one run of a test sees it. */
+/** What `inEachPlacement` hands to your test: the running apps, and their providers and clients. */
 export interface PlacedSystem {
   readonly placement: 'together' | 'split';
   /** One app, or one for each entry of `modules` and then one for each other service. */

@@ -5,7 +5,10 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { HIDDEN, isSecret, show, snapshot } from './plain-data.js';
 
-/** One request that reached a mock server. A call that is retried makes several. */
+/**
+ * What `MockServer.calls` lists, and `when` and `respond` get: one request. A call that is retried
+ * makes several.
+ */
 export interface RecordedCall {
   readonly service: string;
   readonly contract: string;

@@ -6,7 +6,7 @@ import type { RestProxyModuleOptions } from '../module/rest-proxy.module.js';
 /** A list of modules in `SystemOptions`, as in a module's `imports`. */
 export type Imports = NonNullable<ModuleMetadata['imports']>;
 
-/** Your modules, and how an app is made of them. */
+/** What `inEachPlacement` takes: your modules, and how an app is made of them. */
 export interface SystemOptions {
   /**
    * Each entry becomes an app of its own when the system is split. A list stays together. Any other

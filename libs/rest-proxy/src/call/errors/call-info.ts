@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { processWide } from '../../contract/process-wide.js';
 import { safeUrl, type Call } from '../exchange.js';
 
-/** The call that an error came from. */
+/** What `callInfo(error)` returns: the call that the error came from. */
 export interface CallInfo {
   readonly service: string;
   readonly contract: string;

@@ -2,7 +2,10 @@ import { ServiceUnavailableException } from '@nestjs/common';
 import { brand } from '../../contract/process-wide.js';
 import { described } from './exceptions.js';
 
-/** The service has been failing, so its circuit breaker refused the call. Nothing was sent. */
+/**
+ * Catch it to tell that the circuit breaker refused a call, because the service has been failing.
+ * Nothing was sent.
+ */
 export class CircuitOpenException extends ServiceUnavailableException {
   constructor(message: string, options?: { cause?: unknown }) {
     super(
@@ -14,7 +17,10 @@ export class CircuitOpenException extends ServiceUnavailableException {
 }
 brand(CircuitOpenException, 'CircuitOpenException');
 
-/** Too many calls to the service are running or waiting. Nothing was sent. */
+/**
+ * Catch it to tell that `bulkhead` refused a call, because too many were running or waiting.
+ * Nothing was sent.
+ */
 export class BulkheadFullException extends ServiceUnavailableException {
   constructor(message: string, options?: { cause?: unknown }) {
     super(

@@ -12,7 +12,10 @@ export type Clients<C extends readonly Contract[]> = {
 /** The type that has the members of all these. A `Facade` is one of its clients. */
 export type AllOf<T> = T extends [infer First, ...infer Rest] ? First & AllOf<Rest> : unknown;
 
-/** A class that takes one client for each contract, and has the methods of them all. */
+/**
+ * What `Facade()` returns: a class that takes one client for each contract, and has the methods of
+ * them all.
+ */
 export type FacadeClass<C extends readonly Contract[]> = new (
   ...clients: Clients<C>
 ) => AllOf<Clients<C>>;

@@ -17,7 +17,7 @@ export interface PerCallOptions extends Omit<ClientOptions, 'idempotencyKey'>, R
   signal?: AbortSignal;
 }
 
-/** The client's type with each result wrapped in its response. */
+/** Use it to type a client from `withResponse`: each result is wrapped in its response. */
 export type WithResponse<T> = {
   [K in keyof T]: T[K] extends (...args: infer A) => infer R
     ? R extends Observable<infer V>
