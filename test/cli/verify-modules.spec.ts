@@ -96,10 +96,58 @@ Once billing is remote:
   Built in every process: Paid (APP_GUARD)
   Exists twice: Rates.known (state in memory), Live (gateway), CacheModule (state in memory), Format (also listed by OrdersModule)
 
+What the calls pass and return is not seen here. Rehearse with asIs for that.
+
 0 findings in 1 service.
 `,
     });
     expect(process.env.REST_PROXY_BILLING_PLACEMENT).toBe('remote');
+  });
+
+  describe("and a gateway's state in memory", () => {
+    const live = (members, mark = '') => ({
+      source: `
+        @Injectable() class Rooms { open = new Map(); async find(id) { return this.open.get(id); } }
+        @Injectable() class Bus { emit() {} }
+        @Injectable() class Kicker {
+          constructor(private rooms: Rooms) {}
+          @SetMetadata('EVENT_LISTENER_METADATA', [{ event: 'ban' }]) async kick() { this.rooms.find(1); }
+        }
+        @Injectable() class Access {
+          constructor(private bus: Bus) {}
+          async check() { return [].find(Boolean); }
+          async ban() { await this.tell(); }
+          async tell() { this.bus.emit(); }
+        }
+        @Injectable() @SetMetadata('websockets:is_gateway', true) class Live { constructor(rooms: Rooms) {} }
+        ${mark} @Global() @Module({ providers: [Rooms, Kicker], exports: [Rooms] }) class RoomsModule {}
+        @Global() @Module({ providers: [Bus, Access, Live], exports: [Access] }) class LiveModule {}
+        @Injectable() class Dunning { constructor(private access: Access, private rooms: Rooms) {} ${members} }`,
+      billing: 'Dunning',
+      root: 'RoomsModule, LiveModule',
+    });
+    const found = ['Rooms.open exists twice with billing'];
+
+    it('is a finding only if the service reaches it, by a call or by an event', async () => {
+      expect((await verify(live('run() { this.access.check(); }'))).ids).toEqual([]);
+      const parts = live('run() { this.access.ban(); }');
+      const { ids, findings } = await verify(parts);
+      expect(ids).toEqual(found);
+      expect(findings[0].message).toContain(
+        '(Dunning.run -> Access.ban -> Access.tell -> Kicker.kick -> Rooms.find)',
+      );
+      const baseline = join(folderWith({ known: `${found[0]}\n` }), 'known');
+      expect((await verify(parts, '--baseline', baseline)).ids).toEqual([]);
+    });
+
+    it("is a finding in another service too, until that one's URL is set", async () => {
+      const parts = live('run() { this.rooms.find(1); }', "@Proxyable('rooms')");
+      const { ids, findings } = await verify(parts);
+      expect(ids).toEqual(found);
+      expect(findings[0].message).toContain('set REST_PROXY_ROOMS_URL');
+      stubVariables({ REST_PROXY_ROOMS_URL: 'http://main.test' });
+      expect((await verify(parts)).ids).toEqual([]);
+    });
   });
 
   it('names the members that are not async', async () => {

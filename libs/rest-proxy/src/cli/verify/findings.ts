@@ -8,7 +8,7 @@ interface Common {
 
 /** What would fail once the service is remote. */
 export interface Problem extends Common {
-  readonly kind: 'no-route' | 'not-callable' | 'stops-boot';
+  readonly kind: 'no-route' | 'not-callable' | 'stops-boot' | 'exists-twice';
   readonly service: string;
   readonly message: string;
 }
@@ -17,7 +17,7 @@ export type Finding = Problem | (Tie & Common & { readonly kind: 'tie' });
 
 /** Every form of `id`. */
 export const FINDING_ID =
-  /^.+ \(.+\) injects .+ \(.+\)$|^.+ (has no route|cannot be called|stops the boot)$/;
+  /^.+ \(.+\) injects .+ \(.+\)$|^.+ (has no route|cannot be called|stops the boot|exists twice with .+)$/;
 
 export function findingsIn({ services, ties }: Structure, more: readonly Problem[]): Finding[] {
   const findings = [

@@ -11,6 +11,7 @@ import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
 import type { LoadedApp } from '../app/load-app.js';
 import type { Structure } from '../app/structure.js';
 import type { Problem } from './findings.js';
+import { gatewayStateOf } from './gateway-state.js';
 import type { Trial } from './trials.js';
 import { twiceWith } from './twice.js';
 
@@ -130,6 +131,7 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
     problems: [
       ...[...new Set(stopping)].map((message) => problem('stops-boot', message)),
       ...[...new Set(stuck)].map((message) => problem('not-callable', message)),
+      ...gatewayStateOf(service, app, options),
     ],
     outlook: {
       moves: {

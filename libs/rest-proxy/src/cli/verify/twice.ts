@@ -14,7 +14,7 @@ const EMPTY_FIELD =
   /(?:this\.|^\s*|[{};]\s*)(#?\w+) = (?:new (?:Map|Set)\(\)|new \w*(?:Subject|Cache)\(|(?:\[\]|\{\}|0);)/m;
 
 /** The name of the field, or of the provider itself, that seems to hold state. */
-function stateOf(wrapper: InstanceWrapper): string | undefined {
+export function stateOf(wrapper: InstanceWrapper): string | undefined {
   const { metatype, inject, instance, host, token } = wrapper;
   if (token === 'CACHE_MANAGER') {
     const values = [...host!.providers.values()].filter((each) => !each.metatype);

@@ -46,6 +46,10 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
     ...forecasts.map(forecastText),
     ...sectionsOf(findings),
   ];
+  if (forecasts.some(({ outlook }) => outlook.moves.providers.length > 0))
+    paragraphs.push(
+      'What the calls pass and return is not seen here. Rehearse with asIs for that.',
+    );
   if (gone.length > 0) {
     paragraphs.push(['Gone; drop with --update-baseline:', ...gone].join('\n  '));
   }

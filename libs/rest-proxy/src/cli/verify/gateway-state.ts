@@ -1,0 +1,108 @@
+// A gateway's connections stay in the main process, and so does what it keeps in memory for them.
+// A service that uses that state gets an empty copy, and nothing fails: its changes are just lost.
+import { methodsOf } from '../../contract/metadata.js';
+import { variableOf } from '../../module/environment.js';
+import type { RestProxyOptions } from '../../module/module-options.js';
+import { isRemote } from '../../module/service-placement.js';
+import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
+import { GATEWAY } from '../../roles/app-wide/kinds.js';
+import { listenersOf } from '../../roles/listeners.js';
+import { classOf, everythingIn, injectedBy, nameOf } from '../../roles/members.js';
+import type { Layout, Service } from '../../services/layout.js';
+import type { LoadedApp } from '../app/load-app.js';
+import type { Problem } from './findings.js';
+import { stateOf } from './twice.js';
+
+interface Code {
+  readonly wrapper: InstanceWrapper;
+  readonly name: string;
+  readonly source: string;
+}
+
+const methodsIn = (wrapper: InstanceWrapper): Code[] =>
+  [...methodsOf(classOf(wrapper)?.prototype ?? {})].map(([name, definitions]) => ({
+    wrapper,
+    name,
+    source: definitions.map(String).join(),
+  }));
+
+/** What a class injects, with the provider itself in place of each client. */
+const providersOf = (wrapper: InstanceWrapper, { callees }: Layout): InstanceWrapper[] =>
+  injectedBy(wrapper).map(
+    (each) => callees.find(({ token }) => token === each.token)?.wrapper ?? each,
+  );
+
+/** Follows calls by their names in the compiled source, and events to every listener. */
+function trailsFrom(
+  start: readonly InstanceWrapper[],
+  built: readonly InstanceWrapper[],
+  layout: Layout,
+): Map<Code, string[]> {
+  const methods = new Map(built.map((each) => [each, methodsIn(each)]));
+  const listeners = built.flatMap((each) => {
+    const names = listenersOf(each).map(({ name }) => name);
+    return methods.get(each)!.filter(({ name }) => names.includes(name));
+  });
+  const label = ({ wrapper, name }: Code): string => `${nameOf(wrapper)}.${name}`;
+  const trails = new Map(
+    start.flatMap((each) => methods.get(each)!).map((code) => [code, [label(code)]]),
+  );
+  for (const [{ wrapper, source }, trail] of trails) {
+    const called = (call: RegExp, targets: InstanceWrapper[]): Code[] => {
+      const names = [...source.matchAll(call)].map(([, name]) => name);
+      return targets
+        .flatMap((each) => methods.get(each) ?? [])
+        .filter(({ name }) => names.includes(name));
+    };
+    const next = [
+      ...called(/\bthis\.(\w+)/g, [wrapper]),
+      ...called(/\bthis\.#?\w+\s*\??\.(\w+)/g, providersOf(wrapper, layout)),
+      ...(/\bthis\.#?\w+\s*\.emit(Async)?\(/.test(source) ? listeners : []),
+    ];
+    for (const code of next) if (!trails.has(code)) trails.set(code, [...trail, label(code)]);
+  }
+  return trails;
+}
+
+export function gatewayStateOf(
+  service: Service,
+  { modules, layout }: LoadedApp,
+  options: RestProxyOptions,
+): Problem[] {
+  const ownerOf = (each: InstanceWrapper): Service | undefined =>
+    layout!.serviceOf(each.host!, each);
+  const built = modules.flatMap(everythingIn).filter((each) => {
+    const owner = ownerOf(each);
+    return !owner || !isRemote(owner.name, owner.options, options, new Set([service.name]));
+  });
+  const gateways = modules.flatMap(everythingIn).filter(GATEWAY.is);
+  if (gateways.length === 0) return [];
+  const own = built.filter((each) => ownerOf(each) === service && !gateways.includes(each));
+  const trails = [...trailsFrom(own, built, layout!)];
+
+  const problems = gateways.flatMap((gateway) => {
+    // The gateway calls the service's own providers through clients, so there is one of each.
+    const used = new Set([gateway]);
+    for (const each of used)
+      for (const next of providersOf(each, layout!)) if (ownerOf(next) !== service) used.add(next);
+    return [...used].flatMap((wrapper): Problem | [] => {
+      const state = wrapper !== gateway && stateOf(wrapper);
+      const trail = state && trails.find(([code]) => code.wrapper === wrapper)?.[1];
+      if (!trail) return [];
+      const owner = ownerOf(wrapper);
+      const fix = owner
+        ? `set ${variableOf(owner.name, 'URL')}, so that it calls the service "${owner.name}"`
+        : 'leave the service in the main process';
+      return {
+        kind: 'exists-twice',
+        id: `${state} exists twice with ${service.name}`,
+        service: service.name,
+        message:
+          `${state}: ${nameOf(gateway)} keeps state there, and the service "${service.name}" ` +
+          `would use a copy that the main process never sees (${trail.join(' -> ')}); ${fix}, ` +
+          'or keep the state in a store that processes share',
+      };
+    });
+  });
+  return [...new Map(problems.map((each) => [each.id, each])).values()];
+}
