@@ -2,6 +2,7 @@ import { describe } from '../contract/compile.js';
 import { skippedWarning } from '../local/routing/verdict.js';
 import { logger } from '../log/logger.js';
 import { messageEnhancersWarning } from '../nest/container/message-enhancers.js';
+import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
 import { forwardingLines } from './start-forwarding.js';
@@ -59,11 +60,7 @@ function middlewareLines(entries: readonly ServiceMapEntry[]): string[] {
 }
 
 async function warningsOf(directory: Directory): Promise<string[]> {
-  const warnings = [
-    ...directory.contractWarnings(),
-    ...(directory.providers?.layout.warnings ?? []),
-    ...(directory.providers?.rehearsalWarnings() ?? []),
-  ];
+  const warnings = [...directory.contractWarnings()];
   for (const [contract, callers] of directory.callers) {
     const implementation = directory.implementationOf(contract);
     const bypassing = callers.filter(({ bypasses }) => bypasses).map(({ name }) => name);
@@ -102,6 +99,11 @@ export class BootLog {
     ];
     for (const line of lines.filter(isNew)) logger.log(line);
     for (const line of (await warningsOf(directory)).filter(isNew)) logger.warn(line);
+    const { providers } = directory;
+    if (providers) {
+      for (const line of [...providers.layout.warnings, ...providers.rehearsalWarnings()])
+        warnOfSplit(providers.layout, line);
+    }
     const routes = entries.flatMap(({ methods }) => methods);
     const enhanced = routes.some((route) => route.placement === 'local' && route.way !== 'direct');
     const warning = enhanced && messageEnhancersWarning(directory.local.nest);

@@ -9,7 +9,6 @@ import { NEEDS_RESPONSE } from '../client/derived/with-options.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { LOCAL_BASE } from '../local/local-app.js';
-import { warnOnce } from '../log/logger.js';
 import { SECRET_VARIABLE } from '../options/secret-options.js';
 import { DEADLINE_HEADER } from '../protocol/headers.js';
 import { CALL_PATH, CALL_SIGNATURE_HEADER, signCall } from '../protocol/provider-call.js';
@@ -17,6 +16,7 @@ import { answererOf, type Answerer } from '../provider-calls/answer.js';
 import { batchProblems, providerList } from '../provider-calls/batch.js';
 import { copyingCall, directOf, untouched } from '../provider-calls/local-call.js';
 import { describeAbsent, describeProvider } from '../provider-calls/provider-descriptor.js';
+import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
 import { rehearsed } from '../provider-calls/rehearsal.js';
 import { requestCall } from '../provider-calls/request.js';
 import { storageKeepersIn, testedClassesIn } from '../services/clues.js';
@@ -186,7 +186,7 @@ export class ProviderBinder implements Binder {
     const classes = classTableOf(options.classes);
     if (placement === 'local' && callee.asIs) {
       const warn = (cause: string, message: string): void =>
-        warnOnce(this.layout, message, `${label} ${cause}`);
+        warnOfSplit(this.layout, message, `${label} ${cause}`);
       const carry = options.carry || undefined;
       // A tracer may have wrapped the instance's method, and an abstract class declares none.
       const real: unknown = Reflect.get(instanceOf(callee), method.name);

@@ -6,13 +6,13 @@ import type { Call } from '../call/exchange.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { Method } from '../contract/metadata.js';
-import { warnOnce } from '../log/logger.js';
 import type { Carry } from '../options/carry-options.js';
 import { instanceOf, isLocal, type Callee } from '../services/layout.js';
 import type { ClassTable } from '../values/classes.js';
 import { copyThrown } from '../values/thrown.js';
 import { copy, copyArguments } from '../values/walk.js';
 import { CARRIED, refusedArgument, refusedResult, RESULT } from './refusals.js';
+import { warnOfSplit } from './rehearsal-log.js';
 
 export type Direct = (args: unknown[]) => unknown;
 
@@ -32,7 +32,7 @@ export function untouched(callee: Callee, method: MethodDescriptor, app: object)
       throw new RestProxyConfigError([problem!]);
     };
   }
-  if (problem && callee.asIs) warnOnce(app, problem);
+  if (problem && callee.asIs) warnOfSplit(app, problem);
   return directOf(callee, name);
 }
 
