@@ -106,6 +106,28 @@ describeWith('the recipes for provider calls', () => {
         expect(total.id.equals(id)).toBe(true);
       });
 
+      it('says that a transaction cannot be passed, and not that its class is unlisted', async () => {
+        class Notes {
+          async add(_transaction) {}
+        }
+        const client = await clientOf(Notes, [RestProxyModule.forRoot()]);
+        const knex = load('knex')({ client: 'pg', connection: url });
+        open.push(() => knex.destroy());
+        const errors = await Promise.all(
+          [
+            knex.transaction((transaction) => client.add(transaction)),
+            database.transaction((manager) => client.add(manager)),
+            client.add(knex),
+            client.add(database.createQueryRunner()),
+            client.add(new (load('pg').Client)()),
+          ].map(failureOf),
+        );
+        for (const { message } of errors)
+          expect(message).toContain(
+            'Notes.add: argument 1 is a database connection or transaction',
+          );
+      });
+
       it('carries the user and the tenant of nestjs-cls, and nothing else', async () => {
         const cls = ClsServiceManager.getClsService<any>();
         class Audit {

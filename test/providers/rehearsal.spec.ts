@@ -1,8 +1,9 @@
 import { Module, NotFoundException } from '@nestjs/common';
+import { Test } from '@nestjs/testing';
 import { ClsModule } from 'nestjs-cls';
-import { CallOptions } from 'nestjs-rest-proxy';
-import { describe, expect, it, onTestFinished } from 'vitest';
-import { callerOf, failureOf } from '../support/apps.js';
+import { CallOptions, RestProxyModule } from 'nestjs-rest-proxy';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { callerOf, failureOf, recordingLogger } from '../support/apps.js';
 import { placeProvider, storeOf } from './one-provider.js';
 import { startSystem } from './system.js';
 import { Reader, Sealed } from './value-generators.js';
@@ -148,6 +149,39 @@ describe('the rehearsal', () => {
     });
     onTestFinished(close);
     expect(logs.filter((line) => line.startsWith('warn '))).toEqual(expected);
+  });
+
+  it('warns of arguments that together are too large', async () => {
+    const { store, warnings } = await rehearse();
+    const half = new Uint8Array(12 * 2 ** 20);
+    await store.other(half, { more: half.subarray(100) });
+    await store.run(half, { more: half, name: 'hunter2' });
+    expect(warnings()).toEqual([
+      expect.stringMatching(/^Store\.run: a call could not cross .* larger than 32 MiB/),
+    ]);
+  });
+
+  it("prints once past the logger of Nest's testing module, but not past the user's", async () => {
+    const write = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+    onTestFinished(() => write.mockRestore());
+    work = () => {};
+    async function test(method, logger?) {
+      const builder = Test.createTestingModule({
+        imports: [RestProxyModule.forRoot(), storeOf(Store, true)],
+        providers: [callerOf(Store)],
+      });
+      const app = await (logger ? builder.setLogger(logger) : builder).compile();
+      await app.get('Caller')[0][method](new User());
+      await app.close();
+    }
+    const own = recordingLogger();
+    await test('run');
+    await test('run');
+    await test('other', own);
+    expect(write.mock.calls.map(([line]) => line)).toEqual([
+      expect.stringContaining('Store.run: argument 1 could not cross a split'),
+    ]);
+    expect(own.lines.join()).toContain('warn Store.other: argument 1 could not cross a split');
   });
 
   it('passes the very error, and says what it would lose', async () => {

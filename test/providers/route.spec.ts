@@ -13,7 +13,7 @@ import { callerOf, failureOf, moduleOf, PLATFORMS, rawServer, startApp } from '.
 import { SECRET } from './system.js';
 
 const OLD_SECRET = 'an older secret that is still accepted here';
-const LIMIT = 16 * 1024 * 1024;
+const LIMIT = 32 * 1024 * 1024;
 let ran: string[] = [];
 beforeEach(() => void (ran = []));
 
@@ -198,7 +198,7 @@ describe.each(PLATFORMS)('the route for provider calls on %s', (platform) => {
       expect(errors[2].message).toMatch(/^Invoices.money: .*class Money is not in "classes"/);
       const large = await failureOf(client.echo('é'.repeat(LIMIT / 2)));
       expect(large).toBeInstanceOf(InvalidArgumentError);
-      expect(large.message).toMatch(/^Invoices.echo: its arguments are larger than 16 MiB/);
+      expect(large.message).toMatch(/^Invoices.echo: its arguments are larger than 32 MiB/);
       expect(ran).toEqual([]);
     }));
 

@@ -1,4 +1,5 @@
 import { deepStrictEqual } from 'node:assert';
+import { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { runInNewContext } from 'node:vm';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
@@ -60,6 +61,12 @@ class MoreSealed extends Sealed {}
 class Rows extends Array {}
 class Stamp extends Date {
   zone = 'UTC';
+}
+class Amount {
+  valueOf() {}
+}
+class Aggregate {
+  commit() {}
 }
 class Guarded {
   static assignments = 0;
@@ -123,6 +130,10 @@ const REFUSED = [
   [new FastReader(), ` is an instance of FastReader, which has the method skim(); ${LIST_IT}`],
   [new MoreSealed(1), ' is an instance of MoreSealed, which only extends a listed class; add {'],
   [new URL('http://a:hunter2@b'), 'add { class: URL, encode, decode } to "classes"'],
+  [new Amount(), 'add { class: Amount, encode, decode } to "classes"'],
+  [new Aggregate(), ` is an instance of Aggregate, which has the method commit(); ${LIST_IT}`],
+  [new IncomingMessage(null!), ' is an HTTP request or response; pass the fields'],
+  [new ServerResponse({} as any), ' is an HTTP request or response; pass the fields'],
   [new Reader(Promise.resolve()), '.held is a promise; await it first'],
   [new Set([Readable.from([])]), '.values()[0] is a stream (Readable); pass its data as a Buffer'],
   [new Map([['hunter2', new WeakSet()]]), '.values()[0] is an instance of WeakSet'],
@@ -203,6 +214,20 @@ describe.each(EVERY_WAY)('values, $title', (where) => {
       expect(message).not.toContain('hunter2');
     }
   });
+});
+
+it('refuses in a local call the arguments that are too large for a remote one', async () => {
+  const system = await placeProvider({ placement: 'local' }, Store, {});
+  onTestFinished(system.close);
+  const MIB = 2 ** 20;
+  for (const large of [{ file: Buffer.alloc(24 * MIB) }, '\0'.repeat(6 * MIB)]) {
+    received = undefined;
+    const error = await failureOf(system.client.echo(large));
+    expect(error).toBeInstanceOf(InvalidArgumentError);
+    expect(error.message).toMatch(/^Store\.echo: its arguments are larger than 32 MiB/);
+    expect(received).toBeUndefined();
+  }
+  expect((await system.client.echo(Buffer.alloc(23 * MIB)))[0].length).toBe(23 * MIB);
 });
 
 describe('the classes option', () => {

@@ -17,10 +17,13 @@ export type Outcome = 'result' | 'thrown' | 'refused';
 
 export const CALL_MEDIA_TYPE = 'application/x-ndjson';
 
-/** The largest body of a call, in bytes. */
-export const MAX_CALL_SIZE = 16 * 1024 * 1024;
+/** The largest body of a call, in bytes. It has room for a file of 20 MiB, a usual upload limit. */
+export const MAX_CALL_SIZE = 32 * 1024 * 1024;
 
-export const TOO_LARGE = `its arguments are larger than ${MAX_CALL_SIZE / 2 ** 20} MiB; pass an id, or send them in parts`;
+export const TOO_LARGE = `its arguments are larger than ${MAX_CALL_SIZE / 2 ** 20} MiB, where binary data counts a third more; pass an id, or send them in parts`;
+
+export const isTooLarge = (body: string): boolean =>
+  body.length * 3 > MAX_CALL_SIZE && Buffer.byteLength(body) > MAX_CALL_SIZE;
 
 /** What follows `CALL_PATH`. */
 export const targetOf = (service: string, provider: string, method: string): string =>

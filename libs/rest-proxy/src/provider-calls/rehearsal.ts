@@ -1,5 +1,6 @@
 // With `asIs`, a call reaches the real provider untouched, and the log says what a split would break.
 import { types } from 'node:util';
+import { MAX_CALL_SIZE, TOO_LARGE } from '../protocol/provider-call.js';
 import type { ClassTable } from '../values/classes.js';
 import { classNameOf } from '../values/prototypes.js';
 import { Survey } from '../values/survey.js';
@@ -81,6 +82,8 @@ const isThenable = (value: unknown): boolean =>
 function inspectedCall(call: Call, args: unknown[], about: Rehearsed): unknown {
   quietly(() => inspectCarry(about));
   const before = args.map((argument, index) => survey(argument, `argument ${index + 1}`, about));
+  if (before.reduce((sum, argument) => sum + (argument?.size ?? 0), 0) > MAX_CALL_SIZE)
+    about.warn(TOO_LARGE, `${about.label}: a call could not cross a split: ${TOO_LARGE}`);
   const ended = (outcome: unknown, root: string): void => {
     survey(outcome, root, about);
     quietly(() => before.forEach((argument, index) => reportChange(argument, index, about)));

@@ -13,7 +13,7 @@ import { follow } from '../client/signal.js';
 import { USER_AGENT } from '../protocol/headers.js';
 import {
   CALL_MEDIA_TYPE,
-  MAX_CALL_SIZE,
+  isTooLarge,
   OUTCOME_HEADER,
   TOO_LARGE,
 } from '../protocol/provider-call.js';
@@ -58,8 +58,7 @@ export function readAnswer(response: ProxyResponse, call: Call, classes: ClassTa
 /** @param carried The line for `carry`, with its line break. */
 export function bodyOf(call: Call, carried: string, classes: ClassTable): string {
   const body = encodeArguments(call.args, classes) + carried;
-  if (body.length * 3 > MAX_CALL_SIZE && Buffer.byteLength(body) > MAX_CALL_SIZE)
-    throw new InvalidArgumentError(TOO_LARGE);
+  if (isTooLarge(body)) throw new InvalidArgumentError(TOO_LARGE);
   return body;
 }
 

@@ -1,6 +1,7 @@
 import { aFunction, isRecord, listOf, shape, type Check } from '../options/checks.js';
 import { errorKind, knownErrorByTag, knownErrorOf } from './error-kinds.js';
 import { BUFFER, BUILT_IN, isEnumerable, itself, NO_PROTOTYPE, PLAIN, type Kind } from './kinds.js';
+import { processBoundProblemOf } from './process-bound.js';
 import {
   chainOf,
   classNameOf,
@@ -136,12 +137,17 @@ export const LIST_IT = 'add it to "classes", or pass plain data';
 function problemOf(chain: readonly object[], loss: string): string {
   const names = chain.map(classNameOf);
   if (names.includes('Promise')) return 'is a promise; await it first';
+  const bound = processBoundProblemOf(chain[0]!);
+  if (bound) return bound;
   if (names.some((name) => /^(Stream|ReadableStream|WritableStream|Observable)$/.test(name))) {
     return `is a stream (${names[0]}); pass its data as a Buffer or an array`;
   }
-  const fix = baseKindOf(chain[0]!)
-    ? LIST_IT
-    : `add { class: ${names[0]}, encode, decode } to "classes", or pass plain data`;
+  // A date or an amount, such as Luxon's or Day.js's, is made of its library's private classes.
+  const isValue = chain.some((link) => !nativeNameOf(link) && Object.hasOwn(link, 'valueOf'));
+  const fix =
+    baseKindOf(chain[0]!) && !isValue
+      ? LIST_IT
+      : `add { class: ${names[0]}, encode, decode } to "classes", or pass plain data`;
   return `is an instance of ${names[0]}, which ${loss}; ${fix}`;
 }
 

@@ -1,3 +1,5 @@
+import { processBoundProblemOf } from './process-bound.js';
+
 /** How deep a value may nest. Copying, encoding and decoding all recurse, and all stop here. */
 export const MAX_DEPTH = 500;
 
@@ -44,7 +46,7 @@ export class MalformedValueError extends Error {
 /** Why a function or a symbol is refused. */
 export const problemOfScalar = (value: unknown): string =>
   typeof value === 'function'
-    ? 'is a function; pass data instead'
+    ? (processBoundProblemOf(value) ?? 'is a function; pass data instead')
     : 'is a symbol; pass a string instead';
 
 /** A field's name, an array's index, or text that is shown as it is. */

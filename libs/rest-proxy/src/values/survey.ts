@@ -38,6 +38,9 @@ interface Place {
 
 const CONTENT: Step = { text: '' };
 
+const isBinary = (value: object): value is ArrayBufferView | ArrayBufferLike =>
+  ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value);
+
 function bytesOf(value: ArrayBufferView | ArrayBufferLike): string {
   const bytes = ArrayBuffer.isView(value)
     ? Buffer.from(value.buffer, value.byteOffset, value.byteLength)
@@ -47,8 +50,7 @@ function bytesOf(value: ArrayBufferView | ArrayBufferLike): string {
 
 /** What an object holds directly. */
 function entriesOf(value: object, kind: Kind): Entry[] {
-  if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value))
-    return [[CONTENT, bytesOf(value)]];
+  if (isBinary(value)) return [[CONTENT, bytesOf(value)]];
   const entries = kind.items?.of(value).map((item, i): Entry => [kind.items!.step(i), item]) ?? [];
   if (types.isDate(value)) entries.push([CONTENT, Date.prototype.getTime.call(value)]);
   if (!kind.fields) return entries;
@@ -67,6 +69,8 @@ const differs = ([step, value]: Entry, other: Entry | undefined): boolean =>
 /** What in a value could not cross, and whether the value changes later. */
 export class Survey {
   readonly findings: Finding[] = [];
+  /** About how many bytes it takes at least, once it is encoded. */
+  size = 0;
   private readonly seen = new Set<object>();
   private readonly records: { value: object; kind: Kind; entries: Entry[]; place: Place }[] = [];
 
@@ -109,6 +113,7 @@ export class Survey {
   }
 
   private visit(value: unknown, place: Place): void {
+    if (typeof value === 'string' && place.step !== CONTENT) this.size += value.length;
     if (typeof value === 'function' || typeof value === 'symbol') {
       return this.report(place, problemOfScalar(value));
     }
@@ -150,6 +155,7 @@ export class Survey {
 
   private visitEntries(value: object, kind: Kind, place: Place): void {
     const entries = entriesOf(value, kind);
+    if (isBinary(value)) this.size += (value.byteLength * 4) / 3;
     if (kind.isArray && (value as unknown[]).length - entries.length >= MAX_HOLES) {
       this.report(place, TOO_SPARSE);
     }

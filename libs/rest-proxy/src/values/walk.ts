@@ -3,6 +3,7 @@
 // The encoding is JSON. What JSON cannot hold is an array that starts with a tag:
 // `[tag, state, items, fields]`, of which a kind uses what it needs. `["$ref", n]` is the nth
 // object met, and an array of the user's that looks tagged gets a `"$"` in front.
+import { isTooLarge, MAX_CALL_SIZE, TOO_LARGE } from '../protocol/provider-call.js';
 import type { ClassTable } from './classes.js';
 import {
   ARRAY,
@@ -32,6 +33,9 @@ import {
 /** Up to this many objects, searching a list is faster than making a Map. */
 const FEW = 24;
 
+/** The most bytes that JSON needs for one character. */
+const ESCAPED = 6;
+
 const NO_STEP: Step = { text: '' };
 
 export const looksTagged = (first: unknown): first is string =>
@@ -39,6 +43,9 @@ export const looksTagged = (first: unknown): first is string =>
 
 const isScalar = (value: unknown): boolean =>
   typeof value === 'string' || typeof value === 'number' || value === undefined;
+
+const isShort = (value: unknown): boolean =>
+  typeof value === 'string' ? value.length < 4096 : isScalar(value);
 
 function encodeScalar(value: unknown): unknown {
   if (value === undefined) return ['$undefined'];
@@ -49,6 +56,8 @@ function encodeScalar(value: unknown): unknown {
 }
 
 class Walk {
+  /** About how many characters the value has as text. */
+  length = 0;
   private readonly seen: object[] = [];
   private index: Map<object, number> | undefined;
   /** What each object of `seen` became; `undefined` until it is created. */
@@ -80,6 +89,7 @@ class Walk {
   }
 
   private child(value: unknown, step: Step): unknown {
+    this.length += typeof value === 'string' ? value.length + 1 : 8;
     if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
     if (typeof value === 'number') return this.encoding ? encodeScalar(value) : value;
     this.trail.push(step);
@@ -125,6 +135,7 @@ class Walk {
     if (typeof kind === 'string') this.refuse(kind);
     if (kind !== BUFFER) return this.special(value, kind, id);
     const bytes = value as Buffer;
+    this.length += bytes.length;
     const made = this.encoding ? [kind.tag, bytes.toString('base64')] : Buffer.from(bytes);
     return (this.made[id] = made);
   }
@@ -134,6 +145,7 @@ class Walk {
     // V8 reads fields faster in this form of loop than by Object.keys.
     for (const key in value) {
       if (!Object.prototype.hasOwnProperty.call(value, key)) continue;
+      this.length += key.length;
       const field = this.child(value[key], key);
       if (key === '__proto__') setField(made, key, field);
       else made[key] = field;
@@ -210,8 +222,15 @@ export const copy = (value: unknown, table: ClassTable, root: string): unknown =
   isScalar(value) ? value : new Walk(table, root, false).run(value);
 
 /** An object that two arguments share stays shared. */
-export const copyArguments = (args: readonly unknown[], table: ClassTable): unknown[] =>
-  args.every(isScalar) ? args.slice() : (copy(args, table, ARGUMENTS) as unknown[]);
+export function copyArguments(args: readonly unknown[], table: ClassTable): unknown[] {
+  if (args.every(isShort)) return args.slice();
+  const walk = new Walk(table, ARGUMENTS, false);
+  const made = walk.run(args) as unknown[];
+  // Only the text shows whether a remote call would take them, so large ones are encoded too.
+  if (walk.length * ESCAPED > MAX_CALL_SIZE && isTooLarge(encodeArguments(made, table)))
+    throw new RangeError(TOO_LARGE);
+  return made;
+}
 
 export const encode = (value: unknown, table: ClassTable, root: string): string =>
   JSON.stringify(new Walk(table, root, true).run(value));
