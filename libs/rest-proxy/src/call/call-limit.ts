@@ -1,6 +1,6 @@
 import { Cancellation } from './cancellation.js';
 
-/** Timers and the header's rounding let a callee run out of time a moment before its caller. */
+/** In milliseconds. Rounding lets a callee run out of time slightly before its caller does. */
 const SLACK = 5;
 
 const isNear = (moment: number): boolean => moment - performance.now() < SLACK;
@@ -26,7 +26,7 @@ export class CallLimit extends Cancellation {
 const expiryOf = (cancellation: Cancellation | undefined): number =>
   cancellation instanceof CallLimit ? cancellation.expiresAt : Infinity;
 
-/** The limit of a request that several calls wait for: that of the most patient among them. */
+/** The limit of a request that several calls share. It is the latest of their deadlines. */
 export class SharedLimit extends CallLimit {
   declare expiresAt: number;
   /** The deadline that the request went out with. A call that joins later cannot change it. */
@@ -46,7 +46,7 @@ export class SharedLimit extends CallLimit {
     return isNear(this.#told);
   }
 
-  /** Whether the callee has run out of time, while this member has some left. */
+  /** Whether the deadline sent to the callee has run out, although this call has time left. */
   cutsShort(member: Cancellation | undefined): boolean {
     return this.nearlyExpired && !isNear(expiryOf(member));
   }

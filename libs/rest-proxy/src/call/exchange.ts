@@ -51,7 +51,7 @@ export interface Inbound {
   readonly arrivedAt: number;
   /** Node's response, whose early `close` means that the client has gone. */
   readonly response?: import('node:http').ServerResponse;
-  /** The same news for a request that has no socket. */
+  /** Signals that the client has gone, for a request that has no socket. */
   readonly cancellation?: Cancellation;
   /** It did not come through the app's own server. */
   readonly local?: boolean;

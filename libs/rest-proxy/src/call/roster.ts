@@ -10,14 +10,14 @@ export class Roster<T extends object> {
     return this.#slots.length - this.#free.length;
   }
 
-  /** Returns the slot that `delete` takes. */
+  /** Returns the item's slot, which `delete` needs. */
   add(item: T): number {
     const slot = this.#free.pop() ?? this.#slots.length;
     this.#slots[slot] = item;
     return slot;
   }
 
-  /** Does nothing if the item has left already, since its slot may be another's by now. */
+  /** Does nothing if the item is gone already, since another may have its slot by now. */
   delete(item: T, slot: number): boolean {
     if (this.#slots[slot] !== item) return false;
     this.#slots[slot] = undefined;

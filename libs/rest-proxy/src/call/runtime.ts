@@ -16,7 +16,7 @@ const DEFAULT_GRACE = 25_000;
 
 /** What the clients of one app share, and what has to be closed with it. */
 export class ClientRuntime {
-  /** Goes up when the app's set-up moves on, so that methods bound too early are bound again. */
+  /** Goes up when the app's set-up changes. Methods that were bound before are then bound again. */
   generation = 0;
   /** Calls that have started and not yet settled. */
   inFlight = 0;
@@ -53,7 +53,8 @@ export class ClientRuntime {
 
   /** Calls `wake` if the app stops waiting for its calls, until the returned function is called. */
   onAbandon(wake: () => void, local = false): () => void {
-    // A local call this late is part of a request that was spared, so it gets a period of its own.
+    // A local call after the grace period belongs to a request that may still finish, so it gets a
+    // grace period of its own.
     if (local && this.overdue) {
       const timer = realTimers.setTimeout(wake, Math.min(this.#grace!.length, DEFAULT_GRACE));
       return () => realTimers.clearTimeout(timer);

@@ -25,7 +25,7 @@ function withoutMarkers(method: MethodDescriptor, args: unknown[]): unknown[] {
   return args.map((value, index) => {
     if (value !== onServer) return value;
     const parameter = method.parameters.find((each) => each.index === index);
-    // Many headers, such as user-agent, are there without the caller's doing.
+    // A header may be left to the server, since many, such as user-agent, are always there.
     if (!parameter || parameter.role === 'server' || parameter.role === 'headers') return undefined;
     throw invalidArgument(
       method,

@@ -19,7 +19,7 @@ interface Source {
 /** Binds any method of the contract, under one client's options. */
 type BindAny = (method: MethodDescriptor) => Binding | DirectBinding;
 
-/** A direct call passes through no step, but the service's other methods may dedupe their reads. */
+/** A direct call has no chain, but as a write it must still end the sharing of earlier reads. */
 function directWrite({ direct }: DirectBinding, reads: OpenReads): Invoke {
   return (args) => {
     if (!reads.wanted) return direct(...args);

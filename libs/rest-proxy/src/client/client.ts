@@ -21,7 +21,7 @@ const STATE = Symbol.for('nestjs-rest-proxy.client');
 
 export const PLAIN: Variant = { signal: undefined, whole: false, headers: undefined };
 
-/** Enough for the options written in an app's code; computed ones must not pile up. */
+/** Limits the cache, since options that are computed for each call would fill it without end. */
 const MOST_REFINEMENTS = 64;
 
 /** One method under one set of options. It is bound on its first call, and kept. */
@@ -110,14 +110,14 @@ const methodOf =
   (...args: unknown[]): unknown =>
     bindings.invokeOf(index)(args, variant);
 
-/** The contract's methods that are not routes: conveniences, or a controller's internals. */
+/** The contract's methods that are not routes: helpers, or a controller's private code. */
 export function otherMethodsOf({ type, methods }: ContractDescriptor): [string, Method][] {
   return [...methodsOf(type.prototype)]
     .filter(([name]) => !LIFECYCLE_HOOK.test(name) && !methods.some((route) => route.name === name))
     .map(([name, [definition]]) => [name, definition!]);
 }
 
-/** Then its other methods are internals, which cannot run on a client. */
+/** If the class injects anything, its non-route methods cannot run on a client. */
 export const hasDependencies = ({ type }: ContractDescriptor): boolean =>
   (read<unknown[]>(NEST.parameterTypes, type)?.length ?? type.length) > 0;
 
@@ -166,7 +166,7 @@ function blankClient({ descriptor }: ClientSource): object {
   return Object.create(prototype) as object;
 }
 
-/** Its cost does not depend on the size of the contract. */
+/** Makes a client with other options. It is cheap, however many methods the contract has. */
 export const derivedClient = <T extends object>(state: ClientState): T =>
   state.source.derive(state) as T;
 

@@ -71,7 +71,7 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
       list?.admit(request);
       let response = await send(request);
       if (call.streaming) {
-        // An awaited stream has no stack of its caller's later on.
+        // Capture the stack now: when the stream fails later, the caller's frames are gone.
         origin ??= new Error();
         response = isSuccess(response)
           ? ({ body: download } = openStream(response, call))
@@ -87,7 +87,7 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
       return whole ? { body, status: response.status, headers: response.headers } : body;
     } catch (error) {
       download?.destroy();
-      // The reason belongs to the caller, and other calls may share it.
+      // Do not change the reason: it is the caller's object, and other calls may share it.
       if (cancellation?.cancelled) throw cancellation.reason;
       // V8 finds the frames of whoever awaits us, so a call that succeeds captures nothing.
       throw attribute(upload?.failure?.error ?? error, call, (origin ?? new Error()).stack);
@@ -111,7 +111,7 @@ function releaseAfter(download: Readable, upload?: Readable, unfollow?: () => vo
   });
 }
 
-/** A stream's values, whose errors are tied to the call like any other. */
+/** Wraps a stream's values, so that its errors get the call's details and stack too. */
 function attributed(
   values: AsyncGenerator,
   { call, cancellation }: ProxyRequest,

@@ -41,8 +41,8 @@ const segmentsOf = ({ pathname }: URL): string[] => pathname.split('/').filter(B
 const loosely = (text = ''): string => unescape(text).toLowerCase();
 
 /**
- * What a 301 or 302 says about a POST. Browsers take both to mean "done, see the result there", but
- * a server that has moved or respells a route sends them too, and has then done nothing.
+ * Whether a POST that got a 301 or 302 was carried out. Browsers assume that it was, but a server
+ * also sends these for a route that has moved, and has then done nothing.
  */
 function fateOfPost(status: number, from: URL, to: URL): 'done' | 'not done' | 'unknown' {
   const [before, after] = [segmentsOf(from), segmentsOf(to)];

@@ -18,7 +18,7 @@ interface Failure {
   syscall?: string;
 }
 
-/** A transport's own error may hold the whole request, secrets included, so only its gist is kept. */
+/** Makes our exception from a transport's error, which may hold the request and its secrets. */
 function translate(error: unknown, request: ProxyRequest, redirected: boolean): unknown {
   const { call, url, body, cancellation } = request;
   if (cancellation?.cancelled) return cancellation.reason;

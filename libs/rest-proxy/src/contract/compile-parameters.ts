@@ -31,9 +31,11 @@ export const labelOf = (role: Role, key: string | undefined): string =>
 
 /** Takes what is found about one method. */
 export interface Findings {
-  /** The method has `remote()` bodies around it. It was written for us, so nothing odd is meant. */
+  /**
+   * True for a class with `remote()` bodies. There every oddity is a mistake that stops the boot.
+   */
   readonly strict: boolean;
-  /** It cannot be called. */
+  /** Reports something that keeps the method from being called. */
   problem(text: string): void;
   warning(text: string): void;
 }
@@ -56,7 +58,8 @@ export function compileParameters(
   const parameters = argumentsOf(contract, name).map(([argumentKey, { index, data }]) => {
     const role = roleOf(argumentKey);
     const given = typeof data === 'string' && data !== '' ? data : undefined;
-    // To Nest, this key is the request's property and the default; the interceptor names the field.
+    // `@UploadedFile('file')` names a property of the request, not a form field. The interceptor
+    // names the field.
     if (asIs && role === 'file' && given === 'file') return at(index, role);
     return at(index, role, role === 'headers' ? given?.toLowerCase() : given);
   });

@@ -14,7 +14,7 @@ import {
 
 type Report = (problem: string) => void;
 
-/** By its members: a bundler may rename the class, and a contract's package may have its own copy. */
+/** Recognises a class by its methods, since it may be renamed by a bundler or loaded twice. */
 export const classHas = (type: unknown, ...methods: string[]): boolean =>
   typeof type === 'function' &&
   methods.every((name) => typeof type.prototype?.[name] === 'function');
@@ -45,7 +45,7 @@ export const streamsValues = ({ declaration }: Pick<MethodDescriptor, 'declarati
     ({ name, value }) => /^content-type$/i.test(name) && /ndjson|jsonl/i.test(String(value)),
   );
 
-/** Whether the answer is made by a template or by the method's own hand, and not from its result. */
+/** Whether the method answers through `@Render()` or `@Res()`, instead of with its result. */
 export const writesOwnAnswer = (type: Contract, name: string, declaration: Method): boolean =>
   read(NEST.render, declaration) !== undefined ||
   (!read(NEST.passthrough, type, name) &&

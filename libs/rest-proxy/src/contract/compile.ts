@@ -37,7 +37,7 @@ function compile(type: Contract): ContractDescriptor {
   const strict = [...members.values()].some(([definition]) => isStub(definition));
   const problems: string[] = [];
   const warnings: string[] = [];
-  // In a controller that was there before us, one odd method costs that method alone.
+  // In an existing controller, a method that cannot be called does not stop the boot.
   const odd = new Map<string, string>();
   const findingsOf = (name: string): Findings => ({
     strict,
@@ -183,7 +183,7 @@ function pickVersion(declared: unknown): string | null | undefined {
   return [declared].flat().find((version) => typeof version === 'string') ?? null;
 }
 
-/** One line for them all, since most such methods return a promise, and are right as they are. */
+/** One warning for all such methods, since most of them do return a promise. */
 function untypedResults(type: Contract, drafts: readonly Draft[]): string[] {
   const labels = drafts
     .filter(
@@ -198,7 +198,9 @@ function untypedResults(type: Contract, drafts: readonly Draft[]): string[] {
   ];
 }
 
-/** An error travels by its class's name, and two builds would shorten that differently. */
+/**
+ * Warns of minified error classes. They travel by name, and two builds would minify differently.
+ */
 function lostNames(type: Contract, drafts: readonly Draft[]): string[] {
   const short = drafts.flatMap(({ throws }) => throws).find(({ name }) => name.length < 3);
   if (!short) return [];

@@ -40,7 +40,7 @@ export interface MethodDescriptor {
   readonly verb: string;
   /** Every form of the route, controller path included; optional parts make several. */
   readonly paths: readonly PathTemplate[];
-  /** Routes of the same contract and verb that a path value could hit by accident. */
+  /** Other routes of the contract that a path value could hit: `/users/me` for `/users/:id`. */
   readonly rivals: readonly { readonly label: string; readonly path: PathTemplate }[];
   /** The version to ask for. `null` is version-neutral; `undefined` leaves it to the default. */
   readonly version: string | null | undefined;
@@ -50,11 +50,11 @@ export interface MethodDescriptor {
   /** `other` is a declared type that is neither: an async iterable, or a synchronous result. */
   readonly shape: 'promise' | 'observable' | 'other';
   readonly sse: boolean;
-  /** Its controller had clients before us, and they must notice nothing. */
+  /** The controller already has other clients, so what they send and get must not change. */
   readonly asIs: boolean;
   /** With `asIs` and `@Redirect()`: where the answer points is the result. */
   readonly redirects: boolean;
-  /** With `asIs` and `@Res()` or `@Render()`: a page or a file is an answer that it means to give. */
+  /** With `asIs` and `@Res()` or `@Render()`: an HTML page or a file is a valid answer. */
   readonly writesAnswer: boolean;
   /** Only the system's own services may call it. */
   readonly internal: boolean;

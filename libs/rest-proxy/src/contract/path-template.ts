@@ -94,7 +94,7 @@ export function canSpell(path: PathTemplate, other: PathTemplate): boolean {
   return first >= 0 && ours[first]!.includes('\0') && !theirs[first]!.includes('\0');
 }
 
-/** What both ends know a route by, whatever its variables are called: its shortest form. */
+/** The name by which both ends know a route: its shortest form, without variable names. */
 export const routeKey = (paths: readonly PathTemplate[]): string =>
   paths
     .map((path) => encodeURI(shapeOf(path)))

@@ -60,7 +60,7 @@ export function contractOf(type: unknown): Contract | undefined {
   for (let own = type; typeof own === 'function'; own = Object.getPrototypeOf(own)) {
     const declared = readOwn<Contract>(OURS.implements, own);
     if (declared) return providerMarkOn(declared) ? undefined : declared;
-    // A controller of its own that extends an existing one is not to become its implementation.
+    // A class that extends an `asIs` controller under a path of its own is a separate controller.
     const apart =
       own !== type && markOf(own)?.asIs && readOwn(NEST.path, type as object) !== undefined;
     if (isContract(own)) return apart ? undefined : own;

@@ -23,5 +23,5 @@ export function handlerOf(type: Contract, instance: unknown, name: string): Meth
   return own && servedBy(own) ? own : (type.prototype as Record<string, Method>)[name]!;
 }
 
-/** The method as its author wrote it. A subclass may inherit the handler that was put in its place. */
+/** The method as its author wrote it, if `adopt` has put a route handler in its place. */
 export const writtenAs = (method: Method): Method => servedBy(method)?.original ?? method;

@@ -9,7 +9,7 @@ export interface WrittenParameter {
 
 const TEXT_OR_COMMENT = /(["'`])(?:\\.|(?!\1)[^\\])*\1|\/\*.*?\*\/|\/\/[^\n]*/gs;
 
-/** The compiler records neither names nor defaults. */
+/** Reads names and defaults from the function's source, since the compiler records neither. */
 export function writtenParameters(declaration: Method): WrittenParameter[] {
   const source = String(declaration).replace(TEXT_OR_COMMENT, '');
   let outermost = '';

@@ -22,7 +22,7 @@ interface Fit {
 
 export const pathOf = (url: string): string => url.replace(/^\w+:\/\/[^/?#]*|[?#].*/gs, '');
 
-/** Decoded, except for what would pass for the end of a segment. */
+/** Joins decoded segments, with `%` and `/` escaped so that no value looks like two segments. */
 const textOf = (segments: readonly string[]): string =>
   segments.map((segment) => `/${segment.replace(/[%/]/g, encodeURIComponent)}`).join('');
 

@@ -9,7 +9,7 @@ import type { Implementation } from '../nest/container/implementation.js';
 import { instanceOf } from '../nest/container/instance-of.js';
 import type { LocalApp } from './local-app.js';
 
-/** The implementation's method itself: no guards, no copies, no options. */
+/** Calls the implementation's method itself, with no guards, copies or options. */
 export function directCall(
   app: LocalApp,
   implementation: Implementation,
@@ -24,7 +24,8 @@ export function directCall(
   const declared = handlerOf(type, undefined, method.name);
   const methodOf = (target: object): Method => {
     const handler = handlerOf(type, target, method.name);
-    // Only an instrument's own wrapper can reach the instance behind its Proxy.
+    // With Nest's `instrument` option the instance is a Proxy, and only its own wrapper of the
+    // method can reach the real one.
     return (handler === declared ? (servedBy(handler)?.original ?? handler) : handler).bind(target);
   };
   const instance = instanceOf(app.nest, implementation);

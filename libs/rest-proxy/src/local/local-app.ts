@@ -44,7 +44,7 @@ export interface LocalSettings {
   readonly ignoreMiddleware: readonly string[] | boolean | undefined;
   /** `RestProxyModule`, whose own `configure` binds nothing. */
   readonly ownModule: unknown;
-  /** Called when what was decided for a route may no longer hold. */
+  /** Called when the app has changed, so that methods must be bound again. */
   readonly onChange: () => void;
 }
 
@@ -113,7 +113,7 @@ export class LocalApp {
     return adapter;
   }
 
-  /** Routes that were built for an earlier call lack the guards that have been added since. */
+  /** Drops the routes built for earlier calls, since they lack the guards added since then. */
   #forget(): void {
     this.#private.forget();
     this.settings.onChange();
@@ -124,7 +124,9 @@ export class LocalApp {
     await this.#private.close();
   }
 
-  /** The app is the callee, so its own settings count; only a custom scheme needs the caller's. */
+  /**
+   * The route's prefix and version, from the app's settings. A custom scheme needs the caller's.
+   */
   mountOf(
     implementation: Implementation,
     method: MethodDescriptor,
@@ -145,7 +147,7 @@ export class LocalApp {
 
   async #privateServer(implementation: Implementation): Promise<LocalServer> {
     const server = await this.#private.serving(implementation, this.#realAdapter());
-    // The stand-in responses suit any adapter, and the private server's suit only its own.
+    // Responses of the private server work only with its adapter, so that becomes the stand-in.
     if (!this.#realAdapter()) this.#standIn = server.adapter;
     return server;
   }
@@ -185,8 +187,8 @@ export class LocalApp {
   }
 
   /**
-   * For the boot log, which reports what is skipped. Calls report what it has not asked about.
-   * @param given The caller's versioning, which is all that a preview of the app has to go by.
+   * How a route is reached, for the boot log. Calls do not repeat the warnings that it gives.
+   * @param given The caller's versioning, since an app in preview mode has none of its own.
    */
   async judge(route: LocalRoute, given?: Versioning): Promise<Verdict> {
     const verdict = await this.#verdict(route, this.nest.isPreview ? given : undefined);

@@ -48,7 +48,7 @@ function placeServices(
   own: Module,
   places: Places | null,
 ): void {
-  // With `forRootAsync` there are none yet. They are compared with the outcome later.
+  // With `forRootAsync` the options do not exist yet. The boot check compares them later.
   const given: RestProxyOptions = own.providers.get(MODULE_OPTIONS)!.instance ?? {};
   throwIfAny([
     ...checkModuleOptions(given, '').map((problem) => `RestProxyModule: ${problem}`),
@@ -105,7 +105,7 @@ export async function arrange(
   const roles = layout.services.size > 0 ? new Roles(layout, modules) : undefined;
   const problems = [...rewiring.findCallees(), ...((await roles?.plan()) ?? [])];
   const isPreview = container.contextOptions?.preview === true;
-  // `verify` and `map` report them, beside all else that they find in the unchanged modules.
+  // `verify` and `map` report these problems, so the preview goes on with unchanged modules.
   if (isPreview && problems.length > 0) return void layout.problems.push(...problems);
   throwIfAny(problems);
   if (roles) roles.apply((kept) => rewiring.apply(kept));

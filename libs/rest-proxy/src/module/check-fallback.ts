@@ -5,7 +5,7 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import { loadedContracts } from '../contract/registry.js';
 import { suggest } from '../options/checks.js';
 
-/** A service's options may be shared by apps that each use only some of its contracts. */
+/** The methods of the service's other contracts. Apps that use those may share the fallback. */
 function siblingsOf(methods: readonly MethodDescriptor[]): MethodDescriptor[] {
   const loaded = loadedContracts().map(describe);
   const used = loaded.filter((each) => each.methods.some((method) => methods.includes(method)));

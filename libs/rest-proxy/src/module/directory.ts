@@ -99,7 +99,7 @@ export class Directory {
     });
   }
 
-  /** A controller with no mark of ours is its own implementation, once the factory is given it. */
+  /** Registers an unmarked controller of this app as its own implementation, for the factory. */
   consider(type: Contract): void {
     const module = this.local.nest.modules.find(({ controllers }) => controllers.has(type));
     if (!module || this.implementationOf(type)) return;

@@ -15,7 +15,7 @@ export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): strin
 
 export const SERVE_VARIABLE = 'REST_PROXY_SERVE';
 
-/** The services that this process is. Nothing, in the main process. */
+/** The services named in `REST_PROXY_SERVE`, or `undefined` in the main process. */
 export function servedServices(): string[] | undefined {
   const names = readList(SERVE_VARIABLE);
   return names?.length ? names : undefined;

@@ -14,7 +14,7 @@ export function remoteModuleOf(layout: Layout | undefined, contract: Contract): 
   )?.[0];
 }
 
-/** What the contract's own settings outrank. Its service may have another name than the module's. */
+/** The defaults that a contract takes from the remote module that has its controller. */
 export function movedContract(binder: ProviderBinder, contract: Contract): PlanInput['inModule'] {
   const module = remoteModuleOf(binder.layout, contract);
   const service = module && binder.layout.serviceOf(module);

@@ -24,7 +24,7 @@ export type Decision = { readonly options: MergedOptions } & (
 /** The provider that the test kit overrides. In any other app it holds `null`. */
 export const REROUTE: unique symbol = Symbol.for('nestjs-rest-proxy.reroute');
 
-/** Has the last word on a method's options, after every level of configuration. */
+/** Lets the test kit change a method's options, after all levels have been merged. */
 export type Reroute = (
   options: MergedOptions,
   about: {
@@ -34,7 +34,7 @@ export type Reroute = (
   },
 ) => MergedOptions;
 
-/** What a client is told beyond the module's options: by `RestProxyFactory` or `createClient`. */
+/** What a `Plan` decides from. */
 export interface PlanInput {
   readonly descriptor: ContractDescriptor;
   readonly module: RestProxyOptions;
@@ -123,7 +123,7 @@ export class Plan {
       options,
     });
 
-    // A URL given for this very client means "that server", even if the app has an implementation.
+    // A URL given to this client or call makes it remote, even if the app has an implementation.
     const aimed = [own, ...perCall].some((level) => level?.url !== undefined);
     const wanted = options.placement ?? 'auto';
     if (wanted === 'local' || (wanted === 'auto' && !aimed)) {

@@ -27,7 +27,7 @@ export function inheritedMount(
   return { ...mountOf(method, undefined, versioning), prefix: encodeURI(prefix) };
 }
 
-/** A service that was split off a prefixed app answers 404 to all, and that says nothing of why. */
+/** Adds a hint to a 404, which is all that a service split off an app with a prefix answers. */
 function hinting({ service, method, transport, runtime }: Binding): Transport {
   const settled = runtime.shared(hinting, () => new Set<string>());
   return {

@@ -24,7 +24,7 @@ export const CLIENT_FACTORY: unique symbol = Symbol.for('nestjs-rest-proxy.facto
 export const isClientProvider = (wrapper: InstanceWrapper | undefined): boolean =>
   typeof wrapper?.metatype === 'function' && CLIENT_FACTORY in wrapper.metatype;
 
-/** The provider that a module's classes get for a token, short of the global modules'. */
+/** The provider that a module's classes get for a token, leaving global modules aside. */
 function nearestProvider(module: Module, token: Contract): InstanceWrapper | undefined {
   const exporter = [...module.imports].find(
     ({ exports, providers }) => exports.has(token) && providers.has(token),

@@ -36,7 +36,7 @@ export function servedProviders(binder: ProviderBinder): ServedProviders | undef
     return callee.open && crossesOn(real, name);
   }
 
-  /** Only a method that exists is remembered, so strangers cannot fill the map. */
+  /** Only methods that exist are cached, so that made-up paths cannot fill the map. */
   function find(target: string): ReturnType<typeof found.get> | string {
     if (found.has(target)) return found.get(target);
     const [service = '', provider = '', name = ''] = target.split('/').map(decoded);

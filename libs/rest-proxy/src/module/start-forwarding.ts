@@ -23,7 +23,7 @@ function describeService(directory: Directory, service: Service): ForwardedServi
     target() {
       const now = binder.decideFor(service);
       const moved = now.placement === 'remote' && now.address.source === 'setUrl';
-      // The boot has stopped unless a remote service has an address.
+      // The boot check has made sure that a remote service has an address.
       return (moved ? now : atBoot) as ReturnType<ForwardedService['target']>;
     },
   };

@@ -7,7 +7,7 @@ export function fromEnvironment(name: string): string {
   return (process.env[name] || process.env[name.toUpperCase()] || '').trim();
 }
 
-/** These variables often leave the scheme out. */
+/** The proxy's URL from a variable, with `http://` added if it has no scheme. */
 export function environmentProxy(variable: string): string {
   const value = fromEnvironment(variable);
   return value === '' || value.includes('://') ? value : `http://${value}`;

@@ -117,7 +117,7 @@ export interface ResilienceOptions {
 const within = (expected: string, test: (value: number) => boolean): Check =>
   must(expected, (value) => typeof value === 'number' && test(value));
 
-/** Options in full, or their short form. */
+/** A check for an option that is either an object or a short form, such as `retry: 3`. */
 const fullOrShort =
   (full: Check, expected: string, short: (value: unknown) => boolean): Check =>
   (value, name) =>
@@ -208,7 +208,7 @@ export const RESILIENCE_CHECKS: Checks<ResilienceOptions> = {
   ),
 };
 
-/** A key that would be changed on its way, or is empty, could match another call's. */
+/** HTTP trims a header's value, so a key that is empty or padded could match another call's. */
 export const checkOwnKey: Check = must(
   'true, false or a key: printable ASCII text that does not start or end with a space',
   (value) => typeof value === 'string' && /^[!-~]([ -~]*[!-~])?$/.test(value),

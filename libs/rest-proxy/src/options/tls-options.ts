@@ -47,7 +47,7 @@ export const checkTls: Check = (value, name) => {
 
 const fingerprints = new WeakMap<TlsOptions, string>();
 
-/** Equal for equal content, so that options written anew for each call still share connections. */
+/** A hash of the content, so that equal options in different objects share connections. */
 export function fingerprintOf(tls: TlsOptions): string {
   let fingerprint = fingerprints.get(tls);
   if (fingerprint === undefined) {

@@ -37,7 +37,7 @@ export type QueryFormat = 'repeat' | 'comma' | 'brackets' | 'json';
 /** What `queryFormat` takes: one format, or one for each field. */
 export type QueryFormats = QueryFormat | Readonly<Record<string, QueryFormat>>;
 
-/** One format for all keys leaves single values alone, since `name="Ann"` would surprise any server. */
+/** The format for a key. A general `'json'` skips scalars: no server expects `name="Ann"`. */
 export function formatOf(
   formats: QueryFormats | undefined,
   key: string,

@@ -70,7 +70,7 @@ function withTraceContext(request: ProxyRequest, span: Span, spanContext: Contex
   return { ...request, headers };
 }
 
-/** A caller that has changed its mind is no error. */
+/** A call that its caller cancelled does not count as an error. */
 function errorTypeOf(error: unknown, { cancellation }: ProxyRequest): string | undefined {
   if (cancellation?.cancelled && !(error instanceof ServiceTimeoutException)) return undefined;
   const code = (error as { cause?: { code?: unknown } } | undefined)?.cause?.code;

@@ -1,9 +1,9 @@
 import { essenceOf } from './media-type.js';
 
-/** `xml` of `text/xml` and of `application/atom+xml`. */
+/** Gives `xml` for both `text/xml` and `application/atom+xml`. */
 const syntaxOf = (essence: string): string => essence.replace(/^.*[/+]/, '');
 
-/** The codec for exactly this type, or else one for the general form of its syntax. */
+/** The codec for this exact type, or else for its syntax: `application/xml` for `atom+xml`. */
 export function codecFor<Codec extends object, Way extends keyof Codec>(
   codecs: Readonly<Record<string, Codec>> | undefined,
   contentType: string,

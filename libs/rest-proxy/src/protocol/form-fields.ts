@@ -5,7 +5,7 @@ export const JSON_HINT = 'j';
 
 const PREFIX = 'b.';
 
-/** Servers refuse a request with huge headers, so the last fields of a huge form stay text. */
+/** Servers refuse very long headers. Fields past this limit get no hint, and arrive as text. */
 const MAX_HINTS_LENGTH = 4000;
 
 export function addFieldHint(hints: string, field: string, hint: string): string {

@@ -59,6 +59,6 @@ export const ITEM_HEADER = 'x-rest-proxy-item';
 
 export const USER_AGENT = 'nestjs-rest-proxy';
 
-/** A caller whose copy of the contract does not say `asIs` is known by its user agent. */
+/** Also checks the user agent, since the caller's copy of the contract may not say `asIs`. */
 export const isOurClient = (headers: Readonly<Record<string, unknown>>): boolean =>
   headers[RESULT_HEADER] !== undefined || headers['user-agent'] === USER_AGENT;

@@ -21,7 +21,7 @@ export function opaqueKind(value: object): string | undefined {
   if (Symbol.asyncIterator in value) return 'a stream';
   const kind = kindOf(value);
   if (kind === 'an object' || kind === 'a list' || types.isBoxedPrimitive(value)) return undefined;
-  // A class of the app's own may have a `Symbol.toStringTag`, and has fields then.
+  // An app's class may have a `Symbol.toStringTag` too, but then it also has fields.
   const hidden = ArrayBuffer.isView(value) || types.isNativeError(value) || types.isPromise(value);
   return hidden || Object.keys(value).length === 0 ? kind : undefined;
 }

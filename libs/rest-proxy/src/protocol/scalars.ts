@@ -20,7 +20,7 @@ const ISO_DATE =
 function parseNumber(text: string): number | undefined {
   const value = Number(text);
   if (Number.isSafeInteger(value) && INTEGER.test(text)) return value;
-  // A long id would silently become its neighbour.
+  // Refuse an integer that a number would round: a long id would become a different one.
   const rounded = INTEGER.test(text) && String(value) !== text;
   return DECIMAL.test(text) && Number.isFinite(value) && !rounded ? value : undefined;
 }

@@ -4,7 +4,7 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 /** In seconds, either way, since two machines' clocks differ. */
 export const LIFETIME = 120;
 
-/** What a signature is good for. */
+/** The parts of a request that a signature covers. */
 export interface Signed {
   readonly service: string;
   readonly verb: string;

@@ -63,7 +63,7 @@ export function providerList(single: Binding, via: Binding, classes: ClassTable)
   function sharesOf(items: unknown, sender: Call): ShareOf {
     if (!Array.isArray(items)) throw new Error(`${method.label} gave no array`);
     const byKey = new Map<unknown, unknown>();
-    // A key that several items have answers nobody.
+    // If several items have the same key, the calls for that key are sent one by one.
     for (const item of items) byKey.set(item?.[key], byKey.has(item?.[key]) ? undefined : item);
     return (call, { id }) => {
       const item = byKey.get(id);

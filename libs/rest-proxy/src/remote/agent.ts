@@ -7,20 +7,20 @@ import type { Route } from './route.js';
 /** Load it before asking for the agent of a route with a tunnel. */
 export const tunnelModule = new LazyModule(() => import('./tunnel-agent.js'));
 
-/** Node lowers an agent's timeout to what the server announces, but never raises it. */
+/** Marks a server that announced no keep-alive timeout. Node only ever lowers this value. */
 const UNANNOUNCED = 2 ** 31 - 1;
 /** Just under the five seconds after which a Node server closes an idle connection. */
 const IDLE_TIMEOUT = 4000;
 
 const OPTIONS: AgentOptions = {
   keepAlive: true,
-  // What axios sets on each request; any other value costs system calls there and back.
+  // The value that axios sets on each request. Any other costs system calls to change it back.
   keepAliveMsecs: 60_000,
   maxFreeSockets: Infinity,
   timeout: UNANNOUNCED,
 };
 
-/** Bytes that answer no request may be taken for the next one's answer. */
+/** Closes an idle socket that gets data, which would be taken for the next request's answer. */
 function refuse(this: Socket): void {
   this.destroy();
 }

@@ -64,7 +64,7 @@ function inflate(
     try {
       bytes = inflatedWhole(bytes, coding, limit);
     } catch (error) {
-      // The status is the news.
+      // For an error response the status matters most, so an unreadable body is dropped.
       if (status >= 400) return Buffer.alloc(0);
       if ((error as AxiosError).code !== 'ERR_BUFFER_TOO_LARGE')
         throw notInflatable(call, coding, error as Error);
@@ -77,7 +77,7 @@ function inflate(
   return bytes;
 }
 
-/** An axios error holds the whole request, secrets included, so only its gist is kept. */
+/** Makes our exception from an axios error, which holds the request and its secrets. */
 function translate(
   { code = 'ERR_NETWORK', message, cause, response }: AxiosError,
   call: Call,

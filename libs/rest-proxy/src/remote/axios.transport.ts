@@ -32,7 +32,7 @@ function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
     const { request, body } = transfer;
     const { tls, proxy } = request.call.options;
     const fail = (error: unknown): void => transfer.fail(error);
-    // Axios merges each key anew for each call, so it gets none that it can do without.
+    // Axios merges every key of the config on each call, so pass as few as possible.
     const config: AxiosRequestConfig = { method: request.method };
     if (!apps || tls || proxy) Object.assign(config, connection);
     if (body instanceof Uint8Array)
@@ -59,7 +59,7 @@ export class AxiosTransport extends RoutedTransport {
     return client && tunnel ? Promise.all([client, tunnel]) : (client ?? tunnel);
   }
 
-  /** A client has waited for `load` already, unless a user's transport stands in between. */
+  /** `load` is normally done by now, but not if the user's own transport wraps this one. */
   override send(request: ProxyRequest): Promise<ProxyResponse> {
     return this.load(request.call.options)?.then(() => super.send(request)) ?? super.send(request);
   }

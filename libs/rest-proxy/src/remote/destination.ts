@@ -25,7 +25,7 @@ function targetIn(url: string, base: string): string | undefined {
   return target === '' || target[0] === '/' || target[0] === '?' ? target : undefined;
 }
 
-/** One fixed URL leaves nothing to choose, and so nothing to keep track of. */
+/** One fixed URL needs no balancing and no health tracking. */
 function fixed({ base, headers }: Endpoint): Destination {
   if (!headers) return { base };
   return {

@@ -5,7 +5,7 @@ export class LazyModule<T extends object> {
 
   constructor(private readonly importIt: () => Promise<T>) {}
 
-  /** Gives nothing to wait for once the module is there. */
+  /** Returns `undefined` once the module is loaded, so that callers need not wait. */
   load(): Promise<void> | undefined {
     if (this.#exports) return undefined;
     return (this.#loading ??= this.importIt().then((exports) => void (this.#exports = exports)));

@@ -9,7 +9,7 @@ import {
 
 export interface OutboundProxy {
   readonly url: URL;
-  /** What the proxy, and only the proxy, is sent. */
+  /** Headers for the proxy alone, such as its credentials. */
   readonly headers: Readonly<Record<string, string>>;
 }
 

@@ -6,7 +6,7 @@ import type { NetworkOptions } from '../options/network-options.js';
 import { fingerprintOf, type TlsOptions } from '../options/tls-options.js';
 import { proxyFor, type OutboundProxy } from './outbound-proxy.js';
 
-/** The way to one server, worked out once for all connections to it. */
+/** How to connect to one server: directly or through a proxy, and with which TLS settings. */
 export interface Route {
   readonly url: URL;
   readonly tls: TlsOptions | undefined;

@@ -13,7 +13,7 @@ import { Transfer } from './transfer.js';
 /** Addresses come and go, so beyond this many the oldest unused route is closed. */
 const KEPT_ROUTES = 1000;
 
-/** Only the carrier may frame a message: a wrong length would corrupt the next one on the socket. */
+/** Only the HTTP client may frame a message: a wrong length corrupts the next on the socket. */
 function headersOf({ headers, body, call }: ProxyRequest, route: Route): Record<string, string> {
   if (headers['transfer-encoding'] ?? headers['keep-alive'] ?? headers.upgrade ?? headers.expect) {
     const what = 'the headers transfer-encoding, keep-alive, upgrade and expect';
@@ -39,7 +39,7 @@ export class RoutedTransport implements Transport {
     return new Promise((resolve, reject) => {
       if (request.cancellation?.cancelled) throw request.cancellation.reason;
       const [fresh, path] = splitUrl(request.url);
-      // A string that has been looked up before need not be hashed again.
+      // Reuse the previous string if it is equal, since V8 has cached its hash.
       const origin = fresh === this.#origin ? this.#origin : (this.#origin = fresh);
       const key = routeKey(origin, request);
       const lane = this.#lanes.get(key) ?? this.#open(key, routeOf(origin, request), request);

@@ -26,13 +26,13 @@ export class Verbatim {
     // The agent has `tls` too, but global-agent puts its own agent in the place of ours.
     if (tls) Object.assign(options, tls);
     const outgoing = (protocol === 'https:' ? https : http).request(options, (response) => {
-      // Axios would copy and normalise these for nobody, at a twentieth of a call's time.
+      // Hide the headers from axios, which would copy them for nothing at 5% of a call's time.
       const { headers: received } = response;
       response.headers = {};
       onResponse(response);
       response.headers = received;
     });
-    // Node frames no body by itself for DELETE and the like.
+    // Node adds neither header by itself for DELETE and some other methods.
     if (body !== undefined && headers['content-length'] === undefined) {
       if (body instanceof Readable) outgoing.setHeader('transfer-encoding', 'chunked');
       else outgoing.setHeader('content-length', Buffer.byteLength(body));

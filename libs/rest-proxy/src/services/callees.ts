@@ -34,14 +34,18 @@ function membersOf(token: unknown, wrapper?: InstanceWrapper): Pick<Callee, 'mem
   return { members: token.prototype, open: !concrete };
 }
 
-/** A `useValue` with nothing to call is made by an import, so every process has it already. */
+/**
+ * Whether it is a `useValue` with no async method. Every process has that, so it needs no client.
+ */
 export function isConstant(wrapper: InstanceWrapper): boolean {
   const { metatype, instance } = behindAliases(wrapper);
   if (metatype) return false;
   return typeof instance !== 'object' || instance === null || !hasCrossingMethod(instance);
 }
 
-/** The service's modules whose exports outsiders can see, each with the marked one they pass. */
+/**
+ * The service's modules that outsiders can import from, each with the marked one that exports it.
+ */
 export function exposedModules({ modules }: Service): Map<Module, Module> {
   const marked = [...modules].filter(({ metatype }) => markOf(metatype));
   const exposed = new Map(marked.map((module) => [module, module]));
@@ -54,7 +58,7 @@ export function exposedModules({ modules }: Service): Map<Module, Module> {
   return exposed;
 }
 
-/** Contracts have clients of their own kind. */
+/** A module's exported providers, without contracts, which get their clients elsewhere. */
 export const exportsOf = ({ exports, providers }: Module): InstanceWrapper[] =>
   [...exports]
     .flatMap((token) => providers.get(token) ?? [])

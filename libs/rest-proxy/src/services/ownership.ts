@@ -3,7 +3,7 @@ import { declaredImports, injectionsOf } from '../nest/container/module-graph.js
 import type { Module } from '../nest/container/nest-internals.js';
 import { hasCrossingMethod } from './members.js';
 
-/** Such a module works for the whole app without being injected, as a scheduler does. */
+/** A module that searches the app, as a scheduler does, works for all of it and so is common. */
 const scansTheApp = (module: Module): boolean =>
   injectionsOf(module).some(
     ({ token }) => token === DiscoveryService || token === ModulesContainer,
@@ -19,7 +19,9 @@ export function isConfigurable(type: object): boolean {
   );
 }
 
-/** It hands out queues, repositories or the like, of which a client would be useless. */
+/**
+ * A configurable module that only exports queues, repositories or the like, which need no client.
+ */
 const onlyHandsOutTools = ({ metatype, exports, providers }: Module): boolean =>
   isConfigurable(metatype) &&
   [...exports].every((token) => {

@@ -34,7 +34,7 @@ export class Rewiring {
   readonly clients = new Map<InstanceWrapper, Callee>();
   readonly #callees: Callee[] = [];
   readonly #dependenciesOf = dependencyFinder();
-  /** Callees that a dependency of their own, outside the service, injects in turn. */
+  /** Callees in a dependency cycle that passes through a provider outside their service. */
   readonly #inCircle = new Set<Callee>();
   /** Callees whose callers get the provider itself: a test's override, or `asIs` with a scope. */
   readonly #untouched = new Set<InstanceWrapper | undefined>();
@@ -92,7 +92,7 @@ export class Rewiring {
     return [];
   }
 
-  /** Another module that lists the class would build it here, and call that. */
+  /** Reports other modules that list the class as their own provider, and would run it locally. */
   #copiesOf({ name, service, wrapper }: Callee): string[] {
     const type = declaredClassOf(wrapper!);
     const home = wrapper!.host!;

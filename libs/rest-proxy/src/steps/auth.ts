@@ -13,7 +13,7 @@ const signed = (request: ProxyRequest, authorization: string): ProxyRequest => (
   headers: { ...request.headers, authorization },
 });
 
-/** Keyed weakly, so that a provider written inline for one call goes with that call. */
+/** The map is weak, so that the cache of a provider written inline for one call is freed. */
 function cacheOf({ runtime, service }: Binding, provider: TokenProvider): TokenCache {
   const all = runtime.shared(TokenCache, () => new WeakMap<object, Map<string, TokenCache>>());
   const byService = all.get(provider) ?? new Map<string, TokenCache>();
@@ -53,7 +53,7 @@ function withProvider(binding: Binding, provider: TokenProvider): Interceptor {
   };
 }
 
-/** Whether a call's arguments hold the header, for a method whose arguments can. */
+/** Makes a test of whether a call's arguments set `authorization`, if the method's can. */
 function statedBy({
   parameters,
 }: MethodDescriptor): ((args: readonly unknown[]) => boolean) | undefined {

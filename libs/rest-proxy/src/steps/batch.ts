@@ -4,37 +4,37 @@ import type { Call, Interceptor, ProxyRequest } from '../call/exchange.js';
 import { realTimers } from '../call/real-timers.js';
 import { isComparable, laneOf, responseOf, SharedRequest, type Outcome } from './shared-request.js';
 
-/** What a call wants from the list. */
+/** What one call asks of the list method. */
 export interface Ticket {
   readonly id: string | number | bigint;
-  /** Equal for calls whose other arguments are. */
+  /** The call's other arguments, as text. Only calls that agree on it share a list call. */
   readonly rest: string;
   /** The request as its arguments made it, before any interceptor. */
   readonly url: string;
   readonly body: string | undefined;
-  /** Nothing reads this call's answer on its way, so the item need not be written as text. */
+  /** No interceptor reads this call's response, so its item need not be serialized. */
   readonly unread?: boolean;
 }
 
-/** A call's part of what the list call brought, or nothing if it must ask by itself. */
+/** Gives a call its part of the list's answer, or nothing if the call must be sent alone. */
 export type ShareOf = (call: Call, ticket: Ticket) => Outcome | undefined;
 
 /** The method that `batch.via` names. */
 export interface ListMethod {
   readonly name: string;
   readonly max: number;
-  /** Equal for bindings whose list calls would be. */
+  /** Equal for bindings that would make the same list call. */
   readonly lane: string;
-  /** Nothing, if the list cannot answer this call. */
+  /** Returns `undefined` if the list cannot answer this call. */
   ticketOf(call: Call): Ticket | undefined;
-  /** Asks for the members' ids, with the headers that they have in common. It never rejects. */
+  /** Calls the list method with these requests' ids and common headers. It never rejects. */
   ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf>;
 }
 
 type Headers = ProxyRequest['headers'];
 type Batch = SharedRequest<Outcome | undefined>;
 
-/** The calls of this turn that differ only in their id. Each batch has `max` ids at most. */
+/** The calls of one event-loop turn that differ only in their id, in batches of at most `max`. */
 class Group {
   readonly batches: Batch[] = [];
   readonly #byId = new Map<string, Batch>();

@@ -8,7 +8,9 @@ class Compartment {
   /** Oldest first. Each function wakes its call, and takes itself out. */
   readonly waiting = new Set<() => void>();
 
-  /** The place goes straight to the next in line, so that no newcomer can take it. */
+  /**
+   * Hands the slot straight to the oldest waiting call, so that a new call cannot jump the queue.
+   */
   leave(): void {
     const [wake] = this.waiting;
     if (wake) wake();

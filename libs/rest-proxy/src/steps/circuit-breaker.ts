@@ -28,7 +28,7 @@ function amongLatest(size: number, rate: number): Counter {
 
 class Circuit {
   #state: CircuitState = 'closed';
-  /** Goes up with each change, so that a slow call from before it has no say. */
+  /** Goes up with each change of state, so that calls that began before it are not counted. */
   #era = 0;
   #counter: Counter;
   #openedAt = 0;
@@ -42,7 +42,7 @@ class Circuit {
     this.#counter = newCounter();
   }
 
-  /** A ticket for `record`, or nothing if the call is refused. */
+  /** Returns the value to pass to `record`, or `undefined` if the call is refused. */
   admit(): number | undefined {
     if (this.#state === 'closed') return this.#era;
     if (this.#state === 'open' && performance.now() - this.#openedAt >= this.halfOpenAfter)

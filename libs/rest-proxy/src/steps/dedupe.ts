@@ -12,13 +12,13 @@ import {
   type Outcome,
 } from './shared-request.js';
 
-/** One service's reads that others may still join. */
+/** The reads in flight to one service that later, equal reads may join. */
 export class OpenReads {
   readonly byKey = new Map<string, SharedRequest<Outcome>>();
   /** Whether any method has `dedupe`. */
   wanted = false;
 
-  /** A write calls this when it starts and when it ends: what began earlier may be out of date. */
+  /** Called as a write starts and ends, so that no read joins one that may be out of date. */
   readonly outdate = (): void => {
     if (this.byKey.size > 0) this.byKey.clear();
   };

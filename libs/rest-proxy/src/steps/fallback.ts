@@ -3,7 +3,7 @@ import type { Step } from '../call/binding.js';
 import { isNetworkFailure } from '../call/errors/outcome.js';
 import { BulkheadFullException, CircuitOpenException } from '../call/errors/refusals.js';
 
-/** Errors that an interceptor or a transport threw. Their status says nothing about the callee. */
+/** Errors thrown by an interceptor or a transport. Their status does not come from the callee. */
 export const foreign = new WeakSet<Error>();
 
 const isOurs = (error: unknown): boolean =>
@@ -11,7 +11,7 @@ const isOurs = (error: unknown): boolean =>
   error instanceof CircuitOpenException ||
   error instanceof BulkheadFullException;
 
-/** Tells the fallback, which works on values further out, which errors are not the callee's. */
+/** Marks those errors, so that `withFallback` does not take them for an outage. */
 export const fallbackStep: Step = ({ options }) => {
   if (!options.fallback) return undefined;
   return async (request, next) => {

@@ -1,4 +1,4 @@
-/** Retries earned beyond the reserve lose two thirds of their worth in this many milliseconds. */
+/** The time in milliseconds in which unused retries above the reserve decay to about a third. */
 const MEMORY = 10_000;
 
 /** Reading the clock on every call would cost more than all the rest. */

@@ -28,8 +28,8 @@ const mayBeRunning = (last: Setback): boolean =>
     : last.response.status === 409 || last.response.status >= 500;
 
 /**
- * An earlier request with the same key is still running, and its answer will be this one's. A bare
- * 409, as the IETF draft and Stripe send, can mean that only after an attempt that was lost.
+ * Whether a 409 means that a request with the same idempotency key is still running. Without
+ * `Retry-After`, as Stripe sends it, it can mean that only after an attempt was lost.
  */
 const keyInUse = ({ status, headers }: ProxyResponse, lost: boolean): boolean =>
   status === 409 && (lost || headers['retry-after'] !== undefined);

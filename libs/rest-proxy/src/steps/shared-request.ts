@@ -17,7 +17,7 @@ export class SharedRequest<T> {
     return [...this.#waiting.keys()];
   }
 
-  /** Resolves to the member's share, or rejects when the member is cancelled. */
+  /** Resolves to this caller's part of the result, or rejects if its call is cancelled. */
   join(member: ProxyRequest): Promise<T> {
     return new Promise((resolve, reject) => {
       const { cancellation } = member;
@@ -35,7 +35,7 @@ export class SharedRequest<T> {
     });
   }
 
-  /** The cancellation to send the request with. It needs a member. */
+  /** The cancellation to send the request with. At least one caller must have joined. */
   get limit(): SharedLimit {
     return (this.#limit ??= new SharedLimit(this.members.map((each) => each.cancellation)));
   }
@@ -45,7 +45,7 @@ export class SharedRequest<T> {
   }
 }
 
-/** Each call writes its own stack into its error. Other classes may have state that no copy gets. */
+/** Each call needs its own error, for its own stack. Only an HttpException is safe to copy. */
 function copyOfError(error: unknown): unknown {
   if (!(error instanceof HttpException)) return error;
   const { stack: _stack, ...fields } = Object.getOwnPropertyDescriptors(error);
@@ -53,7 +53,7 @@ function copyOfError(error: unknown): unknown {
   return Object.assign(Object.defineProperties(copy, fields), { stack: error.stack });
 }
 
-/** The outcome of the `sender`'s request, for another call to keep and to change. */
+/** Copies the outcome of the `sender`'s request, so that another call can change it freely. */
 export function copyFor(call: Call, outcome: Outcome, sender: Call): Outcome {
   call.attempts = sender.attempts;
   call.url = sender.url;
@@ -72,7 +72,7 @@ export function responseOf(outcome: Outcome): ProxyResponse {
 const numbers = new WeakMap<object, number>();
 let lastNumber = 0;
 
-/** The same text for the same value: a list by its items, any other object by identity. */
+/** A key for a value. Lists are compared by their items, and other objects by identity. */
 export function identify(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(identify).join()}]`;
   if (Object(value) !== value) return JSON.stringify(value);
@@ -80,7 +80,7 @@ export function identify(value: unknown): string {
   return `#${numbers.get(value as object)}`;
 }
 
-/** Each call applies these for itself, before its request is compared with others or afterwards. */
+/** Options that each call applies by itself, so they need not be equal for calls to share. */
 const PERSONAL: ReadonlySet<string> = new Set<keyof MergedOptions>([
   'auth',
   'deadline',
@@ -92,13 +92,13 @@ const PERSONAL: ReadonlySet<string> = new Set<keyof MergedOptions>([
   'propagate',
 ]);
 
-/** Equal for bindings that would send equal requests in the same way, whichever client has them. */
+/** A key that is equal for bindings whose requests may be shared, even across clients. */
 export function laneOf({ method, placement, options }: Binding): string {
   const settings = Object.entries(options).filter(([name]) => !PERSONAL.has(name));
   return identify([method, placement, settings]);
 }
 
-/** Says once why calls that were to share go out one by one. */
+/** Warns, once for each method, that `batch` or `dedupe` cannot be applied. */
 export function warnUnshared({ runtime, method }: Binding, why: string): void {
   const warned = runtime.shared(warnUnshared, () => new Set<string>());
   if (warned.has(method.label)) return;
@@ -106,7 +106,7 @@ export function warnUnshared({ runtime, method }: Binding, why: string): void {
   logger.warn(`${method.label}: calls are sent one by one, because ${why}`);
 }
 
-/** Whether the request is complete before its transport has it, so that two can be compared. */
+/** False if the transport may still change a request, so that equal ones could end up different. */
 export function isComparable(binding: Binding): boolean {
   if (!binding.options.transport?.intercepts) return true;
   warnUnshared(

@@ -9,7 +9,7 @@ import { SECRET_VARIABLE } from '../options/secret-options.js';
 import { SIGNATURE_HEADER } from '../protocol/headers.js';
 import { sign } from '../protocol/signature.js';
 
-/** On a signed request: gives the signature for the request that a redirect makes of it. */
+/** A signed request holds a function under this key, which signs a redirect of it. */
 const SIGN_AGAIN = Symbol('RestProxy sign again');
 
 type SignedRequest = ProxyRequest & { [SIGN_AGAIN]?: (request: ProxyRequest) => string };

@@ -7,7 +7,7 @@ import { A_TOKEN, isToken, type Token, type TokenProvider } from '../options/aut
 /** A token is renewed a tenth of its life early, and at most this many seconds. */
 const LONGEST_MARGIN = 30;
 
-/** One fetched token. A provider may return the same text twice, so it goes by identity. */
+/** One fetched token. Compare it by identity, since a provider may return the same text twice. */
 export interface Credential {
   readonly header: string;
   readonly renewAt: number;
@@ -16,7 +16,7 @@ export interface Credential {
 /** Why a fetch failed. Each call that waited for it makes an error of its own from this. */
 export type TokenFailure = (label: string) => Error;
 
-/** The error of an HTTP client holds its request, and so the client's secret. Only its kind is kept. */
+/** Only the name, status and code: an HTTP client's error holds its request, secrets included. */
 function gistOf(error: unknown): string {
   if (!(error instanceof Error)) return 'no Error';
   const { code } = (error.cause ?? error) as { code?: unknown };
@@ -68,7 +68,8 @@ export class TokenCache {
   }
 
   async #ask(): Promise<Credential | TokenFailure> {
-    // A provider that calls a client with this same cache must find the fetch under way.
+    // Lets `fetch` record this fetch first, in case the provider calls a client with the same
+    // cache.
     await undefined;
     const askedAt = Date.now();
     let given: Token;

@@ -51,7 +51,8 @@ function checkedRequest(changed: ProxyRequest, original: ProxyRequest): ProxyReq
   if (url.username || url.password) throw refuse('URL', 'holds credentials; set a header instead');
   request.url = url.origin + url.pathname + url.search;
   if (url.origin === new URL(original.url).origin) return request;
-  // What was meant for the service stays behind; what an interceptor has set itself goes along.
+  // The request now goes to another origin, so drop the service's credentials. Headers that the
+  // interceptor set itself are kept.
   for (const [name, value] of Object.entries(original.headers)) {
     if (CREDENTIAL.test(name) && name !== IDEMPOTENCY_KEY && headers[name] === value)
       delete headers[name];
@@ -59,7 +60,7 @@ function checkedRequest(changed: ProxyRequest, original: ProxyRequest): ProxyReq
   return Object.assign(request, { [ELSEWHERE]: true });
 }
 
-/** One shape, whoever made it: a server, a local call, or an interceptor further in. */
+/** Checks a response and gives it one shape, whether a server or an interceptor made it. */
 function checkedResponse(response: ProxyResponse, { descriptor, streaming }: Call): ProxyResponse {
   if (!Number.isInteger(response?.status)) {
     throw new TypeError(

@@ -19,10 +19,7 @@ import { NestInternals } from '../nest/container/nest-internals.js';
 import type { Versioning } from '../options/wire-options.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 
-/**
- * What `createAppClient` takes. The app decides where its routes are, and there is no network to
- * choose.
- */
+/** What `createAppClient` takes: client options, without those that say where the service is. */
 export type AppClientOptions = Omit<
   ServiceOptions,
   'url' | 'transport' | 'placement' | 'local' | 'globalPrefix'
@@ -46,7 +43,7 @@ function transportTo(app: INestApplication): Transport {
   };
 }
 
-/** Only its module matters. Any controller may serve the routes, so the root is the last resort. */
+/** Only the module is used. If none is known to serve the routes, it is the root module. */
 function implementationOf({ modules }: NestInternals, contract: Contract): Implementation {
   const module = modules.find(({ controllers }) => controllers.has(contract)) ?? modules[0];
   return scan(modules).implementations.get(contract)?.[0] ?? ({ module } as Implementation);
@@ -79,7 +76,7 @@ export function createAppClient<T extends object>(
   const plan = new Plan({
     descriptor,
     module: {},
-    // An outsider's signature, unless it is given the secret: an internal route then answers 404.
+    // A random secret by default, so that an internal route answers 404 as it does to outsiders.
     own: { retry: false, secret: randomUUID(), ...options, transport: transportTo(app) },
     implemented: () => false,
     resolved: () => undefined,

@@ -155,7 +155,7 @@ export function streamResponse(
 const classesOf = ({ options }: Call): ClientOptions['classes'] =>
   (options as ClientOptions).classes;
 
-/** Whether a callee that throws it means the caller to see it. */
+/** Whether the error is one that a service would send to its caller, and not a bug in the test. */
 export function isMeantForCaller(error: unknown, { call }: ProxyRequest): boolean {
   const { throws, provider } = call.descriptor;
   const listed = ((provider && classesOf(call)) ?? []).map((each) =>

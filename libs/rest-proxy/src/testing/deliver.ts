@@ -1,4 +1,4 @@
-// What the network would do between a stubbed answer and the client.
+// Does with a stubbed answer what the network would do.
 import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { collect } from '../wire/response/receive-body.js';

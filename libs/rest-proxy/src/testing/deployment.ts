@@ -77,7 +77,7 @@ async function all(tasks: readonly (Promise<unknown> | undefined)[]): Promise<vo
 /** A system's modules, running as one app or several. */
 export class Deployment {
   #hosts: Host[] = [];
-  /** Like the URLs, it is the deployment's to supply. */
+  /** The secret that the apps share, unless the test gives one. */
   readonly #secret = randomUUID();
   #returnSecret: (() => void) | undefined;
 

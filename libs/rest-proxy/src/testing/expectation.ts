@@ -183,7 +183,7 @@ export class Expectation {
     return this;
   }
 
-  /** @internal An answer that is made now, so that a mistake in it fails the line that made it. */
+  /** @internal An answer that is built at once, so that a mistake in it fails on its own line. */
   protected fixed(response: ProxyResponse): Answer {
     const streamed = typeof response.body === 'object' && !Buffer.isBuffer(response.body);
     let used = false;

@@ -1,4 +1,4 @@
-// The words of a mock server's failures.
+// The messages of a mock server's failures.
 import { indent } from './mock-server.error.js';
 import type { RecordedCall } from './recorded-call.js';
 import type { Comparison, Rule } from './rule.js';

@@ -148,7 +148,7 @@ export class MockServer implements Transport {
   async send(request: ProxyRequest): Promise<ProxyResponse> {
     const { call, bytes } = await record(request);
     this.#calls.push(call);
-    // An answer that fails after reset() belongs to the test before.
+    // Keep this list: an answer that fails after reset() must not fail the next test.
     const found = this.#failures;
     const note = (error: unknown): void => {
       if (error instanceof MockServerError && !found.includes(error)) found.push(error);

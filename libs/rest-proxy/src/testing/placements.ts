@@ -54,7 +54,7 @@ function viewOf(deployment: Deployment, placement: PlacedSystem['placement']): P
   };
 }
 
-/** The runner's own error is kept, for its diff and its stack; it only learns where it happened. */
+/** Adds the placement to the test runner's own error, so that its diff and stack are kept. */
 function placed(error: unknown, where: string): unknown {
   const message = `${where}: ${messageOf(error)}`;
   if (!isRecord(error) || typeof error.stack !== 'string')
@@ -95,7 +95,7 @@ export async function inEachPlacement(
       await deployment.start(apps);
       await test(viewOf(deployment, placement));
     } catch (error) {
-      // The test's failure is the news, whatever closing makes of a half-started app.
+      // Report the test's failure, not an error from closing an app that only half started.
       await deployment.stop().catch(() => {});
       throw placed(error, where);
     }

@@ -8,7 +8,7 @@ export const isSecret = (name: string): boolean => SECRET_NAME.test(name);
 export const writesItself = (value: unknown): boolean =>
   typeof (value as { toJSON?: unknown } | undefined)?.toJSON === 'function';
 
-/** An object that is no more than its fields. Jest has a realm of its own, so not by `instanceof`. */
+/** Whether it is plain data. `instanceof` would fail, since Jest runs tests in another realm. */
 export const hasOnlyFields = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === '[object Object]' &&
   !(Symbol.asyncIterator in (value as object)) &&

@@ -6,7 +6,7 @@ export interface ModuleBuilder {
   overrideProvider(token: InjectionToken): { useValue(value: unknown): unknown };
 }
 
-/** The first of a service's URLs, with no word of discovery in it. */
+/** The first of a service's URLs, without a `dns+` or `srv+` prefix. */
 export function firstUrl(url: ServiceUrl | undefined): URL | undefined {
   const [first] = [url ?? []].flat();
   const plain = typeof first === 'string' ? first.replace(/^\w+\+/, '') : '';

@@ -11,7 +11,7 @@ export interface Exchange {
 
 export type Answer = (exchange: Exchange) => ProxyResponse | Promise<ProxyResponse>;
 
-/** Says how a request departs from what is expected. It matches if there is nothing to say. */
+/** Lists how a request differs from what is expected. An empty list is a match. */
 export type Condition = (call: RecordedCall, method: MethodDescriptor) => string[];
 
 /** What an expectation has been told, and how often it has been met. */
@@ -25,7 +25,9 @@ export class Rule {
   most: number | undefined;
   count = 0;
 
-  /** @param target The method, or the verb and path: what the rule is about at all. */
+  /**
+   * @param target Matches the method, or the verb and path. It is checked before the conditions.
+   */
   constructor(
     public label: string,
     readonly target: Condition,
@@ -60,7 +62,7 @@ export interface Comparison {
   readonly differences: readonly string[];
 }
 
-/** The conditions are asked only about their own target, so a predicate sees what it is typed for. */
+/** Conditions run only if the target matches, so a predicate gets the arguments it is typed for. */
 export function compare(rule: Rule, call: RecordedCall, method: MethodDescriptor): Comparison {
   const missed = rule.target(call, method);
   const differences =

@@ -19,7 +19,7 @@ async function classesIn(imports: Imports): Promise<unknown[]> {
     .map((entry) => entry.module ?? entry);
 }
 
-/** The modules whose listing makes an app the home of the service. */
+/** The modules that define the service. The app that lists one of them runs it. */
 const homesOf = ({ modules, providers }: Service): Module[] => [
   ...[...modules].filter(({ metatype }) => serviceNameOf(metatype)),
   ...[...providers].map(({ host }) => host!),

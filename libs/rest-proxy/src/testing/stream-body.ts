@@ -62,8 +62,8 @@ function fromIterable<T>(source: Iterable<T> | AsyncIterable<T>): Puller<T> {
 }
 
 /**
- * A response body that is made as it is read. Destroying it stops the source. A source that fails
- * cuts the connection, unless `report` has last words for it.
+ * A response body that is made as it is read. Destroying it stops the source. If the source fails,
+ * the connection is cut, unless `report` returns a last chunk to send instead.
  */
 export function bodyOf<T>(
   source: Source<T>,

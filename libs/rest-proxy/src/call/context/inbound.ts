@@ -9,7 +9,7 @@ const WELL_FORMED = /^\d{1,9}$/;
 
 const departures = new WeakMap<object, Cancellation>();
 
-/** Work that goes on after the answer has been sent is no longer done for the client. */
+/** Whether the request is still unanswered. Later work is not cancelled with its client. */
 export const isWaiting = (inbound: Inbound | undefined): inbound is Inbound =>
   inbound !== undefined && inbound.response?.writableEnded !== true;
 
@@ -19,7 +19,7 @@ export function inboundDeadline({ headers, arrivedAt }: Inbound): number {
   return typeof left === 'string' && WELL_FORMED.test(left) ? arrivedAt + Number(left) : Infinity;
 }
 
-/** Is cancelled if the client leaves before it has its answer. All calls share one listener. */
+/** A cancellation that fires if the client disconnects before it has its answer. */
 export function departureOf({ cancellation, response }: Inbound): Cancellation | undefined {
   if (cancellation || !response) return cancellation;
   let departure = departures.get(response);

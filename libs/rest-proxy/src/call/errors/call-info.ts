@@ -13,7 +13,7 @@ export interface CallInfo {
   readonly attempts: number;
 }
 
-// Beside the error, not on it, so that no serializer shows an end user an internal address.
+// Kept in a map and not on the error, so that no serializer shows a user an internal address.
 const infos = processWide('calls.1', () => new WeakMap<object, CallInfo>());
 
 /**

@@ -11,7 +11,7 @@ export function networkError(code: string, message: string, sent: boolean | unde
   return Object.assign(codedError(code, message || code), phase);
 }
 
-/** What the app's own code has thrown inside a transport. Its `code` is not the network's. */
+/** Errors that the app's own code threw inside a transport. They are not network failures. */
 export const appErrors = new WeakSet<object>();
 
 export const refusedTunnel = (status: number | string): Error =>

@@ -5,7 +5,7 @@ import { CallLimit } from '../call-limit.js';
 import { ServiceTimeoutException, ServiceUnreachableException } from './exceptions.js';
 import type { ProxyRequest, ProxyResponse } from '../exchange.js';
 
-/** What an attempt says about the service. A caller that gave up early has learnt nothing. */
+/** What an attempt shows about a service. It is `unknown` if the caller gave up early. */
 export type Verdict = 'healthy' | 'failing' | 'unknown';
 
 export const IDEMPOTENCY_KEY = 'idempotency-key';
@@ -53,7 +53,7 @@ export const isRepeatable = (request: ProxyRequest): boolean =>
 const hurried = ({ cancellation }: ProxyRequest): boolean =>
   cancellation instanceof CallLimit && cancellation.inherited && cancellation.nearlyExpired;
 
-/** A `@Throws` class that is no HttpException travels as a 500, and is an answer all the same. */
+/** Whether a response means that the service is failing. A 500 for a `@Throws` error does not. */
 export const isOutage = ({ status, headers }: ProxyResponse): boolean =>
   status > 500 || (status === 500 && headers[ERROR_HEADER] === undefined);
 

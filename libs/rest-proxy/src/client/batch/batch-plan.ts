@@ -39,7 +39,7 @@ function counterpart(
   return named.find((each) => each.role === role) ?? (key === undefined ? undefined : named[0]);
 }
 
-/** The plan, or what is wrong with the option as the end of a sentence. */
+/** Returns the plan, or a problem to report after the method's name. */
 function draw(
   { name, methods }: ContractDescriptor,
   method: MethodDescriptor,

@@ -42,7 +42,7 @@ const isId = (value: unknown): value is Ticket['id'] =>
 export function listOptions(list: MergedOptions, single: MergedOptions): MergedOptions {
   return {
     ...list,
-    // The list is asked with its callers' credentials, and never with better ones.
+    // The list call uses its callers' credentials, never the list method's own.
     auth: false,
     deadline: list.deadline !== single.deadline && list.deadline,
     headers: list.headers.filter(
@@ -104,7 +104,7 @@ export class ListCall implements ListMethod {
     this.#read = listReader(single, list, plan.key);
   }
 
-  /** Notes what a call asks for. It runs as the call starts, before the caller can change an argument. */
+  /** Records what a call asks for. It runs at once, before the caller can change an argument. */
   admit({ call, url, body }: ProxyRequest): void {
     const id = call.args[this.plan.id.index];
     if (!isId(id) || typeof body === 'object') return;
@@ -117,7 +117,7 @@ export class ListCall implements ListMethod {
     return (call as Ticketed)[TICKET];
   }
 
-  /** The call's request with a stand-in for its id; nothing, if the list would lose an argument. */
+  /** The call's request without its id, as text. Nothing, if the list would lose an argument. */
   #restOf(call: Call): string | undefined {
     const { id, others, via } = this.plan;
     const given = others.filter(({ from }) => !isAbsent(call.args[from.index]));
@@ -173,7 +173,7 @@ export class ListCall implements ListMethod {
       limit,
     );
     const { headers } = request;
-    // What sets the callers' headers apart from anybody's is done to the list's headers too.
+    // Apply the headers that these callers added, changed or removed to the list's request too.
     for (const name of Object.keys({ ...this.#fixed.single, ...first.headers })) {
       const value = first.headers[name];
       if (value === this.#fixed.single[name] || OF_THE_REQUEST.has(name)) continue;
@@ -187,7 +187,7 @@ export class ListCall implements ListMethod {
 
   async ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf> {
     const { call } = members[0]!;
-    // The first caller has changed an argument since.
+    // The first caller has changed an argument since it made the call.
     if (this.#restOf(call) !== this.ticketOf(call)!.rest) return NOTHING;
     try {
       const request = this.#requestFor(members, limit);
@@ -198,7 +198,7 @@ export class ListCall implements ListMethod {
       // A list may be too large where its items are not.
       if ('error' in outcome && outcome.error instanceof InvalidResponseException)
         throw outcome.error;
-      // `?ids=1` reaches a server that is not ours as text, which its list method may choke on.
+      // A third-party server reads `?ids=1` as text and not as a list, which may be why it failed.
       const lone = (request.call.args[this.plan.ids.index] as unknown[]).length === 1;
       if (lone && 'response' in outcome && outcome.response.status === 500) return NOTHING;
       if ('error' in outcome || isOutage(outcome.response))

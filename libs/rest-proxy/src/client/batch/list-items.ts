@@ -7,10 +7,10 @@ import { createDecoder } from '../../wire/response/decode.js';
 import { hasFields } from '../../wire/request/request-draft.js';
 import { typedAnswer } from '../../wire/keep-types/typed-body.js';
 
-/** Parsing the list may have rounded it, where the single method would have read it exactly. */
+/** A number that parsing the list may have rounded. Such an item is fetched by itself. */
 const LONG_INTEGER = /[:,[]-?(\d{16}|[\d.]+e\+)/;
 
-/** An answer whose item is ready as it is. */
+/** A response that holds its item as a value, so that it need not be decoded. */
 export type ItemResponse = ProxyResponse & { readonly item?: object };
 
 const plainAnswer: typeof typedAnswer = (item) => ({
@@ -51,7 +51,7 @@ export function listReader(
   );
   const answerWith = single.options.keepTypes ? typedAnswer : plainAnswer;
   const exact = Boolean(single.method.returns ?? single.options.codecs);
-  // Writing and parsing an item would then give the same again.
+  // In this case serializing and parsing an item would not change it, so both can be skipped.
   const plain = !exact && !single.options.keepTypes && typeof list.options.unwrap !== 'function';
 
   /** Nothing, if the item would not arrive as it is. */

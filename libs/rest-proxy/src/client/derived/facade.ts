@@ -38,7 +38,7 @@ function methodsFor(descriptor: ContractDescriptor, index: number): [string, Met
     }
     return [name, Object.assign(route, { [PASSES_THROUGH]: true })];
   });
-  // Conveniences run on the facade, so that they see its overrides.
+  // Methods that are not routes run on the facade, so that they call its overrides.
   const others = hasDependencies(descriptor) ? [] : otherMethodsOf(descriptor);
   return routes.concat(
     others.map(([name, definition]) => [

@@ -2,7 +2,7 @@ import { Cancellation } from '../../call/cancellation.js';
 import type { Inbound, RequestParts } from '../../call/exchange.js';
 import type { ResponseHeaders } from '../../options/wire-options.js';
 
-/** What may differ between calls of one bound method. */
+/** What `withOptions` and `withResponse` change for a call without binding the method again. */
 export interface Variant {
   readonly signal: AbortSignal | undefined;
   /** Resolve to `{ body, status, headers }`. */
@@ -11,7 +11,7 @@ export interface Variant {
   readonly headers?: Readonly<Record<string, string>> | undefined;
   /** From `withOptions`. They lose to arguments. */
   readonly parts?: RequestParts | undefined;
-  /** The caller's own key, from `withOptions`. It rides here, so that no key costs a binding. */
+  /** The caller's own key. It is not an option, or each key would bind the method again. */
   readonly idempotencyKey?: string | undefined;
 }
 

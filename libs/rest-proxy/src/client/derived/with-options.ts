@@ -26,7 +26,7 @@ export type WithResponse<T> = {
     : T[K];
 };
 
-/** @internal A level that sets nothing; the binder looks for it. */
+/** @internal An empty level of options, by which a binding knows that it is for `withResponse`. */
 export const NEEDS_RESPONSE: ClientOptions = Object.freeze({});
 
 const NO_AUTH: ClientOptions = Object.freeze({ auth: false });
@@ -53,7 +53,7 @@ function check(
   throwIfAny(problems.map((problem) => `withOptions(${source.descriptor.name}): ${problem}`));
 }
 
-/** The same text for equal options, if they are plain values all through. */
+/** A cache key for the options, or `undefined` if any of them is an object or a function. */
 function keyOf(level: ClientOptions): string | undefined {
   let key = '';
   for (const [name, value] of Object.entries(level)) {
@@ -63,7 +63,7 @@ function keyOf(level: ClientOptions): string | undefined {
   return key;
 }
 
-/** Headers that only add values can ride with the call, and need no method to be bound again. */
+/** Merges headers, or gives `undefined` if one is removed, for which the method must be rebound. */
 function added(
   outer: Readonly<Record<string, string>> | undefined,
   values: HeaderValues,

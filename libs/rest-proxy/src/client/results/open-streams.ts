@@ -6,7 +6,7 @@ import { cutShort } from '../../wire/response/receive-stream.js';
 /** In milliseconds: how long a request gets to end its answer, once its stream has been cut. */
 const TIME_TO_END = 50;
 
-/** `pipe` leaves its target open when the source fails, and a closing server would wait for that. */
+/** Ends the response that a stream was piped to. `pipe` would leave it open, delaying shutdown. */
 function endRelay({ inbound }: Call): void {
   const response = inbound?.response;
   if (!response || !(response.headersSent || response.listenerCount('unpipe') > 0)) return;

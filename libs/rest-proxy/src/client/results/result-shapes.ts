@@ -51,7 +51,7 @@ const emitOne: Emit = (result, subscriber) => subscriber.next(result);
 
 const emitEach: Emit = async (result, subscriber, { whole }) => {
   const response = whole ? (result as FullResponse<unknown>) : undefined;
-  // A redirect that is shown has no values, and is one itself.
+  // A redirect that is not followed has no values, so the response itself is emitted.
   if (response && isRedirect(response.status)) return subscriber.next(response);
   for await (const body of valuesOf(response ? response.body : result)) {
     subscriber.next(response ? { ...response, body } : body);
@@ -62,7 +62,7 @@ export const observe = (run: Run): Invoke => observing(run, emitOne);
 
 export const observeEach = (run: Run): Invoke => observing(run, emitEach);
 
-/** A generator's own `return` waits for the next value, which may never come; this one does not. */
+/** Wraps a generator so that `return` acts at once, and does not wait for the next value. */
 export function leavable(values: AsyncGenerator, leave: () => void): AsyncGenerator {
   let gone = false;
   const quit = (): void => {

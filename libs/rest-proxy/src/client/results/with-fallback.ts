@@ -11,7 +11,7 @@ import type { Invoke, Variant } from '../derived/variant.js';
 
 type Handler = (...args: unknown[]) => unknown;
 
-/** By shape, since a compiler may have turned the class into a function, or a tracer wrapped it. */
+/** Tells by shape, since a compiler may turn a class into a function, or a tracer wrap it. */
 export function isFallbackClass(option: unknown): option is Type<object> {
   // Arrow, async and generator functions have no prototype that leads back to a constructor.
   if (typeof option !== 'function' || !Object.hasOwn(option.prototype ?? {}, 'constructor'))

@@ -14,7 +14,7 @@ import { SAFE_HEAD_SIZE } from '../server/socketless-request.js';
 import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
 import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
 
-/** Runs a request with no HTTP, or declines one that it cannot judge as a server would. */
+/** Runs a request without HTTP. Returns `undefined` for one that needs the real server. */
 export type Pipeline = (
   request: ProxyRequest,
   target: string,
@@ -88,7 +88,7 @@ function renameWildcard(params: Record<string, unknown>, name: string, { kind }:
   else params[name === '*' ? 'path' : name] = segments;
 }
 
-/** The answer when even the global filters have none. It must not throw: nobody would catch it. */
+/** Answers when even the global filters have not. It must not throw: nothing would catch it. */
 function giveUp(response: StandInResponse, error: unknown): void {
   if (error) new Logger('ExceptionsHandler').error(error);
   if (response.headersSent) return void response.destroy();
@@ -106,7 +106,7 @@ export function createPipeline(
   platform: Platform,
 ): Pipeline {
   const [Request, Response] = classesFor(platform);
-  // Fastify has its own ideas of where a value ends that shares its segment with what follows.
+  // Fastify matches a variable with a suffix, as in `:name.json`, by rules of its own.
   const unsure = platform.kind === 'fastify' && method.paths.some(({ parts }) => hasSuffix(parts));
   if (unsure) return () => undefined;
   const routes = method.paths.map(({ source, variables }) => ({
@@ -152,7 +152,7 @@ export function createPipeline(
     return undefined;
   }
 
-  /** What escapes the route's own filters ends as it does on a server. */
+  /** Passes what the route's own filters did not handle to the global ones, as a server does. */
   function escape(response: StandInResponse, error: unknown): void {
     const last = (thrown?: unknown): void => giveUp(response, thrown);
     if (!error || response.headersSent) return last(error);
@@ -165,7 +165,8 @@ export function createPipeline(
     try {
       request = receive(sent, target);
     } catch {
-      // An interceptor has left a malformed path or body; the server has the right words for it.
+      // An interceptor has left a malformed path or body. The real server then gives its usual
+      // error.
     }
     if (!request) return undefined;
     return new Promise((resolve, reject) => {

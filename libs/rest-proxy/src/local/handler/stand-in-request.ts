@@ -3,7 +3,7 @@ import { LazyEmitter, LOCAL_ADDRESS, StandInSocket } from './stand-in-socket.js'
 
 let requests = 0;
 
-/** The request of a pipeline call, with what Express's and Fastify's have in common, and more. */
+/** The request of a pipeline call. It has the commonly used members of Express's and Fastify's. */
 export class StandInRequest extends LazyEmitter {
   originalUrl: string;
   res: unknown = undefined;
@@ -94,7 +94,7 @@ export const REQUEST_DEFAULTS: PropertyDescriptorMap = Object.getOwnPropertyDesc
   complete: true,
 });
 
-/** Gives a class the members that it lacks. Code may overwrite any, as it may on a real request. */
+/** Adds the members that a prototype lacks. */
 export function withMembers(prototype: object, members: PropertyDescriptorMap): void {
   for (const key of Reflect.ownKeys(members)) {
     if (!(key in prototype)) Object.defineProperty(prototype, key, members[key]!);

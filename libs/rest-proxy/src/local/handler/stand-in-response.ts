@@ -27,7 +27,7 @@ class FastifyError extends TypeError {
   }
 }
 
-/** The response of a pipeline call. It answers to Node's, Express's and Fastify's method names. */
+/** The response of a pipeline call. It has the methods of Node's, Express's and Fastify's. */
 export class StandInResponse extends LazyEmitter {
   statusCode = 200;
   headersSent = false;
@@ -162,7 +162,7 @@ export class StandInResponse extends LazyEmitter {
     if (body === undefined || (body === null && express)) return this.end();
     if (typeof body === 'string') {
       this.#labelText(express ? 'text/html; charset=utf-8' : 'text/plain; charset=utf-8');
-      // Through bytes, as half a surrogate pair does not survive the wire.
+      // Convert to bytes, so that a lone surrogate is replaced just as it is over HTTP.
       return this.end(Buffer.from(body));
     }
     if (!express && body !== null && (body as object).constructor !== Object) {

@@ -4,7 +4,7 @@ import { codedError } from '../../call/errors/network-error.js';
 
 export const LOCAL_ADDRESS = '127.0.0.1';
 
-/** What a local call's socket says of itself. It has no ports, so plausible ones stand in. */
+/** The addresses of a local call's socket. It has no real ports, so these are made up. */
 export const SOCKET_DETAILS = {
   remoteAddress: LOCAL_ADDRESS,
   remoteFamily: 'IPv4',
@@ -30,7 +30,7 @@ export class StandInSocket extends LazyEmitter {
   writable = true;
   destroyed = false;
 
-  /** @param onCut Hears that the connection has gone, or that it has been written to. */
+  /** @param onCut Called when the socket is destroyed or written to. */
   constructor(private readonly onCut?: (written: boolean) => void) {
     super();
   }
@@ -53,7 +53,7 @@ export class StandInSocket extends LazyEmitter {
     this.destroyed = true;
     this.readable = this.writable = false;
     this.onCut?.(written);
-    // As a socket does, it closes after whoever destroyed it has had the time to listen.
+    // Like a real socket, it emits `close` later, so that listeners can still be added.
     void Promise.resolve().then(() => this.emit('close'));
     return this;
   }

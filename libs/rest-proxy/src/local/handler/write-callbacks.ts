@@ -1,6 +1,6 @@
 export type Callback = (error?: Error | null) => void;
 
-/** Later, but not by a timer or `nextTick`, which a test runner may have stopped. */
+/** Defers in a microtask, since a test's fake timers may hold back timers and `nextTick`. */
 export const soon = (act: () => void): void => void Promise.resolve().then(act);
 
 export const callbackIn = (...args: unknown[]): Callback | undefined =>

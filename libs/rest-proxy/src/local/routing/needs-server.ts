@@ -24,7 +24,7 @@ const SERVER_DECORATORS: Readonly<Record<string, string>> = {
   __fastify_route_schema__: 'it uses @RouteSchema()',
 };
 
-/** What in the implementation's own declaration only a real server can serve. */
+/** Why the method can only be served by a real server, if its decorators give a reason. */
 export function declaredNeed(type: Contract, { name }: MethodDescriptor): string | undefined {
   const decorators = argumentsOf(type, name).map(([key]) => decoratorOf(key));
   if (decorators.includes(NEST_ARGUMENT.response) && !read(NEST.passthrough, type, name)) {
@@ -37,7 +37,7 @@ export function declaredNeed(type: Contract, { name }: MethodDescriptor): string
   return (
     decorators.map((decorator) => SERVER_ARGUMENTS[decorator]).find(Boolean) ??
     Object.entries(SERVER_DECORATORS).find(([key]) => read(key, handler))?.[1] ??
-    // One that Nest has added or renamed since.
+    // A Fastify decorator that a later version of Nest has added or renamed.
     Reflect.getMetadataKeys(handler)
       .map(String)
       .filter((key) => /^_+fastify/i.test(key))

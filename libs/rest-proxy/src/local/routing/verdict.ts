@@ -16,11 +16,11 @@ export interface LocalRoute {
   readonly mount: Mount;
 }
 
-/** What stands before a route on the server. */
+/** The middleware that comes before a route on the server. */
 export interface Surroundings {
   /** Local calls must pass these. */
   readonly runs: readonly Middleware[];
-  /** They cannot pass these, because the server does not have the route. */
+  /** Local calls cannot pass these, because the server does not have the route. */
   readonly skipped: readonly Middleware[];
 }
 
@@ -32,7 +32,7 @@ export interface Verdict extends Surroundings {
   readonly passes: readonly string[];
 }
 
-/** The way that a route's calls go, and the middleware that bears on them. */
+/** Chooses how a route's local calls run, and lists the middleware that applies to them. */
 export function verdictOn(
   { implementation, method, way, mount }: LocalRoute,
   around: Surroundings,

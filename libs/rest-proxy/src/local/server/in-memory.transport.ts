@@ -15,7 +15,7 @@ import { SOCKET_DETAILS } from '../handler/stand-in-socket.js';
 
 function asSocket(end: Duplex, other: Duplex): Socket {
   const self = (): Duplex => end;
-  // What the other end has already been given must still be read, so it ends before it closes.
+  // Close the other end later, so that it can still read what it has been sent.
   end.on('close', () => realTimers.setImmediate(() => other.destroy()));
   return Object.assign(end, {
     ...SOCKET_DETAILS,
@@ -31,7 +31,7 @@ function asSocket(end: Duplex, other: Duplex): Socket {
 export class InMemoryTransport implements Transport {
   readonly #agent = new http.Agent({ keepAlive: true });
 
-  /** @param serve Gives a request to the server. By default, as an outsider's. */
+  /** @param serve Passes a request to the server. By default it counts as an outside request. */
   constructor(target: Server, serve: RequestListener = handOver(target)) {
     // A server of our own does the parsing, so the app's may use TLS or HTTP/2, or not listen.
     const server = http.createServer(
@@ -53,7 +53,7 @@ export class InMemoryTransport implements Transport {
 
   send({ method, url, headers, body, call, cancellation }: ProxyRequest): Promise<ProxyResponse> {
     const streamed = body instanceof Readable;
-    // Node frames no body by itself for DELETE and the like.
+    // Node adds neither header by itself for DELETE and some other methods.
     const framing =
       body === undefined || headers['content-length']
         ? {}

@@ -38,7 +38,7 @@ export class LocalServer {
     return this.#refuses?.() ?? false;
   }
 
-  /** Whether it can take a request. Fastify takes no route after its first, so it has to wait. */
+  /** Whether it can take a request. Fastify accepts no new route after its first request. */
   get open(): boolean {
     return this.#fastify ? this.mounting.complete && !this.closed : this.mounting.routed;
   }
@@ -67,7 +67,7 @@ export class LocalServer {
     return this.#http.send(request);
   }
 
-  /** With no HTTP written, unless the request is one for Node's parser to judge. */
+  /** Runs the request without writing HTTP, unless only Node's parser can handle it. */
   socketless(request: ProxyRequest, target: string): Promise<ProxyResponse> {
     this.#socketless ??= createSocketless(this.#listener(), prototypesOf(this.adapter));
     return this.#socketless(request, target) ?? this.overHttp(request);

@@ -7,7 +7,7 @@ import { newAdapter } from '../../nest/adapter/new-adapter.js';
 import { prepareAdapter } from '../../nest/adapter/prepare-adapter.js';
 import { LocalServer } from './local-server.js';
 
-/** For routes that the app's own server does not have, or if it has none. They never listen. */
+/** Servers that never listen, for routes that the app's own server lacks, or if it has none. */
 export class PrivateServers {
   /** The adapter of the one that is being set up. */
   configuring: HttpServer | undefined;

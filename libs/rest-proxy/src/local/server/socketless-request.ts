@@ -18,13 +18,13 @@ type Parsed = IncomingMessage & { _addHeaderLines(lines: string[], count: number
 
 export type RequestClass = new (socket: StandInSocket) => IncomingMessage;
 
-/** Node's request, born with the prototype that the platform would give it. */
+/** A subclass of Node's request that has the platform's prototype from the start. */
 export function requestClass(prototype: object): RequestClass {
   function SocketlessRequest(this: IncomingMessage, socket: StandInSocket): void {
     Reflect.apply(IncomingMessage, this, [socket]);
   }
   SocketlessRequest.prototype = prototype;
-  // V8 sizes an object by its constructor's ancestors, and makes a slow one of what does not fit.
+  // V8 reserves space for fields by the constructor's ancestors. Without them, objects are slow.
   return Object.setPrototypeOf(SocketlessRequest, IncomingMessage);
 }
 
@@ -39,7 +39,7 @@ function feed(request: IncomingMessage, body: Readable, socket: StandInSocket): 
   });
 }
 
-/** The request as Node's parser would make it, unless there is something for the parser to judge. */
+/** Builds the request as Node's parser would. Returns `undefined` for an unusual one. */
 export function receive(
   { method, headers: sent, body }: ProxyRequest,
   target: string,

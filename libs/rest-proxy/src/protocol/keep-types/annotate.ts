@@ -13,7 +13,7 @@ import {
 } from './annotation.js';
 import { originalForm } from './transformed.js';
 
-/** JSON that a header can carry. */
+/** The key as a JSON string in ASCII, so that it can go into a header. */
 const quoted = (key: string): string =>
   JSON.stringify(key).replace(
     /[^ -~]/g,
@@ -45,12 +45,12 @@ function keyOnArrival(key: unknown): unknown {
   return typeof toJSON === 'function' ? toJSON.call(key) : key;
 }
 
-/** One walk over a value. It copies only what has to change, and a Date need not. */
+/** Splits a value into plain JSON and an annotation. Only parts that must change are copied. */
 export class Annotated {
   readonly plain: unknown;
-  /** The annotation of the value last visited, as JSON text: so equal ones are found at once. */
+  /** The annotation of the value last visited. It is JSON text, which is cheap to compare. */
   annotation = '0';
-  /** It holds more than dates, so a reader that ignores the annotations would take it for something else. */
+  /** It holds more than dates, so a reader that ignores the annotation would misread it. */
   rich = false;
   #count = 0;
   readonly #keys = new Map<string, string>();

@@ -35,7 +35,7 @@ export const tooLong = (): Error =>
 export const misfit = (): Error =>
   new UnkeptTypes('does not fit what its x-rest-proxy-keep header says about it');
 
-/** Annotations come from the other end, so nothing is assumed about them. */
+/** Checks an annotation's structure. It comes from the other end, so it is not trusted. */
 export function checkAnnotation(annotation: unknown, depth = 0): asserts annotation is Annotation {
   if (depth > MAX_DEPTH + 1) throw tooDeep();
   if (
@@ -99,7 +99,7 @@ export function restoreTypes(parsed: unknown, annotations: Annotation): unknown 
       throw misfit();
     if (!Array.isArray(annotation)) {
       const fields = value as Record<string, unknown>;
-      // The value's keys, so that the work is bounded by its size and not by size times annotations.
+      // Loop over the value's keys, not the annotation's, so that a huge annotation costs nothing.
       for (const key of Object.keys(fields))
         if (Object.hasOwn(annotation, key)) fields[key] = visit(fields[key], annotation[key]!);
       return value;

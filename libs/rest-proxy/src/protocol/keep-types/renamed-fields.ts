@@ -14,7 +14,7 @@ function namesOf(cache: WeakMap<object, Names>, type: object): Names {
   return cache.get(type)!;
 }
 
-/** A `@Transform` of the app's may throw on what it did not expect. */
+/** Ignores errors, since the app's `@Transform` may throw on the `null` that we pass in. */
 function attempt(copy: () => unknown): Fields {
   try {
     return Object(copy()) as Fields;

@@ -15,7 +15,7 @@ export const isObject = (value: unknown): value is Fields =>
 const wrappedBytes = new WeakSet<object>();
 const originals = new WeakMap<object, object>();
 
-/** Whether each key has a property name of its own, under which class-transformer copies it. */
+/** Whether the keys differ as text. class-transformer copies a Map's entries by that text. */
 function hasNames(map: Map<unknown, unknown>): boolean {
   const keys = [...map.keys()];
   if (keys.some((key) => isObject(key) && !types.isDate(key))) return false;
@@ -46,7 +46,7 @@ export function readyForCopy(value: unknown): unknown {
   return value;
 }
 
-/** The copy's contents in the original's kind of container, if it can hold them. */
+/** Makes the copy a Map, a Set or bytes again, as the original was, if its contents allow it. */
 function recontain(original: object, copy: Fields, copyable: typeof hasNames): object | undefined {
   if (types.isSet(original)) return Array.isArray(copy) ? new Set(copy) : copy;
   if (types.isUint8Array(original)) {

@@ -2,7 +2,7 @@
 import { Annotated } from './annotate.js';
 import { checkAnnotation, misfit, restoreTypes, type Annotation } from './annotation.js';
 
-/** nginx allows 4 kB for all of a response's headers. Longer annotations go at the end of the body. */
+/** nginx allows 4 kB for all response headers, so a longer annotation goes into the body. */
 const MAX_HEADER = 1500;
 export const IN_BODY = 'body';
 const LAST_FIELD = '$restProxyTypes';

@@ -6,7 +6,7 @@ import type { ServiceUrl } from '../../options/address-options.js';
 import { Dns } from './dns.js';
 import { parseSource, type Endpoint } from './endpoint.js';
 
-/** Refreshes with no call between them, after which there are no more until the next call. */
+/** After this many refreshes without a call, refreshing stops until the next call. */
 const IDLE_ROUNDS = 12;
 
 /** A lookup that takes longer counts as failed, so that one that hangs is not the last. */
@@ -24,7 +24,7 @@ export interface DiscoverySettings {
   readonly onFailure: (error: Error, first: boolean) => void;
 }
 
-/** A registry client's error may hold its whole request, token included, so only its gist is kept. */
+/** Keeps only the code and a cleaned message: a registry client's error may hold its token. */
 function gistOf(error: unknown): Error {
   if (error instanceof RestProxyConfigError) return error;
   const { code, message = error } = (error ?? {}) as { code?: unknown; message?: unknown };
@@ -36,7 +36,7 @@ function gistOf(error: unknown): Error {
 export class Discovery {
   /** Why the latest round failed, if it did. */
   error: Error | undefined;
-  /** The list is missing, or has slept for too long to be trusted. */
+  /** The list has not been fetched yet, or refreshing had stopped, so a call should wait for it. */
   outdated = true;
   readonly #dns: Dns;
   readonly #waiting = new Set<() => void>();
@@ -54,7 +54,7 @@ export class Discovery {
     this.#urls = [settings.url ?? []].flat();
   }
 
-  /** Notes a call. */
+  /** Records that a call was made, which keeps the refreshes going. */
   touch(): void {
     this.#idleRounds = 0;
   }
@@ -62,7 +62,7 @@ export class Discovery {
   /** Starts a round unless one is running, and calls `wake` at its end. */
   refresh(wake: () => void): () => void {
     this.#waiting.add(wake);
-    // No round belongs to the request that happened to start it, nor has its deadline.
+    // A round is shared, so it must not run in the async context of the request that started it.
     if (this.#round === undefined) isolate(() => this.#start());
     return () => this.#waiting.delete(wake);
   }
@@ -85,7 +85,7 @@ export class Discovery {
     void this.#find(round).then((errors) => this.#finish(round, errors));
   }
 
-  /** Whatever cannot be looked up stays as it last was. */
+  /** Looks up all endpoints and returns the errors. A URL that fails keeps its last endpoints. */
   async #find(round: number): Promise<unknown[]> {
     const { lookUp, onFound } = this.settings;
     const errors: unknown[] = [];

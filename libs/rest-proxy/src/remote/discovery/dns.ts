@@ -3,7 +3,7 @@ import { isIP, isIPv6 } from 'node:net';
 import { codedError } from '../../call/errors/network-error.js';
 import type { Endpoint, Source } from './endpoint.js';
 
-/** What succeeded. It throws the first failure only if nothing was found at all. */
+/** The results of the lookups that succeeded. It throws only if none found anything. */
 async function anyOf<T>(lookups: readonly Promise<readonly T[]>[]): Promise<T[]> {
   const results = await Promise.allSettled(lookups);
   const found = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));

@@ -27,7 +27,7 @@ export interface Attempt {
 /** The replicas of one service, and the choice among them. */
 export class Pool {
   replicas: readonly Replica[] = [];
-  /** Those that take turns. If all are ejected that is all of them: a poor chance beats none. */
+  /** The replicas that get requests. If all are ejected, all are tried, as one may be back. */
   #inTurn: readonly Replica[] = [];
   #ejected: readonly Replica[] = [];
   #turn = 0;
@@ -63,7 +63,8 @@ export class Pool {
   ): Promise<ProxyResponse> {
     const { call } = request;
     const tried = call.attempts > 0 ? this.#tried.get(call) : undefined;
-    // A health check neither ejects a replica nor tries an ejected one, as `tried` prevents.
+    // A health check must not eject a replica or probe an ejected one. Passing `tried` prevents the
+    // probe.
     const check = isHealthCheck(call.descriptor);
     const attempt = this.begin(
       tried ?? (check ? [] : undefined),
@@ -75,7 +76,7 @@ export class Pool {
     const settle = (response: ProxyResponse | undefined, error?: unknown): void => {
       if (!response || response.status >= 400) this.#tried.set(call, [...(tried ?? []), replica]);
       const verdict = response ? judgeResponse(response, request) : judgeError(error, request);
-      // A quick 429 is no sign of a fast replica.
+      // A 429 comes quickly, so counting it would make an overloaded replica look fast.
       this.end(attempt, check || response?.status === 429 ? 'unknown' : verdict, ejection);
     };
     const sent = next({
@@ -119,7 +120,7 @@ export class Pool {
     return candidates[turn]!.versus(candidates[other]!);
   }
 
-  /** An ejected replica may have come back, which is more than can be said of one that just failed. */
+  /** The candidates for a retry. An ejected replica is preferred to one that has just failed. */
   #untried(tried: readonly Replica[]): readonly Replica[] {
     const untried = this.replicas.filter((replica) => !tried.includes(replica));
     const healthy = untried.filter(({ ejected }) => !ejected);

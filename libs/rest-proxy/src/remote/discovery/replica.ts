@@ -6,7 +6,7 @@ export interface Ejection {
   readonly duration: number;
 }
 
-/** The first answers pay for connecting and for cold code, and say little about the next. */
+/** The first answers are left out of the latency, since they include connecting and warm-up. */
 const WARM_UP = 3;
 /** The share of the newest answer in the average latency. */
 const NEWEST = 0.3;
@@ -14,7 +14,7 @@ const NEWEST = 0.3;
 const NOISE = 2;
 /** A replica is slow from this many times another's latency. */
 const SLOW = 2;
-/** What remains of an idle replica's latency each time it is passed over, so that it is tried again. */
+/** An idle replica's latency is multiplied by this when it is skipped, so that it gets retried. */
 const FADE = 0.9;
 const LONGEST_EJECTION = 8;
 
@@ -31,7 +31,7 @@ export class Replica {
 
   constructor(public endpoint: Endpoint) {}
 
-  /** The one to use of this, whose turn it is, and a rival: this, unless it is busier or much slower. */
+  /** Picks this replica, whose turn it is, unless it is busier or much slower than the other. */
   versus(rival: Replica): Replica {
     const ratio = (this.#latency + NOISE) / (rival.#latency + NOISE);
     const handicap = ratio > SLOW || ratio < 1 / SLOW ? ratio : 1;
@@ -41,8 +41,8 @@ export class Replica {
   }
 
   /**
-   * Whether a request is to probe this ejected replica. One that cannot be retried is risked only
-   * when no other has come for as long again.
+   * Whether this request should test the ejected replica. A request that cannot be retried is used
+   * for that only after twice the ejection time.
    */
   claimProbe(now: number, repeatable: boolean): boolean {
     if (this.#probing || now - this.#ejectedAt < this.#ejectedFor * (repeatable ? 1 : 2))
@@ -55,11 +55,11 @@ export class Replica {
     this.#ejectedAt -= this.#ejectedFor * 2;
   }
 
-  /** Takes in how the attempt that began at `startedAt` ended. */
+  /** Records how an attempt ended, and ejects or restores the replica. */
   record(verdict: Verdict, startedAt: number, probe: boolean, rule: Ejection | undefined): void {
     const now = performance.now();
     const change = (now - startedAt - this.#latency) * NEWEST;
-    // Failing fast must not make a replica look attractive.
+    // A failure counts only if it was slow, or a replica that fails fast would be preferred.
     if (++this.#answers > WARM_UP && (verdict === 'healthy' || change > 0)) this.#latency += change;
     if (probe) this.#probing = false;
     if (verdict === 'unknown' || (this.ejected && startedAt < this.#ejectedAt)) return;

@@ -7,7 +7,7 @@ import { KEEP_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
 import { needsSupport, questionAbout } from './typed-body.js';
 
-/** In milliseconds. A service may be rolled back, so its word does not hold for long. */
+/** How long a callee's support is remembered, in milliseconds. It may be rolled back. */
 const TRUSTED_FOR = 10_000;
 
 const MOST_ORIGINS = 100;
@@ -50,7 +50,7 @@ export const keepTypesStep: Step = ({
     return response;
   }
 
-  /** OPTIONS is safe by definition, so the question can have no effect on any server. */
+  /** Asks with OPTIONS, which has no side effects on any server, and then sends the call. */
   async function askFirst(request: ProxyRequest, next: Next): Promise<ProxyResponse> {
     const { call } = request;
     const kept = Object.entries(request.headers).filter(
@@ -59,14 +59,14 @@ export const keepTypesStep: Step = ({
     const headers = { ...Object.fromEntries(kept), [KEEP_HEADER]: question };
     const answer = await next({ ...request, method: 'OPTIONS', headers, body: undefined }).catch(
       (error: Error) => {
-        // Whatever became of the question, the call itself has not left, and may be tried again.
+        // Only the question failed. The call itself was never sent, so it is safe to retry.
         if (error.cause instanceof Error)
           Object.assign(error.cause, { sent: false, syscall: 'connect' });
         throw error;
       },
     );
     const knows = answer.headers[KEEP_HEADER] !== undefined;
-    // A gateway's outage is no answer to the question.
+    // A 502 or above may come from a gateway, and says nothing about the callee's support.
     if (!knows && answer.status > 501) return answer;
     call.attempts--;
     discard(answer);

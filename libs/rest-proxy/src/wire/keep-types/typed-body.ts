@@ -15,7 +15,7 @@ import { invalidAnswer } from '../response/invalid-answer.js';
 import { toJson } from '../json.js';
 import type { RequestDraft } from '../request/request-draft.js';
 
-/** Calls whose body only a callee that knows `keepTypes` can read, each with its plain JSON if it has any. */
+/** The calls whose body needs a callee with `keepTypes`, each with a plain-JSON fallback if any. */
 export const needsSupport = new WeakMap<Call, (() => string) | undefined>();
 
 /** The header that asks a callee whether it reads typed bodies on this method's route. */

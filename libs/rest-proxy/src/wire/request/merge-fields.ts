@@ -20,8 +20,8 @@ const alike = (role: Role, a: unknown, b: unknown): boolean =>
   (role !== 'body' && !!scalarOfValue(a) && !!scalarOfValue(b) && scalarText(a) === scalarText(b));
 
 /**
- * Makes the function that gathers one part of a request from every parameter that reads it, and
- * then from `extra`. A request has one value for a key, so two arguments must agree on it.
+ * Makes a function that collects the fields of one part of a request, such as the query, from the
+ * arguments and then from `extra`. Two arguments that set the same key must agree.
  */
 export function fieldMerger(
   method: MethodDescriptor,

@@ -57,7 +57,7 @@ export function contentOf(value: unknown): Content | undefined {
   return { piece: (value as StreamableFile).getStream(), type, name };
 }
 
-/** A received file can be passed on. Its `path` is never opened: that could come from anyone's JSON. */
+/** Also takes a received file. Its `path` is never opened, since a client could have sent it. */
 export function uploadOf(value: unknown): Content | undefined {
   const { originalname, mimetype, buffer, stream } = (value ?? {}) as Partial<ReceivedFile>;
   if (typeof originalname !== 'string') return contentOf(value);
@@ -102,7 +102,7 @@ export class OutgoingBody extends Readable {
     );
     const size = sizes.reduce((sum, each) => sum + each, 0);
     this.size = Number.isNaN(size) ? undefined : size;
-    // The call reports a failure, which may come before anybody reads.
+    // A stream may fail before anything reads it. The call reports that, so it must not crash.
     for (const piece of [this, ...pieces])
       if (piece instanceof Readable) piece.on('error', () => {});
   }
@@ -132,7 +132,7 @@ export class OutgoingBody extends Readable {
   }
 }
 
-/** Bytes that are all at hand stay bytes, so that the request can be sent again. */
+/** Returns bytes instead of a stream where it can, so that the request can be retried. */
 export function bodyFrom(pieces: readonly Piece[]): Uint8Array | OutgoingBody {
   if (!pieces.every((piece) => piece instanceof Uint8Array)) return new OutgoingBody(pieces);
   return pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces);

@@ -32,7 +32,7 @@ interface Part extends Content {
 
 export const SPENT = 'is a stream that has already been read or closed; pass a new one';
 
-/** As browsers do it. */
+/** Escapes quotes and line breaks as browsers do. */
 const quoted = (name: string): string => `"${name.replace(/["\r\n]/g, encodeURIComponent)}"`;
 
 function headOf(method: MethodDescriptor, { field, name, type }: Part): string {

@@ -58,7 +58,7 @@ function variableWriter(method: MethodDescriptor, path: PathTemplate, index: num
   const separators = separatorsAround(path, index);
 
   const segment = (text: string): string => {
-    // URL parsers drop or resolve these, encoded or not, so another route would be called.
+    // URL parsers drop or resolve these segments, even encoded, so another route would be called.
     if (text === '' || text === '.' || text === '..') {
       const problem = `${wildcard ? 'has the segment' : 'is'} "${text}", which a path cannot hold`;
       throw invalidArgument(method, label, `${problem}; pass another value, or use @Query`);

@@ -13,7 +13,7 @@ export function codingsOf({ headers }: Pick<ProxyResponse, 'headers'>): string[]
     .toLowerCase()
     .split(/[\s,]+/)
     .filter((coding) => !/^(identity|none|utf-?8|binary|)$/.test(coding));
-  // Each one takes memory, so a long list counts as one that is not known.
+  // Each decompressor takes memory, so a long list is treated as one unknown coding.
   return codings.length > MAX_CODINGS ? [codings.join(', ').slice(0, 80)] : codings.reverse();
 }
 

@@ -49,7 +49,7 @@ function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step 
 
 function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step | undefined {
   if (!unwrap) return undefined;
-  // `Promise<void>` leaves no trace at run time, so the verb has to say where no result is likely.
+  // `Promise<void>` leaves no trace at run time, so guess from the verb whether there is a result.
   const mayBeVoid = !method.returns && !['GET', 'QUERY', 'SEARCH'].includes(method.verb);
   const isEmpty = (body: unknown): boolean => hasFields(body) && Object.keys(body).length === 0;
   const found = (body: unknown): string =>
@@ -182,7 +182,8 @@ export function createDecoder(method: MethodDescriptor, options: MergedOptions):
     streaming: answer !== 'value' && answer !== 'bytes',
     decode(response, request, whole) {
       if (isSuccess(response)) return success(response, request);
-      // Whoever turns redirects off and asks for the response wants to see them.
+      // With redirects off, `@Redirect()` methods and `withResponse` get the redirect, not an
+      // error.
       if (response.status < 400 && options.maxRedirects === 0) {
         if (method.redirects)
           return { url: headerOf(response, 'location'), statusCode: response.status };

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 
-/** Strings are matched too, so that digits inside one are passed over. */
+/** Matches strings as well as numbers, so that digits inside a string are skipped. */
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:[.eE][\d.eE+-]*)?/g;
 
 /** Like `JSON.parse`, but an integer that a number would round becomes a bigint. */
 function parseExactly(text: string): unknown {
-  // First as it is, so that what is wrong with it is reported at the right place.
+  // Parse the original first, so that a syntax error has the right position.
   const rounded: unknown = JSON.parse(text);
   if (!/(?:^|[:,[])\s*-?\d{16}/.test(text)) return rounded;
   const mark = randomUUID();
@@ -18,6 +18,6 @@ function parseExactly(text: string): unknown {
   );
 }
 
-/** Only `@Returns` can say that an integer is a bigint. Its reviver rounds the others again. */
+/** Keeps long integers only with `@Returns`, whose reviver rounds those that are no bigint. */
 export const jsonParser = ({ returns }: MethodDescriptor): ((text: string) => unknown) =>
   returns ? parseExactly : JSON.parse;

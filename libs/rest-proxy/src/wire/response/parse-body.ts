@@ -120,7 +120,7 @@ export function bodyParser(
   }
 
   return (response) => {
-    // It must have no content, which only newer versions of Fastify see to.
+    // A 205 must have no body, but older versions of Fastify send one.
     if (response.status === 205) response = { ...response, body: undefined };
     const contentType = headerOf(response, 'content-type') ?? '';
     const hint = headerOf(response, RESULT_HEADER);

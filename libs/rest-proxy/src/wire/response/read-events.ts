@@ -21,7 +21,7 @@ function dataOf(text: string, parse: (text: string) => unknown): string | object
   }
 }
 
-/** The HTML standard has an event stream in UTF-8, whatever its header says, and never fail on it. */
+/** Lenient UTF-8, whatever the header says, as the HTML standard requires for event streams. */
 function utf8Reader(): (bytes?: Uint8Array) => string {
   const decoder = new TextDecoder();
   return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined });

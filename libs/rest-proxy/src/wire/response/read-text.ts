@@ -5,7 +5,7 @@ import { charsetOf } from '../../protocol/media-type.js';
 /** Its message completes "the answer ...". */
 export class UnreadableText extends Error {}
 
-/** What the first bytes show. A byte-order mark outranks the header, as it does in browsers. */
+/** The encoding that the first bytes reveal. As in browsers, it outranks the header's charset. */
 export function evidentEncoding(bytes: Uint8Array): string | undefined {
   // By index, since an iterator over bytes is slow.
   const { 0: a, 1: b, 2: c, 3: d } = bytes;
@@ -61,7 +61,7 @@ export function readText(response: ProxyResponse, keepMark = false): string {
   return read(bytes) + read();
 }
 
-/** For a body that matters more than a few wrong characters in it. */
+/** Like `readText`, but it accepts a few wrong characters instead of throwing. */
 export function readTextLeniently(response: ProxyResponse): string {
   try {
     return readText(response);

@@ -29,7 +29,7 @@ export function collect(body: Readable, call: Call): Promise<Buffer> {
 export async function decompress(response: ProxyResponse, call: Call): Promise<ProxyResponse> {
   const plain = openStream(response, call);
   const body = await collect(plain.body, call).catch((error: unknown) => {
-    // The status is the news.
+    // For an error response the status matters most, so an unreadable body is dropped.
     if (response.status >= 400 && error instanceof InvalidResponseException) return undefined;
     throw error;
   });

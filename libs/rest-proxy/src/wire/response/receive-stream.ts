@@ -16,7 +16,7 @@ export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreach
 class ReceivedBody extends PassThrough {
   #failure: Error | undefined;
 
-  /** `destroy` alone would drop what has arrived and is not yet read. */
+  /** Fails once the buffered data has been read. `destroy` would drop that data. */
   failAtEnd(error: Error): void {
     this.#failure ??= error;
     this.#failIfRead();
@@ -90,7 +90,7 @@ export async function* textPieces(
   try {
     read?.();
   } catch {
-    // Half a character: its reader finds an unfinished line.
+    // The stream ended inside a character. This makes the reader see an unfinished line.
     yield '\ufffd';
   }
 }

@@ -32,7 +32,7 @@ const BY_STATUS: Readonly<Record<number, ErrorClass>> = {
   505: nest.HttpVersionNotSupportedException,
 };
 
-/** The status is the news, so a body that cannot be parsed or decoded is kept as text. */
+/** An error's body. One that cannot be parsed is kept as text, so that the status is not lost. */
 export function errorBody(response: ProxyResponse, { url, call }: ProxyRequest): unknown {
   let text = readTextLeniently(response);
   // "Cannot GET /path?token=..." would put the query into every log of this error.
