@@ -20,7 +20,6 @@ import {
   withResponse,
 } from 'nestjs-rest-proxy';
 import { undiciTransport } from 'nestjs-rest-proxy/undici';
-import undici from 'undici/package.json' with { type: 'json' };
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { failureOf } from '../support/apps.js';
 import {
@@ -222,13 +221,30 @@ describe.each([
         'HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\nX-A: 1\r\nX-A: 2\r\n' +
           'Set-Cookie: a=1\r\nX-Name: caf\xe9\r\nETag: a\r\nETag: b\r\n\r\nuntil the close',
       );
-      // The oldest undici reads a header's value as UTF-8.
-      const name = transportName === 'undici' && undici.version === '7.0.0' ? 'caf\ufffd' : 'café';
       expect(await withResponse(clientOf(url)).get()).toEqual({
         status: 200,
-        headers: { 'x-a': '1, 2', 'set-cookie': ['a=1'], 'x-name': name, etag: 'a' },
+        headers: { 'x-a': '1, 2', 'set-cookie': ['a=1'], 'x-name': 'café', etag: 'a' },
         body: 'until the close',
       });
+    });
+
+    it("gives each answer its own headers, however like the last one's", async () => {
+      const answers = [
+        { 'x-a': 'one', 'x-b': 'two', 'set-cookie': ['a=1'] },
+        { 'x-a': 'onf', 'x-c': 'two', 'set-cookie': ['a=1', 'b=2'] },
+        { 'x-c': 'tw' },
+        { 'x-a': 'one', constructor: '', 'set-cookie': ['a=1'] },
+      ];
+      const left = [...answers];
+      const { url } = await serve((_request, response) => {
+        response.sendDate = false;
+        response.writeHead(204, left.shift()).end();
+      });
+      const client = withResponse(clientOf(url));
+      for (const sent of answers) {
+        const { connection: _c, 'keep-alive': _k, ...headers } = (await client.get()).headers;
+        expect(headers).toEqual(sent);
+      }
     });
 
     it.each([

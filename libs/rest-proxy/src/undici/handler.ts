@@ -4,7 +4,7 @@ import { networkError, refusedTunnel } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import type { Transfer } from '../remote/transfer.js';
 
-type Controller = Dispatcher.DispatchController;
+export type Flow = Pick<Dispatcher.DispatchController, 'pause' | 'resume'>;
 
 /** Node's names for undici's errors, so that the choice of transport does not show in a failure. */
 const NODE_CODES: Readonly<Record<string, string>> = {
@@ -51,11 +51,11 @@ export class Handler implements Dispatcher.DispatchHandler {
     this.#sent = true;
   }
 
-  onResponseStart(controller: Controller, status: number, headers: ResponseHeaders): void {
+  onResponseStart(controller: Flow, status: number, headers: ResponseHeaders): void {
     if (status >= 200) this.transfer.begin(status, asNodeWould(headers), controller);
   }
 
-  onResponseData(controller: Controller, chunk: Buffer): void {
+  onResponseData(controller: Flow, chunk: Buffer): void {
     if (!this.transfer.receive(chunk)) controller.pause();
   }
 
@@ -63,7 +63,7 @@ export class Handler implements Dispatcher.DispatchHandler {
     this.transfer.end(true);
   }
 
-  onResponseError(_controller: Controller, error: NodeJS.ErrnoException): void {
+  onResponseError(_controller: Flow, error: NodeJS.ErrnoException): void {
     const { transfer } = this;
     // A 304 may state the length of the body that it leaves out, which undici then misses.
     if (transfer.status === 304 || transfer.status === 204) return transfer.end(false);

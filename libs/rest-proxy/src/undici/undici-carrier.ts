@@ -1,9 +1,14 @@
+import * as undici from 'undici';
 import { buildConnector, Client, ProxyAgent, type Dispatcher } from 'undici';
 import { networkError } from '../call/errors/network-error.js';
 import type { Carrier } from '../remote/lane.js';
 import type { Route } from '../remote/route.js';
 import type { Transfer } from '../remote/transfer.js';
 import { Handler } from './handler.js';
+import { HeaderReader, RawHandler } from './raw-handler.js';
+
+/** undici 8 has dropped the older handlers, and offers this class in their place. */
+const TAKES_RAW_HANDLERS = !('Dispatcher1Wrapper' in undici);
 
 /** The call's own timeout rules. */
 const OPTIONS = { headersTimeout: 0, bodyTimeout: 0, allowH2: false };
@@ -23,6 +28,7 @@ export class UndiciCarrier implements Carrier {
   /** The latest is used first, so that the ones a burst left behind run out. */
   readonly #idle: Connection[] = [];
   readonly #origin: string;
+  readonly #reader = TAKES_RAW_HANDLERS ? new HeaderReader() : undefined;
 
   constructor(private readonly route: Route) {
     this.#origin = (route.forwarder?.url ?? route.url).origin;
@@ -34,7 +40,11 @@ export class UndiciCarrier implements Carrier {
     connection.transfer = transfer;
     transfer.release = connection.release;
     const options = { origin: this.#origin, method: request.method, path, headers, body };
-    connection.dispatcher.dispatch(options, new Handler(transfer));
+    const handler = new Handler(transfer);
+    connection.dispatcher.dispatch(
+      options,
+      this.#reader ? new RawHandler(handler, this.#reader) : handler,
+    );
   }
 
   close(): Promise<unknown> {

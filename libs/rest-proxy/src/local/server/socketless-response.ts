@@ -36,12 +36,19 @@ export type ResponseClass = new (
 const SINGLE =
   /^(age|authorization|content-(length|type)|etag|expires|last-modified|location|retry-after|server)$/;
 
+let date = { second: NaN, text: '' };
+
+function currentDate(): string {
+  const second = Math.floor(Date.now() / 1000);
+  if (second !== date.second) date = { second, text: new Date(second * 1000).toUTCString() };
+  return date.text;
+}
+
 /** The headers as a client would read them. */
 function received(response: ServerResponse): ResponseHeaders {
-  const headers: ResponseHeaders = response.sendDate ? { date: new Date().toUTCString() } : {};
-  const given = response.getHeaders();
-  for (const name in given) {
-    const value = given[name]!;
+  const headers: ResponseHeaders = response.sendDate ? { date: currentDate() } : {};
+  for (const name of response.getHeaderNames()) {
+    const value = response.getHeader(name)!;
     if (!Array.isArray(value) && name !== 'set-cookie') {
       headers[name] = String(value).trim();
       continue;
