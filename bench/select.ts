@@ -24,7 +24,7 @@ function forSmoke(benchCase: Case): Case {
 }
 
 /** One process of each entry runs under valgrind: the server if the case is about it, else the caller. */
-function forCount(benchCase: Case, { sets = 1, rounds = 5 }: Settings): Case {
+function forCount(benchCase: Case, { sets = 1, rounds = 7 }: Settings): Case {
   const entries = benchCase.entries.map((entry) =>
     benchCase.cpuOf === 'server'
       ? { ...entry, server: { ...entry.server!, counted: true } }

@@ -38,7 +38,7 @@ export async function start(options: Options): Promise<Subject> {
     platform,
     inject: [options.batch ? BatchedItemApi : ItemApi, ...contracts],
     imports: [
-      RestProxyModule.forRoot({ baseUrl: url, keepTypes, ...settings }),
+      RestProxyModule.forRoot({ baseUrl: url, ...(keepTypes && { keepTypes }), ...settings }),
       ...(usual ? [usual.MiddlewareModule] : []),
     ],
     controllers: [...controllers, ...own, ...(inRequest ? [WorkController] : [])],

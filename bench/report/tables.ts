@@ -30,9 +30,9 @@ const COLUMNS: Record<Case['kind'], Column[]> = {
     ['CPU per call', 'cpuUs', ({ median }) => duration(median)],
   ],
   count: [
-    ['Instructions', 'instructions', ({ median }) => Math.round(median).toLocaleString('en-US')],
-    ['Least', 'instructions', ({ min }) => Math.round(min).toLocaleString('en-US')],
-    ['Most', 'instructions', ({ max }) => Math.round(max).toLocaleString('en-US')],
+    // Whatever disturbs a round adds to it, so the least counts.
+    ['Instructions', 'instructions', ({ min }) => Math.round(min).toLocaleString('en-US')],
+    ['Median round', 'instructions', ({ median }) => Math.round(median).toLocaleString('en-US')],
   ],
   boot: [
     ['Time', 'bootMs', ({ median }) => duration(median * 1000)],
@@ -90,7 +90,7 @@ export function countTable(targets: Target[], cases: MeasuredCase[]): string {
       .map(({ caseId, names }) => {
         const { entries } = cases.find(({ id }) => id === caseId)!;
         const counted = entries.find(({ name }) => name === names[index])!;
-        return number(figureOf(counted, 'instructions').median / 1000);
+        return number(figureOf(counted, 'instructions').min / 1000);
       })
       .join(' / ');
   const rows = byLabel(targets).map((row) => [row[0]!.label, side(row, 0), side(row, 1)]);

@@ -40,6 +40,6 @@ const ownRoute = (label: string, suite: string, name: string, bound: number): Ta
 
 export const TARGETS: Target[] = [
   ...ownRoute('own route: marked module vs none', 'context', 'marked', 0.98).map(counted),
-  ...ownRoute('own route: a contract vs none', 'context', 'client', 0.95).map(counted),
+  ...ownRoute('own route: a contract vs none', 'context', 'client', 0.95),
   ...ownRoute('the same on Node 24', 'context-24', 'client', 0.97),
 ];

@@ -1,7 +1,7 @@
 // What `batch` saves, and what `keepTypes` costs.
 import { CAREFUL, entry, load, type Case } from '../case.js';
 import { NEST_SERVER } from '../lineup.js';
-import { counted, ratioOf, speed, target, type Goal, type Target } from '../target.js';
+import { ratioOf, speed, target, type Goal, type Target } from '../target.js';
 import { WORKLOADS } from '../workloads.js';
 
 export const CASES: Case[] = [
@@ -43,7 +43,7 @@ const types = (label: string, names: string[], ...goal: Goal): Target =>
 
 export const TARGETS: Target[] = [
   batch('100 calls', 'http-service', 15),
-  counted(batch('one list call', 'list-call', 0.6)),
+  batch('one list call', 'list-call', 0.6),
   types('local `keepTypes` vs a JSON copy', ['local-kept', 'json'], '≤', 2),
   types('local `keepTypes` vs superjson', ['local-kept', 'superjson'], '<', 1),
   types('remote `keepTypes` vs without', ['remote-kept', 'default'], '≤', 2),

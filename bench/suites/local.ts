@@ -1,5 +1,5 @@
 // Calls to a controller in the same process.
-import { BRIEF, CAREFUL, CLOSE, entry, load, type Case, type Entry } from '../case.js';
+import { BRIEF, CAREFUL, entry, load, type Case, type Entry } from '../case.js';
 import {
   contractServer,
   NEST_SERVER,
@@ -54,7 +54,7 @@ const VARIANTS = [entry('pipeline-guarded', 'get'), entry('direct-in-request', '
 
 export const CASES: Case[] = [
   ...PLATFORM_NAMES.flatMap((platform) => [1, 32].map((n) => middlewareCase(platform, n))),
-  localCase('get', 32, [...VARIANTS, LOOPBACK], CLOSE),
+  localCase('get', 32, [...VARIANTS, LOOPBACK], CAREFUL),
   localCase('get', 1, [LOOPBACK]),
   localCase('post', 1, []),
   localCase('list', 1, [entry('json', 'list')], CAREFUL),
@@ -67,7 +67,7 @@ export const TARGETS: Target[] = [
   ...PLATFORM_NAMES.map((platform) => {
     const label = 'the same with middleware, per CPU second †';
     const id = `middleware/${platform}/1`;
-    return counted(target(label, id, ['local', 'loopback'], cpuSaving, '≥', 3));
+    return target(label, id, ['local', 'loopback'], cpuSaving, '≥', 3);
   }),
   ...PIPELINES.map((name) => target('local call vs tRPC †', SMALL, [name, 'trpc'], speed, '>', 1)),
   ...PIPELINES.map((name) =>

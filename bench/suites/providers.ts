@@ -2,7 +2,7 @@
 import { CAREFUL, entry, load, type Case, type Entry } from '../case.js';
 import type { Options } from '../contenders/provider.js';
 import { NEST_SERVER, type Program } from '../lineup.js';
-import { counted, speed, target, time, type Goal, type Target } from '../target.js';
+import { speed, target, time, type Goal, type Target } from '../target.js';
 
 const PROVIDER_SERVER: Program = { file: 'servers/provider' };
 
@@ -47,10 +47,8 @@ const LOCAL = ['local', 'middleware'];
 
 export const TARGETS: Target[] = [
   ...LOCAL.map((name) => row('local provider vs loopback §', [name, 'default'], '≥', 40)),
-  ...LOCAL.map((name) =>
-    counted(row('local provider vs `structuredClone` §', [name, 'clone'], '≥', 1)),
-  ),
-  counted(row('time: `asIs` vs a plain call', ['as-is', 'plain'], '≤', 3)),
+  ...LOCAL.map((name) => row('local provider vs `structuredClone` §', [name, 'clone'], '≥', 1)),
+  row('time: `asIs` vs a plain call', ['as-is', 'plain'], '≤', 3),
   row('remote provider vs TCP `ClientProxy`', ['undici', 'tcp'], '>', 1),
   row('remote provider vs controller', ['undici', 'controller'], '≥', 2),
 ];

@@ -10,7 +10,7 @@ const SERVERS = { minimal: MINIMAL_SERVER, nest: NEST_SERVER };
 const TIMING: Record<string, typeof BRIEF> = {
   'minimal/get/32': CLOSE,
   'nest/get/32': CAREFUL,
-  'minimal/list/1': CLOSE,
+  'minimal/list/1': CAREFUL,
 };
 
 function remoteCase(server: keyof typeof SERVERS, workload: WorkloadName, inFlight: number): Case {
