@@ -63,7 +63,8 @@ class InvoiceController {
     return { body };
   }
   @All('upload') async upload(@Req() request) {
-    const bytes = Buffer.concat(await raw(request).toArray());
+    state.upload = raw(request).toArray();
+    const bytes = Buffer.concat(await state.upload);
     return { digest: sha(bytes), trailers: raw(request).trailers };
   }
   @Get('file') file() {
@@ -141,7 +142,9 @@ describe.each(PLATFORMS)('the answers of a split app on %s', (platform) => {
     platform,
     imports: [BillingModule, ThrottlerModule.forRoot([{ limit: 1000, ttl: 60_000 }])],
     providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
+    // A route that never reads its body does not learn that its client has left.
     nest: { rawBody: true, forceCloseConnections: true },
+    fastify: { forceCloseConnections: true },
     setup(app) {
       app.enableCors({ origin: 'https://app.test', credentials: true });
       if (platform === 'fastify')
@@ -203,6 +206,19 @@ describe.each(PLATFORMS)('the answers of a split app on %s', (platform) => {
     expect(untimed(after)).toEqual(untimed(before));
     expect([after.status, by]).toEqual([status, 'billing']);
     expect(apps.main.seen).toEqual([]);
+  });
+
+  it('a body that is refused while it is still being sent', async () => {
+    const headers = { 'content-type': 'application/json', 'content-length': 2 * MIB };
+    const { request, response } = open(apps.main.url, '/invoices/echo', {
+      method: 'POST',
+      headers,
+    });
+    request.write(Buffer.alloc(MIB, ' '));
+    // Express reads a body to its end before it refuses it.
+    if (platform === 'express') request.end(Buffer.alloc(MIB, ' '));
+    expect((await response).statusCode).toBe(413);
+    request.destroy();
   });
 
   it('a CORS preflight', async () => {
@@ -333,6 +349,17 @@ describe.each(PLATFORMS)('the answers of a split app on %s', (platform) => {
       BYTES,
     );
     expect(JSON.parse(upload.text).digest).toBe(sha(BYTES));
+
+    state.upload = undefined;
+    const cut = session.request({
+      ':path': '/invoices/upload',
+      ':method': 'POST',
+      'content-type': 'image/png',
+    });
+    cut.on('error', () => {}).write('half');
+    await vi.waitFor(() => expect(state.upload).toBeDefined(), 10_000);
+    cut.destroy(new Error('gone'));
+    await expect(state.upload).rejects.toThrow('aborted');
 
     const injected = await apps.main.app.inject({
       method: 'POST',

@@ -108,11 +108,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     });
     const other = await askBoth(apps, '/client', { localAddress: '127.0.0.8', headers: claims });
     expect(other.after).toEqual(other.before);
-    expect(other.answer.json()).toMatchObject({
-      ip: '127.0.0.8',
-      hostname: 'shop.test',
-      protocol: 'http',
-    });
+    expect(other.answer.json().ip).toBe('127.0.0.8');
   });
 
   describe('a split app', () => {

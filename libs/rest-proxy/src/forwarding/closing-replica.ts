@@ -22,6 +22,16 @@ export const isUnread = ({ status, message, headers }: ResponseHead): boolean =>
   message === MESSAGE &&
   headers.some((name) => name.toLowerCase() === FORWARDED_HEADER);
 
+/**
+ * Node closes a connection as soon as an answer with `connection: close` is out. While a body is
+ * still arriving that causes a reset, in which the main process may lose the answer, such as a 413.
+ */
+function closeGently(this: Socket): void {
+  this.end();
+  const timer = realTimers.setTimeout(() => this.destroy(), LONGEST_WAIT).unref();
+  this.once('close', () => realTimers.clearTimeout(timer));
+}
+
 export class ClosingReplica {
   /** The connections that have brought a forwarded request, each with its latest answer. */
   readonly #connections = new Map<Socket, ServerResponse>();
@@ -31,8 +41,9 @@ export class ClosingReplica {
   /** Call it with the real socket of each request that has a valid signature. */
   watch(socket: Socket, response: ServerResponse): void {
     this.#latest = realTimers.now();
-    if (!this.#connections.has(socket))
-      socket.once('close', () => this.#connections.delete(socket));
+    if (!this.#connections.has(socket)) {
+      socket.once('close', () => this.#connections.delete(socket)).destroySoon = closeGently;
+    }
     this.#connections.set(socket, response);
   }
 
@@ -42,7 +53,7 @@ export class ClosingReplica {
     const { socket } = response;
     if (!socket || !this.#connections.has(socket)) return false;
     this.#connections.set(socket, response);
-    if (!this.#closing) return false;
+    if (!this.#closing && !socket.writableEnded) return false;
     request.resume();
     if (!socket.writableEnded) response.writeHead(503, MESSAGE, HEADERS).end();
     return true;

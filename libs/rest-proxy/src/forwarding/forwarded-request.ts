@@ -143,6 +143,8 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
     );
     this.upstream.answered();
     this.#keepAlive = head.keepAlive;
+    // The service refuses the rest of the body, so this process need not read it either.
+    if (head.closes && this.#body?.ended === false) this.response.shouldKeepAlive = false;
     writeAnswerHead(request, this.response, head);
     this.#unflushed = true;
   }

@@ -163,7 +163,8 @@ export class Forwarding {
       writeError(response, 508, problem);
       return true;
     }
-    const read = request.readableDidRead && framingOf(request) !== 'none';
+    const read =
+      (request.readableDidRead || request.readableEnded) && framingOf(request) !== 'none';
     const body = read ? parsedBody(request) : undefined;
     if (read && !body) {
       const problem = `A request for ${name} cannot be forwarded, as middleware has read its body`;

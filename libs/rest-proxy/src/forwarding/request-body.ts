@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { realTimers } from '../call/real-timers.js';
-import { fieldLine } from './request-head.js';
+import { headerProblem } from '../protocol/header-syntax.js';
 import { pairsOf } from './write-answer.js';
 
 /** So much of a body is kept, for the case that a closing replica does not take the request. */
@@ -81,13 +81,15 @@ export class RequestBody {
   };
 
   readonly #onEnd = (): void => {
+    // On HTTP/2, a body that was cut short ends too, and must not pass for whole.
+    if (this.request.aborted) return;
     this.ended = true;
     if (!this.#socket) return;
     this.#writeHead();
     if (!this.chunked) return;
-    const trailers = pairsOf(this.request.rawTrailers ?? []).map(([name, value]) =>
-      fieldLine(name, value),
-    );
+    const trailers = pairsOf(this.request.rawTrailers ?? [])
+      .filter(([name, value]) => !headerProblem(name, value))
+      .map(([name, value]) => `${name}: ${value}\r\n`);
     this.#socket.write(`0\r\n${trailers.join('')}\r\n`, 'latin1');
   };
 }
@@ -100,6 +102,7 @@ export function parsedBody(
   request: IncomingMessage & { rawBody?: unknown; body?: unknown },
 ): Buffer | undefined {
   const { rawBody, body, headers } = request;
+  if (!request.readableDidRead) return Buffer.alloc(0);
   const bytes = [rawBody, body].find(Buffer.isBuffer);
   const json = /^application\/([^;]+\+)?json\s*(;\s*charset="?utf-8"?\s*)?$/i.test(
     headers['content-type'] ?? '',

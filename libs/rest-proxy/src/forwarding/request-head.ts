@@ -39,7 +39,7 @@ const headersOf = ({ rawHeaders, headers }: IncomingMessage): string[] =>
 /** Node's parser lets none of these through, but not every request has passed it. */
 const LINE_BREAK = /[\r\n\0]/;
 
-export function fieldLine(name: string, value: string): string {
+function fieldLine(name: string, value: string): string {
   if (LINE_BREAK.test(name) || LINE_BREAK.test(value)) throw new Error('a header has a line break');
   return `${name}: ${value}\r\n`;
 }

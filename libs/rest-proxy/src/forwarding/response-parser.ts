@@ -10,6 +10,8 @@ export interface ResponseHead {
   readonly headers: string[];
   /** The milliseconds for which the server keeps an idle connection, if it says. */
   readonly keepAlive: number | undefined;
+  /** The server closes the connection after this answer. */
+  readonly closes: boolean;
 }
 
 export interface ResponseListener {
@@ -132,12 +134,13 @@ export class ResponseParser {
     if (status === 101) throw invalid('a change of protocol that nobody asked for');
     headers = withoutListed(headers, connection, isLength);
     const empty = this.bodiless || status === 204 || status === 304 || Number(length) === 0;
+    const closes = text[7] === '0' || connection.includes('close');
     if (status >= 200) {
-      this.#reusable = text[7] === '1' && !connection.includes('close');
+      this.#reusable = !closes;
       this.#remaining = Number(length);
       this.#state = chunked ? 'size' : length === undefined ? 'until-close' : 'body';
     }
-    this.listener.onHead({ status, message: lines[0]!.slice(13), headers, keepAlive });
+    this.listener.onHead({ status, message: lines[0]!.slice(13), headers, keepAlive, closes });
     return status >= 200 && empty;
   }
 

@@ -1,10 +1,11 @@
-import { once } from 'node:events';
-import { connect, createServer, type Socket } from 'node:net';
+import { createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { All, Controller, Get, Module, Req } from '@nestjs/common';
 import fc from 'fast-check';
-import { Proxyable, ServiceMap } from 'nestjs-rest-proxy';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { ServiceMap } from 'nestjs-rest-proxy';
+import { describe, expect, it, vi } from 'vitest';
+import { imports, kept, mainFor, post } from '../forwarding/small-app.js';
+import { open, send, startBilling, startProcess } from '../forwarding/split.js';
+import { failureOf, PLATFORMS } from '../support/apps.js';
 import {
   hasOpenssl,
   listening,
@@ -13,57 +14,7 @@ import {
   serveProxy,
   serveText,
   stoppedUrl,
-} from '../network/servers.js';
-import { failureOf, moduleOf, PLATFORMS } from '../support/apps.js';
-import { billingAt, open, send, startBilling, startProcess } from './split.js';
-
-const ran: unknown[] = [];
-
-@Controller('bills')
-class BillController {
-  @All() handle(@Req() { body, socket, protocol }) {
-    ran.push(body?.id);
-    return { protocol, authorized: socket.authorized };
-  }
-}
-
-@Proxyable('billing')
-@Module({ controllers: [BillController] })
-class BillingModule {}
-
-@Controller('search')
-class SearchController {
-  @Get() who(@Req() { ip }) {
-    return { ip };
-  }
-}
-
-@Proxyable('search')
-@Module({ controllers: [SearchController] })
-class SearchModule {}
-
-@Controller('own')
-class OwnController {
-  @Get() get() {
-    return 'own';
-  }
-}
-
-const imports = [BillingModule, SearchModule, moduleOf({ controllers: [OwnController] })];
-const post = (id) => ({
-  method: 'POST',
-  headers: { 'content-type': 'application/json' },
-  body: JSON.stringify({ id }),
-});
-
-async function kept(starting) {
-  const started = await starting;
-  onTestFinished(() => started.close());
-  return started;
-}
-
-const mainFor = (url, more = {}) =>
-  kept(startProcess('main', billingAt([url].flat().join()), { imports, ...more }));
+} from './servers.js';
 
 describe('a service that fails', () => {
   it.each(PLATFORMS)(
@@ -197,6 +148,15 @@ describe('connections', () => {
     expect((await staying.response).statusCode).toBe(502);
   });
 
+  it("take a URL that ends with the app's prefix", async () => {
+    const service = await serve();
+    const main = await mainFor(`${service.url}/gateway/api`, {
+      setup: (app) => app.setGlobalPrefix('api'),
+    });
+    await send(main.url, '/api/bills?a');
+    expect(service.requests.map(({ url }) => url)).toEqual(['/gateway/api/bills?a']);
+  });
+
   it('follow resolveUrl and setUrl', async () => {
     const [first, second] = [
       await serve((_, response) => response.end('1')),
@@ -230,113 +190,6 @@ describe('connections', () => {
       }
       expect(proxy.requests.map(({ method }) => method)).toEqual(['CONNECT']);
       expect((await send((await mainFor(url)).url, '/bills')).status).toBe(503);
-    },
-  );
-});
-
-describe.each(PLATFORMS)('several processes on %s', (platform) => {
-  const definition = { platform, imports };
-
-  it('lose no request, and run none twice, while a replica closes', async () => {
-    const replicas = [
-      await kept(startBilling(definition, 'a')),
-      await kept(startBilling(definition, 'b')),
-    ];
-    const main = await mainFor(
-      replicas.map(({ url }) => url),
-      { platform },
-    );
-    ran.length = 0;
-    let [next, closed] = [0, false];
-    const statuses = new Set();
-    const lane = async () => {
-      while (!closed) statuses.add((await send(main.url, '/bills', post(next++))).status);
-    };
-    const lanes = Promise.all(Array.from({ length: 8 }, lane));
-    await vi.waitFor(() => expect(replicas[0].seen.length).toBeGreaterThan(20), 10_000);
-    await replicas[0].close();
-    closed = true;
-    await lanes;
-    expect([...statuses]).toEqual([200]);
-    expect([ran.length, new Set(ran).size]).toEqual([next, next]);
-  });
-
-  it('send a request again that met the closing of an idle connection', async () => {
-    const [closing, other] = [
-      await kept(startBilling(definition, 'a')),
-      await kept(startBilling(definition, 'b')),
-    ];
-    // It holds back what the replica sends, as a slow network would.
-    let back: Socket;
-    const slow = await listening(
-      createServer({ allowHalfOpen: true }, (socket) => {
-        back = connect({
-          port: Number(new URL(closing.url).port),
-          host: '127.0.0.1',
-          allowHalfOpen: true,
-        });
-        socket.pipe(back.on('error', () => {})).pipe(socket);
-        socket.on('close', () => back.destroy());
-      }),
-    );
-    const main = await mainFor([slow.url, other.url], { platform });
-    while (closing.seen.length === 0) await send(main.url, '/bills');
-    back!.pause();
-    const closed = closing.close();
-    await vi.waitFor(() => expect(back.readableLength).toBeGreaterThan(0), 10_000);
-    ran.length = 0;
-    const [front] = slow.open;
-    void once(front!, 'data').then(() => back.resume());
-    let count = 0;
-    while (back!.isPaused() && !back!.destroyed && count < 50)
-      expect((await send(main.url, '/bills', post(count++))).headers['x-process']).toBe('b');
-    expect([count < 50, ran.length]).toEqual([true, count]);
-    await closed;
-  });
-
-  it("pass on a request for another service's route, with its client", async () => {
-    const search = await kept(startProcess('search', { REST_PROXY_SERVE: 'search' }, definition));
-    const billing = await kept(
-      startBilling(definition, 'billing', { REST_PROXY_SEARCH_URL: search.url }),
-    );
-    const variables = { REST_PROXY_SEARCH_URL: billing.url, REST_PROXY_SEARCH_PLACEMENT: 'remote' };
-    const answer = await send(billing.url, '/search', { localAddress: '127.0.0.9' });
-    expect([answer.headers['x-process'], answer.json()]).toEqual(['search', { ip: '127.0.0.9' }]);
-    // The URL is another service's, which is a mistake even though that one knows the way.
-    const main = await kept(startProcess('main', variables, definition));
-    expect((await send(main.url, '/search')).status).toBe(508);
-  });
-
-  it.each([
-    ['the same secret', {}],
-    ['different secrets', { REST_PROXY_SECRET: 'another-secret-another-secret-another' }],
-  ])('end a loop with a clear error, given %s', async (_name, variables) => {
-    const url = await stoppedUrl();
-    const first = await mainFor(url, { platform });
-    await kept(
-      startProcess(
-        'second',
-        { ...billingAt(first.url), ...variables },
-        { ...definition, port: Number(new URL(url).port) },
-      ),
-    );
-    const answer = await send(first.url, '/bills', post(1));
-    expect([answer.status, answer.json().message]).toEqual([
-      508,
-      expect.stringMatching(/does not serve it.*REST_PROXY_SERVE=billing/),
-    ]);
-  });
-
-  it.each([{ forward: false }, { services: { billing: { forward: false } } }])(
-    'forward nothing with %j',
-    async (options) => {
-      const service = await serve();
-      const main = await mainFor(service.url, { platform, options });
-      expect((await send(main.url, '/bills')).json()).toMatchObject({
-        statusCode: 404,
-        message: 'Cannot GET /bills',
-      });
-      expect(service.requests).toEqual([]);
     },
   );
 });
