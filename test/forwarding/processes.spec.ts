@@ -190,19 +190,29 @@ describe('a private part that has changed', () => {
     onTestFinished(() => void Object.defineProperty(owner, name, before));
   }
 
-  const layer = () =>
-    Object.getPrototypeOf((new ExpressAdapter().getInstance() as any).router.stack[0]);
+  /** Nest goes on using it, but no other instance has it. */
+  function hideHostFilter() {
+    const prototype: any = RouterExplorer.prototype;
+    const { applyHostFilter, explore } = prototype;
+    remove(prototype, 'applyHostFilter');
+    remove(prototype, 'explore');
+    prototype.explore = function (...args) {
+      if (args[2]) this.applyHostFilter = applyHostFilter;
+      return explore.apply(this, args);
+    };
+  }
+
+  function removeMatch() {
+    const app: any = new ExpressAdapter().getInstance();
+    remove(Object.getPrototypeOf(app.use(() => {}).router.stack[0]), 'match');
+  }
 
   it.each([
     ['fastify', 'fastify.hooks', rename],
     ['fastify', 'fastify.children', rename],
     ['fastify', 'fastify.serverBindings', rename],
-    [
-      'express',
-      'RouterExplorer.applyHostFilter',
-      () => remove(RouterExplorer.prototype, 'applyHostFilter'),
-    ],
-    ['express', 'Layer.match', () => remove(layer(), 'match')],
+    ['express', 'RouterExplorer.applyHostFilter', hideHostFilter],
+    ['express', 'Layer.match', removeMatch],
   ])('stops the boot on %s: %s', async (platform, part, change) => {
     const url = await stoppedUrl();
     change(part);
@@ -213,6 +223,6 @@ describe('a private part that has changed', () => {
     const main = await mainFor(await stoppedUrl(), { platform: 'fastify' });
     rename('fastify.context');
     expect((await send(main.url, '/bills')).status).toBe(500);
-    expect(main.logs.join()).toContain('relies on fastify.context');
+    expect(main.logs.join()).toMatch(/relies on .*fastify\.context/);
   });
 });
