@@ -27,6 +27,7 @@ const { Stage } = await import('./stage.js');
 const scenarios = await import('./scenarios.js');
 const { repeatedWrites } = await import('./repeated-writes.js');
 const { sigtermOn } = await import('./sigterm.js');
+const { forwardedRestarts } = await import('./forwarding.js');
 
 type Row = [
   fault: string,
@@ -45,6 +46,7 @@ const ROWS: Row[] = [
   ['POSTs with keys: kills, reloads', repeatedWrites, 'axios', 10_000, 300, 'nginx', 'postgresql'],
   ['SIGTERM to the caller, Express', sigtermOn('express'), 'axios', 2700, 300],
   ['SIGTERM to the caller, Fastify', sigtermOn('fastify'), 'undici', 2700, 300],
+  ['forwarding, rolling restart', forwardedRestarts, 'axios', 15_000, 3000],
   ['one replica 10 times slower', scenarios.slowReplica, 'axios', 6000, 1500],
   ['a tenth of calls fail', scenarios.longRun, 'undici', 1_000_000, 30_000],
 ];

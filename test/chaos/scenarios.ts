@@ -21,12 +21,12 @@ const mixed =
 const urlsOf = (replicas: Replica[]): string[] => replicas.map(({ url }) => url);
 const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);
 
-const noReadFailed = ({ failed, firstError: { read: firstError } }: Load): Finding => [
+export const noReadFailed = ({ failed, firstError: { read: firstError } }: Load): Finding => [
   `${failed.read} GETs failed${firstError ? ` (${firstError.message})` : ''}`,
   failed.read === 0,
 ];
 
-function noWriteTwice(ledger: Ledger, { failed }: Load): Finding {
+export function noWriteTwice(ledger: Ledger, { failed }: Load): Finding {
   const runs = ledger.lines();
   const twice = runs.length - new Set(runs).size;
   const text = `${twice} of ${runs.length} POSTs ran twice (${failed.write} failed)`;
