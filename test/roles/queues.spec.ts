@@ -164,8 +164,10 @@ for (const version of versionsOf('bull')) {
         expect((await invoices.client.pubsub('numsub', invoices.toKey('completed')))[1]).toBe(1),
       );
       jobs.push(await invoices.add({}));
-      const results = await Promise.all(jobs.map((job) => job.finished()));
-      expect(results).toEqual(['main', 'main', 'billing']);
+      const resultOf = async (job) => (await job.queue.getJob(job.id)).returnvalue;
+      await eventually(async () =>
+        expect(await Promise.all(jobs.map(resultOf))).toEqual(['main', 'main', 'billing']),
+      );
       await eventually(() => expect(heard.sort()).toEqual(['global in main', 'local in billing']));
     });
 

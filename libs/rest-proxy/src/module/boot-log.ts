@@ -93,6 +93,7 @@ export class BootLog {
   async write(entries: readonly ServiceMapEntry[], directory: Directory): Promise<void> {
     const isNew = (line: string): boolean => !this.#said.has(line) && Boolean(this.#said.add(line));
     const lines = [
+      ...(directory.providers?.layout.notices ?? []),
       ...forwardingLines(directory),
       ...entries.flatMap(placementLines),
       ...middlewareLines(entries),

@@ -19,6 +19,8 @@ import { describeProvider, notAsync } from './provider-descriptor.js';
 /** Test runners, loggers and serializers look for these on any object. */
 const PROBED = /^(toJSON|inspect|asymmetricMatch|nodeType|tagName|hasAttribute|[$@_].*)$/;
 
+const UNDECORATED = (): void => {};
+
 /** A provider's constructor or factory may make a call before the options of the app are known. */
 function earlyInvoker(
   layout: Layout,
@@ -94,9 +96,14 @@ function build(layout: Layout, callee: Callee, state: ClientState, discoverable:
   }
 
   // Methods are real functions of the client. Only other members come this far.
-  const others = new Proxy(Object.create(members) as object, {
-    get: (_target, key) =>
-      typeof key === 'string' && isHook(key) ? undefined : (local ? readLocal : readRemote)(key),
+  const others: object = new Proxy(Object.create(members) as object, {
+    get(_target, key, receiver): unknown {
+      // @nestjs/graphql reads each method from the prototype, and expects a function.
+      if (receiver === others && key !== 'constructor' && key in members) return UNDECORATED;
+      return typeof key === 'string' && isHook(key)
+        ? undefined
+        : (local ? readLocal : readRemote)(key);
+    },
     has: (target, key) =>
       !(typeof key === 'string' && isHook(key)) && key in (local ? instanceOf(callee) : target),
     set: (_target, key, value) =>

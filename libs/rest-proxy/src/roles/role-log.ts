@@ -1,12 +1,18 @@
-import { logger } from '../log/logger.js';
-import type { Layout } from '../services/layout.js';
+import { isLocal, type Layout } from '../services/layout.js';
 import type { AppWideParts, Part } from './app-wide/plan.js';
 
-/** Says what this process is. An app that is not split gets no line. */
-export function logRole(layout: Layout, parts: AppWideParts, notStarted: readonly string[]): void {
+/** Says what this process is. */
+export function roleLines(
+  layout: Layout,
+  parts: AppWideParts,
+  notStarted: readonly string[],
+): string[] {
   const { serve } = layout;
   const services = [...layout.services.values()];
-  const calls = services.filter(({ remote }) => remote).map(({ name }) => name);
+  const away = services.filter(({ remote }) => remote).map(({ name }) => name);
+  const calls = layout.callees
+    .filter((callee) => !isLocal(callee) && callee.callers.length > 0)
+    .map(({ service }) => service.name);
   const others = services.filter(({ name, remote }) => !remote && !serve?.has(name));
   const named = (list: readonly Part[]): string[] =>
     list.map(({ name, service }) => `${name} of ${service}`);
@@ -20,12 +26,15 @@ export function logRole(layout: Layout, parts: AppWideParts, notStarted: readonl
       others.map(({ name }) => name),
     ),
     ...line('it calls', calls),
+    ...line(
+      'other processes serve',
+      away.filter((name) => !calls.includes(name)),
+    ),
   ];
-  const lines = [
+  return [
     role.join('; '),
     ...line('Not started here:', notStarted),
     ...line('Also built here, since the whole app needs it:', named(parts.kept)),
     ...line('Not built here, since nothing here seems to use it:', named(parts.unused)),
   ];
-  for (const each of lines) logger.log(each);
 }

@@ -8,6 +8,7 @@ import { pointAlias } from '../nest/container/point-alias.js';
 import { behindAliases } from '../services/callees.js';
 import type { Layout, Service } from '../services/layout.js';
 import { isEnhancerAlias, KINDS } from './app-wide/kinds.js';
+import { hasConfigure } from './app-wide/middleware.js';
 import { AppWideParts } from './app-wide/plan.js';
 import {
   dropOptionProcessors,
@@ -18,8 +19,8 @@ import {
 import type { Role } from './jobs/role.js';
 import { holdSchedules, schedulesOf } from './jobs/schedules.js';
 import { Listeners, listenersOf } from './listeners.js';
-import { everythingIn, membersOf, nameOf } from './members.js';
-import { logRole } from './role-log.js';
+import { classOf, everythingIn, membersOf, nameOf } from './members.js';
+import { roleLines } from './role-log.js';
 
 /** The schedules and queue workers of a provider, by name. */
 export const jobsOf = (wrapper: InstanceWrapper): string[] => [
@@ -43,7 +44,7 @@ export class Roles implements Role {
   #parts!: AppWideParts;
 
   constructor(
-    private readonly layout: Layout,
+    readonly layout: Layout,
     readonly modules: readonly Module[],
   ) {
     const members = modules.flatMap(membersOf);
@@ -109,30 +110,36 @@ export class Roles implements Role {
 
   /** Once the classes are built, and before any of their hooks runs. */
   start(): void {
-    this.#checkFactories();
+    this.#checkInstances();
     this.#listeners.watchEmitters();
     if (!this.#isSplit) return;
     for (const [module, configure] of this.#parts.configures)
       Object.assign(module.instance, { configure });
     holdSchedules(this);
     holdWorkers(this);
-    logRole(this.layout, this.#parts, this.#jobsElsewhere);
+    this.layout.notices.unshift(...roleLines(this.layout, this.#parts, this.#jobsElsewhere));
   }
 
-  /** Only a process that runs a factory can see what it makes, so that one has to object. */
-  #checkFactories(): void {
+  /** Some things show only on an instance, so the process that builds it has to object. */
+  #checkInstances(): void {
     const { serve, warnings } = this.layout;
     const problems: string[] = [];
-    for (const wrapper of this.#plainFactories) {
-      const service = this.#serviceOf(wrapper)!;
-      if (service.remote || !hasRemoteDuty(wrapper)) continue;
-      const { name } = wrapper.instance.constructor as Function;
-      const problem =
-        `${name}: it hears events or serves the whole app, but other processes cannot see that, ` +
-        `since a factory of the service "${service.name}" makes it under another token; write ` +
-        `"provide: ${name}"`;
-      if (serve?.has(service.name)) problems.push(problem);
+    const object = (wrapper: InstanceWrapper, what: string, fix: string): void => {
+      const { name: service, remote } = this.#serviceOf(wrapper)!;
+      if (remote) return;
+      const problem = `${what}, and processes in which the service "${service}" is remote cannot see that; ${fix}`;
+      if (serve?.has(service)) problems.push(problem);
       else warnings.push(`${problem}. A split would stop at boot`);
+    };
+    for (const wrapper of this.#plainFactories.filter(hasRemoteDuty)) {
+      const { name } = classOf(wrapper)!;
+      const what = `${name}: it hears events or serves the whole app, but a factory makes it`;
+      object(wrapper, what, `write "provide: ${name}"`);
+    }
+    for (const module of this.modules.filter((each) => this.layout.serviceOf(each))) {
+      const self = module.providers.get(module.metatype)!;
+      if (!hasConfigure(module) && Object.hasOwn(Object(self.instance), 'configure'))
+        object(self, `${module.name}: its configure is a field`, 'make it a method');
     }
     throwIfAny(problems);
   }

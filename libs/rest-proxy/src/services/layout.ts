@@ -74,7 +74,8 @@ export class Layout {
   readonly arranged = new Set<Module>();
   /** What would stop the boot. Only an app in preview mode gets past them. */
   readonly problems: string[] = [];
-  /** For the boot log. */
+  /** For the boot log, which waits until the app has set its logger. */
+  readonly notices: string[] = [];
   readonly warnings: string[] = [];
   /** Repeats the app's events, for a constructor that asks a client before the binder exists. */
   readonly events = new RestProxyEvents();

@@ -1,4 +1,4 @@
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
 import { dependenciesOf } from '../../nest/container/dependencies.js';
 import { isExplorer } from '../../nest/container/filter-discovery.js';
@@ -49,7 +49,14 @@ const ENHANCERS = ['APP_GUARD', 'APP_INTERCEPTOR', 'APP_PIPE', 'APP_FILTER'].map
 export const isEnhancerAlias = (wrapper: InstanceWrapper): boolean =>
   wrapper.isAlias && ENHANCERS.some(({ is }) => is(wrapper));
 
-export const GATEWAY: Kind = { name: 'gateway', is: classHas(/^websockets:is_gateway$/) };
+/** What TypeORM's and MikroORM's subscribers have, and other classes hardly do. */
+const SUBSCRIBER_METHODS = ['listenTo', 'getSubscribedEntities', 'beforeInsert', 'afterInsert'];
+
+const injectsAny = (wrapper: InstanceWrapper, ...tokens: unknown[]): boolean =>
+  dependenciesOf(wrapper).some(({ token }) => tokens.includes(token));
+
+const hasAny = (wrapper: InstanceWrapper, methods: readonly string[]): boolean =>
+  methods.some((name) => hasMethod(classOf(wrapper), name));
 
 export const KINDS: readonly Kind[] = [
   ...ENHANCERS,
@@ -58,7 +65,7 @@ export const KINDS: readonly Kind[] = [
     is: (wrapper) => isPassports(wrapper) && hasMethod(classOf(wrapper), 'serializeUser'),
   },
   { name: 'Passport strategy', is: isPassports, isUsedBy: usesPassport, hasUnseenUsers: true },
-  GATEWAY,
+  { name: 'gateway', is: classHas(/^websockets:is_gateway$/) },
   { name: 'GraphQL provider', is: classHas(/^graphql:(resolver_|scalar_|plugin_)/) },
   {
     name: 'CQRS handler',
@@ -72,11 +79,22 @@ export const KINDS: readonly Kind[] = [
       'main.ts connects its transport in every process, so messages would arrive where it is ' +
       "not; move it to a common module, and let it call the service's exported providers",
   },
+  {
+    name: 'entity subscriber',
+    is: (wrapper) => !wrapper.inject && hasAny(wrapper, SUBSCRIBER_METHODS),
+    // Who writes its entities cannot be seen, and most often only the service does.
+    isUsedBy: () => false,
+    hasUnseenUsers: true,
+  },
+  {
+    name: 'hook on the server',
+    is: (wrapper) =>
+      injectsAny(wrapper, HttpAdapterHost, ApplicationConfig) &&
+      hasAny(wrapper, ['onModuleInit', 'onApplicationBootstrap']),
+    refusal: 'its hook may add routes, middleware or guards; move it to a common module',
+  },
 ];
 
 /** Whether a library's provider works on the whole app: it finds decorators, or adds routes. */
 export const reachesWholeApp = (wrapper: InstanceWrapper): boolean =>
-  isExplorer(wrapper) ||
-  dependenciesOf(wrapper).some(
-    ({ token }) => token === ModulesContainer || token === HttpAdapterHost,
-  );
+  isExplorer(wrapper) || injectsAny(wrapper, ModulesContainer, HttpAdapterHost);

@@ -1,4 +1,5 @@
 import { ApplicationConfig, DiscoveryModule, ModuleRef } from '@nestjs/core';
+import { read } from '../../contract/metadata.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import { isConfigurable } from '../../services/ownership.js';
 import { injectedBy } from '../members.js';
@@ -27,7 +28,14 @@ export interface Needs {
 export function isLibrary(module: Module, split: Split): boolean {
   const { isGlobal, metatype } = module;
   if (split.isMarked(module)) return false;
-  return isGlobal || metatype === DiscoveryModule || isConfigurable(metatype);
+  if (isGlobal || metatype === DiscoveryModule || isConfigurable(metatype)) return true;
+  // An inner module of a library, as GraphQLModule has.
+  return split.modules.some(
+    (outer) =>
+      !split.isMarked(outer) &&
+      isConfigurable(outer.metatype) &&
+      read<unknown[]>('imports', outer.metatype)?.includes(metatype),
+  );
 }
 
 const isNests = ({ token }: InstanceWrapper): boolean =>

@@ -73,6 +73,8 @@ export class AppWideParts {
       service,
       name: `${className === kind.name ? wrapper.host!.name : className} (${kind.name})`,
     };
+    // That of a library has been judged with its module.
+    if (kind.refusal && reachesWholeApp(wrapper) && isLibrary(wrapper.host!, split)) return;
     if (kind.refusal) return this.#refuse(part, kind.refusal);
 
     const own = [...chain].filter((each) => split.remoteServiceOf(each));

@@ -1,6 +1,5 @@
 import { filterDiscovery, isExplorer } from '../../nest/container/filter-discovery.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
-import { logger } from '../../log/logger.js';
 import {
   classMetadata,
   classOf,
@@ -91,7 +90,9 @@ export function dropOptionProcessors(role: Role): void {
     wrapper.metatype = (given: { processors?: unknown[] }, ...rest: unknown[]): unknown => {
       if (!given?.processors?.length) return createQueue(given, ...rest);
       const queue = String(token).slice(QUEUE_TOKEN.length);
-      logger.log(`Not started here: the processors in the options of the queue "${queue}"`);
+      role.layout.notices.push(
+        `Not started here: the processors in the options of the queue "${queue}"`,
+      );
       return createQueue({ ...given, processors: [] }, ...rest);
     };
   }

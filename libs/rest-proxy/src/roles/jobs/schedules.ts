@@ -158,9 +158,9 @@ function holdWhatConstructorsAdded(
   const names = jobs.map(([name]) => `"${name}"`).join(', ');
   if (!reaches(true)) {
     for (const [, job] of jobs) hold(job);
-    logger.log(`Not started here: ${names}, which a constructor adds`);
+    role.layout.notices.push(`Not started here: ${names}, which a constructor adds`);
   } else if (reaches(false)) {
-    logger.warn(
+    role.layout.warnings.push(
       `A constructor adds ${names} to SchedulerRegistry, so it is not known which process should ` +
         'run that, and each will; add it in onModuleInit()',
     );

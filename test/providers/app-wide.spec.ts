@@ -1,82 +1,29 @@
+import { Catch, Controller, Inject, Injectable, Module, Scope, SetMetadata } from '@nestjs/common';
 import {
-  Catch,
-  Controller,
-  Get,
-  Inject,
-  Injectable,
-  Module,
-  Param,
-  Req,
-  Scope,
-  UseGuards,
-} from '@nestjs/common';
-import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
+  APP_FILTER,
+  APP_GUARD,
+  APP_INTERCEPTOR,
+  APP_PIPE,
+  DiscoveryModule,
+  DiscoveryService,
+  HttpAdapterHost,
+  MetadataScanner,
+} from '@nestjs/core';
 import { JwtModule, JwtService } from '@nestjs/jwt';
-import { MessagePattern } from '@nestjs/microservices';
-import { AuthGuard, PassportModule, PassportStrategy } from '@nestjs/passport';
 import { Proxyable } from 'nestjs-rest-proxy';
-import passport from 'passport';
-import { ExtractJwt, Strategy } from 'passport-jwt';
 import { map } from 'rxjs';
 import { describe, expect, it } from 'vitest';
-import { failureOf, PLATFORMS } from '../support/apps.js';
-import { describeWith, load, roleModule, splitApp } from './roles.js';
-
-const built: string[] = [];
-
-@Injectable()
-class Sessions {
-  constructor(@Inject('role') readonly role) {
-    built.push(role);
-  }
-  async check(token) {
-    return token === 'good' ? `checked in ${this.role}` : undefined;
-  }
-}
-
-@Controller('pages')
-class Pages {
-  @Get() list(@Req() request) {
-    return { note: request.note ?? request.raw?.note };
-  }
-  @Get('broken') broken() {
-    throw new RangeError('broken');
-  }
-  @Get(':name') one(@Param('name') name) {
-    return { name };
-  }
-}
-
-@Controller('login')
-class Login {
-  @Get() form() {}
-}
-
-function authModule(metadata, Base: any = class {}) {
-  @Proxyable('auth')
-  @Module({
-    controllers: [Login],
-    ...metadata,
-    providers: [Sessions, ...(metadata.providers ?? [])],
-  })
-  class AuthModule extends Base {}
-  return AuthModule;
-}
-
-const split = (AuthModule, more: any = {}, services = ['auth']) =>
-  splitApp(services, (role) => ({
-    controllers: [Pages],
-    ...more,
-    imports: [roleModule(role), AuthModule, ...(more.imports ?? [])],
-  }));
-
-const get = async ({ url }, path, authorization = '') => {
-  const response = await fetch(url + path, { headers: { authorization } });
-  return [response.status, await response.json()];
-};
-
-const bootError = async (AuthModule, more?) =>
-  (await failureOf((await split(AuthModule, more)).start('main'))).message;
+import {
+  authModule,
+  bootError,
+  built,
+  get,
+  Login,
+  Pages,
+  Sessions,
+  split,
+} from '../roles/auth-app.js';
+import { PLATFORMS } from '../support/apps.js';
 
 @Injectable()
 class SessionGuard {
@@ -140,7 +87,9 @@ describe.each(PLATFORMS)('what a remote service gave the whole app, on %s', (pla
       expect(await get(role, `${path}/broken`, 'good')).toEqual([418, { filtered: true }]);
     }
     expect(built).toEqual(['auth']);
-    expect(main.bootLog).toContain('This is the main process; it calls auth, shop');
+    expect(main.bootLog).toContain(
+      'This is the main process; it calls auth; other processes serve shop',
+    );
     expect(shop.bootLog).toContain('This process serves shop; it calls auth');
     expect(shop.bootLog).toContain('the whole app needs it: SessionGuard (APP_GUARD) of auth, ');
   });
@@ -171,7 +120,7 @@ describe.each(PLATFORMS)('what a remote service gave the whole app, on %s', (pla
   });
 });
 
-describe('a guard of a remote service', () => {
+describe('a guard or a library of a remote service', () => {
   it('keeps the library modules that it needs', async () => {
     @Injectable()
     class TokenGuard {
@@ -208,6 +157,51 @@ describe('a guard of a remote service', () => {
       ]);
     },
   );
+
+  it('keeps a library that adds a route, with its inner modules', async () => {
+    @Injectable()
+    class Schema {
+      fields = ['total'];
+    }
+    @Module({ providers: [Schema], exports: [Schema] })
+    class SchemaModule {}
+    @Module({ imports: [SchemaModule] })
+    class ApiModule {
+      static forRoot = () => ({ module: ApiModule });
+      @Inject(HttpAdapterHost) host;
+      @Inject(Schema) schema;
+      onModuleInit() {
+        this.host.httpAdapter.get('/api', (_request, response) => response.json(this.schema));
+      }
+    }
+    const main = await (await split(authModule({ imports: [ApiModule.forRoot()] }))).start('main');
+    expect(await get(main, '/api')).toEqual([200, { fields: ['total'] }]);
+  });
+
+  it("lets an explorer read a client's methods from its prototype, as GraphQL's does", async () => {
+    @Injectable()
+    class Explorer {
+      @Inject(DiscoveryService) discovery;
+      @Inject(MetadataScanner) scanner;
+      found: unknown[] = [];
+      onModuleInit() {
+        const { instance } = this.discovery.getProviders().find(({ token }) => token === Audit);
+        const prototype = Object.getPrototypeOf(instance);
+        for (const name of this.scanner.getAllMethodNames(prototype))
+          this.found.push(Reflect.getMetadata('query', prototype[name]));
+      }
+    }
+    class Audit {
+      onModuleInit() {}
+      @SetMetadata('query', true) async list() {}
+    }
+    const AuthModule = authModule({ providers: [Audit], exports: [Audit] });
+    const { start } = await split(AuthModule, {
+      imports: [DiscoveryModule],
+      providers: [Explorer],
+    });
+    expect((await start('main')).app.get(Explorer).found).toEqual([undefined, undefined]);
+  });
 
   it('stops the boot if it needs what only the service has', async () => {
     const AuthModule = authModule({ providers: [{ provide: APP_GUARD, useClass: SessionGuard }] });
@@ -270,93 +264,5 @@ describe('middleware that needs what only the service has', () => {
       }
     }
     expect(await bootError(authModule({}, Base))).toMatch(/^SessionMiddleware .*export Sessions/);
-  });
-});
-
-describe('a Passport strategy of a remote service', () => {
-  @Injectable()
-  class JwtStrategy extends PassportStrategy(Strategy) {
-    constructor(readonly sessions: Sessions) {
-      super({ secretOrKey: 'key', jwtFromRequest: ExtractJwt.fromHeader('authorization') });
-    }
-    async validate() {
-      return { note: await this.sessions.check('good') };
-    }
-  }
-  @Controller('me')
-  class Me {
-    @Get() @UseGuards(AuthGuard('jwt')) me(@Req() request) {
-      return request.user;
-    }
-  }
-  const withStrategy = (exports) =>
-    authModule({ imports: [PassportModule], providers: [JwtStrategy], exports });
-
-  it("works for others' guards", async () => {
-    const { start } = await split(withStrategy([Sessions, JwtStrategy]), { controllers: [Me] });
-    await start('auth');
-    // Passport has one list of strategies for the process.
-    passport.unuse('jwt');
-    const main = await start('main');
-    expect((await get(main, '/me'))[0]).toBe(401);
-    const token = new JwtService({ secret: 'key' }).sign({});
-    expect(await get(main, '/me', token)).toEqual([200, { note: 'checked in auth' }]);
-  });
-
-  it('stops the boot for a private dependency only if a guard here may need it', async () => {
-    expect(await bootError(withStrategy([]), { controllers: [Me] })).toMatch(
-      /^JwtStrategy \(Passport strategy\).*export Sessions/,
-    );
-    const main = await (await split(withStrategy([]))).start('main');
-    expect(main.bootLog).toContain('nothing here seems to use it: JwtStrategy (Passport strategy)');
-  });
-});
-
-describeWith('handlers of a remote service', async () => {
-  const { CommandBus, CommandHandler, CqrsModule } = await load('@nestjs/cqrs');
-  const { WebSocketGateway } = await load('@nestjs/websockets');
-
-  it('handles the commands of others through its exported providers', async () => {
-    class Check {}
-    @CommandHandler(Check)
-    class CheckHandler {
-      constructor(readonly sessions: Sessions) {}
-      execute() {
-        return this.sessions.check('good');
-      }
-    }
-    @Injectable()
-    class Caller {
-      @Inject(CommandBus) bus;
-    }
-    const auth = (exports) =>
-      authModule({ imports: [CqrsModule], providers: [CheckHandler], exports });
-    const more = { imports: [CqrsModule], providers: [Caller] };
-    const { start } = await split(auth([Sessions]), more);
-    await start('auth');
-    const { bus } = (await start('main')).app.get(Caller);
-    expect(await bus.execute(new Check())).toBe('checked in auth');
-
-    expect(await bootError(auth([]), more)).toMatch(/^CheckHandler \(CQRS handler\)/);
-    const alone = await (await split(auth([]))).start('main');
-    expect(alone.bootLog).toContain('seems to use it: CheckHandler (CQRS handler) of auth');
-  });
-
-  it('stops the boot for a message handler, and for a gateway that the service pushes through', async () => {
-    @WebSocketGateway()
-    class Live {}
-    @Injectable()
-    class Notifier {
-      constructor(readonly live: Live) {}
-    }
-    @Controller()
-    class Messages {
-      @MessagePattern('check') check() {}
-    }
-    const message = await bootError(
-      authModule({ providers: [Live, Notifier], controllers: [Messages] }),
-    );
-    expect(message).toMatch(/Live \(gateway\).*Notifier injects it/);
-    expect(message).toMatch(/Messages \(message handler\).*move it to a common module/);
   });
 });
