@@ -165,12 +165,13 @@ What the calls pass and return is not seen here. Rehearse with asIs for that.
 
   it('does not count a helper that only its own class uses', async () => {
     const { ids, services } = await verify({
-      members: 'async sum() { this.round(); this.format(); } private round() {} format() {}',
+      members:
+        'async sum() { this.round(); this.format(); } private round() {} format() {} @SetMetadata("SCHEDULER_TYPE", 1) tick() {}',
       source: '@Injectable() class Mail { constructor(invoices: Invoices) { invoices.format(); } }',
       orders: 'Mail',
     });
     expect(ids).toEqual(['Invoices.format cannot be called']);
-    expect(services).toMatchObject([{ notAsync: ['Invoices.round'] }]);
+    expect(services).toMatchObject([{ notAsync: ['Invoices.round', 'Invoices.tick'] }]);
   });
 
   it('names the async storage that calls leave behind, until there is a carry', async () => {

@@ -46,7 +46,7 @@ for (const version of versionsOf('bullmq')) {
         @Inject(getQueueToken('invoices')) invoices;
       }
 
-      // The connection and the queue of a common worker are registered by billing alone.
+      // Others rely on the connection and the queue that only billing registers.
       @Proxyable('billing')
       @Module({
         imports: [

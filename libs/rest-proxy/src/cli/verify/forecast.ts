@@ -3,10 +3,11 @@ import { serviceOptionsOf, type RestProxyOptions } from '../../module/module-opt
 import { stableName } from '../../nest/container/module-graph.js';
 import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
 import { isForListeners, listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, membersOf, nameOf } from '../../roles/members.js';
+import { classOf, everythingIn, KEYS, membersOf, nameOf } from '../../roles/members.js';
 import { jobsOf, plannedParts } from '../../roles/roles.js';
 import { sourceOf, storageKeepersIn } from '../../services/clues.js';
 import type { Callee } from '../../services/layout.js';
+import { functionsOf } from '../../services/members.js';
 import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
 import type { LoadedApp } from '../app/load-app.js';
 import type { Structure } from '../app/structure.js';
@@ -51,11 +52,17 @@ function stuckMembers(callee: Callee, options: RestProxyOptions): string[] {
   ];
 }
 
-/** `private` leaves no trace, but a helper is used by its own class and named by no outsider. */
+/**
+ * `private` leaves no trace, but a helper is used by its own class, or by Nest as a schedule or a
+ * listener, and named by no outsider.
+ */
 function isHelper(label: string, { name, members }: Callee, outsiders: () => string): boolean {
   const member = label.slice(name.length + 1).replace(/\W/g, '\\$&');
+  const method = functionsOf(members).get(label.slice(name.length + 1));
+  const isForNest =
+    method && [KEYS.schedule, KEYS.listener].some((key) => Reflect.hasMetadata(key, method));
   return (
-    new RegExp(`\\bthis\\.${member}\\b`).test(sourceOf(members.constructor)) &&
+    (isForNest || new RegExp(`\\bthis\\.${member}\\b`).test(sourceOf(members.constructor))) &&
     !new RegExp(`\\b${member}\\b`).test(outsiders())
   );
 }

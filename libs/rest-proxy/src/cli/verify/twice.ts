@@ -1,5 +1,6 @@
 // Common code is built in every process. These are the parts of it for which that may matter.
 import { types } from 'node:util';
+import { markOf } from '../../contract/registry.js';
 import { dependencyFinder } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { KINDS } from '../../roles/app-wide/kinds.js';
@@ -63,7 +64,10 @@ export function twiceWith(service: Service, { modules, layout }: LoadedApp): str
     const state = reached.has(each) && stateOf(each);
     return state ? `${state} (state in memory)` : [];
   });
-  const classes = new Set(own.filter(({ subtype, inject }) => !subtype && !inject).map(classOf));
+  const declared = own.filter(
+    ({ subtype, inject, host }) => !subtype && !inject && markOf(host!.metatype),
+  );
+  const classes = new Set(declared.map(classOf));
   const copies = others
     .filter((each) => !each.subtype && each.metatype && classes.has(classOf(each)))
     .filter(({ host, name }) => !isConfigurable(host!.metatype) && name !== 'ModuleRef')
