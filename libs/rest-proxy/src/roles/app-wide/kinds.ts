@@ -58,6 +58,8 @@ const injectsAny = (wrapper: InstanceWrapper, ...tokens: unknown[]): boolean =>
 const hasAny = (wrapper: InstanceWrapper, methods: readonly string[]): boolean =>
   methods.some((name) => hasMethod(classOf(wrapper), name));
 
+export const GATEWAY: Kind = { name: 'gateway', is: classHas(/^websockets:is_gateway$/) };
+
 export const KINDS: readonly Kind[] = [
   ...ENHANCERS,
   {
@@ -65,7 +67,7 @@ export const KINDS: readonly Kind[] = [
     is: (wrapper) => isPassports(wrapper) && hasMethod(classOf(wrapper), 'serializeUser'),
   },
   { name: 'Passport strategy', is: isPassports, isUsedBy: usesPassport, hasUnseenUsers: true },
-  { name: 'gateway', is: classHas(/^websockets:is_gateway$/) },
+  GATEWAY,
   { name: 'GraphQL provider', is: classHas(/^graphql:(resolver_|scalar_|plugin_)/) },
   {
     name: 'CQRS handler',
