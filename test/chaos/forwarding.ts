@@ -56,6 +56,8 @@ export async function forwardedRestarts(stage: Stage, calls: number): Outcome {
     replicas[index] = await startReplica(index, new URL(replicas[index]!.url).port);
   }
   await load.stop();
+  // The client is not told why a request failed.
+  if (load.failed.read > 0) console.error(main.output);
   return [
     load.started,
     [

@@ -34,6 +34,6 @@ const adapter =
   PLATFORM === 'fastify'
     ? new (await import('@nestjs/platform-fastify')).FastifyAdapter()
     : new (await import('@nestjs/platform-express')).ExpressAdapter();
-const app = await NestFactory.create(AppModule, adapter, { logger: ['error'] });
+const app = await NestFactory.create(AppModule, adapter, { logger: ['error', 'warn'] });
 await app.enableShutdownHooks().listen(PORT, '127.0.0.1');
 console.log(`Listening on ${await app.getUrl()}`);

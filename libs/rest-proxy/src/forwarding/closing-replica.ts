@@ -13,9 +13,10 @@ const UNREAD = `HTTP/1.1 503 ${MESSAGE}\r\n${Object.entries(HEADERS)
   .map(([name, value]) => `${name}: ${value}\r\n`)
   .join('')}\r\n`;
 
-/** Closing the port resets connections that wait to be accepted, so it waits for this many quiet ms. */
-const QUIET = 100;
-const LONGEST_WAIT = 1000;
+/** In milliseconds. Ticks are counted, not time: a process that was stalled has read nothing. */
+const TICK = 25;
+const QUIET_TICKS = 6;
+const LONGEST_WAIT = 2000;
 
 export const isUnread = ({ status, message, headers }: ResponseHead): boolean =>
   status === 503 &&
@@ -36,13 +37,19 @@ export class ClosingReplica {
   /** The connections that have brought a forwarded request, each with its latest answer. */
   readonly #connections = new Map<Socket, ServerResponse>();
   #closing = false;
-  #latest = -Infinity;
+  #inUse = false;
+  /** Since a forwarded request came, or one of those connections closed. */
+  #quietTicks = 0;
 
   /** Call it with the real socket of each request that has a valid signature. */
   watch(socket: Socket, response: ServerResponse): void {
-    this.#latest = realTimers.now();
+    this.#quietTicks = 0;
     if (!this.#connections.has(socket)) {
-      socket.once('close', () => this.#connections.delete(socket)).destroySoon = closeGently;
+      socket.destroySoon = closeGently;
+      socket.once('close', () => {
+        this.#connections.delete(socket);
+        this.#quietTicks = 0;
+      });
     }
     this.#connections.set(socket, response);
   }
@@ -63,6 +70,7 @@ export class ClosingReplica {
   begin(): void {
     if (this.#closing) return;
     this.#closing = true;
+    this.#inUse = this.#connections.size > 0;
     for (const [socket, response] of this.#connections) {
       // It stands as the answer to whatever request comes next.
       const farewell = (): unknown => socket.writable && socket.end(UNREAD, 'latin1');
@@ -72,11 +80,20 @@ export class ClosingReplica {
     }
   }
 
-  /** Resolves when the main process has turned to the other replicas. */
+  /**
+   * Resolves when the main process has turned to the other replicas: it has closed the connections
+   * that were ended, and opens no more. Closing the port resets those that wait to be accepted.
+   */
   async quiet(): Promise<void> {
-    const end = realTimers.now() + LONGEST_WAIT;
-    while (realTimers.now() < Math.min(end, this.#latest + QUIET))
-      await new Promise((resolve) => realTimers.setTimeout(resolve, QUIET / 4));
+    if (!this.#inUse && this.#connections.size === 0) return;
+    this.#quietTicks = 0;
+    for (let ticks = 0; ticks < LONGEST_WAIT / TICK && this.#quietTicks < QUIET_TICKS; ticks++) {
+      await new Promise((resolve) => realTimers.setTimeout(resolve, TICK));
+      // After the next poll, so that whatever has arrived has been read.
+      await new Promise((resolve) => realTimers.setImmediate(resolve));
+      const unseen = [...this.#connections.keys()].some(({ writableEnded }) => writableEnded);
+      this.#quietTicks = unseen ? 0 : this.#quietTicks + 1;
+    }
   }
 
   /** An app that has closed may listen again. */

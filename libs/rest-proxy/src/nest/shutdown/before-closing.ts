@@ -1,5 +1,5 @@
 import type { HttpServer, NestApplicationOptions } from '@nestjs/common';
-import { wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
+import { onCall, wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
 
 export interface ClosingListener {
   /** The app takes no more requests. It may be called twice. */
@@ -18,13 +18,16 @@ export function beforeClosing(adapter: HttpServer, listener: ClosingListener): v
       wrapIfPresent(adapter, 'beforeClose', (proceed) => (listener.begin(), proceed()));
     return init();
   });
-  wrapMethod(adapter, 'close', async (close) => {
-    listener.begin();
-    await listener.quiet();
-    try {
-      return await close();
-    } finally {
-      listener.reset();
-    }
-  });
+  // At the end of `init`, so that it comes before `closeOnTime`, which closes idle connections.
+  onCall(adapter, 'setErrorHandler', () =>
+    wrapMethod(adapter, 'close', async (close) => {
+      listener.begin();
+      await listener.quiet();
+      try {
+        return await close();
+      } finally {
+        listener.reset();
+      }
+    }),
+  );
 }
