@@ -68,7 +68,10 @@ const SLOW = [
 const LONGEST = /published-specs|packaging|samples|recipes|docs/;
 
 /** What leans on Nest's container or router, and so can differ by its version. */
-const BEHAVIOUR = ['test/{core,placements,providers,forwarding}/**/*.spec.ts'];
+const BEHAVIOUR = [
+  'test/{core,placements,providers,forwarding}/**/*.spec.ts',
+  'test/roles/app-wide.spec.ts',
+];
 const KIT = ['test/kit/{apps,mock-server,streams}.spec.ts'];
 /** What leans on Node's HTTP or on undici. */
 const TRANSPORT = ['test/{middleware,network,observe,resilience,tools,wire}/**/*.spec.ts'];

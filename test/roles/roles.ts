@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { NestFactory } from '@nestjs/core';
 import { RestProxyModule } from 'nestjs-rest-proxy';
 import { describe, onTestFinished, vi } from 'vitest';
 import { freePorts } from '../../scripts/samples/free-ports.js';
@@ -7,10 +9,13 @@ import { recordingLogger, startApp } from '../support/apps.js';
 
 const installed = existsSync(join(import.meta.dirname, 'node_modules/bullmq'));
 
+/** This folder's packages load the root's Nest, so they are no use in a run on another version. */
+const onRootNest = createRequire(import.meta.url)('@nestjs/core').NestFactory === NestFactory;
+
 export const load = async (name) => (installed ? import(/* @vite-ignore */ name) : undefined);
 
 export const describeWith = (name, body, available = true) =>
-  describe.skipIf(!installed || !available)(
+  describe.skipIf(!installed || !onRootNest || !available)(
     installed ? name : `${name} (needs npm ci in test/roles)`,
     body,
   );
