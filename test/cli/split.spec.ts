@@ -181,7 +181,7 @@ describe('rest-proxy split, on a Nest app that ignores PORT', () => {
     class BillingModule {}
     class AppModule {}
     Module({})(BillingModule);
-    // MARK
+    Proxyable('billing')(BillingModule);
     Module({ imports: [RestProxyModule.forRoot(), BillingModule] })(AppModule);
     const app = await NestFactory.create(AppModule, new ${adapter}Adapter(), { logger: false });
     const port = Number(process.env.APP_PORT);
