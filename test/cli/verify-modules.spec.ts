@@ -187,6 +187,28 @@ What the calls pass and return is not seen here. Rehearse with asIs for that.
     expect(await storageOf('carry: false')).toMatchObject([{ asyncStorage: [] }]);
   });
 
+  it.each([
+    ['', ['the counts of ThrottlerGuard (state in memory)']],
+    ['storage: {} as any', []],
+  ])('names a rate limit that counts for each process, with {%s}', async (storage, twice) => {
+    const source = `import { ThrottlerGuard, ThrottlerModule } from '@nestjs/throttler';`;
+    const root = `ThrottlerModule.forRoot({ throttlers: [], ${storage} })`;
+    const orders = '{ provide: APP_GUARD, useClass: ThrottlerGuard }';
+    expect((await verify({ source, root, orders })).services).toMatchObject([{ twice }]);
+  });
+
+  it('says that it cannot see the methods that forRootAsync names', async () => {
+    const file = compiled(`import { Injectable, Module } from '@nestjs/common';
+      import { Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
+      @Proxyable('sms') @Injectable() class Texter { send() {} }
+      @Injectable() class Welcome { constructor(texter: Texter) {} }
+      const proxy = RestProxyModule.forRootAsync({ useFactory: () => ({}) });
+      @Module({ imports: [proxy], providers: [Texter, Welcome] }) export class AppModule {}`);
+    expect((await restProxy('verify', file)).stderr).toContain(
+      '"methods" and "carry" are not seen',
+    );
+  });
+
   it('says how to load a .env that main.ts would have loaded', async () => {
     const folder = folderWith({ '.env': '', 'app.cjs': 'throw new Error("No DATABASE_URL")' });
     const before = process.cwd();
@@ -222,7 +244,7 @@ What the calls pass and return is not seen here. Rehearse with asIs for that.
 
   it('knows a provider that is marked alone', async () => {
     const source = `
-      @Proxyable('mail') @Injectable() class Mailer { async send() {} }
+      @Proxyable('mail') @Injectable() class Mailer { async send() { this.render(); } render() {} }
       @Injectable() class Welcome { constructor(mailer: Mailer) {} }`;
     const { ids, services } = await verify({ source, orders: 'Mailer, Welcome' });
     expect(ids).toEqual([]);

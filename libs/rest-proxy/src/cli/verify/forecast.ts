@@ -67,6 +67,12 @@ function isHelper(label: string, { name, members }: Callee, outsiders: () => str
   );
 }
 
+/** With `forRootAsync` there are none, since no factory runs. */
+export function optionsOf({ modules }: LoadedApp): RestProxyOptions | undefined {
+  const given = modules.map(({ providers }) => providers.get(MODULE_OPTIONS)).find(Boolean);
+  return given && !given.metatype ? (given.instance as RestProxyOptions) : undefined;
+}
+
 export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): Forecast {
   const { service: name } = trial;
   const layout = app.layout!;
@@ -76,9 +82,7 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
     .flatMap(membersOf)
     .filter((wrapper) => layout.serviceOf(wrapper.host!, wrapper) === service);
   const parts = trial.layout && plannedParts.get(trial.layout);
-  // With `forRootAsync` there are none, since no factory runs.
-  const given = app.modules.map(({ providers }) => providers.get(MODULE_OPTIONS)).find(Boolean);
-  const options = (given?.instance ?? {}) as RestProxyOptions;
+  const options = optionsOf(app) ?? {};
 
   const exported = layout.callees.filter((each) => isOwn(each) && !isForListeners(each));
   const isCalled = (callee: Callee): boolean =>
@@ -94,7 +98,10 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
           layout.serviceOf(each.host!, each) !== service ||
           parts?.kept.some((part) => part.name.startsWith(`${nameOf(each)} `)),
       )
-      .map((each) => sourceOf(each.metatype ?? classOf(each)))
+      .map((each) => each.metatype ?? classOf(each))
+      // A client stands outside the service, under the provider's class.
+      .filter((type) => !exported.some(({ members }) => members.constructor === type))
+      .map(sourceOf)
       .join());
   const [needed, unneeded]: [string[], string[]] = [[], []];
   for (const callee of exported) {

@@ -5,7 +5,7 @@ import { dependencyFinder } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { KINDS } from '../../roles/app-wide/kinds.js';
 import { listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, nameOf } from '../../roles/members.js';
+import { classOf, everythingIn, hasMethod, injectedBy, nameOf } from '../../roles/members.js';
 import type { Service } from '../../services/layout.js';
 import { isConfigurable } from '../../services/ownership.js';
 import { isOurs, type LoadedApp } from '../app/load-app.js';
@@ -23,6 +23,11 @@ export function stateOf(wrapper: InstanceWrapper): string | undefined {
       .map((each) => Object(each.instance))
       .filter((each) => each.constructor?.name === 'Object');
     return options.some((each) => !each.store && !each.stores) ? host!.name : undefined;
+  }
+  // The guard of @nestjs/throttler.
+  if (hasMethod(metatype, 'getTracker')) {
+    const isShared = injectedBy(wrapper).some((each) => !each.metatype && each.instance?.storage);
+    return isShared ? undefined : `the counts of ${nameOf(wrapper)}`;
   }
   // A library's own tables are not the app's state.
   const isLibrary = isConfigurable(host!.metatype) || wrapper.name === 'ConfigService';

@@ -4,7 +4,7 @@ import { count, type Report } from '../report.js';
 import { UsageError } from '../usage-error.js';
 import { normalised, readBaseline, writeBaseline } from './baseline.js';
 import { findingsIn, type Finding } from './findings.js';
-import { forecastOf } from './forecast.js';
+import { forecastOf, optionsOf } from './forecast.js';
 import { standingsOf } from './standings.js';
 import { previewsOf } from './trials.js';
 import { forecastText, sectionsOf, summaryOf } from './verify-text.js';
@@ -13,6 +13,10 @@ export interface VerifyOptions extends AppOptions {
   readonly baseline?: string;
   readonly updateBaseline?: boolean;
 }
+
+const UNSEEN =
+  'the factory of RestProxyModule.forRootAsync does not run here, so its "methods" and "carry" are ' +
+  'not seen; put @CallOptions() on the methods that it names, or accept them in a baseline';
 
 export async function verifyCommand(file: string, options: VerifyOptions): Promise<Report> {
   const { baseline, updateBaseline } = options;
@@ -58,10 +62,15 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
       ? `${count(findings.length, 'finding')} in ${count(services.length, 'service')}.`
       : `${count(findings.length, 'new finding')}; ${accepted.length} ${updateBaseline ? 'written to' : 'accepted by'} ${baseline}.`,
   );
+  const dependsOnOptions = forecasts.some(
+    ({ problems, outlook }) =>
+      outlook.asyncStorage.length > 0 || problems.some(({ kind }) => kind === 'not-callable'),
+  );
+  const warnings = [...app.warnings, ...(dependsOnOptions && !optionsOf(app) ? [UNSEEN] : [])];
   return {
     data,
     text: paragraphs.join('\n\n'),
-    warnings: app.warnings.map((warning) => `warning: ${warning}`),
+    warnings: warnings.map((warning) => `warning: ${warning}`),
     hasFindings: findings.length > 0,
   };
 }
