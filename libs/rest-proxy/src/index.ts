@@ -38,14 +38,15 @@ export type {
 
 export { RestProxyEvents } from './call/events.js';
 export type { RestProxyEvent } from './call/events.js';
-export { eventsOf } from './client/events-of.js';
+export { eventsOf } from './client/client.js';
 export type { Fallback } from './options/resilience-options.js';
 
-export { BulkheadFullException, CircuitOpenException } from './call/errors/refusals.js';
 export { callInfo } from './call/errors/call-info.js';
 export type { CallInfo } from './call/errors/call-info.js';
 export { RestProxyConfigError } from './contract/config.error.js';
 export {
+  BulkheadFullException,
+  CircuitOpenException,
   InvalidArgumentError,
   InvalidResponseException,
   ServiceTimeoutException,

@@ -32,14 +32,14 @@ export class SharedLimit extends CallLimit {
   /** The deadline that the request went out with. A call that joins later cannot change it. */
   readonly #told: number;
 
-  constructor(members: readonly (Cancellation | undefined)[]) {
-    const latest = members.reduce((a, b) => (expiryOf(b) > expiryOf(a) ? b : a));
+  constructor(callers: readonly (Cancellation | undefined)[]) {
+    const latest = callers.reduce((a, b) => (expiryOf(b) > expiryOf(a) ? b : a));
     super(expiryOf(latest), latest instanceof CallLimit && latest.inherited);
     this.#told = this.expiresAt;
   }
 
-  extendTo(member: Cancellation | undefined): void {
-    this.expiresAt = Math.max(this.expiresAt, expiryOf(member));
+  extendTo(caller: Cancellation | undefined): void {
+    this.expiresAt = Math.max(this.expiresAt, expiryOf(caller));
   }
 
   override get nearlyExpired(): boolean {
@@ -47,8 +47,8 @@ export class SharedLimit extends CallLimit {
   }
 
   /** Whether the deadline sent to the callee has run out, although this call has time left. */
-  cutsShort(member: Cancellation | undefined): boolean {
-    return this.nearlyExpired && !isNear(expiryOf(member));
+  cutsShort(caller: Cancellation | undefined): boolean {
+    return this.nearlyExpired && !isNear(expiryOf(caller));
   }
 }
 

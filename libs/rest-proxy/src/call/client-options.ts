@@ -13,7 +13,7 @@ import { SETTINGS_CHECKS, type Settings } from '../options/settings.js';
 import {
   HEADER_NAME,
   headerProblem,
-  HOP_BY_HOP,
+  TRANSPORT_HEADERS,
   type HeaderValues,
 } from '../protocol/header-syntax.js';
 import { checkClasses, type ClassOption } from '../values/classes.js';
@@ -58,7 +58,7 @@ const checkPropagated: Check = (value, name) => {
   if (typeof value !== 'string' || !HEADER_NAME.test(value))
     return [`${name} must be a header name`];
   const header = value.toLowerCase();
-  return HOP_BY_HOP.has(header) || /^(content-(type|encoding)$|x-rest-proxy-)/.test(header)
+  return TRANSPORT_HEADERS.has(header) || /^(content-(type|encoding)$|x-rest-proxy-)/.test(header)
     ? [`${name}: "${header}" describes one request only and cannot be passed on; remove it`]
     : [];
 };

@@ -3,7 +3,7 @@ import { logger } from '../log/logger.js';
 import { RestProxyEvents } from './events.js';
 import type { Transport } from './exchange.js';
 import { realTimers } from './real-timers.js';
-import { Roster } from './roster.js';
+import { SlotList } from './slot-list.js';
 
 interface Closable {
   /** Whether closing it would cut something short that is not counted as a call in flight. */
@@ -26,7 +26,7 @@ export class ClientRuntime {
   abandoned = false;
   readonly events = new RestProxyEvents();
   readonly #shared = new Map<unknown, object>();
-  readonly #sleepers = new Roster<() => void>();
+  readonly #sleepers = new SlotList<() => void>();
   #closing: Promise<void> | undefined;
   #grace: { length: number; end: number } | undefined;
 

@@ -2,7 +2,8 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { messageOf, UsageError } from './usage-error.js';
+import { messageOf } from '../protocol/kind-of.js';
+import { UsageError } from './usage-error.js';
 
 /** `--tsc` only overrules `"webpack": true`. */
 export const IF_BUNDLED =

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { writeSync } from 'node:fs';
 import { run } from './program.js';
-import { EXIT } from './terminal.js';
+import { EXIT } from './report.js';
 
 const { stdout, stderr } = process;
 

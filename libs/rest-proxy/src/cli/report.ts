@@ -1,3 +1,11 @@
+/** Where a command writes. */
+export interface Terminal {
+  out(text: string): void;
+  error(text: string): void;
+}
+
+export const EXIT = { fine: 0, findings: 1, misuse: 2 } as const;
+
 /** What a command found, for programs (`--json`) and for people. */
 export interface Report {
   readonly data: unknown;

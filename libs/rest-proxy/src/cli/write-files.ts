@@ -1,6 +1,7 @@
 import { lstat, mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { messageOf, UsageError } from './usage-error.js';
+import { messageOf } from '../protocol/kind-of.js';
+import { UsageError } from './usage-error.js';
 
 /** Writes all of the files, by path, or none if that would change an existing one unasked. */
 export async function writeFiles(

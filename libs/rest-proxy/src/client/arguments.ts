@@ -1,9 +1,9 @@
 import { invalidArgument } from '../call/errors/exceptions.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { rehearse } from '../contract/remote.js';
+import { passedToRemote } from '../contract/remote.js';
 import { writtenAs } from '../contract/served.js';
 import { positionOf } from '../contract/signature.js';
-import { logger } from '../log/logger.js';
+import { warnOnce } from '../log/logger.js';
 
 /**
  * Stands for a parameter that the callee fills in, such as `@CurrentUser()` or `@Req()`. It fits
@@ -15,11 +15,6 @@ import { logger } from '../log/logger.js';
  * ```
  */
 export const onServer: never = Symbol.for('nestjs-rest-proxy.on-server') as never;
-
-const warned = new WeakSet<object>();
-
-const positionIn = ({ declaration }: MethodDescriptor, index: number): string =>
-  positionOf(writtenAs(declaration), index);
 
 function withoutMarkers(method: MethodDescriptor, args: unknown[]): unknown[] {
   return args.map((value, index) => {
@@ -38,7 +33,7 @@ function withoutMarkers(method: MethodDescriptor, args: unknown[]): unknown[] {
 function withDefaults({ declaration, defaults }: MethodDescriptor, args: unknown[]): unknown[] {
   if (defaults.every(({ index }) => args[index] !== undefined)) return args;
   // On each call, since a default may be `new Date()`, or depend on another argument.
-  const seen = rehearse(declaration, args);
+  const seen = passedToRemote(declaration, args);
   const filled = [...args];
   for (const { index, place } of defaults) filled[index] = seen[place];
   return filled;
@@ -57,10 +52,11 @@ export function argumentsFor(
   return (given) => {
     const args = given.includes(onServer) ? withoutMarkers(method, given) : given;
     for (const parameter of unsent) {
-      if (args[parameter.index] === undefined || warned.has(parameter)) continue;
-      warned.add(parameter);
-      logger.warn(
-        `${method.label}: ${positionIn(method, parameter.index)} is filled in by the callee, so the ` +
+      if (args[parameter.index] === undefined) continue;
+      const position = positionOf(writtenAs(method.declaration), parameter.index);
+      warnOnce(
+        parameter,
+        `${method.label}: ${position} is filled in by the callee, so the ` +
           'value given for it is not sent; pass onServer, and send what the callee reads it from ' +
           'with "propagate" or withOptions',
       );

@@ -57,13 +57,13 @@ export function bindMethod(source: Source, method: MethodDescriptor, bind: BindA
   const binding = bind(method);
   const invoke = invokerOf(source, method, binding, bind);
   const argumentsOf = argumentsFor(method, 'direct' in binding);
-  return (given, variant) => {
+  return (given, perCall) => {
     let args: unknown[];
     try {
       args = argumentsOf(given);
     } catch (error) {
       return failureOf(method, error);
     }
-    return invoke(args, variant);
+    return invoke(args, perCall);
   };
 }

@@ -1,4 +1,4 @@
-import type { Binding } from '../call/binding.js';
+import type { Binding, Step } from '../call/binding.js';
 import type { Interceptor, Next } from '../call/exchange.js';
 import { authStep } from '../steps/auth.js';
 import { batchStep, type ListMethod } from '../steps/batch.js';
@@ -13,10 +13,12 @@ import { keepTypesStep } from '../wire/keep-types/support-check.js';
 import { loadTransportStep } from '../steps/load-transport.js';
 import { retryStep } from '../steps/retry.js';
 import { signStep } from '../steps/sign.js';
-import { telemetryStep } from '../steps/telemetry.js';
 import { timeoutStep } from '../steps/timeout.js';
 import { userInterceptors } from '../steps/user-interceptors.js';
 import { sender } from './send.js';
+
+const telemetryStep: Step = ({ options: { telemetry } }) =>
+  telemetry ? (request, next) => telemetry.intercept(request, next) : undefined;
 
 /** Everything that a request passes through, outermost first. What is off is not in the chain. */
 export function createChain(

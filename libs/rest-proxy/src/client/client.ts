@@ -1,12 +1,32 @@
 import type { Binding, DirectBinding } from '../call/binding.js';
 import type { ClientOptions } from '../call/client-options.js';
+import { RestProxyEvents } from '../call/events.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
-import { methodsOf, NEST, read, type Method } from '../contract/metadata.js';
+import {
+  define,
+  LIFECYCLE_HOOKS,
+  type Method,
+  methodsOf,
+  NEST,
+  read,
+} from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { bindMethod, failureOf } from './bound-method.js';
-import type { Invoke, Variant } from './derived/variant.js';
+import type { Invoke, PerCall } from './derived/variant.js';
+
+/**
+ * Use it to watch a client from `createClient`, which has no app to inject `RestProxyEvents` from.
+ * An injected client gives its whole app's events.
+ */
+export function eventsOf(client: object): RestProxyEvents {
+  const state = stateOf(client);
+  if (state) return state.source.runtime.events;
+  throw new RestProxyConfigError([
+    'eventsOf takes a client: an injected contract, or the result of createClient()',
+  ]);
+}
 
 /** Decides where and how a method is called. Throws `RestProxyConfigError` if it cannot. */
 export type Bind = (
@@ -14,12 +34,9 @@ export type Bind = (
   levels: readonly ClientOptions[],
 ) => Binding | DirectBinding;
 
-/** Nest would call these on a client, as on any provider. */
-const LIFECYCLE_HOOK = /^(onModule(Init|Destroy)|(on|before)Application(Bootstrap|Shutdown))$/;
-
 const STATE = Symbol.for('nestjs-rest-proxy.client');
 
-export const PLAIN: Variant = { signal: undefined, whole: false, headers: undefined };
+export const PLAIN: PerCall = { signal: undefined, whole: false, headers: undefined };
 
 /** Limits the cache, since options that are computed for each call would fill it without end. */
 const MOST_REFINEMENTS = 64;
@@ -92,7 +109,8 @@ export class Bindings {
 export interface ClientState {
   readonly source: ClientSource;
   readonly bindings: Bindings;
-  readonly variant: Variant;
+  /** Earlier releases in the same process read this field, so it keeps its name. */
+  readonly variant: PerCall;
 }
 
 export const stateOf = (client: unknown): ClientState | undefined =>
@@ -113,7 +131,9 @@ const methodOf =
 /** The contract's methods that are not routes: helpers, or a controller's private code. */
 export function otherMethodsOf({ type, methods }: ContractDescriptor): [string, Method][] {
   return [...methodsOf(type.prototype)]
-    .filter(([name]) => !LIFECYCLE_HOOK.test(name) && !methods.some((route) => route.name === name))
+    .filter(
+      ([name]) => !LIFECYCLE_HOOKS.includes(name) && !methods.some((route) => route.name === name),
+    )
     .map(([name, [definition]]) => [name, definition!]);
 }
 
@@ -130,8 +150,6 @@ function createPrototype(descriptor: ContractDescriptor): object {
   const { name: contract, methods } = descriptor;
   const prototype = { [contract]: class {} }[contract]!.prototype as object;
   const internal = hasDependencies(descriptor);
-  const define = (target: object, name: string, value: unknown): void =>
-    void Object.defineProperty(target, name, { value, writable: true, configurable: true });
   for (const [name, definition] of otherMethodsOf(descriptor)) {
     // A new function, so that no scanner finds the original's decorators (@Cron, ...) again.
     define(prototype, name, function (this: unknown, ...args: unknown[]): unknown {

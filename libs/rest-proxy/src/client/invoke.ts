@@ -5,7 +5,7 @@ import { attribute } from '../call/errors/call-info.js';
 import { Cancellation } from '../call/cancellation.js';
 import type { Call, ProxyRequest } from '../call/exchange.js';
 import { IDEMPOTENCY_KEY } from '../call/errors/outcome.js';
-import { hasManyValues } from '../contract/answer-kind.js';
+import { hasManyValues } from '../contract/compile-result.js';
 import { uploadFieldOf } from '../nest/patches/upload-field.js';
 import { ITEM_HEADER } from '../protocol/headers.js';
 import { isWrite, openReadsOf } from '../steps/dedupe.js';
@@ -40,8 +40,8 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
   const keyed = sendsKey(binding);
   const route = mount.prefix + method.paths[0]!.source || '/';
 
-  return async (args, variant, inbound, cancellation, origin) => {
-    const { signal, whole } = variant;
+  return async (args, perCall, inbound, cancellation, origin) => {
+    const { signal, whole } = perCall;
     const call: Call = {
       service,
       contract: method.contract,
@@ -55,7 +55,7 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
       descriptor: method,
       options,
       inbound,
-      parts: variant.parts,
+      parts: perCall.parts,
     };
     const unfollow = signal && follow(signal, (cancellation ??= new Cancellation()));
     let upload: OutgoingBody | undefined;
@@ -64,11 +64,11 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
     outdateReads?.();
     try {
       const started = headers.start(call);
-      if (variant.headers) Object.assign(started, variant.headers);
-      if (keyed && variant.idempotencyKey) started[IDEMPOTENCY_KEY] = variant.idempotencyKey;
+      if (perCall.headers) Object.assign(started, perCall.headers);
+      if (keyed && perCall.idempotencyKey) started[IDEMPOTENCY_KEY] = perCall.idempotencyKey;
       const request = encoder.encode(call, destination.base, started, cancellation);
       if (request.body instanceof OutgoingBody) await readyToSend(request, (upload = request.body));
-      list?.admit(request);
+      list?.register(request);
       let response = await send(request);
       if (call.streaming) {
         // Capture the stack now: when the stream fails later, the caller's frames are gone.
@@ -137,12 +137,12 @@ function shaped(binding: Binding, list?: ListCall): Invoke {
   if (!hasManyValues(binding.method)) {
     if (shape === 'observable') return observe(run);
   } else if (shape === 'observable') return observeEach(run);
-  else if (sse) return (args, variant) => Promise.resolve(observeEach(run)(args, variant));
+  else if (sse) return (args, perCall) => Promise.resolve(observeEach(run)(args, perCall));
   else if (shape === 'other') {
-    return (args, variant) =>
-      variant.whole ? run(args, variant, inboundStorage.getStore()) : iterate(run, args, variant);
+    return (args, perCall) =>
+      perCall.whole ? run(args, perCall, inboundStorage.getStore()) : iterate(run, args, perCall);
   }
-  return (args, variant) => run(args, variant, inboundStorage.getStore());
+  return (args, perCall) => run(args, perCall, inboundStorage.getStore());
 }
 
 /** @param list For a method with `batch`. */
@@ -151,5 +151,5 @@ export function createInvoke(binding: Binding, list?: ListCall): Invoke {
   if (!list) return invoke;
   // An item of a list has no status and no headers of its own.
   const alone = createInvoke({ ...binding, options: { ...binding.options, batch: false } });
-  return (args, variant) => (variant.whole ? alone : invoke)(args, variant);
+  return (args, perCall) => (perCall.whole ? alone : invoke)(args, perCall);
 }

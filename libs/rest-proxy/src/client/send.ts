@@ -6,7 +6,7 @@ import {
 } from '../call/errors/exceptions.js';
 import { safeUrl, type Next, type ProxyRequest } from '../call/exchange.js';
 import { appErrors, networkError } from '../call/errors/network-error.js';
-import { logger } from '../log/logger.js';
+import { warnOnce } from '../log/logger.js';
 import { isSuccess } from '../wire/response/decode.js';
 import { decompress } from '../wire/response/receive-body.js';
 import { followRedirects, isRedirect } from './redirects.js';
@@ -41,12 +41,11 @@ function translate(error: unknown, request: ProxyRequest, redirected: boolean): 
 function hintAtPropagation({ runtime, service }: Binding, { call, headers }: ProxyRequest): void {
   if (call.inbound?.headers.authorization === undefined || headers.authorization !== undefined)
     return;
-  const hinted = runtime.shared(hintAtPropagation, () => new Set<string>());
-  if (hinted.has(service)) return;
-  hinted.add(service);
-  logger.warn(
+  warnOnce(
+    runtime,
     `${call.descriptor.label} got a 401, and the inbound "authorization" header was not passed ` +
       `on. If ${service} should get it, set propagate: ['authorization'] for that service.`,
+    `401 ${service}`,
   );
 }
 

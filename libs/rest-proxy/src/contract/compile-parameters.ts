@@ -1,11 +1,11 @@
 import { HEADER_NAME } from '../protocol/header-syntax.js';
 import { scalarOfType } from '../protocol/scalars.js';
-import type { Contract, ParameterDescriptor, Role } from './descriptor.js';
+import type { Contract, ParameterDescriptor, ParameterRole } from './descriptor.js';
 import { argumentsOf, decoratorOf, NEST, NEST_ARGUMENT, read, type Method } from './metadata.js';
 import type { PathTemplate } from './path-template.js';
 import { positionOf } from './signature.js';
 
-const ROLES: Readonly<Record<string, Role>> = {
+const ROLES: Readonly<Record<string, ParameterRole>> = {
   [NEST_ARGUMENT.param]: 'param',
   [NEST_ARGUMENT.query]: 'query',
   [NEST_ARGUMENT.headers]: 'headers',
@@ -14,7 +14,7 @@ const ROLES: Readonly<Record<string, Role>> = {
   [NEST_ARGUMENT.files]: 'files',
 };
 
-const NOUNS: Readonly<Record<Role, readonly [keyed: string, whole: string]>> = {
+const NOUNS: Readonly<Record<ParameterRole, readonly [keyed: string, whole: string]>> = {
   param: ['path parameter', 'the path object'],
   query: ['query parameter', 'the query object'],
   headers: ['header', 'the headers object'],
@@ -24,9 +24,10 @@ const NOUNS: Readonly<Record<Role, readonly [keyed: string, whole: string]>> = {
   server: ['server parameter', 'a server parameter'],
 };
 
-export const roleOf = (argumentKey: string): Role => ROLES[decoratorOf(argumentKey)] ?? 'server';
+export const roleOf = (argumentKey: string): ParameterRole =>
+  ROLES[decoratorOf(argumentKey)] ?? 'server';
 
-export const labelOf = (role: Role, key: string | undefined): string =>
+export const labelOf = (role: ParameterRole, key: string | undefined): string =>
   key === undefined ? NOUNS[role][1] : `${NOUNS[role][0]} "${key}"`;
 
 /** Takes what is found about one method. */
@@ -48,7 +49,7 @@ export function compileParameters(
   asIs: boolean,
 ): ParameterDescriptor[] {
   const types = read<unknown[]>(NEST.parameterTypes, contract.prototype, name) ?? [];
-  const at = (index: number, role: Role, key?: string): ParameterDescriptor => ({
+  const at = (index: number, role: ParameterRole, key?: string): ParameterDescriptor => ({
     index,
     role,
     key,

@@ -12,6 +12,19 @@ import {
   type Method,
 } from './metadata.js';
 
+/** What a method's successful answer holds. */
+export type AnswerKind = 'value' | 'bytes' | 'file' | 'events' | 'lines';
+
+export function answerOf(method: MethodDescriptor): AnswerKind {
+  if (method.sse) return 'events';
+  if (classHas(method.returns, 'getStream', 'getHeaders')) return 'file';
+  if (method.returns === Buffer || method.returns === Uint8Array) return 'bytes';
+  return streamsValues(method) ? 'lines' : 'value';
+}
+
+export const hasManyValues = (method: MethodDescriptor): boolean =>
+  ['events', 'lines'].includes(answerOf(method));
+
 type Report = (problem: string) => void;
 
 /** Recognises a class by its methods, since it may be renamed by a bundler or loaded twice. */

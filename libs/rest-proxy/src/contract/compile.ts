@@ -13,7 +13,7 @@ import type { Contract, ContractDescriptor, MethodDescriptor } from './descripto
 import { methodsOf, NEST, OURS, read, type Method } from './metadata.js';
 import { canSpell, joinPaths, parsePaths, type PathTemplate } from './path-template.js';
 import { processWide } from './process-wide.js';
-import { markOf } from './registry.js';
+import { markOf, serviceOf } from './registry.js';
 import { isStub } from './remote.js';
 import { writtenAs } from './served.js';
 import { defaultsOf, positionOf } from './signature.js';
@@ -28,8 +28,6 @@ export function describe(contract: Contract): ContractDescriptor {
   if (!descriptor) compiled.set(contract, (descriptor = compile(contract)));
   return descriptor;
 }
-
-const serviceOf = (type: Contract): unknown => markOf(type)?.service ?? type.name;
 
 function compile(type: Contract): ContractDescriptor {
   const mark = markOf(type);
@@ -67,7 +65,7 @@ function compile(type: Contract): ContractDescriptor {
   if (!strict) warnings.push(...untypedResults(type, callable));
   warnings.push(...lostNames(type, drafts));
 
-  const service = serviceOf(type);
+  const service = mark?.service ?? type.name;
   if (typeof service !== 'string' || !/[a-z\d]/i.test(service)) {
     problems.push(`${type.name}: its service needs a name, such as @Proxyable('user-service')`);
   }
@@ -128,7 +126,7 @@ function compileMethod(
     );
   }
   return {
-    service: String(serviceOf(type)),
+    service: serviceOf(type),
     contract: type.name,
     name,
     label: `${type.name}.${name}`,

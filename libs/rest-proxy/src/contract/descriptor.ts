@@ -19,11 +19,11 @@ export interface StandardSchema {
 export type ResultType = Contract | readonly [Contract] | StandardSchema | BigIntConstructor;
 
 /** Where an argument travels. A `server` parameter is filled in by the callee and never sent. */
-export type Role = 'param' | 'query' | 'headers' | 'body' | 'file' | 'files' | 'server';
+export type ParameterRole = 'param' | 'query' | 'headers' | 'body' | 'file' | 'files' | 'server';
 
 export interface ParameterDescriptor {
   readonly index: number;
-  readonly role: Role;
+  readonly role: ParameterRole;
   readonly key: string | undefined;
   /** The declared type as the compiler recorded it: `Object` for interfaces and unions. */
   readonly type: unknown;

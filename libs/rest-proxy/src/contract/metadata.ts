@@ -118,3 +118,16 @@ export function methodEnhancersOf(type: { readonly prototype: object }): unknown
     ...argumentsOf(type, name).flatMap(([, { pipes }]) => pipes ?? []),
   ]);
 }
+
+/** Gives an object a member that, like a class's method, is not enumerable and can be replaced. */
+export const define = (target: object, name: PropertyKey, value: unknown): void =>
+  void Object.defineProperty(target, name, { value, writable: true, configurable: true });
+
+/** Nest calls methods of these names on every provider, so a client must not have them. */
+export const LIFECYCLE_HOOKS = [
+  'onModuleInit',
+  'onModuleDestroy',
+  'onApplicationBootstrap',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+];

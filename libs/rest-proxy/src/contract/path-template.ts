@@ -17,7 +17,7 @@ export interface PathTemplate {
 type FlatToken = Exclude<Token, { type: 'group' }>;
 
 /** An escaped final slash stays: some servers tell `/users/` from `/users`. */
-export const trimSlashes = (path: string): string => path.replace(/^\/+|(?<!\\)\/+$/g, '');
+const trimSlashes = (path: string): string => path.replace(/^\/+|(?<!\\)\/+$/g, '');
 
 /** Joins pieces of a path as Nest does; the result has a leading slash, or is empty. */
 export const joinPaths = (...pieces: readonly string[]): string =>

@@ -67,3 +67,6 @@ export function contractOf(type: unknown): Contract | undefined {
   }
   return undefined;
 }
+
+/** The service that a class's mark names, or else the class's own name. */
+export const serviceOf = (type: Function): string => String(markOf(type)?.service ?? type.name);

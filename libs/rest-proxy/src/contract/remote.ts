@@ -2,14 +2,14 @@ import { RestProxyConfigError } from './config.error.js';
 import type { Method } from './metadata.js';
 import { processWide } from './process-wide.js';
 
-const rehearsal = processWide<{ seen?: unknown[] }>('rehearsal.1', () => ({}));
+const recording = processWide<{ seen?: unknown[] }>('rehearsal.1', () => ({}));
 
 /**
  * The body of a contract's method: `return remote();`. Callers get a generated client in its place.
  * Pass it each parameter that has a default, `remote(limit)`, so that the client can send that.
  */
 export function remote(...parameters: unknown[]): never {
-  if (rehearsal.seen) return void rehearsal.seen.push(...parameters) as never;
+  if (recording.seen) return void recording.seen.push(...parameters) as never;
   throw new RestProxyConfigError([
     "A contract's stub method was called. Inject the contract from RestProxyModule instead of " +
       'creating it or listing it in "providers" or "controllers", and make sure that its ' +
@@ -18,14 +18,14 @@ export function remote(...parameters: unknown[]): never {
 }
 
 /** What a stub passes to `remote` when it is given these arguments. */
-export function rehearse(stub: Method, args: readonly unknown[]): unknown[] {
-  const seen = (rehearsal.seen = []);
+export function passedToRemote(stub: Method, args: readonly unknown[]): unknown[] {
+  const seen = (recording.seen = []);
   try {
     // An async stub whose default fails must not end the process.
     (stub(...args) as Promise<unknown> | undefined)?.catch?.(() => {});
     return seen;
   } finally {
-    rehearsal.seen = undefined;
+    recording.seen = undefined;
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Method } from './metadata.js';
-import { rehearse } from './remote.js';
+import { passedToRemote } from './remote.js';
 
 /** A parameter as the function's source shows it. */
 export interface WrittenParameter {
@@ -44,7 +44,7 @@ export function defaultsOf(stub: Method): Default[] {
   const markers = written.map(() => ({}));
   let seen: unknown[] = [];
   try {
-    seen = rehearse(stub, markers);
+    seen = passedToRemote(stub, markers);
   } catch {
     // It takes a parameter apart, or calls the `remote` of an older copy of the package.
   }

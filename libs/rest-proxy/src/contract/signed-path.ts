@@ -38,7 +38,7 @@ function patternOf(shape: readonly string[]): RegExp {
 }
 
 /** A route, as both ends of a signed call see it. */
-export class SignedRoute {
+class SignedRoute {
   readonly key: string;
   /** The number of segments that the short format signs. */
   readonly #length: number;

@@ -13,7 +13,7 @@ const UNREAD = `HTTP/1.1 503 ${MESSAGE}\r\n${Object.entries(HEADERS)
   .map(([name, value]) => `${name}: ${value}\r\n`)
   .join('')}\r\n`;
 
-/** In milliseconds. Ticks are counted, not time: a process that was stalled has read nothing. */
+/** In milliseconds. Ticks are counted instead of time, since a stalled process has read nothing. */
 const TICK = 25;
 const QUIET_TICKS = 6;
 const LONGEST_WAIT = 2000;
@@ -72,7 +72,7 @@ export class ClosingReplica {
     this.#closing = true;
     this.#inUse = this.#connections.size > 0;
     for (const [socket, response] of this.#connections) {
-      // It stands as the answer to whatever request comes next.
+      // Written ahead of time, as the answer to whatever request comes next.
       const farewell = (): unknown => socket.writable && socket.end(UNREAD, 'latin1');
       if (response.writableFinished) farewell();
       else if (response.headersSent) response.once('finish', farewell);

@@ -9,11 +9,11 @@ import { codedError, refusedTunnel } from '../call/errors/network-error.js';
 import { realTimers } from '../call/real-timers.js';
 import type { Route } from '../remote/route.js';
 
-/** A host that is gone refuses nothing. This leaves time for one lost packet to be sent again. */
+/** A host that is down does not refuse connections. This leaves time to resend one lost packet. */
 const CONNECT_TIMEOUT = 2000;
-/** What a server that does not say is taken to do, as Node's does. */
+/** The keep-alive time of a server that announces none. It is Node's default. */
 const SERVER_IDLE_TIMEOUT = 5000;
-/** A connection is left this long before the server would close it, lest a request meet the close. */
+/** An idle connection is dropped this long before the server would close it, to avoid a race. */
 const IDLE_MARGIN = 1000;
 
 /** The request that has a connection to itself for now. */

@@ -48,7 +48,7 @@ export function targetOf(request: IncomingMessage & { originalUrl?: string }): s
   return url[0] === '/' ? url : url.replace(/^\w+:\/\/[^/?]*\/?/, '/');
 }
 
-/** No other signature's text starts like this, so this one opens no route. */
+/** The prefix differs from that of other signatures, so this one cannot open an internal route. */
 function codeOf(
   secret: string,
   head: string,

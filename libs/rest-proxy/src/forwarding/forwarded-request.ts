@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { codedError } from '../call/errors/network-error.js';
-import { isRead, type Verdict } from '../call/errors/outcome.js';
+import { isRead, type Health } from '../call/errors/outcome.js';
 import type { Attempt } from '../remote/discovery/pool.js';
 import type { Replica } from '../remote/discovery/replica.js';
 import { isUnread } from './closing-replica.js';
@@ -11,7 +11,7 @@ import { ResponseParser, type ResponseHead, type ResponseListener } from './resp
 import type { Upstream } from './upstream.js';
 import { pairsOf, writeAnswerHead, writeError, writeInterim } from './write-answer.js';
 
-/** Behind a path of the service's URL, a gateway would resolve these and so leave that path. */
+/** Dot segments. A gateway would resolve them, and so leave the path of the service's URL. */
 const DOT_SEGMENT = /^[^?]*(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\?;#]|%2f|%5c)/i;
 
 /**
@@ -96,7 +96,7 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
   #notTaken(error: NodeJS.ErrnoException): void {
     if (this.#over) return;
     const { replica } = this.#attempt!;
-    this.#judge('failing');
+    this.#recordHealth('failing');
     this.#dropConnection();
     const tried = (this.#tried = [...(this.#tried ?? []), replica]);
     const { replicas } = this.upstream.pool;
@@ -124,7 +124,7 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
 
   onClose(error: Error | undefined): void {
     if (!error && this.#parser!.close()) return;
-    this.#judge('failing');
+    this.#recordHealth('failing');
     this.#fail(502, error ?? codedError('ECONNRESET', 'it closed the connection'));
   }
 
@@ -134,7 +134,7 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
     if (status < 200) return writeInterim(request, this.response, head);
     if (isUnread(head)) return this.#notTaken(codedError('ESHUTDOWN', 'it is shutting down'));
     // Anybody can cause a 500 or a 429, and must not be able to eject a replica by that.
-    this.#judge(
+    this.#recordHealth(
       status > 501 && status <= 504
         ? 'failing'
         : status >= 500 || status === 429
@@ -175,10 +175,10 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
     return this.outgoing.request.httpVersionMajor === 2 ? Object.fromEntries(pairs) : pairs;
   }
 
-  #judge(verdict: Verdict): void {
+  #recordHealth(health: Health): void {
     const attempt = this.#attempt;
     this.#attempt = undefined;
-    if (attempt) this.upstream.pool.end(attempt, verdict, this.upstream.ejection);
+    if (attempt) this.upstream.pool.end(attempt, health, this.upstream.ejection);
   }
 
   #dropConnection(): void {
@@ -193,7 +193,7 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
   #finish(): void {
     if (this.#over) return;
     this.#over = true;
-    this.#judge('unknown');
+    this.#recordHealth('unknown');
     this.#dropConnection();
     if (this.#body?.ended === false) this.#body.discard();
   }

@@ -31,10 +31,10 @@ import { framingOf } from './request-head.js';
 import { Upstream } from './upstream.js';
 import { writeError } from './write-answer.js';
 
-/** Ends a loop of processes whose secrets differ, in which none can trust the others' word. */
+/** Ends a loop between processes with different secrets, which cannot trust each other's hops. */
 const MOST_HOPS = 4;
 
-/** That route is each process's own. */
+/** The route for provider calls is never forwarded: each process has its own. */
 const isProviderCall = (target: string): boolean =>
   target.includes(CALL_PATH) && target.split('?')[0]!.includes(CALL_PATH);
 
@@ -133,7 +133,7 @@ export class Forwarding {
       `A request says that it was forwarded to ${service.name}, but its signature is not valid; ` +
         'give all processes the same REST_PROXY_SECRET, and check their clocks',
     );
-    // Served all the same, every client would have the main process's private address.
+    // If it were served anyway, every client would seem to have the main process's private address.
     if (service.served)
       writeError(response, 502, `The service ${service.name} cannot verify the forwarded request`);
     return service.served;

@@ -4,7 +4,7 @@ import { realTimers } from '../call/real-timers.js';
 import { headerProblem } from '../protocol/header-syntax.js';
 import { pairsOf } from './write-answer.js';
 
-/** So much of a body is kept, for the case that a closing replica does not take the request. */
+/** This much of a body is kept, so that it can be sent again if a closing replica turns it away. */
 const KEPT_BYTES = 64 * 1024;
 
 /** Streams a client's body to a service, and reads it no faster than the service does. */

@@ -22,17 +22,16 @@ import type { Versioning } from '../options/wire-options.js';
 import { LocalServer } from './server/local-server.js';
 import { createPipeline } from './handler/pipeline.js';
 import { PrivateServers } from './server/private-servers.js';
-import { rivalRoutes } from './routing/rival-routes.js';
-import { RouteIndex } from './routing/route-index.js';
+import { earlierRoutes, RouteIndex } from './routing/route-index.js';
 import { createStandInAdapter } from './handler/stand-in-adapter.js';
 import {
   firstToSee,
   skippedWarning,
-  verdictOn,
+  chooseRouting,
   type LocalRoute,
-  type Surroundings,
-  type Verdict,
-} from './routing/verdict.js';
+  type RouteMiddleware,
+  type Routing,
+} from './routing/choose-routing.js';
 
 export type { LocalRoute };
 
@@ -152,7 +151,7 @@ export class LocalApp {
     return server;
   }
 
-  async #surroundings({ implementation, method }: LocalRoute): Promise<Surroundings> {
+  async #middlewareOf({ implementation, method }: LocalRoute): Promise<RouteMiddleware> {
     const { ignoreMiddleware: ignored, ownModule } = this.settings;
     const { nest } = this;
     const others = this.#platform
@@ -165,22 +164,22 @@ export class LocalApp {
     const nests = server?.mounting.middleware ?? [];
     if (!implementation.served || !this.#server) return { runs: nests, skipped: others };
     const routes = (this.#routes ??= new RouteIndex(listRoutes(nest)));
-    const rivals = rivalRoutes(
+    const earlier = earlierRoutes(
       routes,
       routes.of(implementation.type, method.name),
       versionOf(method, this.#versioning),
       this.#platform.kind === 'express' && !sortsRoutes(nest),
     );
-    return { runs: [...nests, ...others, ...rivals], skipped: [] };
+    return { runs: [...nests, ...others, ...earlier], skipped: [] };
   }
 
-  async #verdict(route: LocalRoute, versioning = this.#versioning): Promise<Verdict> {
+  async #routing(route: LocalRoute, versioning = this.#versioning): Promise<Routing> {
     if (route.way === 'direct') return { way: route.way, runs: [], skipped: [], passes: [] };
-    return verdictOn(route, await this.#surroundings(route), versioning);
+    return chooseRouting(route, await this.#middlewareOf(route), versioning);
   }
 
   /** The warnings about skipped middleware that the user has not had yet. */
-  #unreported({ method }: LocalRoute, { skipped }: Verdict): string[] {
+  #unreported({ method }: LocalRoute, { skipped }: Routing): string[] {
     return skipped
       .map((middleware) => skippedWarning(method.contract, middleware))
       .filter((warning) => !this.#reported.has(warning) && this.#reported.add(warning));
@@ -190,16 +189,16 @@ export class LocalApp {
    * How a route is reached, for the boot log. Calls do not repeat the warnings that it gives.
    * @param given The caller's versioning, since an app in preview mode has none of its own.
    */
-  async judge(route: LocalRoute, given?: Versioning): Promise<Verdict> {
-    const verdict = await this.#verdict(route, this.nest.isPreview ? given : undefined);
-    this.#unreported(route, verdict);
-    return verdict;
+  async routingOf(route: LocalRoute, given?: Versioning): Promise<Routing> {
+    const routing = await this.#routing(route, this.nest.isPreview ? given : undefined);
+    this.#unreported(route, routing);
+    return routing;
   }
 
   /** The app's own server if it has the route and takes requests, else a private one. */
   async #serverFor(
     { implementation, method }: LocalRoute,
-    { runs }: Verdict,
+    { runs }: Routing,
     request: ProxyRequest,
   ): Promise<LocalServer> {
     const own = implementation.served ? this.#server : undefined;
@@ -238,10 +237,10 @@ export class LocalApp {
 
   async #connect(route: LocalRoute): Promise<Send> {
     const { implementation, method, mount } = route;
-    const verdict = await this.#verdict(route);
-    for (const warning of this.#unreported(route, verdict)) logger.warn(warning);
-    if (verdict.way === 'http')
-      return async (request) => (await this.#serverFor(route, verdict, request)).overHttp(request);
+    const routing = await this.#routing(route);
+    for (const warning of this.#unreported(route, routing)) logger.warn(warning);
+    if (routing.way === 'http')
+      return async (request) => (await this.#serverFor(route, routing, request)).overHttp(request);
     const adapter = this.#realAdapter();
     const platform =
       adapter?.getType() === 'fastify' && !this.#server
@@ -256,11 +255,11 @@ export class LocalApp {
     const bare = createPipeline(handlers, method, mount, platform);
     return (request) => {
       const target = targetOf(request);
-      const answer = firstToSee(verdict.runs, request, target) ? undefined : bare(request, target);
+      const answer = firstToSee(routing.runs, request, target) ? undefined : bare(request, target);
       if (answer) return answer;
       const own = implementation.served ? this.#server : undefined;
       if (own?.started && own.open) return own.socketless(request, target);
-      return this.#serverFor(route, verdict, request).then((server) =>
+      return this.#serverFor(route, routing, request).then((server) =>
         server.socketless(request, target),
       );
     };

@@ -2,6 +2,9 @@ import { Logger } from '@nestjs/common';
 
 export const logger = new Logger('RestProxy');
 
+/** For errors that Nest's own handler would have logged, under the same name. */
+export const exceptionsLogger = new Logger('ExceptionsHandler');
+
 const warned = new WeakMap<object, Set<string>>();
 
 /**

@@ -1,7 +1,7 @@
 import { describe } from '../contract/compile.js';
-import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
+import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { loadedMarks, markOf } from '../contract/registry.js';
+import { loadedMarks, serviceOf } from '../contract/registry.js';
 import { logger } from '../log/logger.js';
 import { isRecord, nearest } from '../options/checks.js';
 import { describeProvider } from '../provider-calls/provider-descriptor.js';
@@ -11,11 +11,8 @@ import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
 import { checkServices } from './check-services.js';
 import type { Directory } from './directory.js';
-import { strayVariables, variableOf } from './environment.js';
+import { strayVariables, variableClashes } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';
-
-const serviceOf = (contract: Contract): string =>
-  String(markOf(contract)?.service ?? contract.name);
 
 /**
  * A name in `services` may belong to a contract that is loaded later or made with the factory, so
@@ -60,18 +57,6 @@ function checkServiceNames({ options, providers }: Directory): string[] {
   });
 }
 
-function checkVariableClashes(contracts: readonly Contract[]): string[] {
-  const owners = new Map<string, string>();
-  return contracts.map(serviceOf).flatMap((service) => {
-    const variable = variableOf(service, 'URL');
-    const owner = owners.get(variable) ?? service;
-    owners.set(variable, owner);
-    return owner === service
-      ? []
-      : [`The services "${owner}" and "${service}" would both read ${variable}; rename one`];
-  });
-}
-
 async function checkContract(
   directory: Directory,
   contract: Contract,
@@ -86,11 +71,7 @@ async function checkContract(
     let decision = plan.decide(method);
     if (decision.placement === 'remote' && decision.address.url === undefined && !asked) {
       asked = true;
-      await directory.settle(service, decision.address).catch((error: unknown) => {
-        if (error instanceof RestProxyConfigError) problems.push(...error.problems);
-        // A registry that is down for a moment must not stop the boot.
-        else logger.warn(`resolveUrl('${service}') failed; it is asked again on the first call`);
-      });
+      problems.push(...(await directory.settle(service, decision.address)));
       decision = plan.decide(method);
     }
     if (decision.placement === 'unresolved') problems.push(decision.problem);
@@ -121,7 +102,7 @@ export async function checkContracts(
   return [
     ...problems,
     ...found.flat(),
-    ...checkVariableClashes(inUse.map(([contract]) => contract)),
+    ...variableClashes(inUse.map(([contract]) => serviceOf(contract))),
   ];
 }
 

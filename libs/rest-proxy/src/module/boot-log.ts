@@ -1,5 +1,5 @@
 import { describe } from '../contract/compile.js';
-import { skippedWarning } from '../local/routing/verdict.js';
+import { skippedWarning } from '../local/routing/choose-routing.js';
 import { logger } from '../log/logger.js';
 import { messageEnhancersWarning } from '../nest/container/message-enhancers.js';
 import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
@@ -15,7 +15,7 @@ function where(route: MethodRoute): string {
   return `local (${route.implementation}, ${route.way}${why})`;
 }
 
-/** The names of the methods, by what is to be said of them. */
+/** Groups the methods' names by the text that `say` gives for each. */
 function groupBy(
   methods: readonly MethodRoute[],
   say: (route: MethodRoute) => string,
@@ -79,14 +79,14 @@ async function warningsOf(directory: Directory): Promise<string[]> {
       const { placement, options } = directory.planOf(contract).decide(method);
       if (placement !== 'local') continue;
       const route = directory.localRoute(contract, method, options);
-      const { skipped } = await directory.local.judge(route);
+      const { skipped } = await directory.local.routingOf(route);
       warnings.push(...skipped.map((middleware) => skippedWarning(contract.name, middleware)));
     }
   }
   return warnings;
 }
 
-/** Says where each contract's calls go. Asked again, it says only what has changed. */
+/** Logs where each contract's calls go. A second call logs only what has changed. */
 export class BootLog {
   readonly #said = new Set<string>();
 

@@ -32,12 +32,12 @@ export async function checkFallback(
     return [`${contracts}: the fallback has none of the methods that it is set for; ${hint}`];
   }
   return names.flatMap((name) => {
-    const rivals = methods.filter(
+    const matching = methods.filter(
       (method) =>
         method.name === name && !(method.label in fallback) && handlerIn(fallback, method),
     );
-    if (rivals.length < 2) return [];
-    const labels = rivals.map(({ label }) => `'${label}'`).join(' and ');
+    if (matching.length < 2) return [];
+    const labels = matching.map(({ label }) => `'${label}'`).join(' and ');
     return [`The fallback "${name}" would answer for ${labels}; name it after the one it is for`];
   });
 }

@@ -1,7 +1,5 @@
 // The boot checks of marked modules and providers that need the app's options.
-import { RestProxyConfigError } from '../contract/config.error.js';
 import { loadedContracts, loadedMarks } from '../contract/registry.js';
-import { logger } from '../log/logger.js';
 import { checkSeenBeforeBuild } from '../nest/container/before-build.js';
 import { batchProblems } from '../provider-calls/batch.js';
 import { describeProvider } from '../provider-calls/provider-descriptor.js';
@@ -9,7 +7,7 @@ import { axiosTransport } from '../remote/axios.transport.js';
 import type { Callee, Service } from '../services/layout.js';
 import { checkClasses } from '../values/classes.js';
 import type { Directory } from './directory.js';
-import { servedServices, variableOf } from './environment.js';
+import { servedServices, variableClashes, variableOf } from './environment.js';
 import { noSecretFor, type ProviderBinder } from './provider-binder.js';
 import { isRemote, unknownServices } from './service-placement.js';
 
@@ -46,13 +44,8 @@ async function checkService(directory: Directory, service: Service): Promise<str
 
   let decision = binder.decideFor(service);
   if (decision.placement === 'remote' && decision.address.url === undefined) {
-    try {
-      await directory.settle(name, decision.address);
-    } catch (error) {
-      if (error instanceof RestProxyConfigError) return [...error.problems];
-      // A registry that is down for a moment must not stop the boot.
-      logger.warn(`resolveUrl('${name}') failed; it is asked again on the first call`);
-    }
+    const problems = await directory.settle(name, decision.address);
+    if (problems.length > 0) return problems;
     decision = binder.decideFor(service);
   }
   if (decision.placement === 'unresolved') return [decision.problem];
@@ -72,15 +65,8 @@ export async function checkServices(directory: Directory): Promise<string[]> {
   }
   const problems = binder.callees.flatMap((callee) => checkCallee(binder, callee));
   if (problems.length > 0) return problems;
-  const names = [...binder.services.keys()];
-  for (const [name, service] of binder.services) {
-    const twin = names.find((each) => variableOf(each, 'URL') === variableOf(name, 'URL'));
-    if (twin !== name) {
-      problems.push(
-        `The services "${twin}" and "${name}" would both read ${variableOf(name, 'URL')}; rename one`,
-      );
-    }
+  problems.push(...variableClashes([...binder.services.keys()]));
+  for (const service of binder.services.values())
     problems.push(...(await checkService(directory, service)));
-  }
   return problems;
 }

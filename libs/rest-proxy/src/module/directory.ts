@@ -12,6 +12,7 @@ import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { contractOf } from '../contract/registry.js';
 import { directCall } from '../local/direct.js';
 import { LOCAL_BASE, LocalApp, type LocalRoute } from '../local/local-app.js';
+import { logger } from '../log/logger.js';
 import type { Implementation } from '../nest/container/implementation.js';
 import { NestInternals } from '../nest/container/nest-internals.js';
 import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
@@ -190,11 +191,18 @@ export class Directory {
   }
 
   /** Asks `resolveUrl` once at boot, so that a service that it does not know stops the boot. */
-  async settle(service: string, address: Address): Promise<void> {
-    const url = await address.lookUp!();
-    const { baseUrl, url: defaultUrl } = this.options;
-    const source = url === (baseUrl ?? defaultUrl) ? 'baseUrl' : address.source;
-    this.#resolved.set(service, url === undefined ? undefined : { ...address, url, source });
+  async settle(service: string, address: Address): Promise<string[]> {
+    try {
+      const url = await address.lookUp!();
+      const { baseUrl, url: defaultUrl } = this.options;
+      const source = url === (baseUrl ?? defaultUrl) ? 'baseUrl' : address.source;
+      this.#resolved.set(service, url === undefined ? undefined : { ...address, url, source });
+    } catch (error) {
+      if (error instanceof RestProxyConfigError) return [...error.problems];
+      // A registry that is down for a moment must not stop the boot.
+      logger.warn(`resolveUrl('${service}') failed; it is asked again on the first call`);
+    }
+    return [];
   }
 
   /** The service's contracts. Throws if there is no such service. */

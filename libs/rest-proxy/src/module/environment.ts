@@ -53,3 +53,13 @@ export function strayVariables(services: readonly string[]): { stray: string[]; 
   const ours = Object.keys(process.env).filter((name) => name.startsWith('REST_PROXY_'));
   return { stray: ours.filter((name) => !known.includes(name)), known };
 }
+
+/** Reports services whose names are so alike that they would read the same variables. */
+export const variableClashes = (services: readonly string[]): string[] =>
+  services.flatMap((service) => {
+    const variable = variableOf(service, 'URL');
+    const first = services.find((each) => variableOf(each, 'URL') === variable);
+    return first === service
+      ? []
+      : `The services "${first}" and "${service}" would both read ${variable}; rename one`;
+  });

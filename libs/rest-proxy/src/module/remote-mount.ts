@@ -1,14 +1,14 @@
 import type { Binding } from '../call/binding.js';
 import type { Transport } from '../call/exchange.js';
 import { mountOf, versionOf, type Mount } from '../call/mount.js';
-import { logger } from '../log/logger.js';
+import { warnOnce } from '../log/logger.js';
 import type { AppRoutes } from '../nest/router/route-prefix.js';
 import type { Versioning } from '../options/wire-options.js';
 
 const NO_ROUTE = /Cannot [A-Z]+ \/|Route [A-Z]+:\//;
 
 /** Where a method is if its service is mounted as this app is. A stated option outranks the app's. */
-export function inheritedMount(
+function inheritedMount(
   { method, options }: Pick<Binding, 'method' | 'options'>,
   app: AppRoutes,
   module: object | undefined,
@@ -29,7 +29,6 @@ export function inheritedMount(
 
 /** Adds a hint to a 404, which is all that a service split off an app with a prefix answers. */
 function hinting({ service, method, transport, runtime }: Binding): Transport {
-  const settled = runtime.shared(hinting, () => new Set<string>());
   return {
     defaultUrl: transport.defaultUrl,
     intercepts: transport.intercepts,
@@ -40,12 +39,13 @@ function hinting({ service, method, transport, runtime }: Binding): Transport {
       const response = await transport.send(request);
       const { status, body } = response;
       const lost = status === 404 && (request.call.streaming || NO_ROUTE.test(String(body)));
-      if (lost && !settled.has(service)) {
-        settled.add(service);
-        logger.warn(
+      if (lost) {
+        warnOnce(
+          runtime,
           `${method.label}: ${service} has no such route. This app has a global prefix, versions ` +
             `or RouterModule paths; if that service has the same, set mount: 'inherit' in ` +
             'RestProxyModule.forRoot(), and else set its globalPrefix and versioning',
+          `404 ${service}`,
         );
       }
       return response;

@@ -6,13 +6,14 @@ import {
   type DynamicModule,
   type Provider,
 } from '@nestjs/common';
-import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
+import { HttpAdapterHost, LazyModuleLoader, ModuleRef } from '@nestjs/core';
 import { needContext } from '../call/context/call-context.js';
 import { RestProxyEvents } from '../call/events.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts, loadedProviders, markOf } from '../contract/registry.js';
 import { reportToSplit } from '../nest/adapter/report-to-split.js';
+import { dependenciesOf } from '../nest/container/dependencies.js';
 import { closeOnTime } from '../nest/shutdown/close-on-time.js';
 import { whenSealed } from '../nest/adapter/fastify-app.js';
 import { milliseconds } from '../options/duration.js';
@@ -20,7 +21,6 @@ import { PLACEHOLDER } from '../services/rewire.js';
 import { MODULE_OPTIONS } from '../serving/contract.guard.js';
 import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
 import { BootLog } from './boot-log.js';
-import { makesClientsLater } from './clients-later.js';
 import { Directory } from './directory.js';
 import type { Contracts, RestProxyOptions } from './module-options.js';
 import { REROUTE, type Reroute } from './plan.js';
@@ -29,6 +29,17 @@ import { CLIENT_FACTORY } from './scan.js';
 import { ServiceMap } from './service-map.js';
 import { PLACES } from './service-placement.js';
 import { startServices } from './start-services.js';
+
+/** Whether the app shows signs of making its first client while it serves a request. */
+function makesClientsLater({ options, local }: Directory): boolean {
+  if (options.propagate) return true;
+  return local.nest.modules
+    .flatMap(({ controllers, providers, injectables, middlewares }) =>
+      [controllers, providers, injectables, middlewares].flatMap((each) => [...each.values()]),
+    )
+    .flatMap(dependenciesOf)
+    .some(({ token }) => token === RestProxyFactory || token === LazyModuleLoader);
+}
 
 /** What `RestProxyModule.forRoot` takes. */
 export interface RestProxyModuleOptions extends RestProxyOptions {

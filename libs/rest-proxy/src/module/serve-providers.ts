@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { targetOf } from '../protocol/provider-call.js';
 import type { Answerer } from '../provider-calls/answer.js';
 import { describeProvider } from '../provider-calls/provider-descriptor.js';
@@ -7,14 +8,6 @@ import { crossesOn } from '../services/members.js';
 import type { ProviderBinder } from './provider-binder.js';
 
 const DEPLOY = 'deploy the service before its callers';
-
-const decoded = (segment: string): string => {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    return segment;
-  }
-};
 
 /** The local providers by their paths. Nothing, if no service of this app has a secret. */
 export function servedProviders(binder: ProviderBinder): ServedProviders | undefined {
@@ -39,7 +32,9 @@ export function servedProviders(binder: ProviderBinder): ServedProviders | undef
   /** Only methods that exist are cached, so that made-up paths cannot fill the map. */
   function find(target: string): ReturnType<typeof found.get> | string {
     if (found.has(target)) return found.get(target);
-    const [service = '', provider = '', name = ''] = target.split('/').map(decoded);
+    const [service = '', provider = '', name = ''] = target
+      .split('/')
+      .map((segment) => unescape(segment));
     const callees = layout.callees.filter((each) => each.service.name === service && isLocal(each));
     if (callees.length === 0)
       return `the process at its URL does not run the service "${service}"; correct the URL, or set REST_PROXY_SERVE there`;

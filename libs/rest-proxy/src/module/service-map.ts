@@ -117,7 +117,10 @@ export class ServiceMap {
     const decision = directory.planOf(contract).decide(descriptor);
     if (decision.placement !== 'local') return elsewhere(method, decision);
     const route = directory.localRoute(contract, descriptor, decision.options);
-    const { way, reason, passes } = await directory.local.judge(route, decision.options.versioning);
+    const { way, reason, passes } = await directory.local.routingOf(
+      route,
+      decision.options.versioning,
+    );
     return {
       method,
       placement: 'local',

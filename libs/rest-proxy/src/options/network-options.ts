@@ -1,7 +1,35 @@
 import { checkAuth, type AuthOptions } from './auth-options.js';
-import { aCount, must, orFalse, type Checks } from './checks.js';
-import { checkProxy } from './proxy-options.js';
+import { aCount, type Check, type Checks, must, orFalse } from './checks.js';
 import { checkTls, type TlsOptions } from './tls-options.js';
+
+export const isProxyUrl = (value: unknown): boolean =>
+  typeof value === 'string' && /^https?:\/\/[^/?#]+\/?$/i.test(value) && URL.canParse(value);
+
+export function fromEnvironment(name: string): string {
+  return (process.env[name] || process.env[name.toUpperCase()] || '').trim();
+}
+
+/** The proxy's URL from a variable, with `http://` added if it has no scheme. */
+export function environmentProxy(variable: string): string {
+  const value = fromEnvironment(variable);
+  return value === '' || value.includes('://') ? value : `http://${value}`;
+}
+
+export function environmentProblems(variable: string): string[] {
+  const value = environmentProxy(variable);
+  return value === '' || isProxyUrl(value)
+    ? []
+    : [`${variable.toUpperCase()} must be a URL such as http://proxy:3128`];
+}
+
+export const checkProxy: Check = (value, name) => {
+  if (value !== 'env') {
+    return isProxyUrl(value) ? [] : [`${name} must be a URL such as 'http://proxy:3128', or 'env'`];
+  }
+  return ['http_proxy', 'https_proxy']
+    .flatMap(environmentProblems)
+    .map((problem) => `${name} is 'env', so ${problem}`);
+};
 
 /**
  * The options for credentials, TLS, proxies and connections. Only `auth` and `maxRedirects` apply

@@ -14,7 +14,7 @@ import {
   type Span,
   type TracerProvider,
 } from '@opentelemetry/api';
-import { calleeScope } from '../call/context/callee-scope.js';
+import { calleeScope } from '../call/context/isolate.js';
 import { ServiceTimeoutException } from '../call/errors/exceptions.js';
 import type { ClientInterceptor, ProxyRequest } from '../call/exchange.js';
 import { maskUrl } from '../call/mask.js';

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { HttpException } from '@nestjs/common';
-import { logger } from '../log/logger.js';
+import { logger, warnOnce } from '../log/logger.js';
 
 /** nginx allows 4 kB for all of a response's headers. */
 const MAX_FIELD_BYTES = 2048;
@@ -58,8 +58,6 @@ export function describeDeclaredError(
   return type && encode(error as Error, type, method.label);
 }
 
-const puzzled = new WeakSet<object>();
-
 /** Rebuilds the error that the header describes, if its class is a declared one. */
 export function readDeclaredError(
   header: string,
@@ -74,13 +72,11 @@ export function readDeclaredError(
   }
   const type = declared.find(({ name }) => name === sent?.type);
   if (!type) {
-    if (!puzzled.has(declared)) {
-      logger.warn(
-        `${label}: the callee threw a @Throws class that this app does not know by that name, so it ` +
-          'arrives as a plain exception; give both the same contract, and have a bundler keep class names',
-      );
-    }
-    puzzled.add(declared);
+    warnOnce(
+      declared,
+      `${label}: the callee threw a @Throws class that this app does not know by that name, so it ` +
+        'arrives as a plain exception; give both the same contract, and have a bundler keep class names',
+    );
     return undefined;
   }
   const error = create(type);

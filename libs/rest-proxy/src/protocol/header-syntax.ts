@@ -2,7 +2,7 @@
 export type HeaderValues = Readonly<Record<string, string | number | boolean | null | undefined>>;
 
 /** Headers about one connection or one message's framing. Only a transport sets them. */
-export const HOP_BY_HOP: ReadonlySet<string> = new Set([
+export const TRANSPORT_HEADERS: ReadonlySet<string> = new Set([
   'connection',
   'content-length',
   'expect',
@@ -31,3 +31,10 @@ export function headerProblem(name: string, value: unknown): string | undefined 
 }
 
 export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+
+const SINGLE =
+  /^(age|authorization|content-(length|type)|etag|expires|last-modified|location|retry-after|server)$/;
+
+/** A repeated header as Node's client gives it: a list of cookies, the first value, or all joined. */
+export const joinHeader = (name: string, values: string[]): string | string[] =>
+  name === 'set-cookie' ? values : SINGLE.test(name) ? values[0]! : values.join(', ');

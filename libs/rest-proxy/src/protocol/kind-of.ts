@@ -25,3 +25,22 @@ export function opaqueKind(value: object): string | undefined {
   const hidden = ArrayBuffer.isView(value) || types.isNativeError(value) || types.isPromise(value);
   return hidden || Object.keys(value).length === 0 ? kind : undefined;
 }
+
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null;
+
+export const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
+  typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
+
+/** The message of whatever was thrown. */
+export const messageOf = (error: unknown): string =>
+  String((error as Error | undefined)?.message ?? error);
+
+/** Runs code that may throw, and gives `undefined` if it does. */
+export function attempt<T>(run: () => T): T | undefined {
+  try {
+    return run();
+  } catch {
+    return undefined;
+  }
+}

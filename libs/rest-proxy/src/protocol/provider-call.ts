@@ -45,7 +45,7 @@ export function signCall(secret: string, target: string, body: string | Uint8Arr
   return `${time}.${digest}.${codeOf(secret, time, digest, target)}`;
 }
 
-/** Judges the header alone. If it is good, the body must still have the digest that it gives. */
+/** Checks the signature before the body is read. The caller must then check the digest. */
 export function verifyCall(
   secrets: readonly string[],
   target: string,

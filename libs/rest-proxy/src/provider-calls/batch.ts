@@ -8,8 +8,8 @@ import { createChain } from '../client/chain.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { suggest } from '../options/checks.js';
 import type { ResilienceOptions } from '../options/resilience-options.js';
-import type { ShareOf, Ticket } from '../steps/batch.js';
-import { copyFor, laneOf, warnUnshared, type Outcome } from '../steps/shared-request.js';
+import type { ShareOf, BatchEntry } from '../steps/batch.js';
+import { copyFor, shareKeyOf, outcomeOf, warnUnshared } from '../steps/shared-request.js';
 import type { ClassTable } from '../values/classes.js';
 import { decode } from '../values/decode.js';
 import { encodeArguments } from '../values/walk.js';
@@ -17,7 +17,7 @@ import { resultAnswer } from './answer.js';
 import type { ProviderDescriptor } from './provider-descriptor.js';
 import { bodyOf, readAnswer, type ProviderList } from './request.js';
 
-const tickets = new WeakMap<Call, Ticket>();
+const entries = new WeakMap<Call, BatchEntry>();
 
 export function batchProblems(
   { methods, callee }: ProviderDescriptor,
@@ -41,10 +41,10 @@ export function providerList(single: Binding, via: Binding, classes: ClassTable)
   const send = createChain({ ...via, options }, callHeaders({}, options).complete);
   const route = method.paths[0]!.source;
 
-  function requestFor(members: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest {
-    const first = members[0]!;
-    const ids = [...new Set(members.map(({ call }) => tickets.get(call)!.id))];
-    const [rest, carried] = tickets.get(first.call)!.rest.split(/(?=\n)/);
+  function requestFor(callers: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest {
+    const first = callers[0]!;
+    const ids = [...new Set(callers.map(({ call }) => entries.get(call)!.id))];
+    const [rest, carried] = entries.get(first.call)!.rest.split(/(?=\n)/);
     const call: Call = {
       ...first.call,
       method: method.name,
@@ -54,7 +54,7 @@ export function providerList(single: Binding, via: Binding, classes: ClassTable)
       descriptor: method,
       options,
       inbound: undefined,
-      batchSize: members.length,
+      batchSize: callers.length,
     };
     const body = bodyOf(call, carried ?? '', classes);
     return { ...first, url: destination.base + route, body, call, cancellation: limit };
@@ -74,21 +74,18 @@ export function providerList(single: Binding, via: Binding, classes: ClassTable)
   return {
     name: method.name,
     max,
-    lane: laneOf({ ...via, options }),
-    ticketOf: (call) => tickets.get(call),
-    admit({ call, url, body }, carried) {
+    shareKey: shareKeyOf({ ...via, options }),
+    entryOf: (call) => entries.get(call),
+    register({ call, url, body }, carried) {
       const [id, ...others] = call.args;
       if (typeof id !== 'string' && typeof id !== 'number' && typeof id !== 'bigint') return;
       const rest = encodeArguments(others, classes) + carried;
-      tickets.set(call, { id, rest, url, body: body as string });
+      entries.set(call, { id, rest, url, body: body as string });
     },
-    async ask(members, limit) {
+    async ask(callers, limit) {
       try {
-        const request = requestFor(members, limit);
-        const outcome: Outcome = await send(request).then(
-          (response) => ({ response }),
-          (error: unknown) => ({ error }),
-        );
+        const request = requestFor(callers, limit);
+        const outcome = await outcomeOf(send(request));
         if ('error' in outcome || isOutage(outcome.response))
           return (call) => copyFor(call, outcome, request.call);
         // What the list method throws may be about one id, so each call asks by itself.

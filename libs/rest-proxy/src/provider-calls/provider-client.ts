@@ -9,7 +9,7 @@ import {
 import type { Invoke } from '../client/derived/variant.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import type { Method } from '../contract/metadata.js';
+import { define, type Method } from '../contract/metadata.js';
 import { warnOnce } from '../log/logger.js';
 import { instanceOf, isLocal, type Callee, type Layout } from '../services/layout.js';
 import { crossesOn, isHook } from '../services/members.js';
@@ -51,9 +51,6 @@ function sourceOf(layout: Layout, callee: Callee, discoverable: boolean): Client
   };
   return source;
 }
-
-const define = (target: object, name: PropertyKey, value: unknown): void =>
-  void Object.defineProperty(target, name, { value, writable: true, configurable: true });
 
 function build(layout: Layout, callee: Callee, state: ClientState, discoverable: boolean): object {
   const { name, service, members, open, asIs } = callee;

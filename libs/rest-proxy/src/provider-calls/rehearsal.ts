@@ -1,5 +1,6 @@
 // With `asIs`, a call reaches the real provider untouched, and the log says what a split would break.
 import { types } from 'node:util';
+import { attempt } from '../protocol/kind-of.js';
 import { MAX_CALL_SIZE, TOO_LARGE } from '../protocol/provider-call.js';
 import type { ClassTable } from '../values/classes.js';
 import { classNameOf } from '../values/prototypes.js';
@@ -27,17 +28,8 @@ export interface Rehearsed {
 
 type Call = (args: unknown[]) => unknown;
 
-/** A rehearsal must not be the reason that a call fails. */
-function quietly<T>(inspect: () => T): T | undefined {
-  try {
-    return inspect();
-  } catch {
-    return undefined;
-  }
-}
-
 function survey(value: unknown, root: string, about: Rehearsed): Survey | undefined {
-  return quietly(() => {
+  return attempt(() => {
     const result = new Survey(value, about.classes, root, about.isTested);
     for (const { path, problem, refused } of result.findings) {
       const outcome = refused ? 'could not cross a split' : 'would lose something in a split';
@@ -80,13 +72,13 @@ const isThenable = (value: unknown): boolean =>
   typeof value === 'object' && value !== null && (types.isProxy(value) || 'then' in value);
 
 function inspectedCall(call: Call, args: unknown[], about: Rehearsed): unknown {
-  quietly(() => inspectCarry(about));
+  attempt(() => inspectCarry(about));
   const before = args.map((argument, index) => survey(argument, `argument ${index + 1}`, about));
   if (before.reduce((sum, argument) => sum + (argument?.size ?? 0), 0) > MAX_CALL_SIZE)
     about.warn(TOO_LARGE, `${about.label}: a call could not cross a split: ${TOO_LARGE}`);
   const ended = (outcome: unknown, root: string): void => {
     survey(outcome, root, about);
-    quietly(() => before.forEach((argument, index) => reportChange(argument, index, about)));
+    attempt(() => before.forEach((argument, index) => reportChange(argument, index, about)));
   };
   const returned = (result: unknown): unknown => (ended(result, RESULT), result);
   const threw = (error: unknown): never => {

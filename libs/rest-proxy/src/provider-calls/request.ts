@@ -64,7 +64,7 @@ export function bodyOf(call: Call, carried: string, classes: ClassTable): string
 
 /** For a method with `batch`. */
 export interface ProviderList extends ListMethod {
-  admit(request: ProxyRequest, carried: string): void;
+  register(request: ProxyRequest, carried: string): void;
 }
 
 export function requestCall(binding: Binding, classes: ClassTable, list?: ProviderList): Invoke {
@@ -75,7 +75,7 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
   const send = createChain(binding, headers.complete, list);
   const { outdate } = openReadsOf(runtime, service);
 
-  return withFallback(binding, async (args, variant) => {
+  return withFallback(binding, async (args, perCall) => {
     const captured = carry && carry.capture();
     const call: Call = {
       service,
@@ -91,8 +91,8 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
       options,
       inbound: inboundStorage.getStore(),
     };
-    const cancellation = variant.signal && new Cancellation();
-    const unfollow = cancellation && follow(variant.signal!, cancellation);
+    const cancellation = perCall.signal && new Cancellation();
+    const unfollow = cancellation && follow(perCall.signal!, cancellation);
     let response: ProxyResponse | undefined;
     runtime.inFlight++;
     outdate();
@@ -108,12 +108,12 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
       const request = {
         method: 'POST',
         url: destination.base + route,
-        headers: Object.assign(headers.start(call), variant.headers),
+        headers: Object.assign(headers.start(call), perCall.headers),
         body,
         call,
         cancellation,
       };
-      list?.admit(request, carried);
+      list?.register(request, carried);
       response = await send(request);
       return readAnswer(response, call, classes);
     } catch (error) {

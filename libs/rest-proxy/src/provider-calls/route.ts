@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { callContext, inboundStorage } from '../call/context/call-context.js';
 import { warnOnce } from '../log/logger.js';
 import type { Intercept } from '../nest/adapter/intercept-requests.js';
+import { JSON_TYPE } from '../protocol/media-type.js';
 import {
   CALL_PATH,
   CALL_SIGNATURE_HEADER,
@@ -40,7 +41,7 @@ function refuse(request: IncomingMessage, response: ServerResponse, answer: Answ
 /** As Nest answers for an unknown route, so that an outsider learns nothing. */
 const notFound = ({ url }: IncomingMessage): Answer => ({
   status: 404,
-  headers: { 'content-type': 'application/json; charset=utf-8' },
+  headers: { 'content-type': JSON_TYPE },
   body: JSON.stringify({ message: `Cannot POST ${url}`, error: 'Not Found', statusCode: 404 }),
 });
 

@@ -83,14 +83,14 @@ function translate(
   call: Call,
   answered: boolean,
 ): Error {
-  const gist = `${call.descriptor.label}: the app's axios instance reports "${message}"`;
+  const summary = `${call.descriptor.label}: the app's axios instance reports "${message}"`;
   const { code: nodeCode, sent, syscall } = (cause ?? {}) as Record<string, unknown>;
   if (message.startsWith(`maxContentLength size of ${sizeLimitOf(call)} `)) return tooLarge(call);
   if (!nodeCode && /^(ECONNABORTED|ETIMEDOUT)$/.test(code))
-    return new ServiceTimeoutException(gist);
-  if (/maxBodyLength/.test(message)) return new InvalidArgumentError(gist);
+    return new ServiceTimeoutException(summary);
+  if (/maxBodyLength/.test(message)) return new InvalidArgumentError(summary);
   const refused = response?.data !== undefined || message.startsWith('maxContentLength');
-  if (refused || /^(Z_|ERR__ERROR)/.test(code)) return new InvalidResponseException(gist);
+  if (refused || /^(Z_|ERR__ERROR)/.test(code)) return new InvalidResponseException(summary);
   const unsent = sent === false || syscall === 'connect';
   const cut = code === 'ERR_BAD_RESPONSE';
   return networkError(cut ? 'ECONNRESET' : code, message, answered || (unsent ? false : undefined));

@@ -7,7 +7,7 @@ import { warnOnce } from '../log/logger.js';
 import type { Settings } from '../options/settings.js';
 import { agentFor, tunnelModule } from './agent.js';
 import { sendThrough } from './app-axios.js';
-import type { Carrier } from './lane.js';
+import type { HttpClient } from './route-queue.js';
 import { LazyModule } from './lazy-module.js';
 import type { Route } from './route.js';
 import { RoutedTransport } from './routed.transport.js';
@@ -16,7 +16,7 @@ import { Verbatim } from './verbatim.js';
 
 const axiosModule = new LazyModule(() => import('./private-axios.js'));
 
-function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
+function axiosClient(route: Route, apps: AxiosInstance | undefined): HttpClient {
   const instance = apps ?? axiosModule.exports.privateInstance();
   const agent = agentFor(route);
   const { protocol, hostname, port } = route.forwarder?.url ?? route.url;
@@ -28,7 +28,7 @@ function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
   };
   const { origin: url } = route.url;
 
-  function carry(transfer: Transfer): void {
+  function send(transfer: Transfer): void {
     const { request, body } = transfer;
     const { tls, proxy } = request.call.options;
     const fail = (error: unknown): void => transfer.fail(error);
@@ -45,12 +45,12 @@ function axiosCarrier(route: Route, apps: AxiosInstance | undefined): Carrier {
       .request<IncomingMessage>(Object.assign(config, { url, transport, responseType: 'stream' }))
       .then(({ status, data }) => transfer.read(status, data.headers, data), fail);
   }
-  return { carry, close: () => agent.destroy() };
+  return { send, close: () => agent.destroy() };
 }
 
-export class AxiosTransport extends RoutedTransport {
+class AxiosTransport extends RoutedTransport {
   constructor(private readonly instance?: AxiosInstance) {
-    super((route) => axiosCarrier(route, instance));
+    super((route) => axiosClient(route, instance));
   }
 
   load({ proxy }: Settings): Promise<unknown> | undefined {

@@ -16,7 +16,7 @@ import type { Pool } from './discovery/pool.js';
 import type { Ejection } from './discovery/replica.js';
 
 /** How long a call waits for a fresh list when there is an old one to fall back on. */
-const PATIENCE = 1000;
+const LOOKUP_WAIT = 1000;
 
 /** What follows the base in a URL, unless an interceptor has pointed the request elsewhere. */
 function targetIn(url: string, base: string): string | undefined {
@@ -44,7 +44,7 @@ export async function discover(
   { label, service, options }: { label: string; service: string; options: ResilienceOptions },
   cancellation?: Cancellation,
 ): Promise<void> {
-  const limit = Math.min(timeoutOf(options), pool.replicas.length > 0 ? PATIENCE : Infinity);
+  const limit = Math.min(timeoutOf(options), pool.replicas.length > 0 ? LOOKUP_WAIT : Infinity);
   const answered = await wait(limit, cancellation, (wake) => discovery.refresh(wake));
   if (pool.replicas.length > 0) {
     // The lookup is slow, so later calls do not wait for it.

@@ -5,7 +5,7 @@ import {
   environmentProxy,
   fromEnvironment,
   isProxyUrl,
-} from '../options/proxy-options.js';
+} from '../options/network-options.js';
 
 export interface OutboundProxy {
   readonly url: URL;

@@ -19,7 +19,7 @@ export interface Route {
 }
 
 /** Requests with the same key can share connections. Usually it is the origin itself. */
-export function routeKey(origin: string, request: ProxyRequest): string {
+export function connectionKey(origin: string, request: ProxyRequest): string {
   const { tls, proxy, maxConnections } = request.call.options;
   const { host } = request.headers;
   if (!tls && !proxy && !maxConnections && host === undefined) return origin;

@@ -6,8 +6,8 @@ import {
   type ProxyResponse,
   type Transport,
 } from '../call/exchange.js';
-import { Lane, type Carrier } from './lane.js';
-import { routeKey, routeOf, type Route } from './route.js';
+import { RouteQueue, type HttpClient } from './route-queue.js';
+import { connectionKey, routeOf, type Route } from './route.js';
 import { Transfer } from './transfer.js';
 
 /** Addresses come and go, so beyond this many the oldest unused route is closed. */
@@ -30,10 +30,10 @@ function headersOf({ headers, body, call }: ProxyRequest, route: Route): Record<
 
 /** What the axios and undici transports share: everything but the HTTP client itself. */
 export class RoutedTransport implements Transport {
-  readonly #lanes = new Map<string, Lane>();
+  readonly #queues = new Map<string, RouteQueue>();
   #origin = '';
 
-  constructor(private readonly createCarrier: (route: Route) => Carrier) {}
+  constructor(private readonly createHttpClient: (route: Route) => HttpClient) {}
 
   send(request: ProxyRequest): Promise<ProxyResponse> {
     return new Promise((resolve, reject) => {
@@ -41,31 +41,32 @@ export class RoutedTransport implements Transport {
       const [fresh, path] = splitUrl(request.url);
       // Reuse the previous string if it is equal, since V8 has cached its hash.
       const origin = fresh === this.#origin ? this.#origin : (this.#origin = fresh);
-      const key = routeKey(origin, request);
-      const lane = this.#lanes.get(key) ?? this.#open(key, routeOf(origin, request), request);
-      const { route } = lane;
+      const key = connectionKey(origin, request);
+      const queue = this.#queues.get(key) ?? this.#open(key, routeOf(origin, request), request);
+      const { route } = queue;
       const target = route.forwarder ? route.url.origin + path : path;
-      lane.enter(new Transfer(lane, request, target, headersOf(request, route), resolve, reject));
+      queue.enter(new Transfer(queue, request, target, headersOf(request, route), resolve, reject));
     });
   }
 
   async close(): Promise<void> {
-    const lanes = [...this.#lanes.values()];
-    this.#lanes.clear();
-    await Promise.all(lanes.map((lane) => lane.close()));
+    const queues = [...this.#queues.values()];
+    this.#queues.clear();
+    await Promise.all(queues.map((queue) => queue.close()));
   }
 
-  #open(key: string, route: Route, { call }: ProxyRequest): Lane {
-    for (const [oldKey, old] of this.#lanes) {
-      if (this.#lanes.size < KEPT_ROUTES) break;
-      if (old.running.size + old.waiting.size === 0 && this.#lanes.delete(oldKey)) void old.close();
+  #open(key: string, route: Route, { call }: ProxyRequest): RouteQueue {
+    for (const [oldKey, old] of this.#queues) {
+      if (this.#queues.size < KEPT_ROUTES) break;
+      if (old.running.size + old.waiting.size === 0 && this.#queues.delete(oldKey))
+        void old.close();
     }
-    const lane = new Lane(
+    const queue = new RouteQueue(
       route,
-      this.createCarrier(route),
+      this.createHttpClient(route),
       call.options.maxConnections || Infinity,
     );
-    this.#lanes.set(key, lane);
-    return lane;
+    this.#queues.set(key, queue);
+    return queue;
   }
 }

@@ -2,16 +2,45 @@ import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
-import { Download } from './download.js';
 import { uploadOf } from './upload.js';
+
+/** A streamed answer. If it is cut short, it hands over what did arrive before it fails. */
+class Download extends Readable {
+  #cut: Error | undefined;
+
+  constructor(resume: () => void, abandon: () => void) {
+    super({
+      highWaterMark: 64 * 1024,
+      read: resume,
+      destroy(error, done) {
+        abandon();
+        done(error);
+      },
+    });
+    // It may fail before anybody listens; a reader that comes later still finds the error.
+    this.on('error', () => {});
+  }
+
+  cutShort(error: Error): void {
+    if (this.readableLength === 0) this.destroy(error);
+    else this.#cut = error;
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    const drained = this.readableLength === 0 || (chunk === null && size !== 0);
+    if (this.#cut && drained) this.destroy(this.#cut);
+    return chunk;
+  }
+}
 
 const EMPTY = Buffer.alloc(0);
 
-/** One request and its answer. A carrier sends it, and reports here what comes back. */
+/** One request and its answer. An HTTP client sends it, and reports here what comes back. */
 export class Transfer {
-  /** Set by the carrier. Unless the exchange was `whole`, its connection must be closed. */
+  /** Set by the HTTP client. Unless the exchange was `whole`, its connection must be closed. */
   release: ((whole: boolean) => void) | undefined;
-  /** Set by the lane, when the transfer starts to run. */
+  /** Set by the queue, when the transfer starts to run. */
   slot = 0;
   readonly body: ProxyRequest['body'];
   status = 0;
@@ -27,7 +56,7 @@ export class Transfer {
   };
 
   constructor(
-    private readonly lane: { leave(transfer: Transfer): void },
+    private readonly queue: { leave(transfer: Transfer): void },
     readonly request: ProxyRequest,
     /** The request line's path and query. */
     readonly target: string,
@@ -78,7 +107,7 @@ export class Transfer {
     }
   }
 
-  /** Returns false if the carrier should pause. */
+  /** Returns false if the HTTP client should pause. */
   receive(chunk: Buffer): boolean {
     if (this.#over) return true;
     if (this.#download) return this.#download.push(chunk);
@@ -109,7 +138,7 @@ export class Transfer {
     this.#over = true;
     this.request.cancellation?.off(this.#cancel);
     this.release?.(whole);
-    this.lane.leave(this);
+    this.queue.leave(this);
     if (this.body instanceof Readable) {
       this.body.destroy();
       (this.request.body as Readable).destroy();

@@ -3,7 +3,7 @@ import { invalidArgument } from '../call/errors/exceptions.js';
 import type { ProxyRequest } from '../call/exchange.js';
 
 /**
- * The caller's stream as bytes for a carrier. Its faults go to `fail`, so that a file that cannot
+ * The caller's stream as bytes for an HTTP client. Its faults go to `fail`, so a file that cannot
  * be read is never taken for a network failure, nor half an upload for a whole one.
  */
 export function uploadOf(

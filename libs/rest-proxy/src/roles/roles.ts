@@ -2,9 +2,8 @@
 import { throwIfAny } from '../contract/config.error.js';
 import { processWide } from '../contract/process-wide.js';
 import { markOf } from '../contract/registry.js';
-import { renameProvider } from '../nest/container/edit-modules.js';
+import { pointAlias, renameProvider } from '../nest/container/edit-modules.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
-import { pointAlias } from '../nest/container/point-alias.js';
 import { behindAliases } from '../services/callees.js';
 import type { Layout, Service } from '../services/layout.js';
 import { isEnhancerAlias, KINDS } from './app-wide/kinds.js';

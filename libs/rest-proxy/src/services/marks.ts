@@ -1,15 +1,13 @@
 import type { ClientOptions } from '../call/client-options.js';
 import { throwIfAny } from '../contract/config.error.js';
-import { markOf } from '../contract/registry.js';
+import { markOf, serviceOf } from '../contract/registry.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 import { markedClassOf } from './callees.js';
 import { ownersOf } from './ownership.js';
 
 /** The service that a marked module or provider names. Default: its class's name. */
-export function serviceNameOf(type: Function): string | undefined {
-  const mark = markOf(type);
-  return mark && String(mark.service ?? type.name);
-}
+export const serviceNameOf = (type: Function): string | undefined =>
+  markOf(type) && serviceOf(type);
 
 function nameProblems(type: Function): string[] {
   const { service = type.name } = markOf(type)!;

@@ -1,8 +1,7 @@
-import { methodsOf, NEST, OURS, read, type Method } from '../contract/metadata.js';
+import { LIFECYCLE_HOOKS, type Method, methodsOf, NEST, OURS, read } from '../contract/metadata.js';
 
 /** Nest calls these on every provider, and `await` looks for `then`. A client has none of them. */
-export const isHook = (name: string): boolean =>
-  /^(onModule(Init|Destroy)|(on|before)Application(Bootstrap|Shutdown)|then)$/.test(name);
+export const isHook = (name: string): boolean => name === 'then' || LIFECYCLE_HOOKS.includes(name);
 
 /** The methods that callers see, inherited ones included. */
 export const functionsOf = (members: object): Map<string, Method> =>

@@ -18,7 +18,7 @@ import {
 } from '@nestjs/common';
 import { map } from 'rxjs';
 import type { ClientOptions } from '../call/client-options.js';
-import { answerOf } from '../contract/answer-kind.js';
+import { answerOf } from '../contract/compile-result.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import {
   argumentsOf,

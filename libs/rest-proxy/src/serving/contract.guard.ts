@@ -79,7 +79,7 @@ export function guardContract(type: Contract): void {
   Reflect.defineMetadata(NEST.guards, union<unknown>([ContractGuard], guards), type);
 }
 
-export const ENHANCER_CARRIER = 'restProxyEnhancers';
+const ENHANCER_HOLDER = 'restProxyEnhancers';
 
 /**
  * Nest creates only the enhancers that it sees on a controller's own methods, and silently skips
@@ -89,10 +89,10 @@ export const ENHANCER_CARRIER = 'restProxyEnhancers';
 export function revealEnhancers(contract: Contract): void {
   const classes = union(methodEnhancersOf(contract)).filter((item) => typeof item === 'function');
   if (classes.length === 0) return;
-  const carrier = (): void => {};
-  Reflect.defineMetadata(NEST.guards, classes, carrier);
-  Object.defineProperty(contract.prototype, ENHANCER_CARRIER, {
-    value: carrier,
+  const holder = (): void => {};
+  Reflect.defineMetadata(NEST.guards, classes, holder);
+  Object.defineProperty(contract.prototype, ENHANCER_HOLDER, {
+    value: holder,
     configurable: true,
   });
 }

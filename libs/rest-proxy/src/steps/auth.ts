@@ -3,10 +3,8 @@ import type { Binding, Step } from '../call/binding.js';
 import type { Interceptor, ProxyRequest } from '../call/exchange.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { TokenProvider } from '../options/auth-options.js';
-import { milliseconds } from '../options/duration.js';
+import { timeoutOf } from '../options/resilience-options.js';
 import { TokenCache, type Credential, type TokenFailure } from './token-cache.js';
-
-const DEFAULT_TOKEN_TIMEOUT = '10s';
 
 const signed = (request: ProxyRequest, authorization: string): ProxyRequest => ({
   ...request,
@@ -24,8 +22,7 @@ function cacheOf({ runtime, service }: Binding, provider: TokenProvider): TokenC
 
 function withProvider(binding: Binding, provider: TokenProvider): Interceptor {
   const cache = cacheOf(binding, provider);
-  const { timeout = DEFAULT_TOKEN_TIMEOUT } = binding.options;
-  const limit = timeout === false ? undefined : milliseconds(timeout);
+  const limit = timeoutOf(binding.options);
 
   /** A call that is cancelled stops waiting; the fetch goes on for the others. */
   async function wait({ cancellation }: ProxyRequest): Promise<Credential> {

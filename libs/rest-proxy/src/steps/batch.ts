@@ -2,10 +2,16 @@ import type { Binding } from '../call/binding.js';
 import type { SharedLimit } from '../call/call-limit.js';
 import type { Call, Interceptor, ProxyRequest } from '../call/exchange.js';
 import { realTimers } from '../call/real-timers.js';
-import { isComparable, laneOf, responseOf, SharedRequest, type Outcome } from './shared-request.js';
+import {
+  isComparable,
+  shareKeyOf,
+  responseOf,
+  SharedRequest,
+  type Outcome,
+} from './shared-request.js';
 
 /** What one call asks of the list method. */
-export interface Ticket {
+export interface BatchEntry {
   readonly id: string | number | bigint;
   /** The call's other arguments, as text. Only calls that agree on it share a list call. */
   readonly rest: string;
@@ -17,18 +23,18 @@ export interface Ticket {
 }
 
 /** Gives a call its part of the list's answer, or nothing if the call must be sent alone. */
-export type ShareOf = (call: Call, ticket: Ticket) => Outcome | undefined;
+export type ShareOf = (call: Call, entry: BatchEntry) => Outcome | undefined;
 
 /** The method that `batch.via` names. */
 export interface ListMethod {
   readonly name: string;
   readonly max: number;
   /** Equal for bindings that would make the same list call. */
-  readonly lane: string;
+  readonly shareKey: string;
   /** Returns `undefined` if the list cannot answer this call. */
-  ticketOf(call: Call): Ticket | undefined;
+  entryOf(call: Call): BatchEntry | undefined;
   /** Calls the list method with these requests' ids and common headers. It never rejects. */
-  ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf>;
+  ask(callers: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf>;
 }
 
 type Headers = ProxyRequest['headers'];
@@ -68,9 +74,9 @@ class Group {
 }
 
 /** What an interceptor has added to the query, such as a key; nothing if it changed more than that. */
-export function addedQuery({ url }: ProxyRequest, ticket: Ticket): string | undefined {
-  if (url === ticket.url) return '';
-  const start = ticket.url + (ticket.url.includes('?') ? '&' : '?');
+export function addedQuery({ url }: ProxyRequest, entry: BatchEntry): string | undefined {
+  if (url === entry.url) return '';
+  const start = entry.url + (entry.url.includes('?') ? '&' : '?');
   return url.startsWith(start) ? url.slice(start.length) : undefined;
 }
 
@@ -81,18 +87,18 @@ export function addedQuery({ url }: ProxyRequest, ticket: Ticket): string | unde
 export function batchStep(binding: Binding, list: ListMethod): Interceptor {
   const { service, method, runtime } = binding;
   const groups = runtime.shared(Group, () => new Map<string, Group>());
-  const lane = laneOf(binding) + list.lane;
+  const shareKey = shareKeyOf(binding) + list.shareKey;
   const about = { service, contract: method.contract, method: method.name, via: list.name };
 
   let latest: Group | undefined;
 
   async function send(batch: Batch): Promise<void> {
-    const { members } = batch;
-    if (members.length === 0) return;
-    const shareOf = await list.ask(members, batch.limit);
+    const { callers } = batch;
+    if (callers.length === 0) return;
+    const shareOf = await list.ask(callers, batch.limit);
     let missing = 0;
-    batch.settle(({ call }) => shareOf(call, list.ticketOf(call)!) ?? void missing++);
-    runtime.events.emit({ type: 'batch', ...about, calls: members.length, missing });
+    batch.settle(({ call }) => shareOf(call, list.entryOf(call)!) ?? void missing++);
+    runtime.events.emit({ type: 'batch', ...about, calls: callers.length, missing });
   }
 
   function flush(key: string, { batches, size }: Group): void {
@@ -105,7 +111,7 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
 
   function groupFor(query: string, rest: string, headers: Headers): Group {
     if (latest?.takes(query, rest, headers)) return latest;
-    const key = `${lane} ${query} ${JSON.stringify(headers)}${rest}`;
+    const key = `${shareKey} ${query} ${JSON.stringify(headers)}${rest}`;
     const known = groups.get(key);
     if (known) return known;
     groups.set(key, (latest = new Group(query, rest, headers)));
@@ -114,13 +120,13 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
   }
 
   return async (request, next) => {
-    const ticket = list.ticketOf(request.call);
-    const query = ticket && addedQuery(request, ticket);
+    const entry = list.entryOf(request.call);
+    const query = entry && addedQuery(request, entry);
     const intact =
-      query !== undefined && request.method === method.verb && request.body === ticket!.body;
+      query !== undefined && request.method === method.verb && request.body === entry!.body;
     if (!intact || !isComparable(binding)) return next(request);
-    const group = groupFor(query, ticket!.rest, request.headers);
-    const share = await group.batchFor(String(ticket!.id), list.max).join(request);
+    const group = groupFor(query, entry!.rest, request.headers);
+    const share = await group.batchFor(String(entry!.id), list.max).join(request);
     return share ? responseOf(share) : next(request);
   };
 }

@@ -1,9 +1,9 @@
 import type { Step } from '../call/binding.js';
-import { BulkheadFullException } from '../call/errors/refusals.js';
+import { BulkheadFullException } from '../call/errors/exceptions.js';
 import { wait } from '../call/wait.js';
 import { timeoutOf } from '../options/resilience-options.js';
 
-class Compartment {
+class Semaphore {
   running = 0;
   /** Oldest first. Each function wakes its call, and takes itself out. */
   readonly waiting = new Set<() => void>();
@@ -23,12 +23,9 @@ export const bulkheadStep: Step = ({ service, method, options, placement, runtim
   const { bulkhead } = options;
   if (placement !== 'remote' || !bulkhead) return undefined;
   const { limit, queue = 0 } = typeof bulkhead === 'number' ? { limit: bulkhead } : bulkhead;
-  const compartment = runtime.shared(
-    `bulkhead ${limit} ${queue} ${service}`,
-    () => new Compartment(),
-  );
-  const { waiting } = compartment;
-  const patience = timeoutOf(options);
+  const semaphore = runtime.shared(`bulkhead ${limit} ${queue} ${service}`, () => new Semaphore());
+  const { waiting } = semaphore;
+  const timeout = timeoutOf(options);
 
   const full = (detail: string): Error =>
     new BulkheadFullException(
@@ -41,14 +38,14 @@ export const bulkheadStep: Step = ({ service, method, options, placement, runtim
   };
 
   return async (request, next) => {
-    if (compartment.running < limit) compartment.running++;
+    if (semaphore.running < limit) semaphore.running++;
     else if (waiting.size >= queue) throw full(`${waiting.size} waiting`);
-    else if (!(await wait(patience, request.cancellation, enqueue)))
-      throw full(`no turn came within ${patience} ms`);
+    else if (!(await wait(timeout, request.cancellation, enqueue)))
+      throw full(`no turn came within ${timeout} ms`);
     try {
       return await next(request);
     } finally {
-      compartment.leave();
+      semaphore.leave();
     }
   };
 };

@@ -1,7 +1,7 @@
 import type { Step } from '../call/binding.js';
+import { CircuitOpenException } from '../call/errors/exceptions.js';
 import { type CircuitState } from '../call/events.js';
-import { judgeError, judgeResponse, type Verdict } from '../call/errors/outcome.js';
-import { CircuitOpenException } from '../call/errors/refusals.js';
+import { healthByError, healthByResponse, type Health } from '../call/errors/outcome.js';
 import { logger } from '../log/logger.js';
 import { milliseconds } from '../options/duration.js';
 
@@ -29,7 +29,7 @@ function amongLatest(size: number, rate: number): Counter {
 class Circuit {
   #state: CircuitState = 'closed';
   /** Goes up with each change of state, so that calls that began before it are not counted. */
-  #era = 0;
+  #generation = 0;
   #counter: Counter;
   #openedAt = 0;
   #probing = false;
@@ -43,26 +43,26 @@ class Circuit {
   }
 
   /** Returns the value to pass to `record`, or `undefined` if the call is refused. */
-  admit(): number | undefined {
-    if (this.#state === 'closed') return this.#era;
+  tryAcquire(): number | undefined {
+    if (this.#state === 'closed') return this.#generation;
     if (this.#state === 'open' && performance.now() - this.#openedAt >= this.halfOpenAfter)
       this.#become('half-open');
     if (this.#state === 'open' || this.#probing) return undefined;
     this.#probing = true;
-    return this.#era;
+    return this.#generation;
   }
 
-  record(ticket: number, verdict: Verdict): void {
-    if (ticket !== this.#era) return;
+  record(generation: number, health: Health): void {
+    if (generation !== this.#generation) return;
     this.#probing = false;
-    if (verdict === 'unknown') return;
-    if (this.#state === 'half-open') this.#become(verdict === 'healthy' ? 'closed' : 'open');
-    else if (this.#counter(verdict !== 'healthy')) this.#become('open');
+    if (health === 'unknown') return;
+    if (this.#state === 'half-open') this.#become(health === 'healthy' ? 'closed' : 'open');
+    else if (this.#counter(health !== 'healthy')) this.#become('open');
   }
 
   #become(state: CircuitState): void {
     this.#state = state;
-    this.#era++;
+    this.#generation++;
     if (state === 'open') this.#openedAt = performance.now();
     if (state === 'closed') this.#counter = this.newCounter();
     this.onChange(state);
@@ -90,18 +90,18 @@ export const circuitBreakerStep: Step = ({ service, method, options, placement, 
   );
 
   return async (request, next) => {
-    const ticket = circuit.admit();
-    if (ticket === undefined) {
+    const generation = circuit.tryAcquire();
+    if (generation === undefined) {
       throw new CircuitOpenException(
         `${method.label}: not sent, because ${service} keeps failing and its circuit is open`,
       );
     }
     try {
       const response = await next(request);
-      circuit.record(ticket, judgeResponse(response, request));
+      circuit.record(generation, healthByResponse(response, request));
       return response;
     } catch (error) {
-      circuit.record(ticket, judgeError(error, request));
+      circuit.record(generation, healthByError(error, request));
       throw error;
     }
   };

@@ -2,11 +2,11 @@ import type { Binding, Step } from '../call/binding.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { isRead } from '../call/errors/outcome.js';
 import type { ClientRuntime } from '../call/runtime.js';
-import { answerOf } from '../contract/answer-kind.js';
+import { answerOf } from '../contract/compile-result.js';
 import {
   copyFor,
   isComparable,
-  laneOf,
+  shareKeyOf,
   responseOf,
   SharedRequest,
   type Outcome,
@@ -41,7 +41,7 @@ export const dedupeStep: Step = (binding) => {
   if (!options.dedupe || isWrite(binding) || !collected) return undefined;
   const reads = openReadsOf(runtime, service);
   reads.wanted = true;
-  const lane = laneOf(binding);
+  const shareKey = shareKeyOf(binding);
 
   function send(key: string, read: SharedRequest<Outcome>, first: ProxyRequest, next: Next): void {
     const close = (): void => void (reads.byKey.get(key) === read && reads.byKey.delete(key));
@@ -60,7 +60,7 @@ export const dedupeStep: Step = (binding) => {
   async function share(request: ProxyRequest, next: Next, again = false): Promise<ProxyResponse> {
     const { url, headers, cancellation } = request;
     if (cancellation?.cancelled) throw cancellation.reason;
-    const key = `${lane} ${url} ${JSON.stringify(headers)}`;
+    const key = `${shareKey} ${url} ${JSON.stringify(headers)}`;
     const open = reads.byKey.get(key);
     const read = open ?? new SharedRequest<Outcome>();
     const joined = read.join(request);

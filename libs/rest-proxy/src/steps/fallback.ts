@@ -1,10 +1,10 @@
 import { HttpException } from '@nestjs/common';
 import type { Step } from '../call/binding.js';
+import { BulkheadFullException, CircuitOpenException } from '../call/errors/exceptions.js';
 import { isNetworkFailure } from '../call/errors/outcome.js';
-import { BulkheadFullException, CircuitOpenException } from '../call/errors/refusals.js';
 
 /** Errors thrown by an interceptor or a transport. Their status does not come from the callee. */
-export const foreign = new WeakSet<Error>();
+export const thrownByCaller = new WeakSet<Error>();
 
 const isOurs = (error: unknown): boolean =>
   isNetworkFailure(error) ||
@@ -18,7 +18,7 @@ export const fallbackStep: Step = ({ options }) => {
     try {
       return await next(request);
     } catch (error) {
-      if (error instanceof HttpException && !isOurs(error)) foreign.add(error);
+      if (error instanceof HttpException && !isOurs(error)) thrownByCaller.add(error);
       throw error;
     }
   };

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { Binding, Step } from '../call/binding.js';
 import { timeLeft } from '../call/call-limit.js';
-import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { headerOf, type Next, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
 import {
   discard,
   isHealthCheck,
@@ -13,16 +13,42 @@ import { wait } from '../call/wait.js';
 import { milliseconds } from '../options/duration.js';
 import type { RetryOptions } from '../options/resilience-options.js';
 import { sendsKey } from './idempotency-key.js';
-import { retryAfter } from './retry-after.js';
 import { RetryBudget } from './retry-budget.js';
+import { type Outcome, outcomeOf, responseOf } from './shared-request.js';
+
+const SECONDS = /^\d+(\.\d+)?$/;
+
+// Date.parse finds a date in almost anything, such as "-1", so each form is recognised first.
+const WITH_ZONE =
+  /^(\w+, \d\d?[ -]\w{3}[ -]\d{4} |\d{4}-\d\d-\d\dT)[\d:.]+ ?(GMT|UTC|Z|[+-][\d:]+)$/i;
+const RFC_850 = /^\w+, (\d\d)-(\w{3})-(\d\d) ([\d:]+) GMT$/i;
+const ASCTIME = /^\w{3} \w{3} +\d\d? [\d:]+ \d{4}$/;
+
+/** RFC 9110, 5.6.7: a year of two digits is at most fifty years ahead. */
+function fullYear(digits: number): number {
+  const latest = new Date().getUTCFullYear() + 50;
+  return latest - ((latest - digits) % 100);
+}
+
+function parseDate(text: string): number {
+  if (WITH_ZONE.test(text)) return Date.parse(text);
+  // It names no zone, and would be read as local time.
+  if (ASCTIME.test(text)) return Date.parse(`${text} GMT`);
+  const [, day, month, year, time] = RFC_850.exec(text) ?? [];
+  return year ? Date.parse(`${day} ${month} ${fullYear(Number(year))} ${time} GMT`) : NaN;
+}
+
+/** The pause that the server asks for, in milliseconds. */
+function retryAfter(response: ProxyResponse): number {
+  const value = headerOf(response, 'retry-after')?.trim() ?? '';
+  const pause = SECONDS.test(value) ? Number(value) * 1000 : parseDate(value) - Date.now();
+  return pause > 0 ? Math.round(pause) : 0;
+}
 
 const STATUSES = [408, 429, 502, 503, 504];
 
-/** How an attempt ended, if not well. */
-type Setback = { readonly response: ProxyResponse } | { readonly error: unknown };
-
 /** Whether the server may still be working on an attempt that ended so. */
-const mayBeRunning = (last: Setback): boolean =>
+const mayBeRunning = (last: Outcome): boolean =>
   'error' in last
     ? !neverLeft(last.error)
     : last.response.status === 409 || last.response.status >= 500;
@@ -62,7 +88,7 @@ export const retryStep: Step = (binding) => {
     !((remote && statuses.includes(response.status)) || (keyed && keyInUse(response, lost)));
 
   /** The pause before this attempt, or nothing if it is not to be made. */
-  function pauseBefore(attempt: number, last: Setback, request: ProxyRequest): number | undefined {
+  function pauseBefore(attempt: number, last: Outcome, request: ProxyRequest): number | undefined {
     const { call, cancellation, body } = request;
     if (attempt > attempts || cancellation?.cancelled || runtime.abandoned) return undefined;
     if ('error' in last && !(remote && isNetworkFailure(last.error))) return undefined;
@@ -85,7 +111,7 @@ export const retryStep: Step = (binding) => {
     return pause;
   }
 
-  async function persist(last: Setback, request: ProxyRequest, next: Next): Promise<ProxyResponse> {
+  async function persist(last: Outcome, request: ProxyRequest, next: Next): Promise<ProxyResponse> {
     let lost = false;
     for (let attempt = 2; ; attempt++) {
       lost ||= mayBeRunning(last);
@@ -94,15 +120,10 @@ export const retryStep: Step = (binding) => {
       if ('response' in last) discard(last.response);
       await (transport.wait?.(pause) ??
         wait(pause, request.cancellation, (wake) => runtime.onAbandon(wake)));
-      try {
-        last = { response: await next(request) };
-        if (isFinal(last.response, lost)) break;
-      } catch (error) {
-        last = { error };
-      }
+      last = await outcomeOf(next(request));
+      if ('response' in last && isFinal(last.response, lost)) break;
     }
-    if ('error' in last) throw last.error;
-    return last.response;
+    return responseOf(last);
   }
 
   return (request, next) => {

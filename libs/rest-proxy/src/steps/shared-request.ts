@@ -3,7 +3,7 @@ import type { Binding } from '../call/binding.js';
 import { SharedLimit } from '../call/call-limit.js';
 import type { MergedOptions } from '../call/client-options.js';
 import type { Call, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { logger } from '../log/logger.js';
+import { warnOnce } from '../log/logger.js';
 
 /** How a request ended. */
 export type Outcome = { readonly response: ProxyResponse } | { readonly error: unknown };
@@ -13,20 +13,20 @@ export class SharedRequest<T> {
   readonly #waiting = new Map<ProxyRequest, (share: T) => void>();
   #limit: SharedLimit | undefined;
 
-  get members(): ProxyRequest[] {
+  get callers(): ProxyRequest[] {
     return [...this.#waiting.keys()];
   }
 
   /** Resolves to this caller's part of the result, or rejects if its call is cancelled. */
-  join(member: ProxyRequest): Promise<T> {
+  join(caller: ProxyRequest): Promise<T> {
     return new Promise((resolve, reject) => {
-      const { cancellation } = member;
+      const { cancellation } = caller;
       const leave = (reason: unknown): void => {
-        this.#waiting.delete(member);
+        this.#waiting.delete(caller);
         reject(reason);
         if (this.#waiting.size === 0) this.#limit?.cancel(reason);
       };
-      this.#waiting.set(member, (share) => {
+      this.#waiting.set(caller, (share) => {
         cancellation?.off(leave);
         resolve(share);
       });
@@ -37,11 +37,11 @@ export class SharedRequest<T> {
 
   /** The cancellation to send the request with. At least one caller must have joined. */
   get limit(): SharedLimit {
-    return (this.#limit ??= new SharedLimit(this.members.map((each) => each.cancellation)));
+    return (this.#limit ??= new SharedLimit(this.callers.map((each) => each.cancellation)));
   }
 
-  settle(shareOf: (member: ProxyRequest) => T): void {
-    for (const [member, deliver] of this.#waiting) deliver(shareOf(member));
+  settle(shareOf: (caller: ProxyRequest) => T): void {
+    for (const [caller, deliver] of this.#waiting) deliver(shareOf(caller));
   }
 }
 
@@ -63,6 +63,12 @@ export function copyFor(call: Call, outcome: Outcome, sender: Call): Outcome {
   for (const name in headers) if (Array.isArray(headers[name])) headers[name] = [...headers[name]];
   return { response: { status, headers, body: Buffer.isBuffer(body) ? Buffer.from(body) : body } };
 }
+
+export const outcomeOf = (sent: Promise<ProxyResponse>): Promise<Outcome> =>
+  sent.then(
+    (response) => ({ response }),
+    (error: unknown) => ({ error }),
+  );
 
 export function responseOf(outcome: Outcome): ProxyResponse {
   if ('error' in outcome) throw outcome.error;
@@ -93,17 +99,15 @@ const PERSONAL: ReadonlySet<string> = new Set<keyof MergedOptions>([
 ]);
 
 /** A key that is equal for bindings whose requests may be shared, even across clients. */
-export function laneOf({ method, placement, options }: Binding): string {
+export function shareKeyOf({ method, placement, options }: Binding): string {
   const settings = Object.entries(options).filter(([name]) => !PERSONAL.has(name));
   return identify([method, placement, settings]);
 }
 
 /** Warns, once for each method, that `batch` or `dedupe` cannot be applied. */
 export function warnUnshared({ runtime, method }: Binding, why: string): void {
-  const warned = runtime.shared(warnUnshared, () => new Set<string>());
-  if (warned.has(method.label)) return;
-  warned.add(method.label);
-  logger.warn(`${method.label}: calls are sent one by one, because ${why}`);
+  const { label } = method;
+  warnOnce(runtime, `${label}: calls are sent one by one, because ${why}`, `unshared ${label}`);
 }
 
 /** False if the transport may still change a request, so that equal ones could end up different. */

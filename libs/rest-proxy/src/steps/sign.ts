@@ -3,7 +3,7 @@ import { ELSEWHERE, type ProxyRequest } from '../call/exchange.js';
 import { describe } from '../contract/compile.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { loadedContracts, markOf } from '../contract/registry.js';
+import { loadedContracts, serviceOf } from '../contract/registry.js';
 import { pathOf, signedRouteOf } from '../contract/signed-path.js';
 import { SECRET_VARIABLE } from '../options/secret-options.js';
 import { SIGNATURE_HEADER } from '../protocol/headers.js';
@@ -43,7 +43,7 @@ function signatureOf(
 /** The internal method of the service that a redirect leads to. By default, the one that was called. */
 function methodAt({ service, method }: Binding, verb: string, url: string): MethodDescriptor {
   const others = loadedContracts()
-    .filter((contract) => (markOf(contract)?.service ?? contract.name) === service)
+    .filter((contract) => serviceOf(contract) === service)
     .flatMap((contract) => describe(contract).methods)
     .filter((other) => other.internal && other.verb === verb);
   const fixedSegments = ({ paths }: MethodDescriptor): number => {

@@ -17,7 +17,7 @@ export interface Credential {
 export type TokenFailure = (label: string) => Error;
 
 /** Only the name, status and code: an HTTP client's error holds its request, secrets included. */
-function gistOf(error: unknown): string {
+function summaryOf(error: unknown): string {
   if (!(error instanceof Error)) return 'no Error';
   const { code } = (error.cause ?? error) as { code?: unknown };
   const detail = error instanceof HttpException ? error.getStatus() : undefined;
@@ -44,7 +44,7 @@ export class TokenCache {
   }
 
   /** @param limit After this many milliseconds the provider is given up on, and may be asked again. */
-  fetch(limit: number | undefined): Promise<Credential | TokenFailure> {
+  fetch(limit: number): Promise<Credential | TokenFailure> {
     return (this.#fetching ??= this.#within(limit).then((outcome) => {
       this.#fetching = undefined;
       if (typeof outcome !== 'function') this.#current = outcome;
@@ -52,14 +52,14 @@ export class TokenCache {
     }));
   }
 
-  #within(limit: number | undefined): Promise<Credential | TokenFailure> {
+  #within(limit: number): Promise<Credential | TokenFailure> {
     const late: TokenFailure = (label) =>
       new ServiceTimeoutException(
         `${label}: the token provider gave no token within ${limit} ms; if it calls a client, ` +
           'give that one auth: false',
       );
     return new Promise((resolve) => {
-      const timer = limit === undefined ? undefined : setTimeout(resolve, limit, late);
+      const timer = limit === Infinity ? undefined : setTimeout(resolve, limit, late);
       void this.#ask().then((outcome) => {
         clearTimeout(timer);
         resolve(outcome);
@@ -77,7 +77,7 @@ export class TokenCache {
       // The token serves everybody, so the first caller's headers and deadline must not shape it.
       given = await inboundStorage.run(undefined as never, this.provider, this.service);
     } catch (error) {
-      const problem = `the token provider failed (${gistOf(error)}); log the error there for details`;
+      const problem = `the token provider failed (${summaryOf(error)}); log the error there for details`;
       return (label) => new ServiceUnreachableException(`${label}: ${problem}`);
     }
     const { token, expiresInSeconds } =

@@ -3,14 +3,14 @@ import { types } from 'node:util';
 import { HttpException, type StreamableFile } from '@nestjs/common';
 import type { ClientOptions } from '../call/client-options.js';
 import type { Call, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { hasManyValues } from '../contract/answer-kind.js';
+import { hasManyValues } from '../contract/compile-result.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { NEST, read } from '../contract/metadata.js';
 import { isRecord } from '../options/checks.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { describeDeclaredError } from '../protocol/declared-errors.js';
 import { ERROR_HEADER, KEEP_HEADER, RESULT_HEADER } from '../protocol/headers.js';
-import { BYTES, EVENT_STREAM } from '../protocol/media-type.js';
+import { BYTES, EVENT_STREAM, JSON_TYPE } from '../protocol/media-type.js';
 import { END_TRAILER, errorTrailer } from '../protocol/stream-trailers.js';
 import { annotate } from '../protocol/keep-types/annotate.js';
 import { IN_ITEMS, toMessage, typedItem } from '../protocol/keep-types/typed-json.js';
@@ -20,8 +20,6 @@ import { toJson } from '../wire/json.js';
 import { typedAnswer, withTypes } from '../wire/keep-types/typed-body.js';
 import { MockServerError } from './mock-server.error.js';
 import { bodyOf, isNetworkCode, type Source } from './stream-body.js';
-
-const JSON_TYPE = 'application/json; charset=utf-8';
 
 const refusing =
   (label: string) =>

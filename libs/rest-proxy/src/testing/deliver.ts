@@ -1,21 +1,15 @@
 // Does with a stubbed answer what the network would do.
 import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { wait } from '../call/wait.js';
 import { collect } from '../wire/response/receive-body.js';
 import type { Rule } from './rule.js';
 
 /** Waits out an expectation's delay, unless the call is cancelled or times out first. */
-export function holdBack(delay: Rule['delay'], { cancellation }: ProxyRequest): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const release = (): void => resolve();
-    const timer = typeof delay === 'number' ? setTimeout(release, delay) : undefined;
-    cancellation?.on((reason) => {
-      clearTimeout(timer);
-      reject(reason);
-    });
-    if (timer === undefined) Promise.resolve(delay).then(release, release);
-  });
-}
+export const holdBack = (delay: Rule['delay'], { cancellation }: ProxyRequest): Promise<unknown> =>
+  typeof delay === 'number'
+    ? wait(delay, cancellation, () => {})
+    : wait(Infinity, cancellation, (wake) => void Promise.resolve(delay).then(wake, wake));
 
 /** The response as a transport hands it over: a stream or bytes, within the size limit. */
 export async function deliver(

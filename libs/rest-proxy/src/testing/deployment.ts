@@ -5,16 +5,46 @@ import type { INestApplication } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
+import { read } from '../contract/metadata.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
 import { RestProxyModule } from '../module/rest-proxy.module.js';
 import { scan } from '../module/scan.js';
 import { PLACES, type Places } from '../module/service-placement.js';
 import { NestInternals, type Module } from '../nest/container/nest-internals.js';
+import { SECRET_VARIABLE, secretFromEnvironment } from '../options/secret-options.js';
 import { layouts, type Layout } from '../services/layout.js';
-import { importsRestProxy, lendSecret } from './own-module.js';
-import { firstUrl } from './reroute.js';
 import type { AppPlan } from './split-apps.js';
-import type { SystemOptions } from './system-options.js';
+import { firstUrl, type Imports, type SystemOptions } from './system-options.js';
+
+// For a system whose modules import `RestProxyModule` themselves, as a real root module does.
+
+async function importsRestProxy(imports: Imports): Promise<boolean> {
+  const entries = new Set<unknown>(imports);
+  // A Set's iterator also visits what is added on the way.
+  for (const entry of entries) {
+    const settled = Object(await entry);
+    const imported = Object(settled.forwardRef?.() ?? settled);
+    const type = imported.module ?? imported;
+    if (type === RestProxyModule) return true;
+    for (const next of read<unknown[]>('imports', type) ?? []) entries.add(next);
+    if (imported.module) for (const next of imported.imports ?? []) entries.add(next);
+  }
+  return false;
+}
+
+let borrowers = 0;
+
+/**
+ * Such a system gets its secret from the environment, as in production. This sets one, unless the
+ * user has, and returns the function that takes it back. Tests that run at once share it.
+ */
+function lendSecret(secret: string): () => void {
+  if (borrowers === 0 && secretFromEnvironment()) return () => {};
+  if (borrowers++ === 0) process.env[SECRET_VARIABLE] = secret;
+  return () => {
+    if (--borrowers === 0) delete process.env[SECRET_VARIABLE];
+  };
+}
 
 function signal(): { readonly given: Promise<void>; readonly give: () => void } {
   let give!: () => void;

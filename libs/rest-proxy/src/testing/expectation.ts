@@ -2,10 +2,11 @@ import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
 import { ServiceTimeoutException } from '../call/errors/exceptions.js';
 import { splitUrl, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
-import { hasManyValues } from '../contract/answer-kind.js';
+import { hasManyValues } from '../contract/compile-result.js';
 import { checkUrl } from '../options/address-options.js';
 import { isRecord } from '../options/checks.js';
 import { aDuration, milliseconds, type Duration } from '../options/duration.js';
+import { messageOf } from '../protocol/kind-of.js';
 import {
   enveloped,
   httpResponse,
@@ -16,7 +17,7 @@ import {
   thrownResponse,
   type HttpAnswer,
 } from './callee.js';
-import { messageOf, MockServerError } from './mock-server.error.js';
+import { MockServerError } from './mock-server.error.js';
 import { differences, type Pattern } from './pattern.js';
 import { show } from './plain-data.js';
 import { nameOfArgument, showCall, type RecordedCall } from './recorded-call.js';

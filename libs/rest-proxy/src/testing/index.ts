@@ -29,7 +29,7 @@ export type {
   Verb,
 } from './mock-server.js';
 export type { Fields, Inside, Pattern, Some, Whole } from './pattern.js';
-export type { ModuleBuilder } from './reroute.js';
+export type { ModuleBuilder } from './system-options.js';
 export type { Source } from './stream-body.js';
 export type { Imports } from './system-options.js';
 export type { PathPattern } from './targets.js';

@@ -3,7 +3,4 @@ export class MockServerError extends Error {
   override readonly name: string = 'MockServerError';
 }
 
-export const messageOf = (error: unknown): string =>
-  String((error as Error | undefined)?.message ?? error);
-
 export const indent = (text: string): string => text.replaceAll('\n', '\n  ');

@@ -14,8 +14,8 @@ import { Expectation, MethodExpectation } from './expectation.js';
 import * as failures from './failures.js';
 import { MockServerError } from './mock-server.error.js';
 import { record, showCall, type RecordedCall } from './recorded-call.js';
-import { firstUrl, type ModuleBuilder } from './reroute.js';
 import { compare, type Rule } from './rule.js';
+import { firstUrl, type ModuleBuilder } from './system-options.js';
 import { mayBeProvider, methodRule, requestRule, type PathPattern } from './targets.js';
 
 /** What `createMockServer` takes, to insist on the order of calls. */

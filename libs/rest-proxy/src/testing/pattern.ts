@@ -1,5 +1,6 @@
 import { isDeepStrictEqual, types } from 'node:util';
-import { messageOf, MockServerError } from './mock-server.error.js';
+import { messageOf } from '../protocol/kind-of.js';
+import { MockServerError } from './mock-server.error.js';
 import { DESCRIPTION, hasOnlyFields, HIDDEN, isSecret, show, writesItself } from './plain-data.js';
 
 /** The values that a `Pattern` compares whole, and not field by field. */
@@ -58,9 +59,9 @@ interface Comparison {
 
 function matchesWhole(pattern: unknown, value: unknown, { text }: Comparison): boolean {
   if (typeof pattern === 'function') {
-    const verdict: unknown = pattern(value);
-    if (!types.isPromise(verdict)) return Boolean(verdict);
-    verdict.catch(() => {});
+    const result: unknown = pattern(value);
+    if (!types.isPromise(result)) return Boolean(result);
+    result.catch(() => {});
     throw new MockServerError('a predicate cannot be async');
   }
   // `expect.any(Number)` and its kin, of Jest or Vitest.

@@ -3,9 +3,9 @@ import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedMarks } from '../contract/registry.js';
 import { aFunction, isRecord, must, shape } from '../options/checks.js';
+import { messageOf } from '../protocol/kind-of.js';
 import { createAppClient, type AppClientOptions } from './app-client.js';
 import { Deployment } from './deployment.js';
-import { messageOf } from './mock-server.error.js';
 import { splitApps, type AppPlan } from './split-apps.js';
 import type { Imports, SystemOptions } from './system-options.js';
 

@@ -1,3 +1,4 @@
+import { moduleClassesOf } from '../nest/container/module-graph.js';
 import type { Module } from '../nest/container/nest-internals.js';
 import type { Layout, Service } from '../services/layout.js';
 import { serviceNameOf } from '../services/marks.js';
@@ -10,13 +11,6 @@ export interface AppPlan {
   readonly serve?: readonly string[];
   /** The services that other apps run. */
   readonly remote?: readonly string[];
-}
-
-async function classesIn(imports: Imports): Promise<unknown[]> {
-  const entries: unknown[] = await Promise.all(imports);
-  return entries
-    .map((entry) => Object(entry).forwardRef?.() ?? entry)
-    .map((entry) => entry.module ?? entry);
 }
 
 /** The modules that define the service. The app that lists one of them runs it. */
@@ -38,7 +32,7 @@ export async function splitApps(
   const services = [...(layout?.services.values() ?? [])];
   // A single group is the whole app, even if it lists marked modules.
   const listed: unknown[][] = await Promise.all(
-    groups.map((each) => (groups.length > 1 ? classesIn(each) : [])),
+    groups.map((each) => (groups.length > 1 ? moduleClassesOf(each) : [])),
   );
   const homeOf = (service: Service): number =>
     listed.findIndex((types) => homesOf(service).some(({ metatype }) => types.includes(metatype)));

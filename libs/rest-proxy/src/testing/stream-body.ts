@@ -1,7 +1,8 @@
 import { Readable } from 'node:stream';
 import { isObservable, type Observable } from 'rxjs';
 import { realTimers } from '../call/real-timers.js';
-import { messageOf, MockServerError } from './mock-server.error.js';
+import { messageOf } from '../protocol/kind-of.js';
+import { MockServerError } from './mock-server.error.js';
 
 /** What `stream` takes its items from. */
 export type Source<T> = Iterable<T> | AsyncIterable<T> | Observable<T>;

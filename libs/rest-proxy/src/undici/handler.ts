@@ -2,6 +2,7 @@ import type { Dispatcher } from 'undici';
 import { InvalidResponseException } from '../call/errors/exceptions.js';
 import { networkError, refusedTunnel } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
+import { joinHeader } from '../protocol/header-syntax.js';
 import type { Transfer } from '../remote/transfer.js';
 
 export type Flow = Pick<Dispatcher.DispatchController, 'pause' | 'resume'>;
@@ -19,16 +20,11 @@ function nodeCodeOf({ name, code = '', message }: NodeJS.ErrnoException): string
   return message.includes('EOF') ? 'ECONNRESET' : code || 'HPE_INVALID';
 }
 
-/** Node keeps the first of these when they are repeated, and joins the values of others. */
-const SINGLE =
-  /^(content-(type|length)|location|retry-after|etag|last-modified|expires|age|server)$/;
-
 function asNodeWould(headers: ResponseHeaders): ResponseHeaders {
   for (const name in headers) {
     const value = headers[name]!;
     if (name === 'set-cookie') headers[name] = [value].flat();
-    else if (typeof value !== 'string')
-      headers[name] = SINGLE.test(name) ? value[0] : value.join(', ');
+    else if (typeof value !== 'string') headers[name] = joinHeader(name, value);
   }
   return headers;
 }
@@ -65,7 +61,7 @@ export class Handler implements Dispatcher.DispatchHandler {
 
   onResponseError(_controller: Flow, error: NodeJS.ErrnoException): void {
     const { transfer } = this;
-    // A 304 may state the length of the body that it leaves out, which undici then misses.
+    // A 304 may have a content-length and no body, which undici reports as an error.
     if (transfer.status === 304 || transfer.status === 204) return transfer.end(false);
     if (!this.#sent) return transfer.fail(connectError(error));
     if (error.message === 'bad response') {

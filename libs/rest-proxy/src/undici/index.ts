@@ -1,8 +1,8 @@
 import type { Transport } from '../call/exchange.js';
 import { RoutedTransport } from '../remote/routed.transport.js';
-import { UndiciCarrier } from './undici-carrier.js';
+import { UndiciClient } from './undici-client.js';
 
 /** The fast transport, for the `transport` option. It needs the `undici` package. */
 export function undiciTransport(): Transport {
-  return new RoutedTransport((route) => new UndiciCarrier(route));
+  return new RoutedTransport((route) => new UndiciClient(route));
 }

@@ -2,9 +2,9 @@
 // that they do know.
 import * as nest from '@nestjs/common';
 import { isRecord } from '../options/checks.js';
+import type { ErrorClass } from '../protocol/declared-errors.js';
+import { attempt } from '../protocol/kind-of.js';
 import { expectState, isEnumerable, setField, type Fields, type Kind } from './kinds.js';
-
-type ErrorClass = abstract new (...args: never[]) => Error;
 
 /** Read even if they are inherited or not enumerable. Nest's filter reads the last three. */
 const STANDARD_FIELDS = [
@@ -18,14 +18,6 @@ const STANDARD_FIELDS = [
   'statusCode',
   'expose',
 ];
-
-function attempt(read: () => unknown): unknown {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
 
 /** @param prototype That of the class which the error arrives as. */
 function keysOf(error: object, prototype: object): string[] {

@@ -69,7 +69,7 @@ export const loadSerializerRules = (): Promise<void> =>
 /** Whether the class has `@Exclude` or `@Expose`, or `undefined` if that cannot be told. */
 export const hasSerializerRules = (type: object): boolean | undefined => test?.(type);
 
-/** An instance that is used as a dictionary has no end of keys. */
+/** Limits the cache, since an instance that is used as a dictionary may have any number of keys. */
 const MAX_FIELDS = 500;
 
 const transformed = new WeakMap<object, Map<string, boolean>>();

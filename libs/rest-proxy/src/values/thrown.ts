@@ -1,5 +1,4 @@
 import { ClassTable } from './classes.js';
-import { decode } from './decode.js';
 import { copy, encode } from './walk.js';
 
 const ROOT = 'the thrown value';
@@ -13,7 +12,7 @@ function crosses(value: unknown, table: ClassTable): boolean {
   }
 }
 
-/** What is left of a thrown value that cannot cross as it is. */
+/** The parts of a thrown value that can cross, when the whole cannot. */
 function remainsOf(thrown: unknown, table: ClassTable): unknown {
   // Only the `encode` of a listed class can fail an error.
   if (thrown instanceof Error) return copy(thrown, new ClassTable([]), ROOT);
@@ -47,6 +46,3 @@ export const copyThrown = (thrown: unknown, table: ClassTable): unknown =>
 /** Never throws, as `copyThrown`. */
 export const encodeThrown = (thrown: unknown, table: ClassTable): string =>
   cross(thrown, table, encode);
-
-/** Throws as `decode` does. */
-export const decodeThrown = (text: string, table: ClassTable): unknown => decode(text, table);

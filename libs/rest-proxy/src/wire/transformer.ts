@@ -1,3 +1,5 @@
+import { attempt } from '../protocol/kind-of.js';
+
 export type Transformer = typeof import('class-transformer');
 
 let loading: Promise<Transformer | undefined> | undefined;
@@ -15,12 +17,8 @@ export function tryField(
   options?: object,
   property: string = key,
 ): unknown {
-  try {
-    return Reflect.get(
-      transformer.plainToInstance(owner as new () => object, { [key]: value }, options),
-      property,
-    );
-  } catch {
-    return undefined;
-  }
+  const type = owner as new () => object;
+  return attempt(() =>
+    Reflect.get(transformer.plainToInstance(type, { [key]: value }, options), property),
+  );
 }

@@ -25,7 +25,7 @@ export function callInfo(error: unknown): CallInfo | undefined {
 }
 
 /** @internal */
-export function infoOf({ service, contract, method, placement, url, attempts }: Call): CallInfo {
+function infoOf({ service, contract, method, placement, url, attempts }: Call): CallInfo {
   const shown = placement === 'remote' && url !== undefined ? safeUrl(url) : undefined;
   return { service, contract, method, placement, url: shown, attempts };
 }

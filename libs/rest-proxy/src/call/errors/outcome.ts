@@ -6,7 +6,7 @@ import { ServiceTimeoutException, ServiceUnreachableException } from './exceptio
 import type { ProxyRequest, ProxyResponse } from '../exchange.js';
 
 /** What an attempt shows about a service. It is `unknown` if the caller gave up early. */
-export type Verdict = 'healthy' | 'failing' | 'unknown';
+export type Health = 'healthy' | 'failing' | 'unknown';
 
 export const IDEMPOTENCY_KEY = 'idempotency-key';
 
@@ -50,21 +50,21 @@ export const isRepeatable = (request: ProxyRequest): boolean =>
   (request.call.options.idempotent ?? isIdempotent(request)) && !(request.body instanceof Readable);
 
 /** A caller's short deadline must not open a circuit or eject a replica for everybody else. */
-const hurried = ({ cancellation }: ProxyRequest): boolean =>
+const ranOutOfInboundTime = ({ cancellation }: ProxyRequest): boolean =>
   cancellation instanceof CallLimit && cancellation.inherited && cancellation.nearlyExpired;
 
 /** Whether a response means that the service is failing. A 500 for a `@Throws` error does not. */
 export const isOutage = ({ status, headers }: ProxyResponse): boolean =>
   status > 500 || (status === 500 && headers[ERROR_HEADER] === undefined);
 
-export function judgeResponse(response: ProxyResponse, request: ProxyRequest): Verdict {
+export function healthByResponse(response: ProxyResponse, request: ProxyRequest): Health {
   if (!isOutage(response)) return 'healthy';
-  return hurried(request) ? 'unknown' : 'failing';
+  return ranOutOfInboundTime(request) ? 'unknown' : 'failing';
 }
 
-export function judgeError(error: unknown, request: ProxyRequest): Verdict {
+export function healthByError(error: unknown, request: ProxyRequest): Health {
   const { cancellation } = request;
-  if (!isNetworkFailure(error) || hurried(request)) return 'unknown';
+  if (!isNetworkFailure(error) || ranOutOfInboundTime(request)) return 'unknown';
   const abandoned =
     cancellation?.cancelled && !(cancellation instanceof CallLimit && cancellation.nearlyExpired);
   return abandoned ? 'unknown' : 'failing';

@@ -3,9 +3,10 @@ import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { CLIENT_FACTORY } from '../../module/scan.js';
 import { containerOf, type Module } from '../../nest/container/nest-internals.js';
 import { previewMiddleware } from '../../nest/preview/preview-middleware.js';
+import { messageOf } from '../../protocol/kind-of.js';
 import { layouts, type Layout } from '../../services/layout.js';
 import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
-import { messageOf, UsageError } from '../usage-error.js';
+import { UsageError } from '../usage-error.js';
 
 export interface AppOptions {
   /** The name under which the file exports its root module. */

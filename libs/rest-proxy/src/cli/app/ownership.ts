@@ -19,7 +19,7 @@ export async function ownersOf(
   // What a module imports may be a view of a marked one.
   const byToken = new Map(modules.map((module) => [module.token, module]));
   const owners = new Map([[root, declaring.get(root) ?? []]]);
-  // A module whose owners have shrunk is added again, so circular imports settle too.
+  // A module is visited again when it loses an owner, so that circular imports settle too.
   const pending = new Set([root]);
   for (const module of pending) {
     pending.delete(module);

@@ -18,7 +18,7 @@ export interface Place {
   readonly services: readonly string[];
 }
 
-/** An injection that reaches a service's provider from outside, past its contracts. */
+/** An injection that reaches a service's provider from outside, without going through a client. */
 export interface Tie {
   readonly injector: Place;
   readonly provider: Place;

@@ -1,7 +1,8 @@
+import { isRecord } from '../../options/checks.js';
+import { essenceOf } from '../../protocol/media-type.js';
 import { DocumentError, type OpenApiDocument } from '../document/openapi-document.js';
 import {
   INTERNAL,
-  isRecord,
   type Content,
   type Parameter,
   type Response,
@@ -9,7 +10,6 @@ import {
 } from '../document/openapi-types.js';
 import {
   describeStyle,
-  essenceOf,
   parameterKey,
   parametersOf,
   pathParameterNames,

@@ -25,6 +25,6 @@ export const warning = (message: string, at = ''): Difference => ({
 export const under = (prefix: string, differences: readonly Difference[]): Difference[] =>
   differences.map(({ at, change }) => ({ at: prefix + at, change }));
 
-/** Any number of warnings is nearer than one breaking change. */
+/** Scores differences. One breaking change counts for more than any number of warnings. */
 export const distance = (differences: Difference[]): number =>
   differences.reduce((sum, { change }) => sum + (change.isBreaking ? 1e6 : 1), 0);

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { attempt } from '../../protocol/kind-of.js';
 import { keywordOf, type Shape } from '../document/shape.js';
 
 interface Bound {
@@ -152,13 +153,8 @@ function isMultiple(value: unknown, step: unknown): boolean {
   return Math.abs(times - Math.round(times)) < 1e-9;
 }
 
-function matches(value: unknown, pattern: string): boolean {
-  try {
-    return typeof value !== 'string' || new RegExp(pattern, 'u').test(value);
-  } catch {
-    return false;
-  }
-}
+const matches = (value: unknown, pattern: string): boolean =>
+  typeof value !== 'string' || attempt(() => new RegExp(pattern, 'u').test(value)) === true;
 
 /** A pattern that matches the empty text, and is tied to one end at most, is found in every text. */
 function matchesAnything(pattern: string): boolean {

@@ -1,5 +1,6 @@
+import { isRecord } from '../../options/checks.js';
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import { isRecord, type Schema } from '../document/openapi-types.js';
+import { type Schema } from '../document/openapi-types.js';
 import {
   includesValue,
   isSubtype,
@@ -31,7 +32,7 @@ export class SchemaComparison {
   private readonly isRequest: boolean;
   private readonly ids = new Map<Schema, number>();
   private readonly results = new Map<string, Difference[]>();
-  /** Pairs found compatible, in order. Each rests on the pairs that were open at the time. */
+  /** Pairs found compatible, in order. Each assumed that the pairs then being compared were too. */
   private readonly compatible: string[] = [];
 
   constructor(

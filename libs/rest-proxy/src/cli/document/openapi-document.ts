@@ -1,7 +1,9 @@
 import { unescape } from 'node:querystring';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { messageOf, UsageError } from '../usage-error.js';
-import { isRecord, type OpenApiRoot, type Reference } from './openapi-types.js';
+import { isRecord } from '../../options/checks.js';
+import { attempt, isObject, messageOf } from '../../protocol/kind-of.js';
+import { UsageError } from '../usage-error.js';
+import { type OpenApiRoot, type Reference } from './openapi-types.js';
 import { readDataFile } from './read-data-file.js';
 
 /** A fault in one part of a document. The other parts remain usable. */
@@ -41,10 +43,7 @@ export class OpenApiDocument {
     if (value instanceof Error) throw new DocumentError(`$ref "${node.$ref}": ${value.message}`);
     if (pointer !== '' && !pointer.startsWith('/')) value = undefined;
     for (const key of pointerKeys(pointer)) {
-      value =
-        typeof value === 'object' && value && Object.hasOwn(value, key)
-          ? Reflect.get(value, key)
-          : undefined;
+      value = isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined;
     }
     if (value === undefined || value === null) {
       throw new DocumentError(`$ref "${node.$ref}" points at nothing`);
@@ -52,13 +51,9 @@ export class OpenApiDocument {
     return value as T;
   }
 
-  /** Follows one `$ref`, for a search in which a dead end is no fault. */
+  /** Like `target`, but gives `undefined` for a `$ref` that leads nowhere. */
   tryTarget<T>(node: Reference): T | undefined {
-    try {
-      return this.target<T>(node);
-    } catch {
-      return undefined;
-    }
+    return attempt(() => this.target<T>(node));
   }
 
   /** Follows `$ref`s to their end. Not for schemas, where keywords beside a `$ref` count too. */

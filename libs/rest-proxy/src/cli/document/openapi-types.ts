@@ -127,6 +127,3 @@ export interface OpenApiRoot {
     securitySchemes?: Record<string, SecurityScheme>;
   };
 }
-
-export const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -1,6 +1,6 @@
+import { isRecord } from '../../options/checks.js';
 import { DocumentError, type OpenApiDocument } from './openapi-document.js';
 import {
-  isRecord,
   VERBS,
   type Header,
   type OperationObject,
@@ -100,7 +100,3 @@ export function successesOf(
     listed.length > 0 ? listed : responses.filter(([status]) => status === 'default');
   return new Map(successes.map(([status, response]) => [status, document.resolve(response)]));
 }
-
-/** `Application/JSON; charset=utf-8` is `application/json`. */
-export const essenceOf = (mediaType: string): string =>
-  mediaType.replace(/;.*/s, '').trim().toLowerCase();

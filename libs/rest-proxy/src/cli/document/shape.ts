@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isRecord } from '../../options/checks.js';
 import { DocumentError, type OpenApiDocument } from './openapi-document.js';
-import { isRecord, type Schema, type SchemaObject } from './openapi-types.js';
+import { type Schema, type SchemaObject } from './openapi-types.js';
 
 /**
  * One alternative of a schema, with `$ref`, `allOf`, `oneOf`, `anyOf` and `nullable` worked out:
@@ -119,7 +120,8 @@ function ownShapes(schema: SchemaObject): Shape[] {
     parts: [],
   }));
   const shapes = intersect(declared, listed);
-  // Values that contradict the type are a slip, such as unquoted digits in YAML: trust the values.
+  // Values that contradict the type are a mistake, such as unquoted digits in YAML. Trust the
+  // values.
   return shapes.length > 0 ? shapes : listed;
 }
 

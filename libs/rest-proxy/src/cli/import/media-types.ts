@@ -1,6 +1,8 @@
+import { isRecord } from '../../options/checks.js';
+import { attempt } from '../../protocol/kind-of.js';
+import { essenceOf, isJsonType } from '../../protocol/media-type.js';
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import { isRecord, type Content, type MediaType, type Schema } from '../document/openapi-types.js';
-import { essenceOf } from '../document/operations.js';
+import { type Content, type MediaType, type Schema } from '../document/openapi-types.js';
 import { keywordOf, shapesOf, type Shape } from '../document/shape.js';
 
 /** In order of preference, where an operation offers several. */
@@ -20,15 +22,13 @@ export function mediaOf(document: OpenApiDocument, content: Content | undefined)
   });
   // Generators list every media type of a route with the one schema, so JSON may stand for an image.
   const isImpostor = ({ type, schema, kind }: Medium): boolean =>
-    isJson(type) &&
+    isJsonType(type) &&
     (kind === 'bytes' || isByteArray(document, schema)) &&
-    media.some((other) => other.kind === 'bytes' && !isJson(other.type));
+    media.some((other) => other.kind === 'bytes' && !isJsonType(other.type));
   const rank = ({ kind, type }: Medium): number =>
     KINDS.indexOf(kind) * 2 + (type === 'application/json' ? 0 : 1);
   return media.sort((a, b) => +isImpostor(a) - +isImpostor(b) || rank(a) - rank(b));
 }
-
-const isJson = (type: string): boolean => /[/+]json$/.test(type);
 
 const hasFormat = (shapes: readonly Shape[], format: string): boolean =>
   shapes.length > 0 && shapes.every((shape) => keywordOf(shape, 'format').includes(format));
@@ -47,7 +47,7 @@ const isByteArray = (document: OpenApiDocument, schema: Schema): boolean =>
 
 function kindOf(document: OpenApiDocument, type: string, schema: Schema): Medium['kind'] {
   const shapes = nonNull(document, schema);
-  if (isJson(type)) return hasFormat(shapes, 'binary') ? 'bytes' : 'json';
+  if (isJsonType(type)) return hasFormat(shapes, 'binary') ? 'bytes' : 'json';
   if (type === 'application/x-www-form-urlencoded') return 'form';
   if (type === 'multipart/form-data') return 'multipart';
   if (type === 'text/event-stream') return 'events';
@@ -64,13 +64,8 @@ function kindOf(document: OpenApiDocument, type: string, schema: Schema): Medium
 }
 
 /** No alternatives for a schema that cannot be read: making its type reports why. */
-export function readableShapes(document: OpenApiDocument, ...schemas: Schema[]): Shape[] {
-  try {
-    return shapesOf(document, schemas);
-  } catch {
-    return [];
-  }
-}
+export const readableShapes = (document: OpenApiDocument, ...schemas: Schema[]): Shape[] =>
+  attempt(() => shapesOf(document, schemas)) ?? [];
 
 export const isFile = ({ type, parts }: Shape): boolean =>
   type === 'file' ||

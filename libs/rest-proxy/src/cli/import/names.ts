@@ -39,7 +39,10 @@ export class NamePool {
   }
 }
 
-/** Names that the language or Nest would call by themselves on an injected client. */
+/**
+ * Names that the language or Nest would call on a client. They are repeated here, since this
+ * command does not load Nest.
+ */
 export const RESERVED_METHODS = [
   ...Object.getOwnPropertyNames(Object.prototype),
   ...'then toJSON onModuleInit onModuleDestroy onApplicationBootstrap beforeApplicationShutdown onApplicationShutdown'.split(

@@ -1,6 +1,7 @@
 import type { JSONSchema } from 'json-schema-to-typescript';
+import { isRecord } from '../../options/checks.js';
 import { DocumentError, type OpenApiDocument } from '../document/openapi-document.js';
-import { isRecord, type Schema, type SchemaObject } from '../document/openapi-types.js';
+import { type Schema, type SchemaObject } from '../document/openapi-types.js';
 import {
   listAt,
   requiredOf,

@@ -14,7 +14,7 @@ export const commentText = (text: unknown): string =>
     .replace(/[^\P{Cc}\n]|\p{Bidi_Control}/gu, ' ')
     .replace(/ +$/gm, '')
     .replaceAll('*/', '*\\/')
-    // The compiler and linters take orders from comments.
+    // Break up directives such as @ts-ignore, which the compiler and linters would obey.
     .replace(/@(?=ts-|internal|jsx)|(?<=eslint|oxlint|prettier)-(?=disable|ignore)/gi, '$& ')
     .trim();
 

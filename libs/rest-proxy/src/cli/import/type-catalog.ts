@@ -1,6 +1,7 @@
 import type { JSONSchema } from 'json-schema-to-typescript';
+import { isRecord } from '../../options/checks.js';
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import { isRecord, type Schema, type SchemaObject } from '../document/openapi-types.js';
+import { type Schema, type SchemaObject } from '../document/openapi-types.js';
 import type { Direction } from '../document/shape.js';
 import { NamePool, pascalCase } from './names.js';
 import { plainSchema, type Conversion } from './plain-schema.js';

@@ -5,9 +5,10 @@ import type { RestProxyOptions } from '../../module/module-options.js';
 import { ServiceMap, type ServiceMapEntry } from '../../module/service-map.js';
 import type { Module } from '../../nest/container/nest-internals.js';
 import { createProvider } from '../../nest/preview/preview-provider.js';
+import { messageOf } from '../../protocol/kind-of.js';
 import { MODULE_OPTIONS } from '../../serving/contract.guard.js';
 import type { LoadedApp } from '../app/load-app.js';
-import { messageOf, UsageError } from '../usage-error.js';
+import { UsageError } from '../usage-error.js';
 
 export interface Preview {
   readonly contracts: readonly ServiceMapEntry[];
@@ -57,6 +58,6 @@ async function optionsOf(own: Module, modules: readonly Module[]): Promise<RestP
   );
   const options = (given ?? {}) as RestProxyOptions;
   if (typeof options.resolveUrl !== 'function') return options;
-  // Asking a registry would be a connection. The library takes this for one that is down.
+  // The preview must not connect to a registry, so it acts as one that is down.
   return { ...options, resolveUrl: () => Promise.reject(new Error('not asked')) };
 }

@@ -2,7 +2,7 @@ import { describe } from '../../contract/compile.js';
 import type { ContractDescriptor } from '../../contract/descriptor.js';
 import { isContract } from '../../contract/registry.js';
 import type { AppSettings } from '../../nest/preview/bare-app.js';
-import { isRecord } from '../document/openapi-types.js';
+import { isRecord } from '../../options/checks.js';
 import { readDataFile } from '../document/read-data-file.js';
 import { IF_BUNDLED, loadModule } from '../load-module.js';
 import { count, type Report } from '../report.js';

@@ -5,15 +5,17 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SECRET_VARIABLE } from '../../options/secret-options.js';
 import { SPLIT_VARIABLE, type SplitRequest } from '../../protocol/split-run.js';
-import { EXIT, type Terminal } from '../terminal.js';
+import { EXIT, type Terminal } from '../report.js';
+import { likelyMainPort, untilListening } from './ports.js';
 import { ProcessTree, type Ending } from './process-tree.js';
-import { likelyMainPort, untilListening } from './readiness.js';
 import { describeRoles, planRoles, type Role, type Roles } from './roles.js';
 
-/** How long a process has the machine to itself for its build or its migrations. */
+/** How long to wait for a process to listen, which may build or migrate first, before the next. */
 const HEAD_START_MS = 60_000;
 
-/** npx passes on a Ctrl-C that the terminal has sent to us as well. That is one key press. */
+/**
+ * npx passes on a Ctrl-C that we also get from the terminal. Within this time they count as one.
+ */
 const ECHO_MS = 1000;
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;

@@ -44,7 +44,7 @@ export async function readBaseline(file: string): Promise<Set<string>> {
 /** Writes the ids, each under the comments that it had. */
 export async function writeBaseline(file: string, ids: readonly string[]): Promise<void> {
   const lines = existsSync(file) ? await linesOf(file) : [];
-  // A baseline with the marks of a merge conflict may be replaced; a mistyped name must not be.
+  // A baseline with merge conflict markers may be replaced, but not some other file.
   if (lines.some(isStray) && !lines.some((line) => line.text === HEADER || isFinding(line))) {
     throw new UsageError(`${file} is not a baseline, so it is left as it is. Choose another file.`);
   }

@@ -13,7 +13,7 @@ export interface Standing extends Pick<Service, 'name' | 'modules' | 'housemates
 export const obstacles = ({ tiesIn, tiesOut, problems, housemates }: Standing): number =>
   tiesIn + tiesOut + problems + housemates.length;
 
-/** The service that is nearest to leaving comes first. */
+/** The services, sorted so that the one with the fewest obstacles to a split comes first. */
 export function standingsOf(
   services: readonly Service[],
   findings: readonly Finding[],

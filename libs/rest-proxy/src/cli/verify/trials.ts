@@ -1,11 +1,12 @@
 // Boots the app in preview mode once for each marked service, with that service remote. So what
 // `verify` reports is what the boot's own checks, and Nest's, would say.
 import { SERVE_VARIABLE, variableOf } from '../../module/environment.js';
+import { messageOf } from '../../protocol/kind-of.js';
 import { serviceNameOf } from '../../services/marks.js';
 import type { Layout } from '../../services/layout.js';
 import { loadApp, type AppOptions, type LoadedApp } from '../app/load-app.js';
 import { loadModule } from '../load-module.js';
-import { messageOf, UsageError } from '../usage-error.js';
+import { UsageError } from '../usage-error.js';
 
 export interface Trial {
   readonly service: string;

@@ -1,4 +1,4 @@
-import { answerOf } from '../../contract/answer-kind.js';
+import { answerOf } from '../../contract/compile-result.js';
 import type {
   ContractDescriptor,
   MethodDescriptor,

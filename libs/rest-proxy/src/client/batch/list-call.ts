@@ -7,13 +7,13 @@ import { isolate } from '../../call/context/isolate.js';
 import { isOutage } from '../../call/errors/outcome.js';
 import { timeoutOf } from '../../options/resilience-options.js';
 import { KEEP_HEADER, TYPES_HEADER } from '../../protocol/headers.js';
-import { addedQuery, type ListMethod, type ShareOf, type Ticket } from '../../steps/batch.js';
+import { addedQuery, type ListMethod, type ShareOf, type BatchEntry } from '../../steps/batch.js';
 import {
   copyFor,
   identify,
-  laneOf,
+  shareKeyOf,
+  outcomeOf,
   warnUnshared,
-  type Outcome,
 } from '../../steps/shared-request.js';
 import { createEncoder, type Encoder } from '../../wire/request/encode.js';
 import { isAbsent } from '../../wire/request/request-draft.js';
@@ -26,16 +26,16 @@ import { listReader } from './list-items.js';
 type Headers = Record<string, string>;
 
 /** On the call itself, since a WeakMap makes garbage collection slow. */
-const TICKET = Symbol('RestProxy ticket');
+const ENTRY = Symbol('RestProxy entry');
 
-type Ticketed = Call & { [TICKET]?: Ticket };
+type BatchedCall = Call & { [ENTRY]?: BatchEntry };
 
 const NOTHING: ShareOf = () => undefined;
 
 /** These describe the single request, not its caller. */
 const OF_THE_REQUEST = new Set([TYPES_HEADER, KEEP_HEADER, 'content-type']);
 
-const isId = (value: unknown): value is Ticket['id'] =>
+const isId = (value: unknown): value is BatchEntry['id'] =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
 
 /** The list method's options, without what each caller has applied for itself already. */
@@ -68,7 +68,7 @@ function fixedHeaders({ defaultHeaders }: Encoder, options: MergedOptions): Head
 export class ListCall implements ListMethod {
   readonly name: string;
   readonly max: number;
-  readonly lane: string;
+  readonly shareKey: string;
   readonly #unread: boolean;
   readonly #list: Binding;
   readonly #encoders: { readonly single: Encoder; readonly list: Encoder };
@@ -90,7 +90,7 @@ export class ListCall implements ListMethod {
     this.name = plan.via.name;
     this.max = plan.max;
     this.#list = { ...list, options };
-    this.lane = laneOf(this.#list) + identify([deadline, headers, interceptors]);
+    this.shareKey = shareKeyOf(this.#list) + identify([deadline, headers, interceptors]);
     this.#encoders = { single: encoderOf(single), list: encoderOf(list) };
     this.#fixed = {
       single: fixedHeaders(this.#encoders.single, single.options),
@@ -105,16 +105,16 @@ export class ListCall implements ListMethod {
   }
 
   /** Records what a call asks for. It runs at once, before the caller can change an argument. */
-  admit({ call, url, body }: ProxyRequest): void {
+  register({ call, url, body }: ProxyRequest): void {
     const id = call.args[this.plan.id.index];
     if (!isId(id) || typeof body === 'object') return;
     const rest = this.#restOf(call);
     if (rest !== undefined)
-      (call as Ticketed)[TICKET] = { id, rest, url, body, unread: this.#unread };
+      (call as BatchedCall)[ENTRY] = { id, rest, url, body, unread: this.#unread };
   }
 
-  ticketOf(call: Call): Ticket | undefined {
-    return (call as Ticketed)[TICKET];
+  entryOf(call: Call): BatchEntry | undefined {
+    return (call as BatchedCall)[ENTRY];
   }
 
   /** The call's request without its id, as text. Nothing, if the list would lose an argument. */
@@ -142,11 +142,11 @@ export class ListCall implements ListMethod {
     }
   }
 
-  #requestFor(members: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest {
+  #requestFor(callers: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest {
     const { method, options, placement, mount, destination } = this.#list;
-    const first = members[0]!;
+    const first = callers[0]!;
     const ids = new Map(
-      members.map(({ call }) => this.ticketOf(call)!.id).map((id) => [String(id), id]),
+      callers.map(({ call }) => this.entryOf(call)!.id).map((id) => [String(id), id]),
     );
     const args: unknown[] = Array.from({ length: this.plan.ids.index });
     args[this.plan.ids.index] = [...ids.values()];
@@ -163,7 +163,7 @@ export class ListCall implements ListMethod {
       descriptor: method,
       options,
       inbound: undefined,
-      batchSize: members.length,
+      batchSize: callers.length,
     };
 
     const request = this.#encoders.list.encode(
@@ -180,21 +180,18 @@ export class ListCall implements ListMethod {
       if (value === undefined) delete headers[name];
       else headers[name] = value;
     }
-    const query = addedQuery(first, this.ticketOf(first.call)!);
+    const query = addedQuery(first, this.entryOf(first.call)!);
     if (query) request.url += (request.url.includes('?') ? '&' : '?') + query;
     return request;
   }
 
-  async ask(members: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf> {
-    const { call } = members[0]!;
+  async ask(callers: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf> {
+    const { call } = callers[0]!;
     // The first caller has changed an argument since it made the call.
-    if (this.#restOf(call) !== this.ticketOf(call)!.rest) return NOTHING;
+    if (this.#restOf(call) !== this.entryOf(call)!.rest) return NOTHING;
     try {
-      const request = this.#requestFor(members, limit);
-      const outcome: Outcome = await this.#send(request).then(
-        (response) => ({ response }),
-        (error: unknown) => ({ error }),
-      );
+      const request = this.#requestFor(callers, limit);
+      const outcome = await outcomeOf(this.#send(request));
       // A list may be too large where its items are not.
       if ('error' in outcome && outcome.error instanceof InvalidResponseException)
         throw outcome.error;

@@ -1,7 +1,7 @@
 import { describe } from '../../contract/compile.js';
 import { RestProxyConfigError, throwIfAny } from '../../contract/config.error.js';
 import type { Contract, ContractDescriptor } from '../../contract/descriptor.js';
-import { NEST, type Method } from '../../contract/metadata.js';
+import { define, type Method, NEST } from '../../contract/metadata.js';
 import { hasDependencies, noResponse, otherMethodsOf } from '../client.js';
 
 /** The client of each of these contracts, as a `Facade`'s constructor takes them. */
@@ -90,7 +90,7 @@ export function Facade<const C extends readonly [Contract, ...Contract[]]>(
         );
       }
       owners.set(name, descriptor.name);
-      Object.defineProperty(Joined.prototype, name, { value, writable: true, configurable: true });
+      define(Joined.prototype, name, value);
     }
   });
   throwIfAny(clashes);

@@ -3,7 +3,7 @@ import type { Inbound, RequestParts } from '../../call/exchange.js';
 import type { ResponseHeaders } from '../../options/wire-options.js';
 
 /** What `withOptions` and `withResponse` change for a call without binding the method again. */
-export interface Variant {
+export interface PerCall {
   readonly signal: AbortSignal | undefined;
   /** Resolve to `{ body, status, headers }`. */
   readonly whole: boolean;
@@ -15,11 +15,11 @@ export interface Variant {
   readonly idempotencyKey?: string | undefined;
 }
 
-export type Invoke = (args: unknown[], variant: Variant) => unknown;
+export type Invoke = (args: unknown[], perCall: PerCall) => unknown;
 
 export type Run = (
   args: unknown[],
-  variant: Variant,
+  perCall: PerCall,
   inbound: Inbound | undefined,
   cancellation?: Cancellation,
   origin?: Error,

@@ -2,9 +2,9 @@ import { Observable, type Subscriber } from 'rxjs';
 import { inboundStorage } from '../../call/context/call-context.js';
 import { Cancellation } from '../../call/cancellation.js';
 import { isRedirect } from '../redirects.js';
-import type { FullResponse, Invoke, Run, Variant } from '../derived/variant.js';
+import type { FullResponse, Invoke, Run, PerCall } from '../derived/variant.js';
 
-type Emit = (result: unknown, subscriber: Subscriber<unknown>, variant: Variant) => unknown;
+type Emit = (result: unknown, subscriber: Subscriber<unknown>, perCall: PerCall) => unknown;
 
 const left = (): Error => new DOMException('The caller unsubscribed', 'AbortError');
 
@@ -18,19 +18,19 @@ function valuesOf(result: unknown): AsyncIterable<unknown> | Iterable<unknown> {
 
 /** Nobody awaits an Observable, so its caller's frames and context are taken when it is made. */
 function observing(run: Run, emit: Emit): Invoke {
-  return (args, variant) => {
+  return (args, perCall) => {
     const origin = new Error();
     const made = inboundStorage.getStore();
     return new Observable((subscriber) => {
       const cancellation = new Cancellation();
       let settled = false;
       const onResult = async (result: unknown): Promise<void> => {
-        const emitting = emit(result, subscriber, variant);
+        const emitting = emit(result, subscriber, perCall);
         if (emitting) await emitting;
         settled = true;
         subscriber.complete();
       };
-      run(args, variant, made ?? inboundStorage.getStore(), cancellation, origin)
+      run(args, perCall, made ?? inboundStorage.getStore(), cancellation, origin)
         .then((result) => {
           // `firstValueFrom` unsubscribes on the value, which must not end a download in it.
           settled = emit === emitOne;
@@ -83,12 +83,12 @@ export function leavable(values: AsyncGenerator, leave: () => void): AsyncGenera
 }
 
 /** As with any generator, nothing happens until the first value is asked for. */
-export function iterate(run: Run, args: unknown[], variant: Variant): AsyncGenerator {
+export function iterate(run: Run, args: unknown[], perCall: PerCall): AsyncGenerator {
   const origin = new Error();
   const inbound = inboundStorage.getStore();
   const cancellation = new Cancellation();
   async function* values(): AsyncGenerator {
-    yield* valuesOf(await run(args, variant, inbound, cancellation, origin));
+    yield* valuesOf(await run(args, perCall, inbound, cancellation, origin));
   }
   return leavable(values(), () => cancellation.cancel(left()));
 }

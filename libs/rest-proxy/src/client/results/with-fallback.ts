@@ -5,9 +5,10 @@ import { callInfo } from '../../call/errors/call-info.js';
 import { InvalidResponseException } from '../../call/errors/exceptions.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { methodsOf } from '../../contract/metadata.js';
-import { foreign } from '../../steps/fallback.js';
+import { isAsyncIterable } from '../../protocol/kind-of.js';
+import { thrownByCaller } from '../../steps/fallback.js';
 import { leavable } from './result-shapes.js';
-import type { Invoke, Variant } from '../derived/variant.js';
+import type { Invoke, PerCall } from '../derived/variant.js';
 
 type Handler = (...args: unknown[]) => unknown;
 
@@ -30,13 +31,11 @@ export function handlerIn(fallback: object, method: MethodDescriptor): Handler |
 }
 
 function isOutage(error: unknown, { throws }: MethodDescriptor): error is HttpException {
-  if (!(error instanceof HttpException) || !callInfo(error) || foreign.has(error)) return false;
+  if (!(error instanceof HttpException) || !callInfo(error) || thrownByCaller.has(error))
+    return false;
   if (error.getStatus() === 500) return !throws.some((type) => error instanceof type);
   return error.getStatus() > 500 && !(error instanceof InvalidResponseException);
 }
-
-const isGenerator = (value: unknown): value is AsyncGenerator =>
-  typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 
 /** Lets the `fallback` option answer during an outage. A stream that has begun is not replaced. */
 export function withFallback(
@@ -47,8 +46,8 @@ export function withFallback(
   if (!fallback) return invoke;
   const arity = Math.max(0, ...method.parameters.map(({ index }) => index + 1));
 
-  async function recover(error: unknown, args: unknown[], variant: Variant): Promise<unknown> {
-    if (variant.signal?.aborted || !isOutage(error, method)) throw error;
+  async function recover(error: unknown, args: unknown[], perCall: PerCall): Promise<unknown> {
+    if (perCall.signal?.aborted || !isOutage(error, method)) throw error;
     const owner = isFallbackClass(fallback) ? await runtime.instantiate(fallback) : fallback;
     const handler = handlerIn(owner as object, method);
     if (!handler) throw error;
@@ -58,17 +57,17 @@ export function withFallback(
     return handler.call(owner, ...Array.from({ length: arity }, (_, at) => args[at]), error);
   }
 
-  const present = (body: unknown, error: unknown, { whole }: Variant): unknown =>
+  const present = (body: unknown, error: unknown, { whole }: PerCall): unknown =>
     whole ? { body, status: (error as HttpException).getStatus(), headers: {} } : body;
 
-  function observe(source: unknown, args: unknown[], variant: Variant): Observable<unknown> {
+  function observe(source: unknown, args: unknown[], perCall: PerCall): Observable<unknown> {
     return defer(() => {
       let begun = false;
       const replace = (error: unknown): Observable<unknown> => {
         if (begun) throw error;
-        return defer(() => recover(error, args, variant)).pipe(
+        return defer(() => recover(error, args, perCall)).pipe(
           mergeMap((answer) => (isObservable(answer) ? answer : of(answer))),
-          map((body) => present(body, error, variant)),
+          map((body) => present(body, error, perCall)),
         );
       };
       return (source as Observable<unknown>).pipe(
@@ -81,7 +80,7 @@ export function withFallback(
   async function* iterate(
     source: AsyncGenerator,
     args: unknown[],
-    variant: Variant,
+    perCall: PerCall,
   ): AsyncGenerator {
     let begun = false;
     try {
@@ -91,25 +90,26 @@ export function withFallback(
       }
     } catch (error) {
       if (begun) throw error;
-      yield* ((await recover(error, args, variant)) ?? []) as AsyncIterable<unknown>;
+      yield* ((await recover(error, args, perCall)) ?? []) as AsyncIterable<unknown>;
     }
   }
 
-  async function settle(result: unknown, args: unknown[], variant: Variant): Promise<unknown> {
+  async function settle(result: unknown, args: unknown[], perCall: PerCall): Promise<unknown> {
     try {
       const value = await result;
       // An @Sse method may be declared to resolve to its Observable.
-      return method.sse && isObservable(value) ? observe(value, args, variant) : value;
+      return method.sse && isObservable(value) ? observe(value, args, perCall) : value;
     } catch (error) {
-      return present(await recover(error, args, variant), error, variant);
+      return present(await recover(error, args, perCall), error, perCall);
     }
   }
 
-  return (args, variant) => {
-    const result = invoke(args, variant);
-    if (method.shape === 'observable') return observe(result, args, variant);
-    if (!isGenerator(result)) return settle(result, args, variant);
-    const leave = (): void => void result.return(undefined).catch(() => {});
-    return leavable(iterate(result, args, variant), leave);
+  return (args, perCall) => {
+    const result = invoke(args, perCall);
+    if (method.shape === 'observable') return observe(result, args, perCall);
+    if (!isAsyncIterable(result)) return settle(result, args, perCall);
+    const values = result as AsyncGenerator;
+    const leave = (): void => void values.return(undefined).catch(() => {});
+    return leavable(iterate(values, args, perCall), leave);
   };
 }

@@ -1,5 +1,4 @@
 import type { ServerResponse } from 'node:http';
-import { Logger } from '@nestjs/common';
 import { match } from 'path-to-regexp';
 import { inboundStorage } from '../../call/context/call-context.js';
 import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
@@ -7,6 +6,7 @@ import { asCallee } from '../../call/context/isolate.js';
 import type { Mount } from '../../call/mount.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import type { PathTemplate } from '../../contract/path-template.js';
+import { exceptionsLogger } from '../../log/logger.js';
 import type { Platform } from '../../nest/middleware/platform.js';
 import type { RouteHandlers } from '../../nest/router/route-handlers.js';
 import { deliver } from '../deliver.js';
@@ -90,7 +90,7 @@ function renameWildcard(params: Record<string, unknown>, name: string, { kind }:
 
 /** Answers when even the global filters have not. It must not throw: nothing would catch it. */
 function giveUp(response: StandInResponse, error: unknown): void {
-  if (error) new Logger('ExceptionsHandler').error(error);
+  if (error) exceptionsLogger.error(error);
   if (response.headersSent) return void response.destroy();
   const [statusCode, message] = error ? [500, 'Internal server error'] : [404, 'Not Found'];
   response

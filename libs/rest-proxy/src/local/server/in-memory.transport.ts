@@ -7,11 +7,18 @@ import {
   type ProxyResponse,
   type Transport,
 } from '../../call/exchange.js';
-import { isolate } from '../../call/context/isolate.js';
+import { asCallee, isolate } from '../../call/context/isolate.js';
 import { realTimers } from '../../call/real-timers.js';
 import { collect } from '../../wire/response/receive-body.js';
-import { handOver } from '../hand-over.js';
 import { SOCKET_DETAILS } from '../handler/stand-in-socket.js';
+
+/** Gives requests to a server's listeners, which know nothing of the caller but its headers. */
+export const handOver =
+  (server: Server): RequestListener =>
+  (request, response) =>
+    asCallee(request.headers, () => {
+      for (const listener of server.listeners('request')) listener.call(server, request, response);
+    });
 
 function asSocket(end: Duplex, other: Duplex): Socket {
   const self = (): Duplex => end;

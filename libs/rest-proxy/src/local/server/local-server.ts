@@ -8,8 +8,7 @@ import { fastifyOf, type FastifyApp } from '../../nest/adapter/fastify-app.js';
 import { inspectFastify } from '../../nest/middleware/fastify.platform.js';
 import { Mounting } from '../../nest/router/mounting.js';
 import type { Platform } from '../../nest/middleware/platform.js';
-import { handOver } from '../hand-over.js';
-import { InMemoryTransport } from './in-memory.transport.js';
+import { handOver, InMemoryTransport } from './in-memory.transport.js';
 import type { Pipeline } from '../handler/pipeline.js';
 import { createSocketless } from './socketless.js';
 

@@ -3,6 +3,7 @@ import { PassThrough } from 'node:stream';
 import type { ProxyResponse } from '../../call/exchange.js';
 import { codedError } from '../../call/errors/network-error.js';
 import type { ResponseHeaders } from '../../options/wire-options.js';
+import { joinHeader } from '../../protocol/header-syntax.js';
 import { connectionReset } from '../handler/stand-in-socket.js';
 import { callbackIn, soon, writeInformational, type Callback } from '../handler/write-callbacks.js';
 
@@ -16,7 +17,7 @@ const OUTLET = Symbol('outlet');
 interface Outlet {
   readonly answer: (response: ProxyResponse) => void;
   head: Omit<ProxyResponse, 'body'> | undefined;
-  /** There once the head has gone out ahead of the end. */
+  /** Set once the headers have been sent before the end of the body. */
   stream: PassThrough | undefined;
 }
 
@@ -31,10 +32,6 @@ export type ResponseClass = new (
   request: IncomingMessage,
   answer: Outlet['answer'],
 ) => SocketlessResponse;
-
-/** Node's client keeps only the first of each of these. */
-const SINGLE =
-  /^(age|authorization|content-(length|type)|etag|expires|last-modified|location|retry-after|server)$/;
 
 let date = { second: NaN, text: '' };
 
@@ -55,7 +52,7 @@ function received(response: ServerResponse): ResponseHeaders {
     }
     const texts = [value].flat().map((each) => String(each).trim());
     if (texts.length === 0) continue;
-    headers[name] = name === 'set-cookie' ? texts : SINGLE.test(name) ? texts[0] : texts.join(', ');
+    headers[name] = joinHeader(name, texts);
   }
   return headers;
 }
@@ -121,7 +118,7 @@ function open(response: SocketlessResponse): PassThrough {
   return stream;
 }
 
-/** Tells the writer, as Node does, if the answer can take no more. */
+/** Whether the response has ended. If so, the writer gets the error that Node would give. */
 function refuses(response: ServerResponse, callback: Callback | undefined): boolean {
   if (!response.writableEnded && !response.destroyed) return false;
   const error = response.writableEnded
@@ -205,8 +202,8 @@ export function abort(response: SocketlessResponse): void {
 }
 
 /**
- * Node's response, born with the prototype that the platform would give it. What would write HTTP
- * is replaced on the object itself, since Express sets the prototype again in each mounted app.
+ * A subclass of Node's response with the platform's prototype. The methods that write HTTP are
+ * replaced on each object, since Express sets the prototype again in each mounted app.
  */
 export function responseClass(prototype: object): ResponseClass {
   function Response(this: SocketlessResponse, request: IncomingMessage, answer: Outlet['answer']) {

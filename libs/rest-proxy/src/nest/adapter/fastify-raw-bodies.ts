@@ -32,7 +32,7 @@ const BUILT_IN: readonly string[] = ['text/plain', 'application/json', FORM];
  * Fastify refuses a type that has no parser, and its parsers are for all routes. So on a route that
  * reads its own body, the content type is replaced by one of ours until the parsing is over.
  */
-export function admitRawBodies(adapter: HttpServer): void {
+export function allowRawBodies(adapter: HttpServer): void {
   const fastify: FastifyInstance = adapter.getInstance();
   const realTypes = new WeakMap<object, string>();
   if (fastify.hasContentTypeParser(LEFT_UNREAD)) return;

@@ -5,7 +5,7 @@ import { onClose } from '../../call/on-close.js';
 import { processWide } from '../../contract/process-wide.js';
 import { KEEP_HEADER, RESULT_HEADER } from '../../protocol/headers.js';
 import { whenAdapterIsSet } from './adapter-host.js';
-import { admitRawBodies } from './fastify-raw-bodies.js';
+import { allowRawBodies } from './fastify-raw-bodies.js';
 import { respellRoutes } from '../router/route-spelling.js';
 
 /** Set on the response of a contract's route. Other routes of the app are left alone. */
@@ -61,7 +61,7 @@ export function prepareAdapter(adapter: HttpServer): void {
   };
 
   respellRoutes(adapter);
-  if (adapter.getType() === 'fastify') admitRawBodies(adapter);
+  if (adapter.getType() === 'fastify') allowRawBodies(adapter);
 }
 
 export function prepareAdapterOf(host: HttpAdapterHost): void {

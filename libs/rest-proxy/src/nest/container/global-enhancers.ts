@@ -30,19 +30,18 @@ export function enhancersAreReady(
       GLOBAL_TOKENS.some((start) => typeof token === 'string' && token.startsWith(start)),
     ),
   );
-  if (expectsGlobals) {
-    const { config } = nest;
-    const applied = [
-      config.getGlobalGuards(),
-      config.getGlobalPipes(),
-      config.getGlobalInterceptors(),
-      config.getGlobalFilters(),
-    ];
-    return [...applied, scopedGlobals(nest)].some((list) => list.length > 0);
-  }
+  if (expectsGlobals) return staticGlobals(nest).length + scopedGlobals(nest).length > 0;
   return [wrapper, ...module.injectables.values()].every(
     (each) =>
       (each.scope ?? Scope.DEFAULT) !== Scope.DEFAULT ||
       each.getInstanceByContextId(STATIC_CONTEXT).isResolved,
   );
 }
+
+/** The global guards, interceptors, pipes and filters that are made once. */
+export const staticGlobals = ({ config }: NestInternals): object[] => [
+  ...config.getGlobalGuards(),
+  ...config.getGlobalInterceptors(),
+  ...config.getGlobalPipes(),
+  ...config.getGlobalFilters(),
+];

@@ -1,5 +1,5 @@
 import { methodsOf, read } from '../../contract/metadata.js';
-import { scopedGlobals } from './global-enhancers.js';
+import { scopedGlobals, staticGlobals } from './global-enhancers.js';
 import type { NestInternals } from './nest-internals.js';
 
 /** What `@MessagePattern` and `@EventPattern` put on a method. */
@@ -16,15 +16,9 @@ const handlesMessages = ({ modules }: NestInternals): boolean =>
  * which are HTTP requests. Leaving them out could drop a guard, so the app is told.
  */
 export function messageEnhancersWarning(nest: NestInternals): string | undefined {
-  const { config, container } = nest;
-  if (container.getHttpAdapterRef()) return undefined;
+  if (nest.container.getHttpAdapterRef()) return undefined;
   const names = [
-    ...[
-      config.getGlobalGuards(),
-      config.getGlobalInterceptors(),
-      config.getGlobalPipes(),
-      config.getGlobalFilters(),
-    ].flatMap((list) => list.map(({ constructor }) => constructor?.name)),
+    ...staticGlobals(nest).map(({ constructor }) => constructor?.name),
     ...scopedGlobals(nest).map(({ metatype }) => metatype?.name),
   ].map((name) => (name && name !== 'Object' ? name : 'one with no class'));
   if (names.length === 0 || !handlesMessages(nest)) return undefined;

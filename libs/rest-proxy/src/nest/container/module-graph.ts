@@ -6,13 +6,10 @@ import type { InstanceWrapper, Module } from './nest-internals.js';
 /** The imports that a module declares. Nest's own list has every global module too. */
 export async function declaredImports(module: Module): Promise<Module[]> {
   const container: NestContainer = Reflect.get(module, 'container');
-  const listed: unknown[] = await Promise.all([
+  const types = await moduleClassesOf([
     ...(read<unknown[]>('imports', module.metatype) ?? []),
     ...(container.getDynamicMetadataByToken(module.token, 'imports') ?? []),
   ]);
-  const types = listed
-    .map((entry) => Object(entry).forwardRef?.() ?? entry)
-    .map((entry) => entry.module ?? entry);
   return [...module.imports].filter(
     ({ isGlobal, metatype }) => !isGlobal || types.includes(metatype),
   );
@@ -85,3 +82,9 @@ export function stableName(token: unknown): string {
   const name = typeof token === 'function' ? token.name : String(token);
   return name.replace(RANDOM_PART, '').replace(/\s+/g, ' ').trim() || 'anonymous';
 }
+
+/** The classes in a list of imports, which may hold promises, `forwardRef`s and dynamic modules. */
+export const moduleClassesOf = async (imports: readonly unknown[]): Promise<unknown[]> =>
+  (await Promise.all(imports))
+    .map((entry) => Object(entry).forwardRef?.() ?? entry)
+    .map((entry) => entry.module ?? entry);

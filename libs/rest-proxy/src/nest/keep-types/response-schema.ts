@@ -1,11 +1,15 @@
 // A Fastify response schema decides which fields go out, and rewrites their values. So the
 // annotation is made last, from the fields that the schema has let through.
 import { annotate } from '../../protocol/keep-types/annotate.js';
-import { restoreTypes, type Annotation } from '../../protocol/keep-types/annotation.js';
-import { isObject } from '../../protocol/keep-types/transformed.js';
+import {
+  type Annotation,
+  collectionOf,
+  restoreTypes,
+} from '../../protocol/keep-types/annotation.js';
 import { toMessage } from '../../protocol/keep-types/typed-json.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
-import { essenceOf } from '../../protocol/media-type.js';
+import { isObject } from '../../protocol/kind-of.js';
+import { essenceOf, JSON_TYPE } from '../../protocol/media-type.js';
 
 type Serialize = (payload: unknown) => string;
 type Refuse = (problem: string) => Error;
@@ -19,8 +23,6 @@ interface Reply {
   serializer(serialize: Serialize | null): unknown;
   serialize: Serialize;
 }
-
-const JSON_TYPE = 'application/json; charset=utf-8';
 
 const schemaKey = (reply: Reply): string | undefined =>
   [`${reply.statusCode}`, `${Math.floor(reply.statusCode / 100)}xx`, 'default'].find((key) =>
@@ -71,9 +73,7 @@ function overlay(
   const items = (written as unknown as unknown[]).map((item, index) =>
     overlay(item, given[index], distinct[order?.[index] ?? 0]!, refuse),
   );
-  if (kind !== 'm') return kind === 's' ? new Set(items) : items;
-  if (!items.every((pair) => Array.isArray(pair) && pair.length === 2)) throw misfit();
-  return new Map(items as [unknown, unknown][]);
+  return collectionOf(kind, items, misfit);
 }
 
 /** Has the reply send its next payload with its types, after any `preSerialization` hooks. */

@@ -1,4 +1,6 @@
 import { RequestMethod, VersioningType } from '@nestjs/common';
+import type { RoutePathMetadata } from '@nestjs/core/router/interfaces/route-path-metadata.interface.js';
+import type { RouteDefinition } from '@nestjs/core/router/paths-explorer.js';
 import type { Contract } from '../../contract/descriptor.js';
 import type { NestInternals } from '../container/nest-internals.js';
 import { routerFor } from './router.js';
@@ -13,43 +15,51 @@ export interface MountedRoute {
   readonly versions: readonly unknown[] | undefined;
 }
 
+/** A route of any controller, with what Nest's handler for it checks beside the path. */
+export interface DeclaredRoute extends Omit<MountedRoute, 'versions'> {
+  readonly host: unknown;
+  readonly version: RouteDefinition['version'];
+}
+
 /**
  * Every controller's routes, in the order in which Nest mounts them. Nest keeps no such list, so
  * its router is run once more, and stopped short of mounting anything.
  */
-export function listRoutes(nest: NestInternals): MountedRoute[] {
-  const routes: MountedRoute[] = [];
+export function declaredRoutes(nest: NestInternals): DeclaredRoute[] {
+  const routes: DeclaredRoute[] = [];
   const router = routerFor(nest);
-  const inPath = (nest.config.getVersioning()?.type ?? VersioningType.URI) === VersioningType.URI;
   router.routerExplorer.applyPathsToRouterProxy = (
     _adapter,
-    definitions,
+    found,
     wrapper,
     _key,
     shared,
     host,
-  ): void => {
-    for (const { path: paths, requestMethod, methodName, version } of host ? [] : definitions) {
-      const declared = version ?? shared.controllerVersion;
-      const full = paths.flatMap((methodPath) =>
-        router.routePathFactory.create(
-          { ...shared, methodPath, methodVersion: version },
-          requestMethod,
-        ),
-      );
-      routes.push(
-        ...full.map((path) => ({
-          type: wrapper.metatype as Contract,
-          name: methodName,
-          verb: RequestMethod[requestMethod],
-          path,
-          versions: inPath || !declared ? undefined : [declared].flat(),
-        })),
-      );
+  ) => {
+    const type = wrapper.metatype as Contract;
+    for (const { path: paths, requestMethod, methodName: name, version: methodVersion } of found) {
+      const verb = RequestMethod[requestMethod];
+      const version = methodVersion || shared.controllerVersion;
+      for (const methodPath of paths) {
+        const metadata: RoutePathMetadata = { ...shared, methodPath, methodVersion };
+        for (const path of router.routePathFactory.create(metadata, requestMethod))
+          routes.push({ type, name, verb, path, host, version });
+      }
     }
   };
   router.resolve(undefined, nest.config.getGlobalPrefix());
   return routes;
+}
+
+/** The routes that answer on every host. */
+export function listRoutes(nest: NestInternals): MountedRoute[] {
+  const inPath = (nest.config.getVersioning()?.type ?? VersioningType.URI) === VersioningType.URI;
+  return declaredRoutes(nest)
+    .filter(({ host }) => !host)
+    .map((route) => ({
+      ...route,
+      versions: inPath || !route.version ? undefined : [route.version].flat(),
+    }));
 }
 
 /** Nest 12 can sort Express's routes, so that the most specific comes first. */

@@ -1,9 +1,10 @@
 // On Express, a route with a host or a version may pass a request on to the next route. Nest
 // hides that test inside the route's handler, so its own filters are built once more, around nothing.
 import type { IncomingMessage } from 'node:http';
-import { RequestMethod, VersioningType, type HttpServer } from '@nestjs/common';
+import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { NestInternals } from '../container/nest-internals.js';
 import { requireMethods } from '../patches/wrap-method.js';
+import { declaredRoutes } from './list-routes.js';
 import { routerFor } from './router.js';
 
 /** Whether the route would keep a request that has its path. It gets Express's request. */
@@ -26,39 +27,17 @@ export function filteredRoutes(nest: NestInternals, adapter: HttpServer): Filter
     applyHostFilter(host: unknown, handler: Handler): Handler;
   };
   const versioning = nest.config.getVersioning();
-  const routes: FilteredRoute[] = [];
   let kept = false;
   const keep: Handler = () => (kept = true);
-  router.routerExplorer.applyPathsToRouterProxy = (
-    _adapter,
-    definitions,
-    _wrapper,
-    _key,
-    shared,
-    host,
-  ): void => {
-    for (const { path: paths, requestMethod, version: methodVersion } of definitions) {
-      const version = methodVersion || shared.controllerVersion;
-      let handler = explorer.applyHostFilter(host, keep);
-      if (version && versioning && versioning.type !== VersioningType.URI)
-        handler = adapter.applyVersionFilter(handler, version, versioning) as Handler;
-      const filter: RouteFilter = (request) => {
-        kept = false;
-        handler(request, {}, () => {});
-        return kept;
-      };
-      for (const methodPath of paths)
-        for (const path of router.routePathFactory.create(
-          { ...shared, methodPath, methodVersion },
-          requestMethod,
-        ))
-          routes.push({
-            verb: RequestMethod[requestMethod],
-            path,
-            filter: handler === keep ? undefined : filter,
-          });
-    }
-  };
-  router.resolve(undefined, nest.config.getGlobalPrefix());
-  return routes;
+  return declaredRoutes(nest).map(({ verb, path, host, version }) => {
+    let handler = explorer.applyHostFilter(host, keep);
+    if (version && versioning && versioning.type !== VersioningType.URI)
+      handler = adapter.applyVersionFilter(handler, version, versioning) as Handler;
+    const filter: RouteFilter = (request) => {
+      kept = false;
+      handler(request, {}, () => {});
+      return kept;
+    };
+    return { verb, path, filter: handler === keep ? undefined : filter };
+  });
 }

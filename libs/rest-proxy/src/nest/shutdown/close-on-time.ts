@@ -4,8 +4,7 @@ import type { HttpServer } from '@nestjs/common';
 import { realTimers } from '../../call/real-timers.js';
 import type { ClientRuntime } from '../../call/runtime.js';
 import type { NestInternals } from '../container/nest-internals.js';
-import { afterShutdownHooks } from './after-shutdown-hooks.js';
-import { drainBeforeClosing } from './fastify-drain.js';
+import { afterShutdownHooks, drainBeforeClosing } from './fastify-drain.js';
 import { fastifyOf } from '../adapter/fastify-app.js';
 import { requirePart, wrapMethod } from '../patches/wrap-method.js';
 

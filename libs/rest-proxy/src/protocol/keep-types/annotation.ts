@@ -38,14 +38,7 @@ export const misfit = (): Error =>
 /** Checks an annotation's structure. It comes from the other end, so it is not trusted. */
 export function checkAnnotation(annotation: unknown, depth = 0): asserts annotation is Annotation {
   if (depth > MAX_DEPTH + 1) throw tooDeep();
-  if (
-    annotation === 0 ||
-    annotation === 'd' ||
-    annotation === 'i' ||
-    annotation === 'b' ||
-    annotation === 'u'
-  )
-    return;
+  if ([0, 'd', 'i', 'b', 'u'].includes(annotation as Leaf)) return;
   if (typeof annotation !== 'object' || annotation === null) throw misfit();
   if (Array.isArray(annotation)) {
     const [kind, distinct, order = []] = annotation;
@@ -109,9 +102,14 @@ export function restoreTypes(parsed: unknown, annotations: Annotation): unknown 
     if (order && order.length !== items.length) throw misfit();
     for (let index = 0; index < items.length; index++)
       items[index] = visit(items[index], distinct[order ? order[index]! : 0]!);
-    if (kind !== 'm') return kind === 's' ? new Set(items) : items;
-    if (!items.every((pair) => Array.isArray(pair) && pair.length === 2)) throw misfit();
-    return new Map(items as [unknown, unknown][]);
+    return collectionOf(kind, items, misfit);
   }
   return visit(parsed, annotations);
+}
+
+/** The list, Set or Map that a list's annotation stands for. */
+export function collectionOf(kind: ListAnnotation[0], items: unknown[], fail: () => Error): object {
+  if (kind !== 'm') return kind === 's' ? new Set(items) : items;
+  if (!items.every((pair) => Array.isArray(pair) && pair.length === 2)) throw fail();
+  return new Map(items as [unknown, unknown][]);
 }

@@ -1,7 +1,8 @@
 // `@Expose({ name })` gives a field another name in a copy. class-transformer has no public way to
 // ask for that name, so these copy the field as `null`, which every `@Type` leaves alone, and see
 // where it lands.
-import { isObject, type FieldPairs, type Fields } from './transformed.js';
+import { attempt, isObject } from '../kind-of.js';
+import { type FieldPairs, type Fields } from './transformed.js';
 
 type Transformer = Pick<typeof import('class-transformer'), 'plainToInstance'>;
 type Names = Map<string, string | undefined>;
@@ -15,13 +16,7 @@ function namesOf(cache: WeakMap<object, Names>, type: object): Names {
 }
 
 /** Ignores errors, since the app's `@Transform` may throw on the `null` that we pass in. */
-function attempt(copy: () => unknown): Fields {
-  try {
-    return Object(copy()) as Fields;
-  } catch {
-    return {};
-  }
-}
+const tryCopy = (copy: () => unknown): Fields => Object(attempt(copy));
 
 const properties = new WeakMap<object, Names>();
 
@@ -35,7 +30,7 @@ export function propertyFor(
   const known = namesOf(properties, type as object);
   if (known.has(key)) return known.get(key)!;
   const from = (plain: object): Fields =>
-    attempt(() => transformer.plainToInstance(type as new () => object, plain, { groups }));
+    tryCopy(() => transformer.plainToInstance(type as new () => object, plain, { groups }));
   const [probe, blank] = [from({ [key]: null }), from({})];
   const name = Object.keys(probe).find((each) => probe[each] === null && blank[each] !== null);
   // Only the class's own names are kept, since a caller can make up any number of others.
@@ -78,7 +73,7 @@ export function serializedFields(serialize: (instance: object) => unknown): Fiel
         get: (_copy, each) => (each === key ? null : Reflect.get(original, each)),
       });
     const source = [...membersOf(original)].find(
-      (key) => !Object.hasOwn(copy, key) && attempt(() => serialize(without(key)))[name] === null,
+      (key) => !Object.hasOwn(copy, key) && tryCopy(() => serialize(without(key)))[name] === null,
     );
     known.set(name, source);
     return source;

@@ -1,16 +1,13 @@
 // class-transformer copies a value field by field, and so loses its maps, sets and plain bytes.
 // `ValidationPipe`, `ClassSerializerInterceptor` and `@Returns` all use it.
 import { types } from 'node:util';
-import { opaqueKind } from '../kind-of.js';
+import { isObject, opaqueKind } from '../kind-of.js';
 import { UnkeptTypes } from './annotation.js';
 
 export type Fields = Record<string, unknown>;
 
 /** The fields of a copy, by name, each with the value that it was copied from. */
 export type FieldPairs = (original: Fields, copy: Fields) => Iterable<readonly [string, unknown]>;
-
-export const isObject = (value: unknown): value is Fields =>
-  typeof value === 'object' && value !== null;
 
 const wrappedBytes = new WeakSet<object>();
 const originals = new WeakMap<object, object>();

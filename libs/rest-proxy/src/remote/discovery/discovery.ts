@@ -25,7 +25,7 @@ export interface DiscoverySettings {
 }
 
 /** Keeps only the code and a cleaned message: a registry client's error may hold its token. */
-function gistOf(error: unknown): Error {
+function withoutSecrets(error: unknown): Error {
   if (error instanceof RestProxyConfigError) return error;
   const { code, message = error } = (error ?? {}) as { code?: unknown; message?: unknown };
   const text = String(message).replace(/\w:\/\/\S+/g, safeUrl);
@@ -123,7 +123,7 @@ export class Discovery {
     const first = this.error === undefined;
     this.#round = undefined;
     this.outdated = false;
-    this.error = errors.length > 0 ? gistOf(errors[0]) : undefined;
+    this.error = errors.length > 0 ? withoutSecrets(errors[0]) : undefined;
     this.#after(this.settings.interval, () =>
       ++this.#idleRounds > IDLE_ROUNDS ? this.close() : this.#start(),
     );

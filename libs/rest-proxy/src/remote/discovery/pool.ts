@@ -3,9 +3,9 @@ import type { Call, Next, ProxyRequest, ProxyResponse } from '../../call/exchang
 import {
   isHealthCheck,
   isRepeatable,
-  judgeError,
-  judgeResponse,
-  type Verdict,
+  healthByError,
+  healthByResponse,
+  type Health,
 } from '../../call/errors/outcome.js';
 import { logger } from '../../log/logger.js';
 import type { Endpoint } from './endpoint.js';
@@ -75,9 +75,9 @@ export class Pool {
 
     const settle = (response: ProxyResponse | undefined, error?: unknown): void => {
       if (!response || response.status >= 400) this.#tried.set(call, [...(tried ?? []), replica]);
-      const verdict = response ? judgeResponse(response, request) : judgeError(error, request);
+      const health = response ? healthByResponse(response, request) : healthByError(error, request);
       // A 429 comes quickly, so counting it would make an overloaded replica look fast.
-      this.end(attempt, check || response?.status === 429 ? 'unknown' : verdict, ejection);
+      this.end(attempt, check || response?.status === 429 ? 'unknown' : health, ejection);
     };
     const sent = next({
       ...request,
@@ -103,12 +103,12 @@ export class Pool {
 
   end(
     { replica, startedAt, probe }: Attempt,
-    verdict: Verdict,
+    health: Health,
     ejection: Ejection | undefined,
   ): void {
     const { ejected } = replica;
     replica.inFlight--;
-    replica.record(verdict, startedAt, probe, ejection);
+    replica.record(health, startedAt, probe, ejection);
     if (replica.ejected !== ejected) this.#announce(replica);
   }
 
@@ -138,7 +138,7 @@ export class Pool {
     if (!this.replicas.includes(replica)) return;
     // When a total outage ends, the first replica back must not be left to carry all the load.
     if (this.#ejected.length === this.replicas.length)
-      for (const each of this.#ejected) each.pardon();
+      for (const each of this.#ejected) each.probeSoon();
     this.#regroup();
     const { service } = this;
     const { ejected, endpoint } = replica;

@@ -1,4 +1,4 @@
-import type { Verdict } from '../../call/errors/outcome.js';
+import type { Health } from '../../call/errors/outcome.js';
 import type { Endpoint } from './endpoint.js';
 
 export interface Ejection {
@@ -32,12 +32,12 @@ export class Replica {
   constructor(public endpoint: Endpoint) {}
 
   /** Picks this replica, whose turn it is, unless it is busier or much slower than the other. */
-  versus(rival: Replica): Replica {
-    const ratio = (this.#latency + NOISE) / (rival.#latency + NOISE);
+  versus(other: Replica): Replica {
+    const ratio = (this.#latency + NOISE) / (other.#latency + NOISE);
     const handicap = ratio > SLOW || ratio < 1 / SLOW ? ratio : 1;
-    if ((this.inFlight + 1) * handicap <= rival.inFlight + 1) return this;
+    if ((this.inFlight + 1) * handicap <= other.inFlight + 1) return this;
     if (this.inFlight === 0) this.#latency *= FADE;
-    return rival;
+    return other;
   }
 
   /**
@@ -51,19 +51,19 @@ export class Replica {
   }
 
   /** Makes its next probe due now. */
-  pardon(): void {
+  probeSoon(): void {
     this.#ejectedAt -= this.#ejectedFor * 2;
   }
 
   /** Records how an attempt ended, and ejects or restores the replica. */
-  record(verdict: Verdict, startedAt: number, probe: boolean, rule: Ejection | undefined): void {
+  record(health: Health, startedAt: number, probe: boolean, rule: Ejection | undefined): void {
     const now = performance.now();
     const change = (now - startedAt - this.#latency) * NEWEST;
     // A failure counts only if it was slow, or a replica that fails fast would be preferred.
-    if (++this.#answers > WARM_UP && (verdict === 'healthy' || change > 0)) this.#latency += change;
+    if (++this.#answers > WARM_UP && (health === 'healthy' || change > 0)) this.#latency += change;
     if (probe) this.#probing = false;
-    if (verdict === 'unknown' || (this.ejected && startedAt < this.#ejectedAt)) return;
-    if (verdict === 'healthy') {
+    if (health === 'unknown' || (this.ejected && startedAt < this.#ejectedAt)) return;
+    if (health === 'healthy') {
       if (this.ejected) this.#latency = now - startedAt;
       this.#failures = 0;
       this.ejected = false;

@@ -11,7 +11,7 @@ export interface Kind {
   is(wrapper: InstanceWrapper): boolean;
   /** Whether a class outside the service may depend on one. Without this, any may. */
   isUsedBy?(outsider: InstanceWrapper): boolean;
-  /** `isUsedBy` may miss a user, so one that can be kept always is. */
+  /** `isUsedBy` may miss a user, so such a provider is kept whenever it can be. */
   readonly hasUnseenUsers?: boolean;
   /** Why it can never run in two processes, and what to do. */
   readonly refusal?: string;

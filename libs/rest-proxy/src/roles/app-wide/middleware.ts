@@ -6,13 +6,13 @@ import { mayOverlap } from '../../nest/middleware/middleware.js';
 import { decoratedMethods } from '../members.js';
 
 type Configure = NestModule['configure'];
-type Binder = ReturnType<MiddlewareConsumer['apply']>;
-type Route = Parameters<Binder['forRoutes']>[number];
+type RouteConfigurer = ReturnType<MiddlewareConsumer['apply']>;
+type Route = Parameters<RouteConfigurer['forRoutes']>[number];
 
 /** One `consumer.apply(…).exclude(…).forRoutes(…)`. */
-export interface Binding {
+export interface MiddlewareBinding {
   readonly middleware: readonly Type[];
-  readonly excluded: Parameters<Binder['exclude']>;
+  readonly excluded: Parameters<RouteConfigurer['exclude']>;
   readonly routes: readonly Route[];
 }
 
@@ -20,19 +20,21 @@ export const hasConfigure = ({ metatype }: Module): boolean =>
   typeof metatype.prototype.configure === 'function';
 
 /** Runs a module's `configure()`, and returns what it binds. */
-export async function recordBindings(instance: { configure: Configure }): Promise<Binding[]> {
-  const bindings: Binding[] = [];
+export async function recordBindings(instance: {
+  configure: Configure;
+}): Promise<MiddlewareBinding[]> {
+  const bindings: MiddlewareBinding[] = [];
   const consumer: MiddlewareConsumer = {
     apply(...middleware) {
-      const excluded: Binding['excluded'] = [];
-      const binder: Binder = {
-        exclude: (...routes) => (excluded.push(...routes), binder),
+      const excluded: MiddlewareBinding['excluded'] = [];
+      const configurer: RouteConfigurer = {
+        exclude: (...routes) => (excluded.push(...routes), configurer),
         forRoutes(...routes) {
           bindings.push({ middleware: middleware.flat() as Type[], excluded, routes });
           return consumer;
         },
       };
-      return binder;
+      return configurer;
     },
   };
   await instance.configure(consumer);
@@ -40,7 +42,9 @@ export async function recordBindings(instance: { configure: Configure }): Promis
 }
 
 /** The same without building the module. `undefined` if `configure()` needs the module's fields. */
-export async function previewBindings({ metatype }: Module): Promise<Binding[] | undefined> {
+export async function previewBindings({
+  metatype,
+}: Module): Promise<MiddlewareBinding[] | undefined> {
   let needsFields = false;
   const bare = new Proxy(Object.create(metatype.prototype), {
     get(target, key, receiver) {
@@ -54,10 +58,10 @@ export async function previewBindings({ metatype }: Module): Promise<Binding[] |
   return needsFields ? undefined : bindings;
 }
 
-export function bind(consumer: MiddlewareConsumer, bindings: readonly Binding[]): void {
+export function bind(consumer: MiddlewareConsumer, bindings: readonly MiddlewareBinding[]): void {
   for (const { middleware, excluded, routes } of bindings) {
-    const binder = consumer.apply(...middleware);
-    (excluded.length > 0 ? binder.exclude(...excluded) : binder).forRoutes(...routes);
+    const configurer = consumer.apply(...middleware);
+    (excluded.length > 0 ? configurer.exclude(...excluded) : configurer).forRoutes(...routes);
   }
 }
 
@@ -79,7 +83,7 @@ function pathsOf({ metatype }: InstanceWrapper): string[] {
 export function othersRoutesOnly(
   modules: readonly Module[],
   isOwn: (controller: InstanceWrapper) => boolean,
-): (bindings: readonly Binding[]) => Binding[] {
+): (bindings: readonly MiddlewareBinding[]) => MiddlewareBinding[] {
   const controllers = modules.flatMap((module) => [...module.controllers.values()]);
   const [own, others] = [controllers.filter(isOwn), controllers.filter((each) => !isOwn(each))];
   const [ownPaths, otherPaths] = [own.flatMap(pathsOf), others.flatMap(pathsOf)];

@@ -41,11 +41,11 @@ export function isLibrary(module: Module, split: Split): boolean {
 const isNests = ({ token }: InstanceWrapper): boolean =>
   token === ModuleRef || token === ApplicationConfig;
 
-/** Any other value may be state that the service changes. */
+/** Only a frozen value is safe to copy: any other may be state that the service changes. */
 const isConstant = ({ metatype, instance }: InstanceWrapper): boolean =>
   !metatype && Object.isFrozen(instance);
 
-/** `parts` are built here whatever they are; `injected` are judged as their dependencies are. */
+/** What has to be built here for `parts` to work. `injected` are treated as their dependencies. */
 export function needsOf(
   split: Split,
   parts: readonly InstanceWrapper[],

@@ -1,4 +1,4 @@
-// Decides what a remote service leaves behind for the rest of the app.
+// Decides which of a remote service's providers are still built, for the rest of the app.
 import type { MiddlewareConsumer, NestModule, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { throwIfAny } from '../../contract/config.error.js';
@@ -18,7 +18,7 @@ import {
 } from './middleware.js';
 import { isLibrary, needsOf, type Needs, type Split } from './needs.js';
 
-/** Something that a remote service gave the whole app. */
+/** A provider, module or middleware of a remote service that serves the whole app. */
 export interface Part {
   readonly service: string;
   /** For people, such as `JwtStrategy (Passport strategy)`. */
@@ -91,7 +91,7 @@ export class AppWideParts {
     else this.#keep(part, needs);
   }
 
-  /** What would reach only the copy in the service's process, and leave this one out of date. */
+  /** Why a second copy of the provider would go stale: calls that reach only the service's copy. */
   #tieOf(wrapper: InstanceWrapper, aliases: ReadonlySet<InstanceWrapper>): string | undefined {
     const type = classOf(wrapper);
     const fix =

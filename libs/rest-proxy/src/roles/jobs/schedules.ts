@@ -133,7 +133,9 @@ function watchBootHooks(idle: readonly InstanceWrapper[]): () => string | undefi
   return () => storage.getStore()?.name;
 }
 
-/** Constructors have run by now, so who added a job is known only by who could have. */
+/**
+ * Stops the jobs that constructors added. Who added one is inferred from who injects the registry.
+ */
 function holdWhatConstructorsAdded(
   wrapper: InstanceWrapper,
   members: readonly InstanceWrapper[],

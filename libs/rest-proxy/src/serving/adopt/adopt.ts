@@ -2,7 +2,7 @@ import { mergeOptions } from '../../call/client-options.js';
 import { streamsValues } from '../../contract/compile-result.js';
 import { describe } from '../../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
-import { methodsOf, NEST, OURS, read, type Method } from '../../contract/metadata.js';
+import { define, type Method, methodsOf, NEST, OURS, read } from '../../contract/metadata.js';
 import { joinPaths, parsePaths } from '../../contract/path-template.js';
 import { processWide } from '../../contract/process-wide.js';
 import { contractOf } from '../../contract/registry.js';
@@ -41,7 +41,7 @@ export function adopt(type: Contract, contract: Contract): readonly string[] {
       const definitions = own.get(method.name) ?? [];
       if (method.problem && type === contract) {
         // It stays as it is, but becomes the class's own: Nest mounts inherited routes last.
-        putMethod(type, method.name, definitions[0]!);
+        define(type.prototype, method.name, definitions[0]!);
         continue;
       }
       if (definitions[0] && !isStub(definitions[0]))
@@ -165,11 +165,8 @@ function serve(
     const value = read(key, to, name) ?? read(key, from, name);
     if (value !== undefined) Reflect.defineMetadata(key, value, to, name);
   }
-  putMethod(type, name, handler);
+  define(type.prototype, name, handler);
 }
-
-const putMethod = (type: Contract, name: string, value: Method): void =>
-  void Object.defineProperty(type.prototype, name, { value, writable: true, configurable: true });
 
 /** Express and Fastify spell optional parts differently; a list of plain routes suits both. */
 function portablePaths(declared: string | string[], method: MethodDescriptor): string | string[] {

@@ -2,7 +2,15 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { describe } from '../../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
-import { methodsOf, NEST, OURS, read, readOwn, type Method } from '../../contract/metadata.js';
+import {
+  define,
+  type Method,
+  methodsOf,
+  NEST,
+  OURS,
+  read,
+  readOwn,
+} from '../../contract/metadata.js';
 import { contractOf } from '../../contract/registry.js';
 import { servedBy } from '../../contract/served.js';
 
@@ -60,7 +68,7 @@ export function markPlainHandlers(modules: ModulesContainer): void {
       // Public ones too, if inherited: routes are mounted in the order of the class's own methods.
       const value = method?.internal ? copyOf(handler) : handler;
       if (method?.internal) Reflect.defineMetadata(PLAIN_METHOD, method, value);
-      Object.defineProperty(type.prototype, name, { value, writable: true, configurable: true });
+      define(type.prototype, name, value);
     }
   }
 }

@@ -2,7 +2,7 @@
 import type { ServerResponse } from 'node:http';
 import { BadRequestException, type ExecutionContext, type HttpServer } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { hasManyValues } from '../../contract/answer-kind.js';
+import { hasManyValues } from '../../contract/compile-result.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
 import { hasResponseSchema, serializeBySchema } from '../../nest/keep-types/response-schema.js';
@@ -29,9 +29,9 @@ import {
 } from '../../protocol/keep-types/typed-json.js';
 import { loadTransformer } from '../../wire/transformer.js';
 import { questionAbout } from '../../wire/keep-types/typed-body.js';
-import { isDtoClass, annotationAdmitter, validatedAs } from './admit-annotation.js';
+import { rawResponseOf } from '../response/serve-errors.js';
+import { isDtoClass, annotationValidator, validatedAs } from './validate-annotation.js';
 import { admits } from '../internal/verifier.js';
-import { rawResponseOf } from '../response/serve-trailers.js';
 
 interface Request {
   headers: Record<string, string | undefined>;
@@ -89,7 +89,7 @@ export function typeKeeper(
     .map(({ index, key }) => ({ key, shape: validatedAs(types[index], pipesOf(index)) }));
   const hasDto = bodies.some(({ shape }) => shape.some(isDtoClass));
   const streams = hasManyValues(method);
-  let admit: ReturnType<typeof annotationAdmitter> | undefined;
+  let validate: ReturnType<typeof annotationValidator> | undefined;
 
   const refuse = (problem: string): Error => new Error(`${method.label}: its result ${problem}`);
 
@@ -101,25 +101,25 @@ export function typeKeeper(
     return { header: '0', body: result };
   }
 
-  function admitted(annotations: Annotation): Annotation {
+  function validated(annotations: Annotation): Annotation {
     return bodies.reduce<Annotation>((annotation, { key, shape }) => {
-      if (key === undefined) return admit!(annotation, ...shape);
+      if (key === undefined) return validate!(annotation, ...shape);
       if (
         typeof annotation !== 'object' ||
         Array.isArray(annotation) ||
         !Object.hasOwn(annotation, key)
       )
         return annotation;
-      return { ...annotation, [key]: admit!(annotation[key]!, ...shape) };
+      return { ...annotation, [key]: validate!(annotation[key]!, ...shape) };
     }, annotations);
   }
 
   /** Before the pipes, so that what is validated is what the method gets. */
   async function read(request: Request, header: string): Promise<void> {
     const transformer = hasDto ? await loadTransformer() : undefined;
-    admit ??= annotationAdmitter(transformer);
+    validate ??= annotationValidator(transformer);
     try {
-      const typed = restoreTypes(request.body, admitted(takeAnnotation(header, request.body)));
+      const typed = restoreTypes(request.body, validated(takeAnnotation(header, request.body)));
       request.body = hasDto ? readyForCopy(typed) : typed;
       if (hasDto) readied.set(request, parsedFields(transformer));
     } catch (error) {

@@ -1,4 +1,5 @@
 import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { define } from '../../contract/metadata.js';
 import { TYPES_HEADER } from '../../protocol/headers.js';
 import { hintName, indexedItems, readHints, toList } from '../../protocol/type-hints.js';
 import type { TextRequest } from './coerce-arguments.js';
@@ -17,7 +18,7 @@ export function normaliseRequest(request: TextRequest, method: MethodDescriptor)
 /** The query, such that a change to it lasts: Express parses it anew on each read. */
 export function ownQuery(request: TextRequest): TextRequest['query'] {
   const { query } = request;
-  Object.defineProperty(request, 'query', { value: query, writable: true, configurable: true });
+  define(request, 'query', query);
   return query;
 }
 

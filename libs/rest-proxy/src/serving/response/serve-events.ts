@@ -16,8 +16,7 @@ import {
 import { realTimers } from '../../call/real-timers.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { END_TRAILER } from '../../protocol/stream-trailers.js';
-import { announceError } from './serve-errors.js';
-import { trailerOf, rawResponseOf, wantsTrailer } from './serve-trailers.js';
+import { announceError, rawResponseOf, trailerOf, wantsTrailer } from './serve-errors.js';
 
 async function written(response: ServerResponse): Promise<void> {
   await new Promise((resolve) => realTimers.setImmediate(resolve));

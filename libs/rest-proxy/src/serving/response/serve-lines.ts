@@ -2,7 +2,6 @@ import { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import {
   HttpException,
-  Logger,
   StreamableFile,
   type CallHandler,
   type ExecutionContext,
@@ -14,18 +13,18 @@ import { realTimers } from '../../call/real-timers.js';
 import { streamsValues } from '../../contract/compile-result.js';
 import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
 import { methodsOf } from '../../contract/metadata.js';
+import { exceptionsLogger } from '../../log/logger.js';
 import { expectLines, WRITES_LINES } from '../../nest/patches/lines-outermost.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { IN_ITEMS, typedItem } from '../../protocol/keep-types/typed-json.js';
-import { trailerOf, rawResponseOf, wantsTrailer } from './serve-trailers.js';
+import { isAsyncIterable } from '../../protocol/kind-of.js';
+import { rawResponseOf, trailerOf, wantsTrailer } from './serve-errors.js';
 
 /** The status waits this long for a first value, so that an early error can still be the status. */
 const HEADERS_GRACE = 250;
 
 /** An Observable cannot be paused, so what its reader has not taken piles up: this far. */
 const MAX_BACKLOG = 64 * 1024 * 1024;
-
-const logger = new Logger('ExceptionsHandler');
 
 /** The body of an NDJSON answer. */
 class Lines extends Readable {
@@ -91,13 +90,10 @@ function paced(values: AsyncIterable<unknown>, lines: Lines): Observable<unknown
     pull().catch((error: unknown) => subscriber.error(error));
     return () => {
       if (values instanceof Readable) values.destroy();
-      Promise.resolve(iterator.return?.()).catch((error: unknown) => logger.error(error));
+      Promise.resolve(iterator.return?.()).catch((error: unknown) => exceptionsLogger.error(error));
     };
   });
 }
-
-const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
-  typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 
 /** Innermost: makes an async iterable an Observable, so that interceptors see each value. */
 export const iterateValues: NestInterceptor = {
@@ -145,7 +141,7 @@ function writeLines(
         context.getArgByIndex<ServerResponse>(1).removeHeader('content-type');
         return subscriber.error(error);
       }
-      if (!(error instanceof HttpException)) logger.error(error);
+      if (!(error instanceof HttpException)) exceptionsLogger.error(error);
       if (!wantsTrailer(context)) return lines.breakOff();
       lines.push(`${trailerOf(error, method)}\n`);
       lines.push(null);

@@ -11,6 +11,7 @@ import {
   takeAnnotation,
   toMessage,
 } from '../../protocol/keep-types/typed-json.js';
+import { JSON_TYPE } from '../../protocol/media-type.js';
 import { invalidAnswer } from '../response/invalid-answer.js';
 import { toJson } from '../json.js';
 import type { RequestDraft } from '../request/request-draft.js';
@@ -38,7 +39,7 @@ export function typedJson(
 /** The headers and body in which a callee with `keepTypes` would send an object. */
 export function typedAnswer(value: unknown): { headers: Record<string, string>; body: string } {
   const { header, body } = toMessage(new Annotated(value));
-  const headers = { 'content-type': 'application/json; charset=utf-8', [KEEP_HEADER]: header };
+  const headers = { 'content-type': JSON_TYPE, [KEEP_HEADER]: header };
   return { headers, body: JSON.stringify(body) };
 }
 

@@ -1,7 +1,7 @@
 import type { MergedOptions } from '../../call/client-options.js';
 import type { Call, ProxyRequest } from '../../call/exchange.js';
 import type { Mount } from '../../call/mount.js';
-import { answerOf } from '../../contract/answer-kind.js';
+import { answerOf } from '../../contract/compile-result.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import {
   ERROR_HEADER,

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { invalidArgument } from '../../call/errors/exceptions.js';
 import { labelOf } from '../../contract/compile-parameters.js';
-import type { MethodDescriptor, Role } from '../../contract/descriptor.js';
+import type { MethodDescriptor, ParameterRole } from '../../contract/descriptor.js';
 import { fieldType } from '../../contract/metadata.js';
 import { scalarOfValue, scalarText } from '../../protocol/scalars.js';
 import { isAbsent, requireFields } from './request-draft.js';
@@ -15,7 +15,7 @@ export interface Field {
 }
 
 /** Outside a body, `1` and `'1'` are the same text. */
-const alike = (role: Role, a: unknown, b: unknown): boolean =>
+const alike = (role: ParameterRole, a: unknown, b: unknown): boolean =>
   isDeepStrictEqual(a, b) ||
   (role !== 'body' && !!scalarOfValue(a) && !!scalarOfValue(b) && scalarText(a) === scalarText(b));
 
@@ -25,7 +25,7 @@ const alike = (role: Role, a: unknown, b: unknown): boolean =>
  */
 export function fieldMerger(
   method: MethodDescriptor,
-  role: Role,
+  role: ParameterRole,
 ): (args: readonly unknown[], extra: unknown) => Map<string, Field> {
   // An argument with a key of its own goes last, and its declared type counts.
   const parameters = method.parameters

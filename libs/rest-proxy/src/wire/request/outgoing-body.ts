@@ -3,6 +3,7 @@ import { unescape as unescapeQuery } from 'node:querystring';
 import { Readable } from 'node:stream';
 import type { StreamableFile } from '@nestjs/common';
 import type { ProxyRequest } from '../../call/exchange.js';
+import { isAsyncIterable } from '../../protocol/kind-of.js';
 
 /**
  * A file as Nest's upload interceptors hand it to a handler. Pass it as an `Upload` to send it on.
@@ -28,8 +29,6 @@ export interface Content {
 
 const BLOB_SLICE = 256 * 1024;
 
-const isStream = (value: object): value is AsyncIterable<unknown> => Symbol.asyncIterator in value;
-
 function nameIn(disposition: string): string | undefined {
   const encoded = /filename\*=utf-8''([^;\s]+)/i.exec(disposition)?.[1];
   const [, quoted, bare] = /filename=(?:"((?:\\.|[^"\\])*)"|([^;\s]+))/i.exec(disposition) ?? [];
@@ -47,7 +46,7 @@ export function contentOf(value: unknown): Content | undefined {
   if (value instanceof Blob) {
     return { piece: value, type: value.type || undefined, name: (value as File).name };
   }
-  if (isStream(value)) {
+  if (isAsyncIterable(value)) {
     const { path } = value as { path?: unknown };
     return { piece: value, name: typeof path === 'string' ? basename(path) : undefined };
   }

@@ -2,7 +2,7 @@ import { invalidArgument } from '../../call/errors/exceptions.js';
 import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../../contract/descriptor.js';
 import { fieldType } from '../../contract/metadata.js';
-import { headerProblem, HOP_BY_HOP } from '../../protocol/header-syntax.js';
+import { headerProblem, TRANSPORT_HEADERS } from '../../protocol/header-syntax.js';
 import { scalarOfType, scalarText } from '../../protocol/scalars.js';
 import {
   addHint,
@@ -44,13 +44,15 @@ export function headersWriter(
 
   if (key !== undefined) {
     // The callee reads these from the connection; a caller's value would corrupt the request.
-    return HOP_BY_HOP.has(key) ? () => {} : (args, draft) => write(draft, key, args[index], type);
+    return TRANSPORT_HEADERS.has(key)
+      ? () => {}
+      : (args, draft) => write(draft, key, args[index], type);
   }
   return (args, draft) => {
     for (const [given, value] of Object.entries(requireFields(args[index], method, label))) {
       const name = given.toLowerCase();
       // The object may well be an inbound request's headers, handed on whole.
-      if (HOP_BY_HOP.has(name) || name.startsWith('x-rest-proxy-')) continue;
+      if (TRANSPORT_HEADERS.has(name) || name.startsWith('x-rest-proxy-')) continue;
       write(draft, name, value, fieldType(type, name));
     }
   };

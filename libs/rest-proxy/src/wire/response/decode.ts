@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import type { MergedOptions } from '../../call/client-options.js';
 import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../../call/exchange.js';
-import { answerOf } from '../../contract/answer-kind.js';
+import { answerOf } from '../../contract/compile-result.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { warnOnce } from '../../log/logger.js';
 import type { StatusHandler } from '../../options/wire-options.js';

@@ -6,8 +6,8 @@ import { codecFor } from '../../protocol/codecs.js';
 import { RESULT_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
 import { scalarOfType, SCALARS } from '../../protocol/scalars.js';
+import { jsonParser } from '../json.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
-import { jsonParser } from './long-integers.js';
 import { bytesOf, readText, readTextLeniently } from './read-text.js';
 
 const HINTED: Readonly<Record<string, (text: string) => unknown>> = {

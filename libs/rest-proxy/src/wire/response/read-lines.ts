@@ -2,8 +2,8 @@ import { headerOf, type ProxyRequest, type ProxyResponse } from '../../call/exch
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
+import { jsonParser } from '../json.js';
 import { invalidAnswer, jsonFault } from './invalid-answer.js';
-import { jsonParser } from './long-integers.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { sizeLimitOf, tooLarge } from '../size-limit.js';
 import { trailerException } from './status-exception.js';

@@ -1,7 +1,7 @@
 import * as undici from 'undici';
 import { buildConnector, Client, ProxyAgent, type Dispatcher } from 'undici';
 import { networkError } from '../call/errors/network-error.js';
-import type { Carrier } from '../remote/lane.js';
+import type { HttpClient } from '../remote/route-queue.js';
 import type { Route } from '../remote/route.js';
 import type { Transfer } from '../remote/transfer.js';
 import { Handler } from './handler.js';
@@ -10,7 +10,7 @@ import { HeaderReader, RawHandler } from './raw-handler.js';
 /** undici 8 has dropped the older handlers, and offers this class in their place. */
 const TAKES_RAW_HANDLERS = !('Dispatcher1Wrapper' in undici);
 
-/** The call's own timeout rules. */
+/** undici's timeouts are off, since the call has its own. */
 const OPTIONS = { headersTimeout: 0, bodyTimeout: 0, allowH2: false };
 const DIALING = { timeout: 0, allowH2: false };
 
@@ -24,8 +24,8 @@ interface Connection {
  * One dispatcher for each connection. undici's `Pool` cannot break off the connection attempt of a
  * request that is cancelled, and opens a second connection for calls that come one after another.
  */
-export class UndiciCarrier implements Carrier {
-  /** The latest is used first, so that the ones a burst left behind run out. */
+export class UndiciClient implements HttpClient {
+  /** Used last in, first out, so that the extra connections of a burst time out. */
   readonly #idle: Connection[] = [];
   readonly #origin: string;
   readonly #reader = TAKES_RAW_HANDLERS ? new HeaderReader() : undefined;
@@ -34,7 +34,7 @@ export class UndiciCarrier implements Carrier {
     this.#origin = (route.forwarder?.url ?? route.url).origin;
   }
 
-  carry(transfer: Transfer): void {
+  send(transfer: Transfer): void {
     const { request, target: path, headers, body = null } = transfer;
     const connection = this.#idle.pop() ?? this.#open();
     connection.transfer = transfer;

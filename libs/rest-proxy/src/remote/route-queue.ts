@@ -1,12 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
 import { networkError } from '../call/errors/network-error.js';
-import { Roster } from '../call/roster.js';
+import { SlotList } from '../call/slot-list.js';
 import type { Route } from './route.js';
 import type { Transfer } from './transfer.js';
 
 /** An HTTP client for one route, with its connections. */
-export interface Carrier {
-  carry(transfer: Transfer): void;
+export interface HttpClient {
+  send(transfer: Transfer): void;
   close(): unknown;
 }
 
@@ -14,13 +14,13 @@ export interface Carrier {
  * The transfers on one route, of which `maxConnections` run at a time. undici's own queue would
  * start a request in the async context of the one before it, and so with that caller's trace.
  */
-export class Lane {
-  readonly running = new Roster<Transfer>();
+export class RouteQueue {
+  readonly running = new SlotList<Transfer>();
   readonly waiting = new Map<Transfer, () => void>();
 
   constructor(
     readonly route: Route,
-    private readonly carrier: Carrier,
+    private readonly client: HttpClient,
     private readonly limit: number,
   ) {}
 
@@ -32,7 +32,7 @@ export class Lane {
 
   leave(transfer: Transfer): void {
     if (!this.running.delete(transfer, transfer.slot)) this.waiting.delete(transfer);
-    // Not at once: the carrier is still in the middle of the last answer.
+    // Not at once: the HTTP client is still in the middle of the last answer.
     if (this.waiting.size > 0) void Promise.resolve().then(() => this.#advance());
   }
 
@@ -41,7 +41,7 @@ export class Lane {
       const sent = !this.waiting.has(transfer);
       transfer.fail(networkError('ECONNABORTED', 'the transport was closed', sent));
     }
-    await this.carrier.close();
+    await this.client.close();
   }
 
   #advance(): void {
@@ -55,7 +55,7 @@ export class Lane {
   #run(transfer: Transfer): void {
     transfer.slot = this.running.add(transfer);
     try {
-      this.carrier.carry(transfer);
+      this.client.send(transfer);
     } catch (error) {
       transfer.fail(error);
     }

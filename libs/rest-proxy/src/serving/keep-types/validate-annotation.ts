@@ -57,7 +57,7 @@ export function validatedAs(
  * Makes the function that holds a caller's annotations against the declared types. A validator that
  * expects a nested DTO finds nothing wrong with a Date or a Map in its place, so none may get there.
  */
-export function annotationAdmitter(
+export function annotationValidator(
   transformer: Transformer | undefined,
 ): (annotation: Annotation, type: unknown, items?: unknown) => Annotation {
   const nested = new Map<unknown, Map<string, unknown>>();
@@ -73,7 +73,7 @@ export function annotationAdmitter(
     return known.get(key);
   }
 
-  function admit(
+  function validate(
     annotation: Annotation,
     declared: unknown,
     inner: unknown,
@@ -100,7 +100,7 @@ export function annotationAdmitter(
         const own = fieldType(type, property);
         return [
           key,
-          own ? admit(field, own, nestedType(type, key, property), `${path}.${key}`) : field,
+          own ? validate(field, own, nestedType(type, key, property), `${path}.${key}`) : field,
         ];
       });
       return Object.fromEntries(fields) as Annotation;
@@ -108,9 +108,9 @@ export function annotationAdmitter(
     const [kind, distinct, ...order] = annotation;
     // The values of a Map are in its pairs, which are lists.
     const item = (each: Annotation): Annotation =>
-      admit(each, undefined, isDtoClass(type) ? type : inner, path);
+      validate(each, undefined, isDtoClass(type) ? type : inner, path);
     return [kind, distinct.map(item), ...order];
   }
 
-  return (annotation, type, items) => admit(annotation, type, items, '');
+  return (annotation, type, items) => validate(annotation, type, items, '');
 }

@@ -1,12 +1,56 @@
 import { VersioningType } from '@nestjs/common';
 import type { ProxyRequest } from '../../call/exchange.js';
 import { versionOf, type Mount } from '../../call/mount.js';
-import type { MethodDescriptor } from '../../contract/descriptor.js';
+import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
+import {
+  argumentsOf,
+  decoratorOf,
+  type Method,
+  NEST,
+  NEST_ARGUMENT,
+  read,
+} from '../../contract/metadata.js';
 import type { Implementation } from '../../nest/container/implementation.js';
 import type { Middleware } from '../../nest/middleware/middleware.js';
 import type { LocalWay } from '../../options/settings.js';
 import type { Versioning } from '../../options/wire-options.js';
-import { declaredNeed } from './needs-server.js';
+
+const SERVER_ARGUMENTS: Readonly<Record<string, string>> = {
+  [NEST_ARGUMENT.next]: 'it takes @Next()',
+  [NEST_ARGUMENT.file]: 'it takes an upload',
+  [NEST_ARGUMENT.files]: 'it takes uploads',
+  [NEST_ARGUMENT.rawBody]: 'it takes @RawBody()',
+};
+
+const SERVER_DECORATORS: Readonly<Record<string, string>> = {
+  [NEST.sse]: 'it is an event stream',
+  [NEST.render]: 'it uses @Render()',
+  [NEST.redirect]: 'it uses @Redirect()',
+  __fastify_route_config__: 'it uses @RouteConfig()',
+  __fastify_route_constraints__: 'it uses @RouteConstraints()',
+  __fastify_route_schema__: 'it uses @RouteSchema()',
+};
+
+/** Why the method can only be served by a real server, if its decorators give a reason. */
+function declaredNeed(type: Contract, { name }: MethodDescriptor): string | undefined {
+  const decorators = argumentsOf(type, name).map(([key]) => decoratorOf(key));
+  if (decorators.includes(NEST_ARGUMENT.response) && !read(NEST.passthrough, type, name)) {
+    return 'it writes to @Res() itself';
+  }
+  if (read(NEST.host, type)) return 'its controller is bound to a host';
+  const handler = (type.prototype as Record<string, Method>)[name]!;
+  const paths = [type, handler].flatMap((target) => read<string>(NEST.path, target) ?? []);
+  if (paths.some((path) => /:\w+\(/.test(path))) return 'a pattern constrains its path';
+  return (
+    decorators.map((decorator) => SERVER_ARGUMENTS[decorator]).find(Boolean) ??
+    Object.entries(SERVER_DECORATORS).find(([key]) => read(key, handler))?.[1] ??
+    // A Fastify decorator that a later version of Nest has added or renamed.
+    Reflect.getMetadataKeys(handler)
+      .map(String)
+      .filter((key) => /^_+fastify/i.test(key))
+      .map((key) => `it has the metadata ${key}`)[0]
+  );
+}
 
 /** One method of one implementation, with the options that bear on how it is reached. */
 export interface LocalRoute {
@@ -17,14 +61,14 @@ export interface LocalRoute {
 }
 
 /** The middleware that comes before a route on the server. */
-export interface Surroundings {
+export interface RouteMiddleware {
   /** Local calls must pass these. */
   readonly runs: readonly Middleware[];
   /** Local calls cannot pass these, because the server does not have the route. */
   readonly skipped: readonly Middleware[];
 }
 
-export interface Verdict extends Surroundings {
+export interface Routing extends RouteMiddleware {
   readonly way: LocalWay;
   /** Why a method goes the `'http'` way although it was not asked to. */
   readonly reason?: string;
@@ -33,11 +77,11 @@ export interface Verdict extends Surroundings {
 }
 
 /** Chooses how a route's local calls run, and lists the middleware that applies to them. */
-export function verdictOn(
+export function chooseRouting(
   { implementation, method, way, mount }: LocalRoute,
-  around: Surroundings,
+  around: RouteMiddleware,
   versioning: Versioning | undefined,
-): Verdict {
+): Routing {
   const { verb, paths, parameters } = method;
   const hasBody = parameters.some(({ role }) => role === 'body');
   const samples = paths.map(

@@ -2,7 +2,7 @@
  * What is in flight, in no order. Not a `Set`: as entries come and go V8 replaces its table, and each
  * old table keeps the next one, with its calls, alive until a full collection.
  */
-export class Roster<T extends object> {
+export class SlotList<T extends object> {
   readonly #slots: (T | undefined)[] = [];
   readonly #free: number[] = [];
 
