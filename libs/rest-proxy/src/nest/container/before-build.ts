@@ -3,7 +3,7 @@ import type { NestContainer } from '@nestjs/core';
 import type { Injector } from '@nestjs/core/injector/injector.js';
 import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
 import { processWide } from '../../contract/process-wide.js';
-import { changedPart } from '../patches/wrap-method.js';
+import { changedPart, wrapIfPresent } from '../patches/wrap-method.js';
 import type { InstanceWrapper } from './nest-internals.js';
 
 /** Builds a provider that is in no module of the container, so that Nest would pass it by. */
@@ -21,6 +21,24 @@ const patch = processWide('before-build.1', () => ({
   seen: new WeakSet<NestContainer>(),
 }));
 
+const keeping = new WeakSet<Injector>();
+
+/**
+ * Nest 11 replaces each class's wrapper with a copy that shares its instances, whereas Nest 12
+ * updates it in place. What was noted about a wrapper before the build must still find it after.
+ */
+function keepWrappers(injector: Injector): void {
+  if (keeping.has(injector)) return;
+  keeping.add(injector);
+  wrapIfPresent(injector, 'loadPrototype', (proceed, args) => {
+    const [{ token }, wrappers] = args as [InstanceWrapper, Map<unknown, InstanceWrapper>?];
+    const before = wrappers?.get(token);
+    const result = proceed();
+    if (before) wrappers!.set(token, before);
+    return result;
+  });
+}
+
 /** Runs `listener` for each app, testing module and lazily loaded module of this process. */
 export function beforeBuild(listener: BeforeBuild): void {
   const { prototype } = InstanceLoader;
@@ -36,6 +54,7 @@ export function beforeBuild(listener: BeforeBuild): void {
     if (!container?.getModules || !injector?.loadProvider) throw changedPart('InstanceLoader');
     patch.seen.add(container);
     const afterBuild = await listener(container);
+    if (afterBuild) keepWrappers(injector);
     await original.apply(this, args);
     await afterBuild?.((wrapper) => injector.loadProvider(wrapper, wrapper.host!));
   };
