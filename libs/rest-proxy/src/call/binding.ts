@@ -1,6 +1,6 @@
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { MergedOptions } from './client-options.js';
-import type { Interceptor, Transport } from './exchange.js';
+import type { Call, Inbound, Interceptor, RequestParts, Transport } from './exchange.js';
 import type { Mount } from './mount.js';
 import type { ClientRuntime } from './runtime.js';
 
@@ -33,3 +33,27 @@ export interface Destination {
   /** Picks the replica for one attempt. */
   readonly balance?: Interceptor;
 }
+
+/** A call that has made no attempt yet. */
+export const newCall = (
+  { service, method, options, placement }: Binding,
+  route: string,
+  args: readonly unknown[],
+  inbound: Inbound | undefined,
+  streaming = false,
+  parts?: RequestParts,
+): Call => ({
+  service,
+  contract: method.contract,
+  method: method.name,
+  route,
+  args,
+  placement,
+  streaming,
+  attempts: 0,
+  url: undefined,
+  descriptor: method,
+  options,
+  inbound,
+  parts,
+});

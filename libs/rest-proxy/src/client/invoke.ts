@@ -1,9 +1,9 @@
 import { finished, type Readable } from 'node:stream';
-import type { Binding } from '../call/binding.js';
+import { type Binding, newCall } from '../call/binding.js';
 import { inboundStorage } from '../call/context/call-context.js';
 import { attribute } from '../call/errors/call-info.js';
 import { Cancellation } from '../call/cancellation.js';
-import type { Call, ProxyRequest } from '../call/exchange.js';
+import type { ProxyRequest } from '../call/exchange.js';
 import { IDEMPOTENCY_KEY } from '../call/errors/outcome.js';
 import { hasManyValues } from '../contract/compile-result.js';
 import { uploadFieldOf } from '../nest/patches/upload-field.js';
@@ -27,7 +27,7 @@ import { withFallback } from './results/with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */
 function createRun(binding: Binding, list: ListCall | undefined): Run {
-  const { service, method, options, placement, mount, destination, runtime } = binding;
+  const { service, method, options, mount, destination, runtime } = binding;
   const unnamed = method.parameters.some(({ role, key }) => role.startsWith('file') && !key);
   const uploadField = unnamed ? uploadFieldOf(method.declaration) : undefined;
   const encoder = createEncoder(method, options, mount, uploadField);
@@ -42,21 +42,7 @@ function createRun(binding: Binding, list: ListCall | undefined): Run {
 
   return async (args, perCall, inbound, cancellation, origin) => {
     const { signal, whole } = perCall;
-    const call: Call = {
-      service,
-      contract: method.contract,
-      method: method.name,
-      route,
-      args,
-      placement,
-      streaming: decoder.streaming,
-      attempts: 0,
-      url: undefined,
-      descriptor: method,
-      options,
-      inbound,
-      parts: perCall.parts,
-    };
+    const call = newCall(binding, route, args, inbound, decoder.streaming, perCall.parts);
     const unfollow = signal && follow(signal, (cancellation ??= new Cancellation()));
     let upload: OutgoingBody | undefined;
     let download: Readable | undefined;

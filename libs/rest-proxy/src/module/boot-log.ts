@@ -5,7 +5,7 @@ import { messageEnhancersWarning } from '../nest/container/message-enhancers.js'
 import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
-import { forwardingLines } from './start-forwarding.js';
+import { forwardingLines } from './services/start-forwarding.js';
 
 function where(route: MethodRoute): string {
   if (route.placement === 'unresolved') return 'unresolved';

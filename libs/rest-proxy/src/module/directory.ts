@@ -26,7 +26,7 @@ import { adopt } from '../serving/adopt/adopt.js';
 import { noSecret } from '../steps/sign.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
-import { movedContract, remoteModuleOf } from './moved-contract.js';
+import { movedContract, remoteModuleOf } from './services/moved-contract.js';
 import { Plan, type PlanInput, type Reroute } from './plan.js';
 import { ProviderBinder } from './provider-binder.js';
 import { mounted } from './remote-mount.js';

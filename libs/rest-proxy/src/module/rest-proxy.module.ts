@@ -18,7 +18,7 @@ import { closeOnTime } from '../nest/shutdown/close-on-time.js';
 import { whenSealed } from '../nest/adapter/fastify-app.js';
 import { milliseconds } from '../options/duration.js';
 import { PLACEHOLDER } from '../services/rewire.js';
-import { MODULE_OPTIONS } from '../serving/contract.guard.js';
+import { MODULE_OPTIONS } from '../serving/module-options.token.js';
 import { checkAtBoot, checkContracts, checkInjectables } from './boot-check.js';
 import { BootLog } from './boot-log.js';
 import { Directory } from './directory.js';
@@ -28,7 +28,7 @@ import { RestProxyFactory } from './rest-proxy.factory.js';
 import { CLIENT_FACTORY } from './scan.js';
 import { ServiceMap } from './service-map.js';
 import { PLACES } from './service-placement.js';
-import { startServices } from './start-services.js';
+import { startServices } from './services/start-services.js';
 
 /** Whether the app shows signs of making its first client while it serves a request. */
 function makesClientsLater({ options, local }: Directory): boolean {

@@ -22,7 +22,7 @@ export function environmentProblems(variable: string): string[] {
     : [`${variable.toUpperCase()} must be a URL such as http://proxy:3128`];
 }
 
-export const checkProxy: Check = (value, name) => {
+const checkProxy: Check = (value, name) => {
   if (value !== 'env') {
     return isProxyUrl(value) ? [] : [`${name} must be a URL such as 'http://proxy:3128', or 'env'`];
   }

@@ -1,4 +1,4 @@
-import type { Binding } from '../call/binding.js';
+import { type Binding, newCall } from '../call/binding.js';
 import type { SharedLimit } from '../call/call-limit.js';
 import { isOutage } from '../call/errors/outcome.js';
 import type { Call, ProxyRequest } from '../call/exchange.js';
@@ -45,15 +45,9 @@ export function providerList(single: Binding, via: Binding, classes: ClassTable)
     const first = callers[0]!;
     const ids = [...new Set(callers.map(({ call }) => entries.get(call)!.id))];
     const [rest, carried] = entries.get(first.call)!.rest.split(/(?=\n)/);
-    const call: Call = {
-      ...first.call,
-      method: method.name,
-      route,
-      args: [ids, ...(decode(rest!, classes) as unknown[])],
-      attempts: 0,
-      descriptor: method,
-      options,
-      inbound: undefined,
+    const args = [ids, ...(decode(rest!, classes) as unknown[])];
+    const call = {
+      ...newCall({ ...via, options }, route, args, undefined),
       batchSize: callers.length,
     };
     const body = bodyOf(call, carried ?? '', classes);

@@ -1,5 +1,5 @@
 // The caller's side of a call that goes as a request: every remote one, and a local one with steps.
-import type { Binding } from '../call/binding.js';
+import { type Binding, newCall } from '../call/binding.js';
 import { Cancellation } from '../call/cancellation.js';
 import { inboundStorage } from '../call/context/call-context.js';
 import { attribute } from '../call/errors/call-info.js';
@@ -68,7 +68,7 @@ export interface ProviderList extends ListMethod {
 }
 
 export function requestCall(binding: Binding, classes: ClassTable, list?: ProviderList): Invoke {
-  const { service, method, options, placement, destination, runtime } = binding;
+  const { service, method, options, destination, runtime } = binding;
   const { carry } = options;
   const route = method.paths[0]!.source;
   const headers = callHeaders(DEFAULT_HEADERS, options);
@@ -77,20 +77,7 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
 
   return withFallback(binding, async (args, perCall) => {
     const captured = carry && carry.capture();
-    const call: Call = {
-      service,
-      contract: method.contract,
-      method: method.name,
-      route,
-      args,
-      placement,
-      streaming: false,
-      attempts: 0,
-      url: undefined,
-      descriptor: method,
-      options,
-      inbound: inboundStorage.getStore(),
-    };
+    const call = newCall(binding, route, args, inboundStorage.getStore());
     const cancellation = perCall.signal && new Cancellation();
     const unfollow = cancellation && follow(perCall.signal!, cancellation);
     let response: ProxyResponse | undefined;

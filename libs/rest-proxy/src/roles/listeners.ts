@@ -16,7 +16,7 @@ import {
   decoratedMethods,
   hasMethod,
   KEYS,
-  membersOf,
+  wrappersOf,
   nameOf,
   standInFor,
   type Decorated,
@@ -81,7 +81,7 @@ export class Listeners {
 
   /** @param kept Providers of remote services that are built here, and hear events themselves. */
   find(kept: ReadonlySet<InstanceWrapper>): void {
-    for (const wrapper of this.modules.flatMap(membersOf)) {
+    for (const wrapper of this.modules.flatMap(wrappersOf)) {
       const service = this.layout.serviceOf(wrapper.host!, wrapper);
       const listeners = service && !kept.has(wrapper) ? listenersOf(wrapper) : [];
       if (!service || listeners.length === 0) continue;
@@ -153,8 +153,8 @@ export class Listeners {
     const found = [...this.#standIns];
     if (found.length === 0) return;
     const emitters = this.modules
-      .filter((module) => membersOf(module).some(isExplorer))
-      .flatMap(membersOf)
+      .filter((module) => wrappersOf(module).some(isExplorer))
+      .flatMap(wrappersOf)
       .filter(({ token }) => hasMethod(token, 'emitAsync'));
     if (found.some(([, { service }]) => service.remote)) {
       for (const { instance } of emitters) {

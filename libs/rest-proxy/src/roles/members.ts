@@ -18,14 +18,14 @@ export const KEYS = {
 } as const;
 
 /** A module's providers and controllers: what Nest's packages search for their decorators. */
-export const membersOf = ({ providers, controllers }: Module): InstanceWrapper[] => [
+export const wrappersOf = ({ providers, controllers }: Module): InstanceWrapper[] => [
   ...providers.values(),
   ...controllers.values(),
 ];
 
 /** Those, and the guards, pipes, interceptors and filters that they name. */
 export const everythingIn = (module: Module): InstanceWrapper[] => [
-  ...membersOf(module),
+  ...wrappersOf(module),
   ...module.injectables.values(),
 ];
 

@@ -1,10 +1,10 @@
 import { isLocal, type Layout } from '../services/layout.js';
-import type { AppWideParts, Part } from './app-wide/plan.js';
+import type { AppWidePlan, AppWideProvider } from './app-wide/plan.js';
 
 /** Says what this process is. */
 export function roleLines(
   layout: Layout,
-  parts: AppWideParts,
+  parts: AppWidePlan,
   notStarted: readonly string[],
 ): string[] {
   const { serve } = layout;
@@ -14,7 +14,7 @@ export function roleLines(
     .filter((callee) => !isLocal(callee) && callee.callers.length > 0)
     .map(({ service }) => service.name);
   const others = services.filter(({ name, remote }) => !remote && !serve?.has(name));
-  const named = (list: readonly Part[]): string[] =>
+  const named = (list: readonly AppWideProvider[]): string[] =>
     list.map(({ name, service }) => `${name} of ${service}`);
   const line = (title: string, names: readonly string[]): string[] =>
     names.length > 0 ? [`${title} ${[...new Set(names)].join(', ')}`] : [];

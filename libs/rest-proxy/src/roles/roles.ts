@@ -8,7 +8,7 @@ import { behindAliases } from '../services/callees.js';
 import type { Layout, Service } from '../services/layout.js';
 import { isEnhancerAlias, KINDS } from './app-wide/kinds.js';
 import { hasConfigure } from './app-wide/middleware.js';
-import { AppWideParts } from './app-wide/plan.js';
+import { AppWidePlan } from './app-wide/plan.js';
 import {
   dropOptionProcessors,
   holdWorkers,
@@ -18,7 +18,7 @@ import {
 import type { Role } from './jobs/role.js';
 import { holdSchedules, schedulesOf } from './jobs/schedules.js';
 import { Listeners, listenersOf } from './listeners.js';
-import { classOf, everythingIn, membersOf, nameOf } from './members.js';
+import { classOf, everythingIn, wrappersOf, nameOf } from './members.js';
 import { roleLines } from './role-log.js';
 
 /** The schedules and queue workers of a provider, by name. */
@@ -31,7 +31,7 @@ const hasRemoteDuty = (wrapper: InstanceWrapper): boolean =>
   listenersOf(wrapper).length > 0 || KINDS.some(({ is }) => is(wrapper));
 
 /** For `verify`, which may be another copy of the package. */
-export const plannedParts = processWide('app-wide.1', () => new WeakMap<Layout, AppWideParts>());
+export const appWidePlans = processWide('app-wide.1', () => new WeakMap<Layout, AppWidePlan>());
 
 export class Roles implements Role {
   readonly #listeners: Listeners;
@@ -40,13 +40,13 @@ export class Roles implements Role {
   readonly #jobsElsewhere: string[];
   readonly #aliases: [alias: InstanceWrapper, target: InstanceWrapper][];
   readonly #plainFactories: InstanceWrapper[];
-  #parts!: AppWideParts;
+  #parts!: AppWidePlan;
 
   constructor(
     readonly layout: Layout,
     readonly modules: readonly Module[],
   ) {
-    const members = modules.flatMap(membersOf);
+    const members = modules.flatMap(wrappersOf);
     this.#listeners = new Listeners(layout, modules);
     this.#isSplit = !!layout.serve || [...layout.services.values()].some(({ remote }) => remote);
     this.#jobsElsewhere = members.filter((each) => !this.startsJobs(each)).flatMap(jobsOf);
@@ -79,7 +79,7 @@ export class Roles implements Role {
 
   /** Returns what stops the boot. The callees must be known, and nothing is changed yet. */
   async plan(): Promise<string[]> {
-    this.#parts = await AppWideParts.of({
+    this.#parts = await AppWidePlan.of({
       modules: this.#isSplit ? this.modules : [],
       remoteServiceOf: (wrapper) => {
         const service = this.#serviceOf(wrapper);
@@ -88,7 +88,7 @@ export class Roles implements Role {
       isMarked: ({ metatype }) => markOf(metatype) !== undefined,
       hasClient: (wrapper) => this.#hasClient(wrapper),
     });
-    plannedParts.set(this.layout, this.#parts);
+    appWidePlans.set(this.layout, this.#parts);
     this.#listeners.find(this.#parts.wrappers);
     return [...this.#parts.problems, ...(this.#isSplit ? queueProblems(this) : [])];
   }

@@ -14,12 +14,11 @@ import { requirePart } from '../nest/patches/wrap-method.js';
 import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
 import { adopt } from './adopt/adopt.js';
 import { union } from './adopt/merge-metadata.js';
-import { MODULE_OPTIONS, moduleOptionsOf } from './module-options.token.js';
+import { controllersOf } from './internal/internal-methods.js';
+import { moduleOptionsOf } from './module-options.token.js';
 import { requestPreparer } from './chain.js';
 import { announceLines } from './response/serve-lines.js';
 import { answerQuestions } from './keep-types/serve-types.js';
-
-export { MODULE_OPTIONS };
 
 const visited = processWide('apps', () => new WeakSet<ModulesContainer>());
 
@@ -41,12 +40,10 @@ class ContractGuard implements CanActivate {
     leadGlobalInterceptors(config);
     if (visited.has(modules)) return;
     visited.add(modules);
-    const served = [...modules.values()]
-      .flatMap(({ controllers }) => [...controllers.values()])
-      .flatMap(({ metatype }) => {
-        const contract = contractOf(metatype);
-        return contract ? [{ type: metatype as Contract, contract }] : [];
-      });
+    const served = controllersOf(modules).flatMap((type) => {
+      const contract = contractOf(type);
+      return contract ? [{ type, contract }] : [];
+    });
     const methods = (): MethodDescriptor[] =>
       served.flatMap(({ contract }) => describe(contract).methods);
     whenAdapterIsSet(host, (adapter) => answerQuestions(adapter, modules, methods));

@@ -6,7 +6,7 @@ import { ServiceMap, type ServiceMapEntry } from '../../module/service-map.js';
 import type { Module } from '../../nest/container/nest-internals.js';
 import { createProvider } from '../../nest/preview/preview-provider.js';
 import { messageOf } from '../../protocol/kind-of.js';
-import { MODULE_OPTIONS } from '../../serving/contract.guard.js';
+import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
 import type { LoadedApp } from '../app/load-app.js';
 import { UsageError } from '../usage-error.js';
 

@@ -59,7 +59,7 @@ function isFree(port: number): Promise<boolean> {
   });
 }
 
-export function isListening(port: number): Promise<boolean> {
+function isListening(port: number): Promise<boolean> {
   return new Promise((resolve) => {
     const socket = connect(port, SPLIT_HOST);
     const answer = (listening: boolean) => (): void => {

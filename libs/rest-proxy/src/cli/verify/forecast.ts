@@ -3,8 +3,8 @@ import { serviceOptionsOf, type RestProxyOptions } from '../../module/module-opt
 import { stableName } from '../../nest/container/module-graph.js';
 import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
 import { isForListeners, listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, KEYS, membersOf, nameOf } from '../../roles/members.js';
-import { jobsOf, plannedParts } from '../../roles/roles.js';
+import { classOf, everythingIn, KEYS, wrappersOf, nameOf } from '../../roles/members.js';
+import { jobsOf, appWidePlans } from '../../roles/roles.js';
 import { sourceOf, storageKeepersIn } from '../../services/clues.js';
 import type { Callee } from '../../services/layout.js';
 import { functionsOf } from '../../services/members.js';
@@ -79,9 +79,9 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
   const service = layout.services.get(name)!;
   const isOwn = (callee: Callee): boolean => callee.service.name === name;
   const members = app.modules
-    .flatMap(membersOf)
+    .flatMap(wrappersOf)
     .filter((wrapper) => layout.serviceOf(wrapper.host!, wrapper) === service);
-  const parts = trial.layout && plannedParts.get(trial.layout);
+  const parts = trial.layout && appWidePlans.get(trial.layout);
   const options = optionsOf(app) ?? {};
 
   const exported = layout.callees.filter((each) => isOwn(each) && !isForListeners(each));

@@ -5,7 +5,7 @@ import { UsageError } from '../usage-error.js';
 import { normalised, readBaseline, writeBaseline } from './baseline.js';
 import { findingsIn, type Finding } from './findings.js';
 import { forecastOf, optionsOf } from './forecast.js';
-import { standingsOf } from './standings.js';
+import { readinessOf } from './readiness.js';
 import { previewsOf } from './trials.js';
 import { forecastText, sectionsOf, summaryOf } from './verify-text.js';
 
@@ -36,9 +36,9 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
 
   const isAccepted = ({ id }: Finding): boolean => known.has(normalised(id));
   const data = {
-    services: standingsOf(structure.services, all).map((standing) => ({
-      ...standing,
-      ...forecasts.find(({ service }) => service === standing.name)?.outlook,
+    services: readinessOf(structure.services, all).map((readiness) => ({
+      ...readiness,
+      ...forecasts.find(({ service }) => service === readiness.name)?.outlook,
     })),
     findings: all.filter((finding) => !isAccepted(finding)),
     accepted: all.filter(isAccepted),

@@ -2,16 +2,16 @@ import type { Structure } from '../app/structure.js';
 import { count, few, table } from '../report.js';
 import type { Finding } from './findings.js';
 import type { Forecast } from './forecast.js';
-import { obstacles, type Standing } from './standings.js';
+import { obstacles, type Readiness } from './readiness.js';
 
-export function summaryOf(standings: readonly Standing[], { crowded }: Structure): string[] {
-  if (standings.length === 0)
+export function summaryOf(ranked: readonly Readiness[], { crowded }: Structure): string[] {
+  if (ranked.length === 0)
     return ['This app has no service. Mark a controller @Proxyable(), or a module, first.'];
   return [
-    `Nearest to leaving: ${nearestOf(standings)}.`,
+    `Nearest to leaving: ${nearestOf(ranked)}.`,
     table([
       ['Service', 'Modules', 'Ties in', 'Ties out', 'Problems'],
-      ...standings.map(({ name, modules, tiesIn, tiesOut, problems }) =>
+      ...ranked.map(({ name, modules, tiesIn, tiesOut, problems }) =>
         [name, modules.length, tiesIn, tiesOut, problems].map(String),
       ),
     ]),
@@ -23,10 +23,10 @@ export function summaryOf(standings: readonly Standing[], { crowded }: Structure
   ];
 }
 
-function nearestOf(standings: readonly Standing[]): string {
-  const free = standings.filter((each) => obstacles(each) === 0).map(({ name }) => name);
+function nearestOf(ranked: readonly Readiness[]): string {
+  const free = ranked.filter((each) => obstacles(each) === 0).map(({ name }) => name);
   if (free.length > 0) return `${few(free).join(', ')}, with nothing in the way`;
-  const { name, tiesIn, tiesOut, problems, housemates } = standings[0]!;
+  const { name, tiesIn, tiesOut, problems, housemates } = ranked[0]!;
   const inTheWay = [
     tiesIn + tiesOut > 0 && count(tiesIn + tiesOut, 'tie'),
     problems > 0 && count(problems, 'problem'),

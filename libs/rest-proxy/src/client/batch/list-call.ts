@@ -1,4 +1,4 @@
-import type { Binding } from '../../call/binding.js';
+import { type Binding, newCall } from '../../call/binding.js';
 import type { SharedLimit } from '../../call/call-limit.js';
 import type { MergedOptions } from '../../call/client-options.js';
 import { InvalidResponseException } from '../../call/errors/exceptions.js';
@@ -143,7 +143,7 @@ export class ListCall implements ListMethod {
   }
 
   #requestFor(callers: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest {
-    const { method, options, placement, mount, destination } = this.#list;
+    const { method, mount, destination } = this.#list;
     const first = callers[0]!;
     const ids = new Map(
       callers.map(({ call }) => this.entryOf(call)!.id).map((id) => [String(id), id]),
@@ -152,17 +152,10 @@ export class ListCall implements ListMethod {
     args[this.plan.ids.index] = [...ids.values()];
     for (const { from, to } of this.plan.others)
       if (to) args[to.index] = first.call.args[from.index];
-    const call: Call = {
-      ...first.call,
-      method: method.name,
-      route: mount.prefix + method.paths[0]!.source || '/',
-      args: argumentsFor(method, false)(args),
-      placement,
-      attempts: 0,
-      url: undefined,
-      descriptor: method,
-      options,
-      inbound: undefined,
+    const route = mount.prefix + method.paths[0]!.source || '/';
+    const sent = argumentsFor(method, false)(args);
+    const call = {
+      ...newCall(this.#list, route, sent, undefined, false, first.call.parts),
       batchSize: callers.length,
     };
 

@@ -1,4 +1,5 @@
 import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
+import { isSingleton } from './enhancer-instances.js';
 import { scopedGlobals } from './global-enhancers.js';
 import { view, type Implementation } from './implementation.js';
 import type { InstanceWrapper, Module, NestInternals } from './nest-internals.js';
@@ -46,9 +47,7 @@ export class ControllerViews {
       this.#added.set(implementation, added);
     }
     const enhancers = [...(await this.#added.get(implementation)!), ...scopedGlobals(this.nest)];
-    const isStatic = [wrapper, ...enhancers].every(
-      (each) => each.isDependencyTreeStatic() && !each.isTransient,
-    );
+    const isStatic = [wrapper, ...enhancers].every(isSingleton);
     return {
       routed: view(wrapper, { metatype: type, isDependencyTreeStatic: () => isStatic }),
       loaded: view(wrapper, { getEnhancersMetadata: () => enhancers }),

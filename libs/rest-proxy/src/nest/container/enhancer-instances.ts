@@ -11,7 +11,7 @@ export interface Enhancers {
   readonly interceptors: readonly object[];
 }
 
-const isSingleton = (wrapper: InstanceWrapper): boolean =>
+export const isSingleton = (wrapper: InstanceWrapper): boolean =>
   wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
 const prototypeOf = ({ metatype }: InstanceWrapper): unknown => metatype?.prototype;
 

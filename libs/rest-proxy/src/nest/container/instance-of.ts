@@ -1,4 +1,5 @@
 import { ContextIdFactory } from '@nestjs/core';
+import { isSingleton } from './enhancer-instances.js';
 import type { Implementation } from './implementation.js';
 import type { NestInternals } from './nest-internals.js';
 
@@ -10,7 +11,7 @@ export function instanceOf(
   nest: NestInternals,
   { wrapper, module }: Implementation,
 ): object | ((request: object) => Promise<object>) {
-  if (wrapper.isDependencyTreeStatic() && !wrapper.isTransient) return wrapper.instance as object;
+  if (isSingleton(wrapper)) return wrapper.instance as object;
   return (request: object) => {
     const context = ContextIdFactory.create();
     nest.container.registerRequestProvider(request, context);

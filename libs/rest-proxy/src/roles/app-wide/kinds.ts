@@ -3,7 +3,7 @@ import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
 import { dependenciesOf } from '../../nest/container/dependencies.js';
 import { isExplorer } from '../../nest/container/filter-discovery.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
-import { classOf, decoratedMethods, hasMethod, injectedBy, KEYS, membersOf } from '../members.js';
+import { classOf, decoratedMethods, hasMethod, injectedBy, KEYS, wrappersOf } from '../members.js';
 
 /** A kind of provider that serves the whole app without anybody injecting it. */
 export interface Kind {
@@ -42,7 +42,7 @@ const isPassports = (wrapper: InstanceWrapper): boolean =>
   hasMethod(classOf(wrapper), 'getPassportInstance');
 
 const isCqrsModule = ({ host }: InstanceWrapper): boolean =>
-  membersOf(host!).some((each) => hasMethod(classOf(each), 'registerSagas'));
+  wrappersOf(host!).some((each) => hasMethod(classOf(each), 'registerSagas'));
 
 const ENHANCERS = ['APP_GUARD', 'APP_INTERCEPTOR', 'APP_PIPE', 'APP_FILTER'].map(globalEnhancer);
 

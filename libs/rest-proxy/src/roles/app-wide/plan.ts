@@ -19,18 +19,18 @@ import {
 import { isLibrary, needsOf, type Needs, type Split } from './needs.js';
 
 /** A provider, module or middleware of a remote service that serves the whole app. */
-export interface Part {
+export interface AppWideProvider {
   readonly service: string;
   /** For people, such as `JwtStrategy (Passport strategy)`. */
   readonly name: string;
 }
 
 /** The parts of remote services that are still built in this process, and those that cannot be. */
-export class AppWideParts {
+export class AppWidePlan {
   readonly wrappers = new Set<InstanceWrapper>();
-  readonly kept: Part[] = [];
+  readonly kept: AppWideProvider[] = [];
   /** Nothing outside their service can use them. */
-  readonly unused: Part[] = [];
+  readonly unused: AppWideProvider[] = [];
   readonly problems: string[] = [];
   /** For each emptied module with middleware on others' routes, what binds that middleware. */
   readonly configures = new Map<Module, NestModule['configure']>();
@@ -42,8 +42,8 @@ export class AppWideParts {
     this.#all = split.modules.flatMap(everythingIn);
   }
 
-  static async of(split: Split): Promise<AppWideParts> {
-    const parts = new AppWideParts(split);
+  static async of(split: Split): Promise<AppWidePlan> {
+    const parts = new AppWidePlan(split);
     for (const module of split.modules) await parts.#planModule(module);
     parts.#planQueues();
     // A guard that is kept for the whole app may be what needs a strategy, so kinds go in order.
@@ -73,7 +73,7 @@ export class AppWideParts {
       service,
       name: `${className === kind.name ? wrapper.host!.name : className} (${kind.name})`,
     };
-    // That of a library has been judged with its module.
+    // A library's provider has been planned along with its module.
     if (kind.refusal && reachesWholeApp(wrapper) && isLibrary(wrapper.host!, split)) return;
     if (kind.refusal) return this.#refuse(part, kind.refusal);
 
@@ -172,18 +172,18 @@ export class AppWideParts {
     }
   }
 
-  #keep(part: Part, { wrappers, obstacle }: Needs): void {
+  #keep(part: AppWideProvider, { wrappers, obstacle }: Needs): void {
     if (obstacle) return this.#refuse(part, needsPrivate(obstacle, this.#split));
     for (const wrapper of wrappers) this.wrappers.add(wrapper);
     this.kept.push(part);
   }
 
-  #refuse(part: Part, reason: string): void {
+  #refuse(part: AppWideProvider, reason: string): void {
     this.problems.push(problemOf(part, reason));
   }
 }
 
-const problemOf = ({ name, service }: Part, reason: string): string =>
+const problemOf = ({ name, service }: AppWideProvider, reason: string): string =>
   `${name}: it serves the whole app, but cannot run here while the service "${service}" is ` +
   `remote, because ${reason}`;
 

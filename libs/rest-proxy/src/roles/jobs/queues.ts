@@ -5,7 +5,7 @@ import {
   classOf,
   decoratedMethods,
   KEYS,
-  membersOf,
+  wrappersOf,
   nameOf,
   standInFor,
   type Decorated,
@@ -53,7 +53,7 @@ const WHILE_PROCESSING = ['active', 'progress', 'completed', 'failed', 'stalled'
 /** What goes wrong when the classes of one Bull queue end up in two processes. */
 export function queueProblems(role: Role): string[] {
   const classes = role.modules
-    .flatMap(membersOf)
+    .flatMap(wrappersOf)
     .filter((wrapper) => classMetadata(wrapper, KEYS.bullQueue));
   const processors = classes.filter((wrapper) => bullProcessors(wrapper).length > 0);
 
@@ -83,7 +83,7 @@ export function queueProblems(role: Role): string[] {
 
 /** Takes `processors` out of the `registerQueue` options of other roles, before queues are made. */
 export function dropOptionProcessors(role: Role): void {
-  for (const wrapper of role.modules.filter(isBullModule).flatMap(membersOf)) {
+  for (const wrapper of role.modules.filter(isBullModule).flatMap(wrappersOf)) {
     const { token, inject } = wrapper;
     if (!inject || role.startsJobs(wrapper) || !String(token).startsWith(QUEUE_TOKEN)) continue;
     const createQueue = wrapper.metatype as (...args: unknown[]) => unknown;
@@ -103,9 +103,9 @@ export function holdWorkers(role: Role): void {
   const all = role.modules.filter(isBullModule);
   // forRoot() alone starts nothing: the explorer comes with a queue or a flow producer.
   const inUse = all.filter(
-    (module) => !module.isGlobal && membersOf(module).some(({ inject }) => inject),
+    (module) => !module.isGlobal && wrappersOf(module).some(({ inject }) => inject),
   );
-  const withExplorer = all.filter((module) => membersOf(module).some(isExplorer));
+  const withExplorer = all.filter((module) => wrappersOf(module).some(isExplorer));
   for (const type of new Set([...inUse, ...withExplorer].map(({ metatype }) => metatype))) {
     filterDiscovery(
       'BullModule',
@@ -114,7 +114,7 @@ export function holdWorkers(role: Role): void {
     );
   }
   const held = role.modules
-    .flatMap(membersOf)
+    .flatMap(wrappersOf)
     .filter((wrapper) => !role.startsJobs(wrapper) && isQueueConsumer(wrapper));
   for (const wrapper of held.filter((each) => classMetadata(each, KEYS.bullMqWorker))) {
     const value = new IdleWorker(queueOf(wrapper)!);

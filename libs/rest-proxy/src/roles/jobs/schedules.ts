@@ -10,7 +10,7 @@ import {
   hasMethod,
   injectedBy,
   KEYS,
-  membersOf,
+  wrappersOf,
   nameOf,
   standInFor,
   type Decorated,
@@ -50,7 +50,7 @@ function hold(job: CronJob | NodeJS.Timeout): void {
 
 /** Keeps the schedules of other roles from starting. */
 export function holdSchedules(role: Role): void {
-  const members = role.modules.flatMap(membersOf);
+  const members = role.modules.flatMap(wrappersOf);
   const registries = members.filter((wrapper) =>
     ['addCronJob', 'getCronJobs'].every((name) => hasMethod(classOf(wrapper), name)),
   );

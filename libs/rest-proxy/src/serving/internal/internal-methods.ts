@@ -22,7 +22,7 @@ export function internalMethodOf(handler: object): MethodDescriptor | undefined 
   return method?.internal ? method : undefined;
 }
 
-const controllersOf = (modules: ModulesContainer): Contract[] =>
+export const controllersOf = (modules: ModulesContainer): Contract[] =>
   [...modules.values()]
     .flatMap(({ controllers }) => [...controllers.values()])
     .flatMap(({ metatype }) => (metatype?.prototype ? [metatype as Contract] : []));

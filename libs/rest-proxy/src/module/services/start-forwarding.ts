@@ -1,8 +1,8 @@
 import type { HttpAdapterHost } from '@nestjs/core';
-import { Forwarding, type ForwardedService } from '../forwarding/forwarding.js';
-import type { Service } from '../services/layout.js';
-import type { Directory } from './directory.js';
-import { serviceOptionsOf, type RestProxyOptions } from './module-options.js';
+import { Forwarding, type ForwardedService } from '../../forwarding/forwarding.js';
+import type { Service } from '../../services/layout.js';
+import type { Directory } from '../directory.js';
+import { serviceOptionsOf, type RestProxyOptions } from '../module-options.js';
 
 const isForwarded = (options: RestProxyOptions, service: string): boolean =>
   serviceOptionsOf(options, service).forward ?? options.forward ?? true;

@@ -1,11 +1,11 @@
 import { unescape } from 'node:querystring';
-import { targetOf } from '../protocol/provider-call.js';
-import type { Answerer } from '../provider-calls/answer.js';
-import { describeProvider } from '../provider-calls/provider-descriptor.js';
-import type { ServedProviders } from '../provider-calls/route.js';
-import { instanceOf, isLocal, type Callee } from '../services/layout.js';
-import { crossesOn } from '../services/members.js';
-import type { ProviderBinder } from './provider-binder.js';
+import { targetOf } from '../../protocol/provider-call.js';
+import type { Answerer } from '../../provider-calls/answer.js';
+import { describeProvider } from '../../provider-calls/provider-descriptor.js';
+import type { ServedProviders } from '../../provider-calls/route.js';
+import { instanceOf, isLocal, type Callee } from '../../services/layout.js';
+import { crossesOn } from '../../services/members.js';
+import type { ProviderBinder } from '../provider-binder.js';
 
 const DEPLOY = 'deploy the service before its callers';
 

@@ -1,11 +1,11 @@
 // A contract or marked controller in a remote service's module has moved with that module. Its
 // clients call the service directly, at the path that the route had here.
-import type { Contract } from '../contract/descriptor.js';
-import { contractOf } from '../contract/registry.js';
-import type { Module } from '../nest/container/nest-internals.js';
-import type { Layout } from '../services/layout.js';
-import type { PlanInput } from './plan.js';
-import type { ProviderBinder } from './provider-binder.js';
+import type { Contract } from '../../contract/descriptor.js';
+import { contractOf } from '../../contract/registry.js';
+import type { Module } from '../../nest/container/nest-internals.js';
+import type { Layout } from '../../services/layout.js';
+import type { PlanInput } from '../plan.js';
+import type { ProviderBinder } from '../provider-binder.js';
 
 /** The remote module that has the contract's controller. */
 export function remoteModuleOf(layout: Layout | undefined, contract: Contract): Module | undefined {

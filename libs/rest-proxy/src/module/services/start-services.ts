@@ -1,8 +1,8 @@
 import type { HttpAdapterHost } from '@nestjs/core';
-import { needContext } from '../call/context/call-context.js';
-import { interceptRequests } from '../nest/adapter/intercept-requests.js';
-import { providerRoute } from '../provider-calls/route.js';
-import type { Directory } from './directory.js';
+import { needContext } from '../../call/context/call-context.js';
+import { interceptRequests } from '../../nest/adapter/intercept-requests.js';
+import { providerRoute } from '../../provider-calls/route.js';
+import type { Directory } from '../directory.js';
 import { servedProviders } from './serve-providers.js';
 import { startForwarding } from './start-forwarding.js';
 

@@ -2,7 +2,7 @@ import type { Service } from '../app/structure.js';
 import type { Finding } from './findings.js';
 
 /** What is in the way of one service. */
-export interface Standing extends Pick<Service, 'name' | 'modules' | 'housemates'> {
+export interface Readiness extends Pick<Service, 'name' | 'modules' | 'housemates'> {
   /** Injections of its providers from outside. */
   readonly tiesIn: number;
   /** Its own injections of other services' providers. */
@@ -10,14 +10,14 @@ export interface Standing extends Pick<Service, 'name' | 'modules' | 'housemates
   readonly problems: number;
 }
 
-export const obstacles = ({ tiesIn, tiesOut, problems, housemates }: Standing): number =>
+export const obstacles = ({ tiesIn, tiesOut, problems, housemates }: Readiness): number =>
   tiesIn + tiesOut + problems + housemates.length;
 
 /** The services, sorted so that the one with the fewest obstacles to a split comes first. */
-export function standingsOf(
+export function readinessOf(
   services: readonly Service[],
   findings: readonly Finding[],
-): Standing[] {
+): Readiness[] {
   const ties = findings.filter((finding) => finding.kind === 'tie');
   const problems = findings.filter((finding) => finding.kind !== 'tie');
   return services
