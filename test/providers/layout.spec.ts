@@ -5,7 +5,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { layouts } from '../../libs/rest-proxy/src/services/layout.js';
 import { startSystem } from './system.js';
 
-// Schedules, listeners and `verify` ask this after the build, when Nest 11 has copied its wrappers.
+// Schedules, listeners and `verify` ask this after the build, in which older Nests copy wrappers.
 it('still knows the service of a provider once it is built', async () => {
   @Proxyable('billing')
   @Injectable()

@@ -24,8 +24,8 @@ const patch = processWide('before-build.1', () => ({
 const keeping = new WeakSet<Injector>();
 
 /**
- * Nest 11 replaces each class's wrapper with a copy that shares its instances, whereas Nest 12
- * updates it in place. What was noted about a wrapper before the build must still find it after.
+ * Early releases of Nest 11 and 12 replace each class's wrapper with a copy that shares its
+ * instances. What was noted about a wrapper before the build must still find it afterwards.
  */
 function keepWrappers(injector: Injector): void {
   if (keeping.has(injector)) return;
