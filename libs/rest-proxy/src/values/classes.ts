@@ -31,7 +31,7 @@ export interface ClassCodec {
 /** A class whose instances arrive as instances. Alone, it crosses as its own enumerable fields. */
 export type ClassOption = ListedClass | ClassCodec;
 
-const CODED = '$coded:';
+export const CODED = '$coded:';
 const LISTED = '$class:';
 
 const BY_TAG = new Map([...BUILT_IN, BUFFER, NO_PROTOTYPE].map((kind) => [kind.tag, kind]));

@@ -1,5 +1,5 @@
 // Reads what walk.ts writes. The text is not trusted.
-import { listedNameOf, type ClassTable } from './classes.js';
+import { CODED, listedNameOf, type ClassTable } from './classes.js';
 import { isRecord } from '../options/checks.js';
 import { BUFFER, setField, type Fields, type Kind } from './kinds.js';
 import {
@@ -7,6 +7,7 @@ import {
   MAX_DEPTH,
   MAX_HOLES,
   MAX_PARSE_TIME,
+  UndecodableError,
   UnknownClassError,
 } from './refusal.js';
 import { looksTagged } from './walk.js';
@@ -149,8 +150,14 @@ class Reader {
     const state = kind === BUFFER ? node : this.read(node, depth + 1);
     this.parseTime += kind.parseTime?.(state) ?? 0;
     if (this.parseTime > MAX_PARSE_TIME) malformed('has too many Unicode properties in a RegExp');
-    const made = kind.create(state);
-    return Object(made) === made ? made : malformed('was not made by its decode()');
+    if (!kind.tag.startsWith(CODED)) return kind.create(state);
+    try {
+      const made = kind.create(state);
+      if (Object(made) === made) return made;
+    } catch (cause) {
+      throw new UndecodableError(`the decode() of ${listedNameOf(kind.tag)} threw`, { cause });
+    }
+    throw new UndecodableError(`the decode() of ${listedNameOf(kind.tag)} returned no instance`);
   }
 }
 

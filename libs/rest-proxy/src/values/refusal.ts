@@ -43,6 +43,9 @@ export class MalformedValueError extends Error {
   override readonly name: string = 'MalformedValueError';
 }
 
+/** A listed class's own `decode` has failed. */
+export class UndecodableError extends MalformedValueError {}
+
 /** Why a function or a symbol is refused. */
 export const problemOfScalar = (value: unknown): string =>
   typeof value === 'function'
