@@ -1,6 +1,6 @@
 import type { Binding } from '../call/binding.js';
 import type { ClientOptions, MergedOptions } from '../call/client-options.js';
-import { callContext, inboundStorage } from '../call/context/call-context.js';
+import { callContext, inboundStorage, needContext } from '../call/context/call-context.js';
 import { asCallee } from '../call/context/isolate.js';
 import { ELSEWHERE, type Interceptor, type Transport } from '../call/exchange.js';
 import type { ClientRuntime } from '../call/runtime.js';
@@ -14,6 +14,7 @@ import { DEADLINE_HEADER } from '../protocol/headers.js';
 import { CALL_PATH, CALL_SIGNATURE_HEADER, signCall } from '../protocol/provider-call.js';
 import { answererOf, type Answerer } from '../provider-calls/answer.js';
 import { batchProblems, providerList } from '../provider-calls/batch.js';
+import { inCallersTrace } from '../provider-calls/callers-trace.js';
 import { copyingCall, directOf, untouched } from '../provider-calls/local-call.js';
 import { describeAbsent, describeProvider } from '../provider-calls/provider-descriptor.js';
 import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
@@ -54,12 +55,16 @@ function hasContext(): boolean {
 
 function localTransport(answerer: Answerer): Transport {
   return {
-    send: ({ headers, body, cancellation }) =>
-      asCallee(headers, () => {
+    send({ headers, body, cancellation, call }) {
+      // A deadline from `withOptions` was not known at boot, and the callee's own calls inherit it.
+      if (headers[DEADLINE_HEADER] !== undefined) needContext();
+      const serve = (): ReturnType<Answerer> => {
         if (!callContext.needed) return answerer(String(body));
         const inbound = { headers, arrivedAt: performance.now(), cancellation, local: true };
         return inboundStorage.run(inbound, answerer, String(body));
-      }),
+      };
+      return asCallee(headers, call.options.propagate === false ? serve : inCallersTrace(serve));
+    },
   };
 }
 

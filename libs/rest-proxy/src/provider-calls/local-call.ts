@@ -11,6 +11,7 @@ import { instanceOf, isLocal, type Callee } from '../services/layout.js';
 import type { ClassTable } from '../values/classes.js';
 import { copyThrown } from '../values/thrown.js';
 import { copy, copyArguments } from '../values/walk.js';
+import { inCallersTrace } from './callers-trace.js';
 import { CARRIED, refusedArgument, refusedResult, RESULT } from './refusals.js';
 import { warnOfSplit } from './rehearsal-log.js';
 
@@ -59,7 +60,7 @@ export async function restored(
 export function copyingCall(
   callee: Callee,
   method: MethodDescriptor,
-  { carry }: MergedOptions,
+  { carry, propagate }: MergedOptions,
   classes: ClassTable,
 ): (args: unknown[]) => Promise<unknown> {
   const { service, contract, name, label } = method;
@@ -81,7 +82,7 @@ export function copyingCall(
     }
     let result: unknown;
     try {
-      result = await isolate(run);
+      result = await isolate(propagate === false ? run : inCallersTrace(run));
     } catch (error) {
       throw failed(copyThrown(error, classes), Infinity);
     }
