@@ -11,8 +11,8 @@ import { Roles } from '../roles/roles.js';
 import { Layout, layouts } from '../services/layout.js';
 import { findServices, type Marked } from '../services/marks.js';
 import { Rewiring } from '../services/rewire.js';
+import { unreachedMarks } from '../services/unreached-marks.js';
 import { MODULE_OPTIONS } from '../serving/module-options.token.js';
-import { loadSerializerRules } from '../values/serializer-rules.js';
 import { overridesOf, SERVE_VARIABLE, servedServices } from './environment.js';
 import { checkModuleOptions, type RestProxyOptions } from './module-options.js';
 import {
@@ -67,16 +67,25 @@ function placeServices(
       modules: new Set(),
       providers: new Set(),
     };
-    layout.services.set(name, service);
-    for (const module of modules) service.modules.add(module);
-    for (const provider of providers) service.providers.add(provider);
+    layout.add(service, modules, providers);
   }
 }
 
-/** Nest calls the hooks of a global module first, and those of the root last. */
-function watchStartUp(layout: Layout, global: Module, root: Module): void {
-  addValue(global, Symbol('start-up begins'), { onModuleInit: () => (layout.booting = true) });
-  addValue(root, Symbol('start-up ends'), {
+const NO_SERVER =
+  `${SERVE_VARIABLE} is set, but this process has no HTTP server, so no other can call its ` +
+  'providers or listeners; if one does, create the app with NestFactory.create()';
+
+/** Nest calls the hooks of its own module first, and those of the root last. */
+function watchStartUp(layout: Layout, container: NestContainer): void {
+  const [first, root] = container.getModules().values();
+  addValue(first!, Symbol('start-up begins'), {
+    onModuleInit() {
+      layout.booting = true;
+      const isCalled = layout.callees.some(({ service }) => layout.serve?.has(service.name));
+      if (isCalled && !container.getHttpAdapterRef()) layout.warnings.push(NO_SERVER);
+    },
+  });
+  addValue(root!, Symbol('start-up ends'), {
     onApplicationBootstrap: () => (layout.booting = false),
   });
 }
@@ -111,18 +120,17 @@ export async function arrange(
   if (roles) roles.apply((kept) => rewiring.apply(kept));
   else rewiring.apply(new Set());
   addStandIns(layout, modules);
-  if (!known) watchStartUp(layout, own, all[1]!);
+  if (!known) watchStartUp(layout, container);
 
   for (const needed of dependencyFinder()(own.providers.get(MODULE_OPTIONS)!)) {
     const callee = rewiring.clients.get(needed);
     if (callee) callee.neededByOptions = true;
   }
-  if (layout.callees.some((each) => each.wrapper || each.callers.length > 0))
-    await loadSerializerRules();
   return async (build) => {
     // Nest builds only what a class with the default scope injects.
     for (const client of rewiring.clients.keys()) await build(client);
     layout.booting = false;
+    throwIfAny(unreachedMarks(layout, modules));
     // Nest's packages do not search a lazily loaded module for schedules or listeners.
     if (!isPreview && !known) roles?.start();
   };

@@ -6,6 +6,7 @@ import { describeProvider } from '../provider-calls/provider-descriptor.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import type { Callee, Service } from '../services/layout.js';
 import { checkClasses } from '../values/classes.js';
+import { loadSerializerRules } from '../values/serializer-rules.js';
 import type { Directory } from './directory.js';
 import { servedServices, variableClashes, variableOf } from './environment.js';
 import { noSecretFor, type ProviderBinder } from './provider-binder.js';
@@ -63,6 +64,8 @@ export async function checkServices(directory: Directory): Promise<string[]> {
       checkSeenBeforeBuild(directory.local.nest.container);
     return unknownServices(servedServices() ?? [], []);
   }
+  // Here, since the modules may have been arranged by another copy of the package.
+  if (binder.callees.length > 0) await loadSerializerRules();
   const problems = binder.callees.flatMap((callee) => checkCallee(binder, callee));
   if (problems.length > 0) return problems;
   problems.push(...variableClashes([...binder.services.keys()]));

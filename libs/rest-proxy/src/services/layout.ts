@@ -83,6 +83,7 @@ export class Layout {
   booting = true;
   /** Absent until the options of `RestProxyModule` are built. */
   binder: Binder | undefined;
+  readonly #owners = new Map<Module | InstanceWrapper, Service>();
   #onBound!: () => void;
   readonly bound = new Promise<void>((resolve) => (this.#onBound = resolve));
 
@@ -95,13 +96,17 @@ export class Layout {
     this.#onBound();
   }
 
+  /** Adds a service, or more modules and providers to one. */
+  add(service: Service, modules: readonly Module[], providers: readonly InstanceWrapper[]): void {
+    this.services.set(service.name, service);
+    for (const module of modules) service.modules.add(module);
+    for (const provider of providers) service.providers.add(provider);
+    for (const member of [...modules, ...providers]) this.#owners.set(member, service);
+  }
+
   /** Nothing, for common code. */
   serviceOf(module: Module, wrapper?: InstanceWrapper): Service | undefined {
-    const services = [...this.services.values()];
-    return (
-      services.find(({ providers }) => providers.has(wrapper!)) ??
-      services.find(({ modules }) => modules.has(module))
-    );
+    return this.#owners.get(wrapper!) ?? this.#owners.get(module);
   }
 
   /** Two classes may have one name, and a dynamic module may be registered twice. */

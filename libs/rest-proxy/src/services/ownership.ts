@@ -1,6 +1,8 @@
 import { DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { NEST, readOwn } from '../contract/metadata.js';
 import { declaredImports, injectionsOf } from '../nest/container/module-graph.js';
-import type { Module } from '../nest/container/nest-internals.js';
+import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import { behindAliases, exportsOf } from './callees.js';
 import { hasCrossingMethod } from './members.js';
 
 /** A module that searches the app, as a scheduler does, works for all of it and so is common. */
@@ -19,15 +21,24 @@ export function isConfigurable(type: object): boolean {
   );
 }
 
+/** Whether it has async methods and, if a factory makes it, an `@Injectable()` class as its token. */
+function needsClient(wrapper: InstanceWrapper): boolean {
+  const { metatype, inject, token } = behindAliases(wrapper);
+  const injectable = typeof token === 'function' && readOwn(NEST.injectable, token);
+  const type = inject ? injectable && token : metatype;
+  return typeof type === 'function' && hasCrossingMethod(type.prototype);
+}
+
 /**
  * A configurable module that only exports queues, repositories or the like, which need no client.
  */
-const onlyHandsOutTools = ({ metatype, exports, providers }: Module): boolean =>
-  isConfigurable(metatype) &&
-  [...exports].every((token) => {
-    const { metatype: type, inject } = providers.get(token) ?? {};
-    return !type || inject || !hasCrossingMethod(type.prototype);
-  });
+function onlyHandsOutTools(module: Module): boolean {
+  if (!isConfigurable(module.metatype)) return false;
+  const exporting = new Set([module]);
+  for (const { imports, exports } of exporting)
+    for (const each of imports) if (exports.has(each.metatype)) exporting.add(each);
+  return ![...exporting].flatMap(exportsOf).some(needsClient);
+}
 
 /**
  * The service of each module that has one: a module belongs to a service if it is marked, or if

@@ -1,5 +1,6 @@
 // Puts clients where the providers of services were.
 import { Scope, type InjectionToken } from '@nestjs/common';
+import { RestProxyConfigError } from '../contract/config.error.js';
 import { loadedProviders, markOf } from '../contract/registry.js';
 import {
   addProvider,
@@ -33,6 +34,7 @@ export class Rewiring {
   /** The providers that hold clients, with the callee of each. */
   readonly clients = new Map<InstanceWrapper, Callee>();
   readonly #callees: Callee[] = [];
+  readonly #local = new Map<Callee, object>();
   readonly #dependenciesOf = dependencyFinder();
   /** Callees in a dependency cycle that passes through a provider outside their service. */
   readonly #inCircle = new Set<Callee>();
@@ -50,16 +52,15 @@ export class Rewiring {
   /** Finds the callees, and says which cannot be given a client. Nothing is changed yet. */
   findCallees(): string[] {
     const { layout, modules } = this;
-    for (const service of layout.services.values()) {
-      const exposed = exposedModules(service);
-      for (const module of modules) {
-        const through = exposed.get(module);
-        const exported = through ? exportsOf(module).filter((each) => !this.#isData(each)) : [];
-        const marked = [...module.providers.values()].filter(
-          (each) => markedClassOf(each) && layout.serviceOf(module, each) === service,
-        );
-        for (const wrapper of new Set([...exported, ...marked]))
-          this.#callees.push(addCallee(layout, service, wrapper.token, wrapper, through));
+    const exposed = new Map([...layout.services.values()].flatMap((s) => [...exposedModules(s)]));
+    for (const module of modules) {
+      const through = exposed.get(module);
+      const exported = through ? exportsOf(module).filter((each) => !this.#isData(each)) : [];
+      const marked = [...module.providers.values()].filter(markedClassOf);
+      for (const wrapper of new Set([...exported, ...marked])) {
+        const service = layout.serviceOf(module, wrapper)!;
+        const exporter = service.modules.has(module) ? through : undefined;
+        this.#callees.push(addCallee(layout, service, wrapper.token, wrapper, exporter));
       }
     }
     return this.#callees.flatMap((callee) => this.#examine(callee));
@@ -75,8 +76,9 @@ export class Rewiring {
     const wrapper = callee.wrapper!;
     if (isOverridden(wrapper)) return (this.#untouched.add(wrapper), []);
     const needed = [...this.#dependenciesOf(wrapper)];
-    const outside = needed.filter((each) => layout.serviceOf(each.host!, each) !== service);
-    if (outside.some((each) => this.#dependenciesOf(each).has(wrapper))) this.#inCircle.add(callee);
+    const leadsBack = (each: InstanceWrapper): boolean =>
+      layout.serviceOf(each.host!, each) !== service && this.#dependenciesOf(each).has(wrapper);
+    if (needed.includes(wrapper) && needed.some(leadsBack)) this.#inCircle.add(callee);
 
     const scoped = [wrapper, ...needed].find(({ scope }) => scope === Scope.REQUEST);
     if (!scoped && behindAliases(wrapper).scope !== Scope.TRANSIENT)
@@ -97,9 +99,12 @@ export class Rewiring {
     const type = declaredClassOf(wrapper!);
     const home = wrapper!.host!;
     if (!type || markedClassOf(wrapper!) || !serviceNameOf(home.metatype)) return [];
+    // A class that is exported under another token may be a general one, such as a cache.
+    const isCopy = ({ token, metatype }: InstanceWrapper): boolean =>
+      metatype === type && [token, type].includes(wrapper!.token);
     return this.modules
       .filter((module) => !this.layout.serviceOf(module)?.remote)
-      .filter(({ providers }) => providers.get(wrapper!.token)?.metatype === type)
+      .filter(({ providers }) => [...providers.values()].some(isCopy))
       .map(
         (module) =>
           `${module.name} lists ${name} in its own "providers", so it would run here although ` +
@@ -155,9 +160,13 @@ export class Rewiring {
       const overridden = listed !== undefined && listed.instance !== PLACEHOLDER;
       if (!overridden) for (const { providers } of [this.own, view]) providers.delete(type);
       if (this.modules.some(({ metatype }) => metatype === type)) continue;
+      const heirs = this.#callees.filter(({ marked }) => marked === type);
+      const present = heirs.find(({ token }) => token === type) ?? heirs[0];
+      // With several subclasses to choose from, the app has to say which one the class stands for.
+      if (!overridden && present?.token !== type && heirs.some((h) => h.token !== present!.token))
+        continue;
       view.exports.add(type);
       if (overridden) continue;
-      const present = this.#callees.find(({ marked }) => marked === type);
       if (present && this.#untouched.has(present.wrapper))
         view.providers.set(type, present.wrapper!);
       else this.#provide(view, type, present ?? this.#provideAbsent(type));
@@ -179,7 +188,9 @@ export class Rewiring {
   }
 
   #provide(module: Module, provide: InjectionToken, callee: Callee): void {
-    const client = this.clientOf(callee, this.modules.includes(module));
+    // All callers share a local client, so that a test's spy on it sees their calls.
+    const client = this.#local.get(callee) ?? this.clientOf(callee, this.modules.includes(module));
+    if (isLocal(callee)) this.#local.set(callee, client);
     let wrapper: InstanceWrapper;
     if (!isLocal(callee) || this.#inCircle.has(callee)) {
       wrapper = addValue(module, provide, client);
@@ -196,12 +207,20 @@ export class Rewiring {
     this.clients.set(wrapper, callee);
   }
 
-  #data({ name, service }: Callee, value: unknown): unknown {
-    this.layout.warnings.push(
+  /** Only the process that runs the factory can see that it makes data, so that one has to object. */
+  #data({ name, service, token, callers }: Callee, value: unknown): unknown {
+    const { serve, removed, warnings } = this.layout;
+    const problem =
       `${name}: the service "${service.name}" exports it from a factory, and it has no methods to ` +
-        'call, so callers cannot read it after a split; provide it from a common module, or ' +
-        'return it from an async method',
-    );
+      'call, so callers cannot read it after a split; provide it from a common module, or ' +
+      'return it from an async method';
+    const isRead = (): boolean =>
+      callers.length > 0 ||
+      [...removed.values()].some((contents) =>
+        injectionsOf(contents as Module).some((each) => each.token === token),
+      );
+    if (serve?.has(service.name) && isRead()) throw new RestProxyConfigError([problem]);
+    warnings.push(problem);
     return value;
   }
 }
