@@ -138,6 +138,13 @@ describe('rest-proxy split', () => {
     expectNothingLeft(cwd);
   });
 
+  it('names the services that had not started when one failed at boot', async () => {
+    const args = ['billing,search', '--', 'node', 'app.mjs'];
+    const run = await split(plainProject(), args, { FAILS: 'billing' });
+    expect(await run.exited).toBe(1);
+    expect(run.output).toContain('If it calls search while it boots, name that service before it.');
+  });
+
   it("does not take another program on the user's port for the main process", async () => {
     const other = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
     await once(other, 'listening');

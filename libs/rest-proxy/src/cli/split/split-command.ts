@@ -127,7 +127,13 @@ class SplitRun {
       return this.#stop(EXIT.misuse, `Cannot run "${this.command[0]}": ${why}`);
     }
     const how = ending.signal ? `was ended by ${ending.signal}` : `exited with code ${ending.code}`;
-    this.#stop(EXIT.findings, `${name} ${how}. Stopping the others.`);
+    // The last role is the main process, which nobody calls.
+    const waiting = this.plan.roles.slice(this.#trees.length, -1).map((role) => role.name);
+    const hint =
+      waiting.length > 0
+        ? ` If it calls ${waiting.join(' or ')} while it boots, name that service before it.`
+        : '';
+    this.#stop(EXIT.findings, `${name} ${how}. Stopping the others.${hint}`);
   }
 
   #stop(exitCode: number, reason: string): void {
