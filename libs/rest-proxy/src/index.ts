@@ -24,7 +24,7 @@ export type { FacadeClass } from './client/derived/facade.js';
 export { axiosTransport } from './remote/axios.transport.js';
 export { runWithHeaders } from './call/context/call-context.js';
 export { withOptions, withResponse } from './client/derived/with-options.js';
-export type { FullResponse } from './client/derived/variant.js';
+export type { FullResponse } from './client/derived/per-call.js';
 export type { WithResponse } from './client/derived/with-options.js';
 export type {
   Call,

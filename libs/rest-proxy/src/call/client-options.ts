@@ -100,7 +100,7 @@ export interface MergedOptions extends Omit<ClientOptions, 'headers' | 'intercep
   readonly interceptors: readonly InterceptorOption[];
 }
 
-const setsAuthorization = (headers: HeadersOption | undefined): boolean =>
+export const setsAuthorization = (headers: HeadersOption | undefined): boolean =>
   typeof headers === 'object' &&
   Object.entries(headers ?? {}).some(
     ([name, value]) => value !== undefined && name.toLowerCase() === 'authorization',

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { basename, isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../protocol/kind-of.js';
-import { UsageError } from './usage-error.js';
+import { UsageError } from './report.js';
 
 /** `--tsc` only overrules `"webpack": true`. */
 export const IF_BUNDLED =

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { attempt } from '../protocol/kind-of.js';
-import { UsageError } from './usage-error.js';
+import { UsageError } from './report.js';
 
 /** Fails with one install command that covers all of the packages that are missing. */
 export function requirePeers(purpose: string, ...names: string[]): void {

@@ -4,8 +4,7 @@ import { importCommand, type ImportOptions } from './import/import-command.js';
 import type { MapOptions } from './map/map-command.js';
 import type { OpenApiOptions } from './openapi/openapi-command.js';
 import { requirePeers } from './optional-peer.js';
-import { EXIT, printable, type Report, type Terminal } from './report.js';
-import { UsageError } from './usage-error.js';
+import { EXIT, printable, type Report, type Terminal, UsageError } from './report.js';
 import type { VerifyOptions } from './verify/verify-command.js';
 
 interface JsonFlag {

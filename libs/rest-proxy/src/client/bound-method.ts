@@ -9,7 +9,7 @@ import { argumentsFor } from './arguments.js';
 import { planBatch } from './batch/batch-plan.js';
 import { createInvoke } from './invoke.js';
 import { ListCall } from './batch/list-call.js';
-import type { Invoke } from './derived/variant.js';
+import type { Invoke } from './derived/per-call.js';
 
 interface Source {
   readonly descriptor: ContractDescriptor;

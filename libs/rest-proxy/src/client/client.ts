@@ -14,7 +14,7 @@ import {
 } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { bindMethod, failureOf } from './bound-method.js';
-import type { Invoke, PerCall } from './derived/variant.js';
+import type { Invoke, PerCall } from './derived/per-call.js';
 
 /**
  * Use it to watch a client from `createClient`, which has no app to inject `RestProxyEvents` from.

@@ -22,7 +22,7 @@ import type { ItemResponse } from './batch/list-items.js';
 import { OpenStreams } from './results/open-streams.js';
 import { iterate, leavable, observe, observeEach } from './results/result-shapes.js';
 import { follow } from './signal.js';
-import type { Invoke, Run } from './derived/variant.js';
+import type { Invoke, Run } from './derived/per-call.js';
 import { withFallback } from './results/with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */

@@ -40,7 +40,10 @@ export interface MethodDescriptor {
   readonly verb: string;
   /** Every form of the route, controller path included; optional parts make several. */
   readonly paths: readonly PathTemplate[];
-  /** Other routes of the contract that a path value could hit: `/users/me` for `/users/:id`. */
+  /**
+   * Other routes of the contract that a path value could hit: `/users/me` for `/users/:id`.
+   * Earlier releases in the same process read this field, so it keeps its name.
+   */
   readonly rivals: readonly { readonly label: string; readonly path: PathTemplate }[];
   /** The version to ask for. `null` is version-neutral; `undefined` leaves it to the default. */
   readonly version: string | null | undefined;

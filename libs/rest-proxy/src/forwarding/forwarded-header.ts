@@ -6,11 +6,9 @@ import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { TLSSocket } from 'node:tls';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
+import { LIFETIME } from '../protocol/signature.js';
 import { clientSocket } from './client-socket.js';
 import { filterHeaders } from './hop-by-hop.js';
-
-/** In seconds, either way, since two machines' clocks differ. */
-const LIFETIME = 120;
 
 const FORMAT = /^([1-9])\.([\w%-]+)\.(\d{1,12})\.([\w-]{43})\.(\[.*\])$/;
 

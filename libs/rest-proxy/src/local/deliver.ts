@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import { sizeLimitOf, tooLarge } from '../wire/response/invalid-answer.js';
 import { collect } from '../wire/response/receive-body.js';
-import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
 
 /** A callee's answer as a transport hands it on: whole unless the call streams, and within its limit. */
 export function deliver(

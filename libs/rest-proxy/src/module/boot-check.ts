@@ -9,7 +9,7 @@ import { axiosTransport } from '../remote/axios.transport.js';
 import { isInterceptorClass } from '../steps/user-interceptors.js';
 import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
-import { checkServices } from './check-services.js';
+import { checkServices } from './services/check-services.js';
 import type { Directory } from './directory.js';
 import { strayVariables, variableClashes } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';

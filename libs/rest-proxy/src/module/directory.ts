@@ -28,7 +28,7 @@ import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
 import { movedContract, remoteModuleOf } from './services/moved-contract.js';
 import { Plan, type PlanInput, type Reroute } from './plan.js';
-import { ProviderBinder } from './provider-binder.js';
+import { ProviderBinder } from './services/provider-binder.js';
 import { mounted } from './remote-mount.js';
 import { isClientProvider, scan, type Caller, type Scan } from './scan.js';
 

@@ -5,7 +5,7 @@ import { isContract, isModuleOrProvider, register } from '../contract/registry.j
 import { beforeBuild } from '../nest/container/before-build.js';
 import { aBoolean } from '../options/checks.js';
 import { guardContract, revealEnhancers } from '../serving/contract.guard.js';
-import { arrange } from './arrange.js';
+import { arrange } from './services/arrange.js';
 
 /** What `@Proxyable` takes: the service's name, `asIs`, and client options for all its methods. */
 export interface ProxyableOptions extends ClientOptions {

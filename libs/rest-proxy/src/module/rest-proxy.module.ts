@@ -27,7 +27,7 @@ import { REROUTE, type Reroute } from './plan.js';
 import { RestProxyFactory } from './rest-proxy.factory.js';
 import { CLIENT_FACTORY } from './scan.js';
 import { ServiceMap } from './service-map.js';
-import { PLACES } from './service-placement.js';
+import { PLACES } from './services/service-placement.js';
 import { startServices } from './services/start-services.js';
 
 /** Whether the app shows signs of making its first client while it serves a request. */

@@ -25,7 +25,7 @@ export function directOf(callee: Callee, name: string): Direct {
   };
 }
 
-/** The call as it was before the module was marked. Remote, it can only throw. */
+/** Calls the provider as if it were not marked. If it is remote, the call throws. */
 export function untouched(callee: Callee, method: MethodDescriptor, app: object): Direct {
   const { name, problem } = method;
   if (!isLocal(callee)) {

@@ -6,7 +6,7 @@ import {
   type ClientSource,
   type ClientState,
 } from '../client/client.js';
-import type { Invoke } from '../client/derived/variant.js';
+import type { Invoke } from '../client/derived/per-call.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { define, type Method } from '../contract/metadata.js';
@@ -46,7 +46,7 @@ function sourceOf(layout: Layout, callee: Callee, discoverable: boolean): Client
     invokerOf: (method, levels) =>
       layout.binder?.invokerOf(callee, method, levels) ??
       earlyInvoker(layout, callee, method) ??
-      ((args, variant) => layout.bound.then(() => source.invokerOf(method, levels)(args, variant))),
+      ((args, perCall) => layout.bound.then(() => source.invokerOf(method, levels)(args, perCall))),
     derive: (state) => build(layout, callee, state, discoverable),
   };
   return source;

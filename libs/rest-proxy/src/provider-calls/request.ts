@@ -7,7 +7,7 @@ import { InvalidArgumentError, ServiceUnreachableException } from '../call/error
 import { safeUrl, type Call, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
 import { callHeaders } from '../client/call-headers.js';
 import { createChain } from '../client/chain.js';
-import type { Invoke } from '../client/derived/variant.js';
+import type { Invoke } from '../client/derived/per-call.js';
 import { withFallback } from '../client/results/with-fallback.js';
 import { follow } from '../client/signal.js';
 import { USER_AGENT } from '../protocol/headers.js';

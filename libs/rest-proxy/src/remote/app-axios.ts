@@ -8,16 +8,17 @@ import {
 import type { Call } from '../call/exchange.js';
 import { appErrors, networkError } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
+import { USER_AGENT } from '../protocol/headers.js';
 import { isJsonType } from '../protocol/media-type.js';
 import { contentOf } from '../wire/request/outgoing-body.js';
 import { codingsOf, inflatedWhole, notInflatable } from '../wire/response/content-coding.js';
-import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
+import { sizeLimitOf, tooLarge } from '../wire/response/invalid-answer.js';
 import type { Transfer } from './transfer.js';
 
 type Answer = Pick<AxiosResponse<unknown>, 'status' | 'headers' | 'data'>;
 
 /** What we send when nothing else is asked for. The instance's values outrank these. */
-const OUR_DEFAULTS = { 'user-agent': 'nestjs-rest-proxy', accept: 'application/json, */*;q=0.8' };
+const OUR_DEFAULTS = { 'user-agent': USER_AGENT, accept: 'application/json, */*;q=0.8' };
 
 const limitOf = (
   { maxContentLength: theirs = -1 }: AxiosInstance['defaults'],

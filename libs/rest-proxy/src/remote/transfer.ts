@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
-import { sizeLimitOf, tooLarge } from '../wire/size-limit.js';
+import { sizeLimitOf, tooLarge } from '../wire/response/invalid-answer.js';
 import { uploadOf } from './upload.js';
 
 /** A streamed answer. If it is cut short, it hands over what did arrive before it fails. */

@@ -1,7 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { methodsOf, read, type Method } from '../contract/metadata.js';
-import { dependenciesOf } from '../nest/container/dependencies.js';
-import { providerFor, stableName } from '../nest/container/module-graph.js';
+import { stableName } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 
 /** Where the decorators of Nest's other packages keep what they declare. */
@@ -77,7 +76,3 @@ export function standInFor<T>(
   }
   return Object.create(prototype);
 }
-
-/** The providers that a class or a factory injects. */
-export const injectedBy = (wrapper: InstanceWrapper): InstanceWrapper[] =>
-  dependenciesOf(wrapper).flatMap(({ token }) => providerFor(wrapper.host!, token) ?? []);

@@ -1,4 +1,4 @@
-// The steps that give one process its role. `module/arrange.ts` runs them in order.
+// The steps that give one process its role. `module/services/arrange.ts` runs them in order.
 import { throwIfAny } from '../contract/config.error.js';
 import { processWide } from '../contract/process-wide.js';
 import { markOf } from '../contract/registry.js';

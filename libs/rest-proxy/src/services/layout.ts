@@ -3,7 +3,7 @@ import type { NestContainer } from '@nestjs/core';
 import type { ClientOptions } from '../call/client-options.js';
 import { RestProxyEvents } from '../call/events.js';
 import type { ClientRuntime } from '../call/runtime.js';
-import type { Invoke } from '../client/derived/variant.js';
+import type { Invoke } from '../client/derived/per-call.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { processWide } from '../contract/process-wide.js';
 import type { Contents } from '../nest/container/edit-modules.js';
@@ -14,7 +14,7 @@ export interface Service {
   readonly name: string;
   /** Its classes are not built in this process. */
   readonly remote: boolean;
-  /** A test has decided that, and not the configuration. */
+  /** A test has set `remote`, and not the configuration. */
   readonly forced?: boolean;
   /** What its marks say beside the name and `asIs`. */
   readonly options: readonly ClientOptions[];
@@ -109,7 +109,7 @@ export class Layout {
     return this.#owners.get(wrapper!) ?? this.#owners.get(module);
   }
 
-  /** Two classes may have one name, and a dynamic module may be registered twice. */
+  /** A unique name. Two classes may have the same one, or a dynamic module be registered twice. */
   freeName(service: string, name: string): string {
     const taken = (candidate: string): boolean =>
       this.callees.some(

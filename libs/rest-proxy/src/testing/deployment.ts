@@ -9,7 +9,7 @@ import { read } from '../contract/metadata.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
 import { RestProxyModule } from '../module/rest-proxy.module.js';
 import { scan } from '../module/scan.js';
-import { PLACES, type Places } from '../module/service-placement.js';
+import { PLACES, type Places } from '../module/services/service-placement.js';
 import { NestInternals, type Module } from '../nest/container/nest-internals.js';
 import { SECRET_VARIABLE, secretFromEnvironment } from '../options/secret-options.js';
 import { layouts, type Layout } from '../services/layout.js';

@@ -6,7 +6,7 @@ import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
 import { isContract } from '../contract/registry.js';
 import { REROUTE, type Reroute } from '../module/plan.js';
-import { PLACES, type Places } from '../module/service-placement.js';
+import { PLACES, type Places } from '../module/services/service-placement.js';
 import { listOf, must, oneOf, shape } from '../options/checks.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import { deliver, holdBack } from './deliver.js';

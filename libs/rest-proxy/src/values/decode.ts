@@ -19,7 +19,9 @@ const NUMBERS = new Map<unknown, number>([
   ['-0', -0],
 ]);
 
-/** A shorter text is parsed so quickly that its depth can wait for the walk. */
+/**
+ * Nesting is checked before parsing only above this length. A shorter text parses quickly anyway.
+ */
 const LONG_TEXT = 65_536;
 
 function malformed(problem: string): never {

@@ -6,7 +6,7 @@ import { previewMiddleware } from '../../nest/preview/preview-middleware.js';
 import { messageOf } from '../../protocol/kind-of.js';
 import { layouts, type Layout } from '../../services/layout.js';
 import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../report.js';
 
 export interface AppOptions {
   /** The name under which the file exports its root module. */

@@ -1,7 +1,6 @@
 import { DocumentError, OpenApiDocument } from '../document/openapi-document.js';
 import { operationsOf, type Operation } from '../document/operations.js';
-import { count, type Report } from '../report.js';
-import { UsageError } from '../usage-error.js';
+import { count, type Report, UsageError } from '../report.js';
 import { compareOperation } from './compare-operation.js';
 import { breaking, type Difference, type Versions } from './difference.js';
 

@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isRecord } from '../../options/checks.js';
 import { attempt, isObject, messageOf } from '../../protocol/kind-of.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../report.js';
 import { type OpenApiRoot, type Reference } from './openapi-types.js';
 import { readDataFile } from './read-data-file.js';
 

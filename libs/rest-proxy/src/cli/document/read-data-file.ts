@@ -1,7 +1,7 @@
 import { messageOf } from '../../protocol/kind-of.js';
+import { readTextFile } from '../files.js';
 import { requirePeers } from '../optional-peer.js';
-import { readTextFile } from '../read-text-file.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../report.js';
 
 /** Reads JSON or YAML. */
 export async function readDataFile(file: string): Promise<unknown> {

@@ -1,8 +1,7 @@
 import { dirname, resolve, sep } from 'node:path';
 import { loadApp, type AppOptions, type LoadedApp } from '../app/load-app.js';
 import { structureOf } from '../app/structure.js';
-import type { Report } from '../report.js';
-import { UsageError } from '../usage-error.js';
+import { type Report, UsageError } from '../report.js';
 import { asMermaid, asTable } from './map-formats.js';
 import { asSvg } from './picture.js';
 import { previewApp, type Preview } from './preview-app.js';

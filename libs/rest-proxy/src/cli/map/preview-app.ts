@@ -8,7 +8,7 @@ import { createProvider } from '../../nest/preview/preview-provider.js';
 import { messageOf } from '../../protocol/kind-of.js';
 import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
 import type { LoadedApp } from '../app/load-app.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../report.js';
 
 export interface Preview {
   readonly contracts: readonly ServiceMapEntry[];

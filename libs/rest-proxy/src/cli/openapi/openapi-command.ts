@@ -5,9 +5,8 @@ import type { AppSettings } from '../../nest/preview/bare-app.js';
 import { isRecord } from '../../options/checks.js';
 import { readDataFile } from '../document/read-data-file.js';
 import { IF_BUNDLED, loadModule } from '../load-module.js';
-import { count, type Report } from '../report.js';
-import { UsageError } from '../usage-error.js';
-import { writeFiles } from '../write-files.js';
+import { count, type Report, UsageError } from '../report.js';
+import { writeFiles } from '../files.js';
 import { gapsIn } from './gaps.js';
 import { swaggerDocument } from './swagger-document.js';
 

@@ -1,6 +1,6 @@
 import { variableOf } from '../../module/environment.js';
 import { SPLIT_HOST } from '../../protocol/split-run.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../report.js';
 import { freePorts } from './ports.js';
 
 type Variables = Readonly<Record<string, string>>;

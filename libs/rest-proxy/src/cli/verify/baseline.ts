@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
-import { readTextFile } from '../read-text-file.js';
-import { UsageError } from '../usage-error.js';
-import { writeFiles } from '../write-files.js';
+import { readTextFile, writeFiles } from '../files.js';
+import { UsageError } from '../report.js';
 import { FINDING_ID } from './findings.js';
 
 const HEADER = '# Findings that rest-proxy verify accepts. Rewrite with --update-baseline.';

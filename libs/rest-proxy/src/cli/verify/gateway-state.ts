@@ -3,11 +3,12 @@
 import { methodsOf } from '../../contract/metadata.js';
 import { variableOf } from '../../module/environment.js';
 import type { RestProxyOptions } from '../../module/module-options.js';
-import { isRemote } from '../../module/service-placement.js';
+import { isRemote } from '../../module/services/service-placement.js';
+import { injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { GATEWAY } from '../../roles/app-wide/kinds.js';
 import { listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, injectedBy, nameOf } from '../../roles/members.js';
+import { classOf, everythingIn, nameOf } from '../../roles/members.js';
 import type { Layout, Service } from '../../services/layout.js';
 import type { LoadedApp } from '../app/load-app.js';
 import type { Problem } from './findings.js';

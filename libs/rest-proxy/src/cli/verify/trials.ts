@@ -6,7 +6,7 @@ import { serviceNameOf } from '../../services/marks.js';
 import type { Layout } from '../../services/layout.js';
 import { loadApp, type AppOptions, type LoadedApp } from '../app/load-app.js';
 import { loadModule } from '../load-module.js';
-import { UsageError } from '../usage-error.js';
+import { UsageError } from '../report.js';
 
 export interface Trial {
   readonly service: string;

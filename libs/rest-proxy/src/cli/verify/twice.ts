@@ -1,11 +1,11 @@
 // Common code is built in every process. These are the parts of it for which that may matter.
 import { types } from 'node:util';
 import { markOf } from '../../contract/registry.js';
-import { dependencyFinder } from '../../nest/container/module-graph.js';
+import { dependencyFinder, injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { KINDS } from '../../roles/app-wide/kinds.js';
 import { listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, hasMethod, injectedBy, nameOf } from '../../roles/members.js';
+import { classOf, everythingIn, hasMethod, nameOf } from '../../roles/members.js';
 import type { Service } from '../../services/layout.js';
 import { isConfigurable } from '../../services/ownership.js';
 import { isOurs, type LoadedApp } from '../app/load-app.js';

@@ -1,7 +1,6 @@
 import type { AppOptions } from '../app/load-app.js';
 import { structureOf } from '../app/structure.js';
-import { count, type Report } from '../report.js';
-import { UsageError } from '../usage-error.js';
+import { count, type Report, UsageError } from '../report.js';
 import { normalised, readBaseline, writeBaseline } from './baseline.js';
 import { findingsIn, type Finding } from './findings.js';
 import { forecastOf, optionsOf } from './forecast.js';

@@ -1,5 +1,9 @@
 import type { Observable } from 'rxjs';
-import { checkClientOptions, type ClientOptions } from '../../call/client-options.js';
+import {
+  checkClientOptions,
+  type ClientOptions,
+  setsAuthorization,
+} from '../../call/client-options.js';
 import type { RequestParts } from '../../call/exchange.js';
 import { RestProxyConfigError, throwIfAny } from '../../contract/config.error.js';
 import { checkOwnKey } from '../../options/resilience-options.js';
@@ -7,7 +11,7 @@ import type { HeaderValues } from '../../protocol/header-syntax.js';
 import { hasFields } from '../../wire/request/request-draft.js';
 import { derivedClient, stateOf, type ClientState } from '../client.js';
 import { derivedFacade } from './facade.js';
-import type { FullResponse } from './variant.js';
+import type { FullResponse } from './per-call.js';
 
 /** What `withOptions` takes, to change some calls and leave the client as it is. */
 export interface PerCallOptions extends Omit<ClientOptions, 'idempotencyKey'>, RequestParts {
@@ -124,7 +128,7 @@ export function withOptions<T extends object>(client: T, options: PerCallOptions
     }
     headers = riding;
     // A call made on somebody's behalf must not go out under the service's own credentials.
-    if (Object.entries(given).some(isAuthorization)) bindings = bindings.refine(NO_AUTH, NO_AUTH);
+    if (setsAuthorization(given)) bindings = bindings.refine(NO_AUTH, NO_AUTH);
   }
   const key = keyOf(level);
   if (key !== '') bindings = bindings.refine(level, key);
@@ -144,9 +148,6 @@ export function withOptions<T extends object>(client: T, options: PerCallOptions
     },
   });
 }
-
-const isAuthorization = ([name, value]: [string, unknown]): boolean =>
-  value !== undefined && name.toLowerCase() === 'authorization';
 
 /**
  * The same client, whose methods resolve to `{ body, status, headers }`. A 4xx or 5xx still throws.

@@ -2,7 +2,7 @@ import { Observable, type Subscriber } from 'rxjs';
 import { inboundStorage } from '../../call/context/call-context.js';
 import { Cancellation } from '../../call/cancellation.js';
 import { isRedirect } from '../redirects.js';
-import type { FullResponse, Invoke, Run, PerCall } from '../derived/variant.js';
+import type { FullResponse, Invoke, Run, PerCall } from '../derived/per-call.js';
 
 type Emit = (result: unknown, subscriber: Subscriber<unknown>, perCall: PerCall) => unknown;
 

@@ -8,7 +8,7 @@ import { methodsOf } from '../../contract/metadata.js';
 import { isAsyncIterable } from '../../protocol/kind-of.js';
 import { thrownByCaller } from '../../steps/fallback.js';
 import { leavable } from './result-shapes.js';
-import type { Invoke, PerCall } from '../derived/variant.js';
+import type { Invoke, PerCall } from '../derived/per-call.js';
 
 type Handler = (...args: unknown[]) => unknown;
 

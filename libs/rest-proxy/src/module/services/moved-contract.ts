@@ -5,7 +5,7 @@ import { contractOf } from '../../contract/registry.js';
 import type { Module } from '../../nest/container/nest-internals.js';
 import type { Layout } from '../../services/layout.js';
 import type { PlanInput } from '../plan.js';
-import type { ProviderBinder } from '../provider-binder.js';
+import type { ProviderBinder } from './provider-binder.js';
 
 /** The remote module that has the contract's controller. */
 export function remoteModuleOf(layout: Layout | undefined, contract: Contract): Module | undefined {

@@ -5,7 +5,7 @@ import { describeProvider } from '../../provider-calls/provider-descriptor.js';
 import type { ServedProviders } from '../../provider-calls/route.js';
 import { instanceOf, isLocal, type Callee } from '../../services/layout.js';
 import { crossesOn } from '../../services/members.js';
-import type { ProviderBinder } from '../provider-binder.js';
+import type { ProviderBinder } from './provider-binder.js';
 
 const DEPLOY = 'deploy the service before its callers';
 

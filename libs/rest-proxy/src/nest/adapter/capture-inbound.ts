@@ -3,8 +3,8 @@ import type { HttpServer } from '@nestjs/common';
 import { callContext, inboundStorage } from '../../call/context/call-context.js';
 import type { Inbound } from '../../call/exchange.js';
 import { DEADLINE_HEADER } from '../../protocol/headers.js';
+import { own } from '../middleware/middleware.js';
 import type { FastifyApp } from './fastify-app.js';
-import { own } from '../middleware/own-handlers.js';
 import { requireMethods } from '../patches/wrap-method.js';
 
 const INBOUND = Symbol('RestProxy inbound');

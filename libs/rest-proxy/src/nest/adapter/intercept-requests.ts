@@ -4,7 +4,7 @@ import type { HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import { processWide } from '../../contract/process-wide.js';
 import { logger } from '../../log/logger.js';
-import { own } from '../middleware/own-handlers.js';
+import { own } from '../middleware/middleware.js';
 import { changedPart, requirePart } from '../patches/wrap-method.js';
 import { whenAdapterIsSet } from './adapter-host.js';
 import { stateOf, symbolOf, type FastifyApp } from './fastify-app.js';

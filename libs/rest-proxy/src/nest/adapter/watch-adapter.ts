@@ -1,4 +1,5 @@
 import type { HttpServer } from '@nestjs/common';
+import { lastLayers, own, parserLayers } from '../middleware/middleware.js';
 import { captureFirst, captureLast } from './capture-inbound.js';
 import { adapterClassOf } from './new-adapter.js';
 import {
@@ -7,7 +8,6 @@ import {
   ownBuiltInLayers,
 } from '../middleware/express.platform.js';
 import { fastifyEntries, hidesCors, watchQueue } from '../middleware/fastify.platform.js';
-import { lastLayers, own, parserLayers } from '../middleware/own-handlers.js';
 import { changedPart, wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
 
 /** Runs `mount`, and shows `note` each layer, middleware or parser that it has put on the server. */

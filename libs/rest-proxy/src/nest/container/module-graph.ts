@@ -60,11 +60,7 @@ export const injectionsOf = ({ providers, controllers, injectables }: Module): I
 export function dependencyFinder(): (wrapper: InstanceWrapper) => Set<InstanceWrapper> {
   const known = new Map<InstanceWrapper, InstanceWrapper[]>();
   const direct = (wrapper: InstanceWrapper): InstanceWrapper[] => {
-    if (!known.has(wrapper))
-      known.set(
-        wrapper,
-        injectionsInto(wrapper).flatMap(({ provider }) => provider ?? []),
-      );
+    if (!known.has(wrapper)) known.set(wrapper, injectedBy(wrapper));
     return known.get(wrapper)!;
   };
   return (wrapper) => {
@@ -88,3 +84,7 @@ export const moduleClassesOf = async (imports: readonly unknown[]): Promise<unkn
   (await Promise.all(imports))
     .map((entry) => Object(entry).forwardRef?.() ?? entry)
     .map((entry) => entry.module ?? entry);
+
+/** The providers that a class or a factory injects. */
+export const injectedBy = (wrapper: InstanceWrapper): InstanceWrapper[] =>
+  injectionsInto(wrapper).flatMap(({ provider }) => provider ?? []);

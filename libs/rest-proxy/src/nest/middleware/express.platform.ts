@@ -1,8 +1,7 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { HttpServer } from '@nestjs/common';
-import { always, type Middleware } from './middleware.js';
-import { isOwn, lastLayers, own, parserLayers } from './own-handlers.js';
+import { always, isOwn, lastLayers, type Middleware, own, parserLayers } from './middleware.js';
 import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
 import { adapterClassOf } from '../adapter/new-adapter.js';
 import { onCall, requireMethods, requirePart } from '../patches/wrap-method.js';

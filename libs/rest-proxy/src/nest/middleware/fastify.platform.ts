@@ -3,8 +3,7 @@ import type { HttpServer } from '@nestjs/common';
 import { logger } from '../../log/logger.js';
 import { stateOf, symbolOf, type FastifyApp, type Hook } from '../adapter/fastify-app.js';
 import { adapterClassOf } from '../adapter/new-adapter.js';
-import { scopeOf, type Middleware } from './middleware.js';
-import { isOwn, own } from './own-handlers.js';
+import { isOwn, type Middleware, own, scopeOf } from './middleware.js';
 import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
 import { changedPart, onCall, requirePart, wrapMethod } from '../patches/wrap-method.js';
 

@@ -1,5 +1,5 @@
 import { NotFoundException, RequestMethod, type HttpServer } from '@nestjs/common';
-import { own } from '../middleware/own-handlers.js';
+import { own } from '../middleware/middleware.js';
 
 export interface FastifyRoute {
   onRequest?: unknown;

@@ -2,8 +2,9 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
 import { dependenciesOf } from '../../nest/container/dependencies.js';
 import { isExplorer } from '../../nest/container/filter-discovery.js';
+import { injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
-import { classOf, decoratedMethods, hasMethod, injectedBy, KEYS, wrappersOf } from '../members.js';
+import { classOf, decoratedMethods, hasMethod, KEYS, wrappersOf } from '../members.js';
 
 /** A kind of provider that serves the whole app without anybody injecting it. */
 export interface Kind {

@@ -1,8 +1,8 @@
 import { ApplicationConfig, DiscoveryModule, ModuleRef } from '@nestjs/core';
 import { read } from '../../contract/metadata.js';
+import { injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import { isConfigurable } from '../../services/ownership.js';
-import { injectedBy } from '../members.js';
 
 /** An app's container before the remote services are taken out of it. */
 export interface Split {

@@ -3,11 +3,11 @@ import type { MiddlewareConsumer, NestModule, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { throwIfAny } from '../../contract/config.error.js';
 import { dependenciesOf } from '../../nest/container/dependencies.js';
-import { stableName } from '../../nest/container/module-graph.js';
+import { injectedBy, stableName } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import { behindAliases } from '../../services/callees.js';
 import { queueTokenOf } from '../jobs/queues.js';
-import { classOf, decoratedMethods, everythingIn, injectedBy, KEYS, nameOf } from '../members.js';
+import { classOf, decoratedMethods, everythingIn, KEYS, nameOf } from '../members.js';
 import { isEnhancerAlias, KINDS, reachesWholeApp, type Kind } from './kinds.js';
 import {
   bind,

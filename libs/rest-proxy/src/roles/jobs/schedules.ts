@@ -2,13 +2,13 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { read } from '../../contract/metadata.js';
 import { logger } from '../../log/logger.js';
 import { filterDiscovery, isExplorer } from '../../nest/container/filter-discovery.js';
+import { injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { requireMethods, wrapMethod } from '../../nest/patches/wrap-method.js';
 import {
   classOf,
   decoratedMethods,
   hasMethod,
-  injectedBy,
   KEYS,
   wrappersOf,
   nameOf,

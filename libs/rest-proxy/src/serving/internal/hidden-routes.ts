@@ -2,7 +2,7 @@ import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
 import { NEST, read } from '../../contract/metadata.js';
-import { own } from '../../nest/middleware/own-handlers.js';
+import { own } from '../../nest/middleware/middleware.js';
 import { aroundMounting, onFastifyRoute, unknownRoute } from '../../nest/router/route-hooks.js';
 
 interface Request {

@@ -6,9 +6,8 @@ import { essenceOf, EVENT_STREAM } from '../../protocol/media-type.js';
 import { END_TRAILER, ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { jsonParser } from '../json.js';
-import { invalidAnswer } from './invalid-answer.js';
+import { invalidAnswer, sizeLimitOf, tooLarge } from './invalid-answer.js';
 import { cutShort, textPieces } from './receive-stream.js';
-import { sizeLimitOf, tooLarge } from '../size-limit.js';
 import { trailerException, statusException } from './status-exception.js';
 
 /** Nest writes an object as JSON and text as it is, so only what looks like an object is parsed. */

@@ -3,9 +3,8 @@ import { KEEP_HEADER } from '../../protocol/headers.js';
 import { ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { jsonParser } from '../json.js';
-import { invalidAnswer, jsonFault } from './invalid-answer.js';
+import { invalidAnswer, jsonFault, sizeLimitOf, tooLarge } from './invalid-answer.js';
 import { cutShort, textPieces } from './receive-stream.js';
-import { sizeLimitOf, tooLarge } from '../size-limit.js';
 import { trailerException } from './status-exception.js';
 
 /** The values of an NDJSON answer. It reads no further than its consumer asks. */

@@ -2,8 +2,8 @@ import type { Readable } from 'node:stream';
 import { InvalidResponseException } from '../../call/errors/exceptions.js';
 import type { Call, ProxyResponse } from '../../call/exchange.js';
 import { codedError } from '../../call/errors/network-error.js';
+import { sizeLimitOf, tooLarge } from './invalid-answer.js';
 import { openStream } from './receive-stream.js';
-import { sizeLimitOf, tooLarge } from '../size-limit.js';
 
 /** Reads a body to its end, and gives up as soon as it passes the call's limit. */
 export function collect(body: Readable, call: Call): Promise<Buffer> {

@@ -1,26 +1,26 @@
-import type { Binding } from '../call/binding.js';
-import type { ClientOptions, MergedOptions } from '../call/client-options.js';
-import { callContext, inboundStorage, needContext } from '../call/context/call-context.js';
-import { asCallee } from '../call/context/isolate.js';
-import { ELSEWHERE, type Interceptor, type Transport } from '../call/exchange.js';
-import type { ClientRuntime } from '../call/runtime.js';
-import type { Invoke } from '../client/derived/variant.js';
-import { NEEDS_RESPONSE } from '../client/derived/with-options.js';
-import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
-import type { MethodDescriptor } from '../contract/descriptor.js';
-import { LOCAL_BASE } from '../local/local-app.js';
-import { SECRET_VARIABLE } from '../options/secret-options.js';
-import { DEADLINE_HEADER } from '../protocol/headers.js';
-import { CALL_PATH, CALL_SIGNATURE_HEADER, signCall } from '../protocol/provider-call.js';
-import { answererOf, type Answerer } from '../provider-calls/answer.js';
-import { batchProblems, providerList } from '../provider-calls/batch.js';
-import { inCallersTrace } from '../provider-calls/callers-trace.js';
-import { copyingCall, directOf, untouched } from '../provider-calls/local-call.js';
-import { describeAbsent, describeProvider } from '../provider-calls/provider-descriptor.js';
-import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
-import { rehearsed } from '../provider-calls/rehearsal.js';
-import { requestCall } from '../provider-calls/request.js';
-import { storageKeepersIn, testedClassesIn } from '../services/clues.js';
+import type { Binding } from '../../call/binding.js';
+import type { ClientOptions, MergedOptions } from '../../call/client-options.js';
+import { callContext, inboundStorage, needContext } from '../../call/context/call-context.js';
+import { asCallee } from '../../call/context/isolate.js';
+import { ELSEWHERE, type Interceptor, type Transport } from '../../call/exchange.js';
+import type { ClientRuntime } from '../../call/runtime.js';
+import type { Invoke } from '../../client/derived/per-call.js';
+import { NEEDS_RESPONSE } from '../../client/derived/with-options.js';
+import { RestProxyConfigError, throwIfAny } from '../../contract/config.error.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { LOCAL_BASE } from '../../local/local-app.js';
+import { SECRET_VARIABLE } from '../../options/secret-options.js';
+import { DEADLINE_HEADER } from '../../protocol/headers.js';
+import { CALL_PATH, CALL_SIGNATURE_HEADER, signCall } from '../../protocol/provider-call.js';
+import { answererOf, type Answerer } from '../../provider-calls/answer.js';
+import { batchProblems, providerList } from '../../provider-calls/batch.js';
+import { inCallersTrace } from '../../provider-calls/callers-trace.js';
+import { copyingCall, directOf, untouched } from '../../provider-calls/local-call.js';
+import { describeAbsent, describeProvider } from '../../provider-calls/provider-descriptor.js';
+import { warnOfSplit } from '../../provider-calls/rehearsal-log.js';
+import { rehearsed } from '../../provider-calls/rehearsal.js';
+import { requestCall } from '../../provider-calls/request.js';
+import { storageKeepersIn, testedClassesIn } from '../../services/clues.js';
 import {
   instanceOf,
   isLocal,
@@ -28,18 +28,18 @@ import {
   type Callee,
   type Layout,
   type Service,
-} from '../services/layout.js';
-import { isAsync } from '../services/members.js';
-import { openReadsOf } from '../steps/dedupe.js';
-import { classTableOf } from '../values/classes.js';
-import { bindRemote } from './bind-remote.js';
-import { serviceOptionsOf, type RestProxyOptions } from './module-options.js';
-import type { Decision, Plan, PlanInput } from './plan.js';
+} from '../../services/layout.js';
+import { isAsync } from '../../services/members.js';
+import { openReadsOf } from '../../steps/dedupe.js';
+import { classTableOf } from '../../values/classes.js';
+import { bindRemote } from '../bind-remote.js';
+import { serviceOptionsOf, type RestProxyOptions } from '../module-options.js';
+import type { Decision, Plan, PlanInput } from '../plan.js';
 
-/** Options that need a web layer. No provider reads a key, so one would make a retry unsafe. */
+/** Turns off what provider calls lack. They ignore idempotency keys, so a retry would be unsafe. */
 const NO_WEB_LAYER: ClientOptions = { keepTypes: false, idempotencyKey: false, maxRedirects: 0 };
 
-/** With none of these, a local call needs no request. */
+/** Whether a local call needs the chain of steps. If not, no request is built. */
 const hasSteps = (options: MergedOptions): boolean =>
   options.headers.length + options.interceptors.length > 0 ||
   (options.propagate || []).length > 0 ||
@@ -220,9 +220,9 @@ export class ProviderBinder implements Binder {
     const copying = copyingCall(callee, method, options, classes);
     const reads = openReadsOf(this.runtime, method.service);
     let slow: Invoke | undefined;
-    return (args, variant) =>
-      variant.signal || variant.headers || reads.wanted || hasContext()
-        ? (slow ??= request())(args, variant)
+    return (args, perCall) =>
+      perCall.signal || perCall.headers || reads.wanted || hasContext()
+        ? (slow ??= request())(args, perCall)
         : copying(args);
   }
 

@@ -1,14 +1,14 @@
 // The boot checks of marked modules and providers that need the app's options.
-import { loadedContracts, loadedMarks } from '../contract/registry.js';
-import { checkSeenBeforeBuild } from '../nest/container/before-build.js';
-import { batchProblems } from '../provider-calls/batch.js';
-import { describeProvider } from '../provider-calls/provider-descriptor.js';
-import { axiosTransport } from '../remote/axios.transport.js';
-import type { Callee, Service } from '../services/layout.js';
-import { checkClasses } from '../values/classes.js';
-import { loadSerializerRules } from '../values/serializer-rules.js';
-import type { Directory } from './directory.js';
-import { servedServices, variableClashes, variableOf } from './environment.js';
+import { loadedContracts, loadedMarks } from '../../contract/registry.js';
+import { checkSeenBeforeBuild } from '../../nest/container/before-build.js';
+import { batchProblems } from '../../provider-calls/batch.js';
+import { describeProvider } from '../../provider-calls/provider-descriptor.js';
+import { axiosTransport } from '../../remote/axios.transport.js';
+import type { Callee, Service } from '../../services/layout.js';
+import { checkClasses } from '../../values/classes.js';
+import { loadSerializerRules } from '../../values/serializer-rules.js';
+import type { Directory } from '../directory.js';
+import { servedServices, variableClashes, variableOf } from '../environment.js';
 import { noSecretFor, type ProviderBinder } from './provider-binder.js';
 import { isRemote, unknownServices } from './service-placement.js';
 

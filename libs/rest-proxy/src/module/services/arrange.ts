@@ -1,20 +1,20 @@
 // What happens to an app with marked modules between Nest's scan and the building of its classes.
 import type { NestContainer } from '@nestjs/core';
-import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
-import { addStandIns } from '../forwarding/stand-in-controller.js';
-import type { Build } from '../nest/container/before-build.js';
-import { addValue } from '../nest/container/edit-modules.js';
-import { dependencyFinder } from '../nest/container/module-graph.js';
-import type { Module } from '../nest/container/nest-internals.js';
-import { providerClient } from '../provider-calls/provider-client.js';
-import { Roles } from '../roles/roles.js';
-import { Layout, layouts } from '../services/layout.js';
-import { findServices, type Marked } from '../services/marks.js';
-import { Rewiring } from '../services/rewire.js';
-import { unreachedMarks } from '../services/unreached-marks.js';
-import { MODULE_OPTIONS } from '../serving/module-options.token.js';
-import { overridesOf, SERVE_VARIABLE, servedServices } from './environment.js';
-import { checkModuleOptions, type RestProxyOptions } from './module-options.js';
+import { RestProxyConfigError, throwIfAny } from '../../contract/config.error.js';
+import { addStandIns } from '../../forwarding/stand-in-controller.js';
+import type { Build } from '../../nest/container/before-build.js';
+import { addValue } from '../../nest/container/edit-modules.js';
+import { dependencyFinder } from '../../nest/container/module-graph.js';
+import type { Module } from '../../nest/container/nest-internals.js';
+import { providerClient } from '../../provider-calls/provider-client.js';
+import { Roles } from '../../roles/roles.js';
+import { Layout, layouts } from '../../services/layout.js';
+import { findServices, type Marked } from '../../services/marks.js';
+import { Rewiring } from '../../services/rewire.js';
+import { unreachedMarks } from '../../services/unreached-marks.js';
+import { MODULE_OPTIONS } from '../../serving/module-options.token.js';
+import { overridesOf, SERVE_VARIABLE, servedServices } from '../environment.js';
+import { checkModuleOptions, type RestProxyOptions } from '../module-options.js';
 import {
   isRemote,
   PLACES,

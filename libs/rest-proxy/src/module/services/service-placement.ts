@@ -1,7 +1,7 @@
 // Decides which services are built in this process. That must be known before any class is.
-import { mergeOptions, type ClientOptions } from '../call/client-options.js';
-import { overridesOf, SERVE_VARIABLE, variableOf } from './environment.js';
-import { serviceOptionsOf, type RestProxyOptions } from './module-options.js';
+import { mergeOptions, type ClientOptions } from '../../call/client-options.js';
+import { overridesOf, SERVE_VARIABLE, variableOf } from '../environment.js';
+import { serviceOptionsOf, type RestProxyOptions } from '../module-options.js';
 
 /** The provider that the test kit overrides with `Places`. In any other app it holds `null`. */
 export const PLACES: unique symbol = Symbol.for('nestjs-rest-proxy.places');
