@@ -49,6 +49,9 @@ class Invoices extends Ledger {
   get rate() {
     return this.#rate;
   }
+  *[Symbol.iterator]() {
+    yield 1;
+  }
   double(value: number) {
     return value * this.#rate;
   }
@@ -149,11 +152,16 @@ describe.each(PROVIDER_PLACEMENTS)('a provider call: $placement on $platform', (
   });
 
   it('gives other members only while the service is local', () => {
-    const uses = [() => invoices.double(2), () => invoices.rate, () => invoices.currency];
-    if (!remote) return expect(uses.map((use) => use())).toEqual([4, 2, 'EUR']);
+    const uses = [
+      () => invoices.double(2),
+      () => invoices.rate,
+      () => invoices.currency,
+      () => [...invoices],
+    ];
+    if (!remote) return expect(uses.map((use) => use())).toEqual([4, 2, 'EUR', [1]]);
     for (const use of uses) {
       expect(use).toThrow(RestProxyConfigError);
-      expect(use).toThrow(/^Invoices\.\w+: it is not an async method.*"billing" is remote/);
+      expect(use).toThrow(/^Invoices\.\S+: it is not an async method.*"billing" is remote/);
     }
   });
 

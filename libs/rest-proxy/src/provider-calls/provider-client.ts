@@ -85,7 +85,8 @@ function build(layout: Layout, callee: Callee, state: ClientState, discoverable:
   }
 
   function readRemote(key: string | symbol): unknown {
-    if (typeof key === 'symbol' || key in Object.prototype) return Reflect.get({}, key, client);
+    if (key in Object.prototype) return Reflect.get({}, key, client);
+    if (typeof key === 'symbol') return key in members ? () => refuse(String(key)) : undefined;
     if (discoverable && layout.booting) return undefined;
     if (key in members) return refuse(key);
     if (PROBED.test(key)) return undefined;
