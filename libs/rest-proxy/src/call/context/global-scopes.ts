@@ -1,6 +1,5 @@
 // Libraries for which empty async storage is not enough to part a local callee from its caller.
 // Each is found by the global that it sets, so one that is not loaded costs one property read.
-import process from 'node:process';
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import { logger, warnOnce } from '../../log/logger.js';
 
