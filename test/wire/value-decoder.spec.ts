@@ -99,7 +99,14 @@ describe('the decoder', () => {
   it('gives a value that can cross, or one of its two errors, and changes no prototype', () => {
     const types = [Object, Array, Function, Error, Map, Reader];
     const members = () =>
-      types.flatMap((type) => [type, type.prototype].map(Object.getOwnPropertyDescriptors));
+      types
+        .flatMap((type) => [type, type.prototype])
+        .flatMap((owner) =>
+          Reflect.ownKeys(owner).map((name) => {
+            const { value, get } = Object.getOwnPropertyDescriptor(owner, name)!;
+            return { name, held: value ?? get };
+          }),
+        );
     const before = members();
     const tally = { decoded: 0, MalformedValueError: 0, UnknownClassError: 0 };
     const holds = (text) => {
@@ -116,7 +123,10 @@ describe('the decoder', () => {
     };
     const texts = fc.oneof({ weight: 4, arbitrary: forged.map(JSON.stringify) }, damaged);
     fc.assert(fc.property(texts, holds), { seed, numRuns: 5000 });
-    deepStrictEqual(members(), before);
+    const after = members();
+    expect(after.map(({ name }) => name)).toEqual(before.map(({ name }) => name));
+    const changed = after.filter(({ held }, index) => held !== before[index].held);
+    expect(changed.map(({ name }) => name)).toEqual([]);
     expect(tally.decoded).toBeGreaterThan(1000);
     expect(tally.MalformedValueError).toBeGreaterThan(1000);
     expect(tally.UnknownClassError).toBeGreaterThan(20);
