@@ -72,11 +72,19 @@ const BEHAVIOUR = [
   'test/{core,placements,providers,forwarding}/**/*.spec.ts',
   'test/roles/app-wide.spec.ts',
 ];
+/** The part of that which reaches into Nest's private parts, where a minor version can differ. */
+const INTERNALS = [
+  'test/core/*.spec.ts',
+  'test/placements/{ecosystem,enhancers,internal,lifecycle*,mounting}.spec.ts',
+  'test/providers/{kit,layout,modules,real-apps}.spec.ts',
+  'test/forwarding/routes.spec.ts',
+  'test/roles/app-wide.spec.ts',
+];
 const KIT = ['test/kit/{apps,mock-server,streams}.spec.ts'];
 /** What leans on Node's HTTP or on undici. */
 const TRANSPORT = ['test/{middleware,network,observe,resilience,tools,wire}/**/*.spec.ts'];
 
-/** A repeat shares its processes among its specs. On `nest-12`, each spec has had its own. */
+/** These specs can share a process, which then loads Nest once for them all. */
 const SHARED = { isolate: false, setupFiles: ['test/support/between-specs.ts'] };
 const INSTRUMENTED = { ...SHARED, env: { INSTRUMENTED: '1' } };
 
@@ -102,7 +110,8 @@ const otherNests = readdirSync(join(root, 'test/versions'))
   .filter((name) => existsSync(join(root, 'test/versions', name, 'node_modules')))
   .flatMap((name) => {
     const from = (names: RegExp) => [packagesFrom(`test/versions/${name}`, names)];
-    if (name !== OLDEST) return [project(name, [...BEHAVIOUR, ...KIT], SHARED, from(NEST))];
+    // The oldest and the newest Nest run everything. These lie between them.
+    if (name !== OLDEST) return [project(name, INTERNALS, SHARED, from(NEST))];
     return [
       project(name, [...BEHAVIOUR, ...KIT, ...OF_PEERS], SHARED, from(PEERS)),
       project('cli-oldest', OF_CLI_PEERS, {}, from(CLI_PEERS)),
@@ -115,12 +124,20 @@ const undici8 = () => [packagesFrom('test/node-24', /^undici$/)];
 /** `scripts/test.ts` picks one through TEST_SUITE. Vitest by itself sees `all`. */
 const SUITES = {
   all: [onNest12(EVERY_SPEC), ...otherNests, instrumented],
-  quick: [onNest12(EVERY_SPEC, SLOW)],
+  quick: [
+    onNest12(EVERY_SPEC, [...SLOW, ...BEHAVIOUR]),
+    project('nest-12-shared', BEHAVIOUR, { ...SHARED, exclude: [...defaultExclude, ...SLOW] }),
+  ],
   slow: [onNest12(SLOW), ...otherNests],
   // Node's version and Nest's `instrument` option have no bearing on each other, so one run has both.
   'node-24': [
     project('node-24', [NODE_24_ONLY, ...TRANSPORT], {}, undici8()),
-    project('node-24-instrumented', [...BEHAVIOUR, ...KIT], INSTRUMENTED, undici8()),
+    project(
+      'node-24-instrumented',
+      [...BEHAVIOUR, ...KIT],
+      { ...INSTRUMENTED, exclude: [...defaultExclude, ...SLOW] },
+      undici8(),
+    ),
   ],
   instrumented: [instrumented],
 };

@@ -21,6 +21,13 @@ const routesOf = (document: any): string[] =>
       .map((verb) => `${verb.toUpperCase()} ${path}`),
   );
 
+/** Prism needs minutes for all of GitHub's paths, so it gets every tenth unless ALL_PATHS is set. */
+function sampleOf(document: any): any {
+  const paths = Object.entries(document.paths);
+  if (paths.length < 500 || process.env.ALL_PATHS) return document;
+  return { ...document, paths: Object.fromEntries(paths.filter((_, index) => index % 10 === 0)) };
+}
+
 const failingWith = (message: RegExp, routes: string[]) =>
   Object.fromEntries(routes.map((route) => [route, expect.stringMatching(message)]));
 
@@ -76,12 +83,16 @@ describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
       expect(methods.map(({ route }: any) => route).sort()).toEqual(routesOf(document).sort());
       expect(compileErrors(out)).toEqual([]);
 
+      const sample = sampleOf(document);
+      const sampled = routesOf(sample);
+      const served = sample === document ? file : join(folderWith({ 'a.json': sample }), 'a.json');
       addExamplesForPatterns(document);
-      const url = await startPrism(file);
+      const url = await startPrism(served);
       const contracts = await import(join(out, 'index.ts'));
       const headers = { authorization: 'Bearer test', project_id: 'test' };
       const failures: Record<string, string> = {};
       for (const { contract, name: method, route } of methods) {
+        if (!sampled.includes(route)) continue;
         const client: any = withResponse(
           createClient(contracts[contract], { url, headers, timeout: '2m' }),
         );
@@ -94,7 +105,8 @@ describe.skipIf(!hasTools)(`published documents ${NEEDS_TOOLS}`, () => {
           failures[route] = `${error.status} ${error.message} ${detail}`;
         }
       }
-      expect(failures).toEqual(failing);
+      const expected = Object.entries(failing).filter(([route]) => sampled.includes(route));
+      expect(failures).toEqual(Object.fromEntries(expected));
     },
   );
 
