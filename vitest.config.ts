@@ -126,7 +126,7 @@ const SUITES = {
   all: [onNest12(EVERY_SPEC), ...otherNests, instrumented],
   quick: [
     onNest12(EVERY_SPEC, [...SLOW, ...BEHAVIOUR]),
-    project('nest-12-shared', BEHAVIOUR, { ...SHARED, exclude: [...defaultExclude, ...SLOW] }),
+    project('behaviour', BEHAVIOUR, { ...SHARED, exclude: [...defaultExclude, ...SLOW] }),
   ],
   slow: [onNest12(SLOW), ...otherNests],
   // Node's version and Nest's `instrument` option have no bearing on each other, so one run has both.
