@@ -1,12 +1,12 @@
 // The signed header that tells a service who the client of a forwarded request is. The service gets
 // the facts that the main process had, so the app's own `trust proxy` decides what they mean.
-import { createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { TLSSocket } from 'node:tls';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
-import { LIFETIME } from '../protocol/signature.js';
+import { isFresh, isSignedByAny } from '../protocol/signature.js';
 import { clientSocket } from './client-socket.js';
 import { filterHeaders } from './hop-by-hop.js';
 
@@ -106,17 +106,9 @@ export function isSigned(
   secrets: readonly string[],
 ): boolean {
   const { hops, service, time, code, client } = claim;
-  const fits = (secret: string): boolean => {
-    const own = codeOf(
-      secret,
-      `${hops}.${service}.${time}`,
-      request.method!,
-      targetOf(request),
-      client,
-    );
-    return timingSafeEqual(Buffer.from(code), Buffer.from(own));
-  };
-  return Math.abs(Date.now() / 1000 - Number(time)) < LIFETIME && secrets.some(fits);
+  const expected = (secret: string): string =>
+    codeOf(secret, `${hops}.${service}.${time}`, request.method!, targetOf(request), client);
+  return isFresh(time) && isSignedByAny(secrets, code, expected);
 }
 
 /** Takes the named headers out of each of the forms in which Node has them, and puts `added` in. */

@@ -1,7 +1,7 @@
 // A provider call on the wire: a POST whose body is the encoded arguments, and on a second line
 // what `carry` has captured.
-import { createHmac, hash, timingSafeEqual } from 'node:crypto';
-import { LIFETIME } from './signature.js';
+import { createHmac, hash } from 'node:crypto';
+import { isFresh, isSignedByAny } from './signature.js';
 
 /** The path goes on with the service, the provider and the method. */
 export const CALL_PATH = '/_rest-proxy/';
@@ -54,9 +54,7 @@ export function verifyCall(
   const [, time, digest, code] =
     /^(\d{1,12})\.([\w-]{43})\.([\w-]{43})$/.exec(String(header)) ?? [];
   if (!time || !digest || !code) return undefined;
-  const given = Buffer.from(code);
-  const fits = (secret: string): boolean =>
-    timingSafeEqual(given, Buffer.from(codeOf(secret, time, digest, target)));
-  if (!secrets.some(fits)) return undefined;
-  return { digest, expired: Math.abs(Date.now() / 1000 - Number(time)) >= LIFETIME };
+  if (!isSignedByAny(secrets, code, (secret) => codeOf(secret, time, digest, target)))
+    return undefined;
+  return { digest, expired: !isFresh(time) };
 }

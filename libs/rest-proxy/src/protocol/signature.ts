@@ -2,7 +2,19 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 
 /** In seconds, either way, since two machines' clocks differ. */
-export const LIFETIME = 120;
+const LIFETIME = 120;
+
+/** Whether a signature's time, in seconds, is still accepted. */
+export const isFresh = (time: string): boolean =>
+  Math.abs(Date.now() / 1000 - Number(time)) < LIFETIME;
+
+/** Whether any of the secrets gives this code, which must have the length of an HMAC's. */
+export const isSignedByAny = (
+  secrets: readonly string[],
+  code: string,
+  codeOf: (secret: string) => string,
+): boolean =>
+  secrets.some((secret) => timingSafeEqual(Buffer.from(code), Buffer.from(codeOf(secret))));
 
 /** The parts of a request that a signature covers. */
 export interface Signed {
@@ -44,9 +56,8 @@ export function verify(
   const [, time, code, stated] = /^(\d{1,12})\.([\w-]{43})(?:\.(\d{1,5}))?$/.exec(signature) ?? [];
   if (!time || !code) return 'wrong';
   const count = stated === undefined ? undefined : Number(stated);
-  const fits = (secret: string): boolean =>
-    timingSafeEqual(Buffer.from(code), Buffer.from(digest(secret, time, signed, count)));
-  if (!secrets.some(fits)) return 'wrong';
+  if (!isSignedByAny(secrets, code, (secret) => digest(secret, time, signed, count)))
+    return 'wrong';
   if (!isEnough(count)) return 'partial';
-  return Math.abs(Date.now() / 1000 - Number(time)) < LIFETIME ? 'valid' : 'expired';
+  return isFresh(time) ? 'valid' : 'expired';
 }
