@@ -23,6 +23,9 @@ export const loadedMarks = (): Contract[] => [...loaded];
 
 export const loadedContracts = (): Contract[] => loadedMarks().filter(isContract);
 
+/** Whether any module or provider that has been imported is marked. */
+export const hasServiceMarks = (): boolean => !loadedMarks().every(isContract);
+
 /** A module that lists nothing is among them, since only its place in an app tells it apart. */
 export const loadedProviders = (): Contract[] =>
   loadedMarks().filter((type) => !isContract(type) && !isModule(type));

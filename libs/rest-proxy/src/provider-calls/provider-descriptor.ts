@@ -9,9 +9,9 @@ import { crosses, functionsOf } from '../services/members.js';
 const UNDECLARED: Method = () => {};
 
 function describeMethod(callee: Callee, name: string, declared?: Method): MethodDescriptor {
-  const { service, members, crossing } = callee;
+  const { service, members } = callee;
   const label = `${callee.name}.${name}`;
-  const callable = crossing?.includes(name) || (declared ? crosses(members, name, declared) : true);
+  const callable = !declared || crosses(members, name, declared);
   const written = declared ? writtenParameters(declared) : [];
   const count = Math.max(declared?.length ?? 0, written.findLastIndex((each) => each.name) + 1);
   const source = CALL_PATH + targetOf(service.name, callee.name, name);

@@ -35,8 +35,6 @@ export interface Callee {
   readonly members: object;
   /** `members` may lack some, as an abstract class or a factory's token does. */
   readonly open: boolean;
-  /** Methods that cross whether or not they are `async`. */
-  readonly crossing?: readonly string[];
   /** The provider's class, or a base of it, if that has a mark of its own. */
   readonly marked?: Function | undefined;
   readonly asIs: boolean;

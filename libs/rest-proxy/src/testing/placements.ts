@@ -1,7 +1,7 @@
 import type { INestApplication, InjectionToken, Type } from '@nestjs/common';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
-import { isContract, loadedMarks } from '../contract/registry.js';
+import { hasServiceMarks } from '../contract/registry.js';
 import { aFunction, isRecord, must, shape } from '../options/checks.js';
 import { messageOf } from '../protocol/kind-of.js';
 import { createAppClient, type AppClientOptions } from './app-client.js';
@@ -33,7 +33,7 @@ const checkModules = must(
   'a list of two or more modules, one for each app, or of one that imports marked modules',
   (value) =>
     Array.isArray(value) &&
-    value.length > (loadedMarks().every(isContract) ? 1 : 0) &&
+    value.length > (hasServiceMarks() ? 0 : 1) &&
     value.flat().every(Boolean),
 );
 

@@ -5,7 +5,7 @@ import { splitUrl } from '../call/exchange.js';
 import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
-import { isContract, loadedMarks } from '../contract/registry.js';
+import { hasServiceMarks, isContract } from '../contract/registry.js';
 import { describeForClient } from '../module/create-client.js';
 import { suggest } from '../options/checks.js';
 import { describeAbsent } from '../provider-calls/provider-descriptor.js';
@@ -26,7 +26,7 @@ const sameMethod = (a: MethodDescriptor, b: MethodDescriptor): boolean =>
 export const mayBeProvider = (type: unknown): boolean =>
   typeof type === 'function' &&
   !isContract(type) &&
-  !loadedMarks().every(isContract) &&
+  hasServiceMarks() &&
   describe(type as Contract).methods.length === 0;
 
 /** The class is the provider's token, its type or a base of that. */

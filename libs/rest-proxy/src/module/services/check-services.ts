@@ -1,5 +1,5 @@
 // The boot checks of marked modules and providers that need the app's options.
-import { loadedContracts, loadedMarks } from '../../contract/registry.js';
+import { hasServiceMarks } from '../../contract/registry.js';
 import { checkSeenBeforeBuild } from '../../nest/container/before-build.js';
 import { batchProblems } from '../../provider-calls/batch.js';
 import { describeProvider } from '../../provider-calls/provider-descriptor.js';
@@ -60,8 +60,7 @@ async function checkService(directory: Directory, service: Service): Promise<str
 export async function checkServices(directory: Directory): Promise<string[]> {
   const binder = directory.providers;
   if (!binder) {
-    if (loadedMarks().length > loadedContracts().length)
-      checkSeenBeforeBuild(directory.local.nest.container);
+    if (hasServiceMarks()) checkSeenBeforeBuild(directory.local.nest.container);
     return unknownServices(servedServices() ?? [], []);
   }
   // Here, since the modules may have been arranged by another copy of the package.
