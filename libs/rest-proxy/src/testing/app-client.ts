@@ -12,10 +12,10 @@ import { InMemoryTransport } from '../local/server/in-memory.transport.js';
 import { bindRemote } from '../module/bind-remote.js';
 import { describeForClient } from '../module/create-client.js';
 import type { ServiceOptions } from '../module/module-options.js';
-import { Plan } from '../module/plan.js';
+import { Plan, type Decision } from '../module/plan.js';
 import { scan } from '../module/scan.js';
-import type { Implementation } from '../nest/container/implementation.js';
-import { NestInternals } from '../nest/container/nest-internals.js';
+import { NestInternals, type Module } from '../nest/container/nest-internals.js';
+import { routePrefix } from '../nest/router/route-prefix.js';
 import type { Versioning } from '../options/wire-options.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 
@@ -25,29 +25,32 @@ export type AppClientOptions = Omit<
   'url' | 'transport' | 'placement' | 'local' | 'globalPrefix'
 >;
 
-const connections = new WeakMap<INestApplication, Promise<Transport>>();
+type Remote = Extract<Decision, { placement: 'remote' }>;
 
-async function connect(app: INestApplication): Promise<Transport> {
+/** Makes the app ready to serve requests, as `listen()` would, but with no port. */
+export async function initialise(app: INestApplication): Promise<Server> {
   await app.init();
   const adapter = app.getHttpAdapter();
   if (adapter.getType() === 'fastify') await adapter.getInstance().ready();
-  return new InMemoryTransport(app.getHttpServer() as Server);
+  return app.getHttpServer() as Server;
 }
 
-function transportTo(app: INestApplication): Transport {
-  return {
-    async send(request) {
-      if (!connections.has(app)) connections.set(app, connect(app));
-      return (await connections.get(app)!).send(request);
-    },
-  };
-}
+const connections = new WeakMap<INestApplication, Promise<Transport>>();
 
-/** Only the module is used. If none is known to serve the routes, it is the root module. */
-function implementationOf({ modules }: NestInternals, contract: Contract): Implementation {
-  const module = modules.find(({ controllers }) => controllers.has(contract)) ?? modules[0];
-  return scan(modules).implementations.get(contract)?.[0] ?? ({ module } as Implementation);
-}
+const transportTo = (app: INestApplication): Transport => ({
+  async send(request) {
+    const connection =
+      connections.get(app) ?? initialise(app).then((server) => new InMemoryTransport(server));
+    connections.set(app, connection);
+    return (await connection).send(request);
+  },
+});
+
+/** The module that serves the contract's routes, or else the root module. */
+const moduleServing = (contract: Contract, modules: readonly Module[]): Module =>
+  scan(modules).implementations.get(contract)?.[0]?.module ??
+  modules.find(({ controllers }) => controllers.has(contract)) ??
+  modules[0]!;
 
 /**
  * A client that calls the app as an outsider does, through its whole HTTP stack, with no port. It
@@ -90,13 +93,12 @@ export function createAppClient<T extends object>(
       const versioning = own && ({ ...options.versioning, ...own } as Versioning);
       const here = { url: 'http://localhost', placement: 'remote', versioning } as const;
       const decision = plan.decide(method, [here, ...levels]);
-      if (decision.placement !== 'remote') {
-        const problem = 'problem' in decision ? decision.problem : `${method.label}: is not local`;
-        throw new RestProxyConfigError([problem]);
-      }
-      const binding = bindRemote(descriptor.service, method, decision, runtime);
+      if (decision.placement === 'unresolved') throw new RestProxyConfigError([decision.problem]);
+      // It is never local, since the plan was told that nothing is implemented here.
+      const binding = bindRemote(descriptor.service, method, decision as Remote, runtime);
       const version = versionOf(method, versioning);
-      const prefix = encodeURI(nest.prefixOf(implementationOf(nest, contract), method, version));
+      const { metatype } = moduleServing(contract, nest.modules);
+      const prefix = encodeURI(routePrefix(nest.container, metatype, method, version));
       return { ...binding, mount: { ...mountOf(method, undefined, versioning), prefix } };
     },
   });

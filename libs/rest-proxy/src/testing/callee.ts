@@ -26,7 +26,7 @@ const refusing =
   (problem: string): Error =>
     new MockServerError(`${label}: the stubbed answer ${problem}`);
 
-export const jsonOf = (value: unknown, label: string): string => toJson(value, refusing(label));
+const jsonOf = (value: unknown, label: string): string => toJson(value, refusing(label));
 
 /** The status and headers that the method's decorators declare, over the given defaults. */
 function success(
@@ -162,10 +162,10 @@ export function isMeantForCaller(error: unknown, { call }: ProxyRequest): boolea
   return [HttpException, ...throws, ...listed].some((type) => error instanceof (type as Function));
 }
 
-export const providerResponse = ({ call }: ProxyRequest, result: unknown): ProxyResponse =>
+export const providerResponse = (result: unknown, { call }: ProxyRequest): ProxyResponse =>
   resultAnswer(result, classTableOf(classesOf(call)));
 
-export const thrownResponse = ({ call }: ProxyRequest, error: unknown): ProxyResponse =>
+export const thrownResponse = (error: unknown, { call }: ProxyRequest): ProxyResponse =>
   call.descriptor.provider
     ? thrownAnswer(error, classTableOf(classesOf(call)))
     : errorResponse(call.descriptor, error);
@@ -210,16 +210,16 @@ export function httpResponse(answer: HttpAnswer, label: string): ProxyResponse {
       Array.isArray(value) ? value : String(value),
     ]),
   );
-  const typed = (type: string, content: ProxyResponse['body']): ProxyResponse => ({
+  const sentAs = (type: string, content: ProxyResponse['body']): ProxyResponse => ({
     status,
     headers: { 'content-type': type, ...headers },
     body: content,
   });
   if (body === undefined) return { status, headers, body };
-  if (typeof body === 'string') return typed('text/plain; charset=utf-8', body);
-  if (types.isUint8Array(body)) return typed(BYTES, Buffer.from(body));
-  if (!(Symbol.asyncIterator in Object(body))) return typed(JSON_TYPE, jsonOf(body, label));
-  return typed(
+  if (typeof body === 'string') return sentAs('text/plain; charset=utf-8', body);
+  if (types.isUint8Array(body)) return sentAs(BYTES, Buffer.from(body));
+  if (!(Symbol.asyncIterator in Object(body))) return sentAs(JSON_TYPE, jsonOf(body, label));
+  return sentAs(
     BYTES,
     bodyOf(body as Source<string | Uint8Array>, (chunk) => chunk),
   );

@@ -1,7 +1,8 @@
+// Runs a test's modules as one app or several, which call each other over loopback.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
-import type { INestApplication } from '@nestjs/common';
+import type { INestApplication, InjectionToken, Type } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
@@ -13,11 +14,23 @@ import { PLACES, type Places } from '../module/services/service-placement.js';
 import { NestInternals, type Module } from '../nest/container/nest-internals.js';
 import { SECRET_VARIABLE, secretFromEnvironment } from '../options/secret-options.js';
 import { layouts, type Layout } from '../services/layout.js';
+import { createAppClient, initialise, type AppClientOptions } from './app-client.js';
+import { firstUrl } from './first-url.js';
 import type { AppPlan } from './split-apps.js';
-import { firstUrl, type Imports, type SystemOptions } from './system-options.js';
+import type { Imports, SystemOptions } from './system-options.js';
 
-// For a system whose modules import `RestProxyModule` themselves, as a real root module does.
+/** What `inEachPlacement` hands to your test: the running apps, and their providers and clients. */
+export interface PlacedSystem {
+  readonly placement: 'together' | 'split';
+  /** One app, or one for each entry of `modules` and then one for each other service. */
+  readonly apps: readonly INestApplication[];
+  /** An outsider's client for the app that implements the contract. */
+  client<T extends object>(this: void, contract: Contract<T>, options?: AppClientOptions): T;
+  /** A provider, from the first app that has it. */
+  get<T>(this: void, token: InjectionToken<T>): T;
+}
 
+/** Whether the modules import `RestProxyModule` themselves, as a real root module does. */
 async function importsRestProxy(imports: Imports): Promise<boolean> {
   const entries = new Set<unknown>(imports);
   // A Set's iterator also visits what is added on the way.
@@ -35,8 +48,8 @@ async function importsRestProxy(imports: Imports): Promise<boolean> {
 let borrowers = 0;
 
 /**
- * Such a system gets its secret from the environment, as in production. This sets one, unless the
- * user has, and returns the function that takes it back. Tests that run at once share it.
+ * Modules that import `RestProxyModule` get their secret from the environment. This sets one, unless
+ * the user has, and returns the function that unsets it. Tests that run at once share it.
  */
 function lendSecret(secret: string): () => void {
   if (borrowers === 0 && secretFromEnvironment()) return () => {};
@@ -46,9 +59,10 @@ function lendSecret(secret: string): () => void {
   };
 }
 
-function signal(): { readonly given: Promise<void>; readonly give: () => void } {
-  let give!: () => void;
-  return { given: new Promise((resolve) => (give = resolve)), give };
+/** `Promise.withResolvers` needs Node 22. */
+function deferred(): { readonly promise: Promise<void>; readonly resolve: () => void } {
+  let resolve!: () => void;
+  return { promise: new Promise((done) => (resolve = done)), resolve };
 }
 
 /** One app. Its port is open before it boots, because apps that call each other need both URLs. */
@@ -57,12 +71,12 @@ class Host {
   modules: ModulesContainer | undefined;
   layout: Layout | undefined;
   implemented = new Set<Contract>();
-  readonly scanned = signal();
-  readonly ready = signal();
+  readonly scanned = deferred();
+  readonly ready = deferred();
   readonly #sockets = new Set<Socket>();
   readonly #listener = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => {
     this.#sockets.add(socket.on('error', () => {}));
-    void this.ready.given.then(() => {
+    void this.ready.promise.then(() => {
       if (!this.app || socket.destroyed) return socket.destroy();
       this.app.getHttpServer().emit('connection', socket);
       return socket.resume();
@@ -84,15 +98,10 @@ class Host {
     await new Promise((resolve) => this.#listener.close(resolve));
   }
 
-  /** The modules of the services that run here, and common ones. The rest hold only clients. */
-  get built(): Module[] {
-    return [...this.modules!.values()].filter((module) => !this.layout?.serviceOf(module)?.remote);
-  }
-
-  has(token: unknown): boolean {
-    return this.built.some(
-      ({ providers, controllers }) =>
-        providers.has(token as string) || controllers.has(token as string),
+  /** Whether it builds such a module. The modules of remote services hold only clients. */
+  builds(test: (module: Module) => boolean): boolean {
+    return [...this.modules!.values()].some(
+      (module) => !this.layout?.serviceOf(module)?.remote && test(module),
     );
   }
 }
@@ -106,37 +115,48 @@ async function all(tasks: readonly (Promise<unknown> | undefined)[]): Promise<vo
 
 /** A system's modules, running as one app or several. */
 export class Deployment {
-  #hosts: Host[] = [];
+  readonly #hosts: readonly Host[];
   /** The secret that the apps share, unless the test gives one. */
   readonly #secret = randomUUID();
   #returnSecret: (() => void) | undefined;
 
-  constructor(private readonly system: SystemOptions) {}
-
-  get apps(): INestApplication[] {
-    return this.#hosts.map(({ app }) => app!);
+  constructor(
+    private readonly system: SystemOptions,
+    plans: readonly AppPlan[],
+  ) {
+    this.#hosts = plans.map((plan) => new Host(plan));
   }
 
   get layout(): Layout | undefined {
     return this.#hosts[0]!.layout;
   }
 
-  /** The app that implements a contract, or else the first that provides the token. */
-  appOf(token: unknown): INestApplication | undefined {
-    return (this.#implementer(token as Contract) ?? this.#hosts.find((host) => host.has(token)))
-      ?.app;
-  }
-
-  serverOf(contract: Contract): INestApplication | undefined {
-    const serves = ({ built }: Host): boolean =>
-      built.some(({ controllers }) => controllers.has(contract));
-    return (this.#implementer(contract) ?? this.#hosts.find(serves))?.app;
-  }
-
-  async start(plans: readonly AppPlan[]): Promise<void> {
-    this.#hosts = plans.map((plan) => new Host(plan));
+  async start(): Promise<Omit<PlacedSystem, 'placement'>> {
     await all(this.#hosts.map((host) => host.open()));
     await all(this.#hosts.map((host) => this.#boot(host)));
+    const apps = this.#hosts.map(({ app }) => app!);
+    const appOf = (
+      token: unknown,
+      holds: (module: Module) => boolean,
+    ): INestApplication | undefined =>
+      (this.#implementer(token as Contract) ?? this.#hosts.find((host) => host.builds(holds)))?.app;
+    return {
+      apps,
+      client(contract, options) {
+        const app = appOf(contract, ({ controllers }) => controllers.has(contract));
+        if (app) return createAppClient(app, contract, options);
+        throw new RestProxyConfigError([
+          `${contract?.name}: no module of the system implements it; add the one that does to "modules"`,
+        ]);
+      },
+      get(token) {
+        const app = appOf(
+          token,
+          (each) => each.providers.has(token) || each.controllers.has(token),
+        );
+        return (app ?? apps[0]!).get(token as Type, { strict: false });
+      },
+    };
   }
 
   async stop(): Promise<void> {
@@ -198,8 +218,8 @@ export class Deployment {
           host.layout = layouts.get(new NestInternals(moduleRef).container);
           host.modules = modules;
           host.implemented = new Set(scan(modules.values()).implementations.keys());
-          host.scanned.give();
-          await Promise.all(this.#hosts.map(({ scanned }) => scanned.given));
+          host.scanned.resolve();
+          await Promise.all(this.#hosts.map(({ scanned }) => scanned.promise));
           return this.#reroute;
         },
       });
@@ -209,12 +229,10 @@ export class Deployment {
         : module.createNestApplication();
       host.app = app;
       await setup?.(app);
-      await app.init();
-      const platform = app.getHttpAdapter();
-      if (platform.getType() === 'fastify') await platform.getInstance().ready();
+      await initialise(app);
     } finally {
-      host.scanned.give();
-      host.ready.give();
+      host.scanned.resolve();
+      host.ready.resolve();
     }
   }
 }

@@ -21,7 +21,7 @@ import { MockServerError } from './mock-server.error.js';
 import { differences, type Pattern } from './pattern.js';
 import { show } from './plain-data.js';
 import { nameOfArgument, showCall, type RecordedCall } from './recorded-call.js';
-import type { Answer, Condition, Exchange, Rule } from './rule.js';
+import type { Answer, Condition, Rule } from './rule.js';
 import { networkFailure, type Source } from './stream-body.js';
 
 /** Matches one header or query field in `withHeaders` and `withQuery`. */
@@ -88,9 +88,7 @@ export class Expectation {
       throw this.misuse('respond() takes { status, headers, body }');
     };
     return this.answer(
-      typeof answer === 'function'
-        ? this.computed(({ call }) => answer(call), build)
-        : this.fixed(build(answer)),
+      typeof answer === 'function' ? this.computed(answer, build) : this.fixed(build(answer)),
     );
   }
 
@@ -99,7 +97,7 @@ export class Expectation {
     if (!types.isNativeError(error) && !((error as unknown) instanceof Error)) {
       throw this.misuse('throw() takes an error, such as new NotFoundException()');
     }
-    return this.answer(({ request }) => thrownResponse(request, error));
+    return this.answer(({ request }) => thrownResponse(error, request));
   }
 
   /** Fails as Node does with this code. `'ECONNRESET'` is a request that may have arrived. */
@@ -130,8 +128,8 @@ export class Expectation {
 
   /** Holds back each answer for a real time, or until the promise settles. */
   delay(until: Duration | PromiseLike<unknown>): this {
-    const gate = typeof until === 'object' && typeof until?.then === 'function';
-    const [problem] = gate || until === 0 ? [] : aDuration(until, 'the delay');
+    const isPromise = typeof until === 'object' && typeof until?.then === 'function';
+    const [problem] = isPromise || until === 0 ? [] : aDuration(until, 'the delay');
     if (problem) throw this.misuse(`${problem}, or a promise`);
     this.rule.delay = typeof until === 'object' ? until : milliseconds(until);
     return this;
@@ -185,7 +183,7 @@ export class Expectation {
   }
 
   /** @internal An answer that is built at once, so that a mistake in it fails on its own line. */
-  protected fixed(response: ProxyResponse): Answer {
+  protected fixed(response: ProxyResponse): () => ProxyResponse {
     const streamed = typeof response.body === 'object' && !Buffer.isBuffer(response.body);
     let used = false;
     return () => {
@@ -199,25 +197,24 @@ export class Expectation {
 
   /** @internal An answer from the test's own function, which may throw as a service would. */
   protected computed<T>(
-    produce: (exchange: Exchange) => Awaitable<T>,
-    build: (value: T, typed: boolean, request: ProxyRequest) => ProxyResponse,
+    produce: (call: RecordedCall) => Awaitable<T>,
+    build: (value: T, request: ProxyRequest) => ProxyResponse,
   ): Answer {
-    return async (exchange) => {
+    return async ({ call, request }) => {
       let value: T;
       try {
-        value = await produce(exchange);
+        value = await produce(call);
       } catch (error) {
-        if (isMeantForCaller(error, exchange.request))
-          return thrownResponse(exchange.request, error);
+        if (isMeantForCaller(error, request)) return thrownResponse(error, request);
         // Most likely a failed assertion, which a 500 would hide.
         throw this.misuse(`the function that answers it threw: ${messageOf(error)}`, error);
       }
-      return build(value, keepsTypes(exchange), exchange.request);
+      return build(value, request);
     };
   }
 }
 
-const keepsTypes = ({ request }: Exchange): boolean => request.call.options.keepTypes === true;
+const keepsTypes = ({ call }: ProxyRequest): boolean => call.options.keepTypes === true;
 
 /** What `reply` takes for a method whose result is `R`. */
 export type ResultOf<R> = R extends Observable<infer V> ? V : Awaited<R>;
@@ -252,13 +249,9 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
   reply(result: ResultOf<R> | ((...args: A) => Awaitable<ResultOf<R>>)): this {
     const method = this.rule.method!;
     if (method.provider) {
-      const produce = ({ call }: Exchange): unknown =>
-        typeof result === 'function'
-          ? (result as (...args: A) => unknown)(...(call.args as A))
-          : result;
-      return this.answer(
-        this.computed(produce, (value, _typed, request) => providerResponse(request, value)),
-      );
+      const produce =
+        typeof result === 'function' ? (result as (...args: A) => unknown) : () => result;
+      return this.answer(this.computed(({ args }) => produce(...(args as A)), providerResponse));
     }
     const build = (value: unknown, typed: boolean): ProxyResponse =>
       resultResponse(method, value, typed);
@@ -289,11 +282,13 @@ export class MethodExpectation<A extends unknown[], R> extends Expectation {
     build: (value: unknown, typed: boolean) => ProxyResponse,
     repeatable: boolean,
   ): Answer {
-    if (typeof given === 'function') return this.computed(({ call }) => given(...call.args), build);
-    if (repeatable) return (exchange) => build(given, keepsTypes(exchange));
-    const { typed } = this.rule;
-    const expected = this.fixed(build(given, typed));
-    return (exchange) =>
-      keepsTypes(exchange) === typed ? expected(exchange) : build(given, !typed);
+    const buildFor = (value: unknown, request: ProxyRequest): ProxyResponse =>
+      build(value, keepsTypes(request));
+    if (typeof given === 'function') return this.computed(({ args }) => given(...args), buildFor);
+    if (repeatable) return ({ request }) => buildFor(given, request);
+    const expected = this.rule.keepsTypes;
+    const prepared = this.fixed(build(given, expected));
+    return ({ request }) =>
+      keepsTypes(request) === expected ? prepared() : buildFor(given, request);
   }
 }

@@ -1,9 +1,10 @@
 // The messages of a mock server's failures.
-import { indent } from './mock-server.error.js';
 import type { RecordedCall } from './recorded-call.js';
 import type { Comparison, Rule } from './rule.js';
 
 const MAX_DIFFERENCES = 10;
+
+const indent = (text: string): string => text.replaceAll('\n', '\n  ');
 
 const times = (count: number): string => ['never', 'once', 'twice'][count] ?? `${count} times`;
 
@@ -46,8 +47,8 @@ export function nearest(comparisons: readonly Comparison[], call: RecordedCall):
     .filter(({ rule }) => !rule.forbids)
     .sort(
       (a, b) =>
-        Math.sign(a.offTarget) - Math.sign(b.offTarget) ||
-        (a.offTarget && likeness(b.rule) - likeness(a.rule)) ||
+        +a.isOffTarget - +b.isOffTarget ||
+        (a.isOffTarget ? likeness(b.rule) - likeness(a.rule) : 0) ||
         a.differences.length - b.differences.length ||
         +a.rule.spent - +b.rule.spent,
     );

@@ -7,8 +7,8 @@ export { containing } from './pattern.js';
 export { createAppClient } from './app-client.js';
 
 export { inEachPlacement } from './placements.js';
-export type { PlacedSystem } from './placements.js';
-export type { SystemOptions } from './system-options.js';
+export type { PlacedSystem } from './deployment.js';
+export type { Imports, SystemOptions } from './system-options.js';
 
 // The types that the signatures above name.
 export type { AppClientOptions } from './app-client.js';
@@ -26,10 +26,9 @@ export type {
   InstallOptions,
   MethodName,
   MockServerOptions,
+  ModuleBuilder,
   Verb,
 } from './mock-server.js';
 export type { Fields, Inside, Pattern, Some, Whole } from './pattern.js';
-export type { ModuleBuilder } from './system-options.js';
 export type { Source } from './stream-body.js';
-export type { Imports } from './system-options.js';
 export type { PathPattern } from './targets.js';

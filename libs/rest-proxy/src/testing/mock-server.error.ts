@@ -2,5 +2,3 @@
 export class MockServerError extends Error {
   override readonly name: string = 'MockServerError';
 }
-
-export const indent = (text: string): string => text.replaceAll('\n', '\n  ');

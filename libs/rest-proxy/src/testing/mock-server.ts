@@ -1,6 +1,8 @@
 import { Readable } from 'node:stream';
+import type { InjectionToken } from '@nestjs/common';
 import { mergeOptions } from '../call/client-options.js';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
+import { wait } from '../call/wait.js';
 import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
@@ -9,19 +11,24 @@ import { REROUTE, type Reroute } from '../module/plan.js';
 import { PLACES, type Places } from '../module/services/service-placement.js';
 import { listOf, must, oneOf, shape } from '../options/checks.js';
 import { axiosTransport } from '../remote/axios.transport.js';
-import { deliver, holdBack } from './deliver.js';
+import { collect } from '../wire/response/receive-body.js';
 import { Expectation, MethodExpectation } from './expectation.js';
 import * as failures from './failures.js';
+import { firstUrl } from './first-url.js';
 import { MockServerError } from './mock-server.error.js';
 import { record, showCall, type RecordedCall } from './recorded-call.js';
 import { compare, type Rule } from './rule.js';
-import { firstUrl, type ModuleBuilder } from './system-options.js';
 import { mayBeProvider, methodRule, requestRule, type PathPattern } from './targets.js';
 
 /** What `createMockServer` takes, to insist on the order of calls. */
 export interface MockServerOptions {
   /** `'strict'` wants the calls in the order of their expectations. Default: `'any'`. */
   order?: 'any' | 'strict';
+}
+
+/** What `MockServer.install` takes. Pass the result of `Test.createTestingModule()`. */
+export interface ModuleBuilder {
+  overrideProvider(token: InjectionToken): { useValue(value: unknown): unknown };
 }
 
 /** What `MockServer.install` takes, to mock contracts that the app implements itself. */
@@ -49,19 +56,46 @@ const checkInstall = shape({
   also: listOf(must('a @Proxyable class', (type) => isContract(type) || mayBeProvider(type))),
 });
 
+/** Waits out an expectation's delay, unless the call is cancelled or times out first. */
+const holdBack = (delay: Rule['delay'], { cancellation }: ProxyRequest): Promise<unknown> =>
+  typeof delay === 'number'
+    ? wait(delay, cancellation, () => {})
+    : wait(Infinity, cancellation, (wake) => void Promise.resolve(delay).then(wake, wake));
+
+/** The response as a transport hands it over: a stream or bytes, within the size limit. */
+async function deliver(
+  { status, headers, body }: ProxyResponse,
+  { method, call, cancellation }: ProxyRequest,
+): Promise<ProxyResponse> {
+  const bodyless = method === 'HEAD' || status === 204 || status === 304;
+  if (bodyless && body instanceof Readable) body.destroy();
+  const content = bodyless ? undefined : body;
+  const stream =
+    content instanceof Readable
+      ? content
+      : Readable.from(content?.length ? [Buffer.from(content)] : [], { objectMode: false });
+  cancellation?.on(() => stream.destroy());
+  return {
+    status,
+    headers: { ...headers },
+    body: call.streaming ? stream : await collect(stream, call),
+  };
+}
+
 /** A transport that answers from expectations. Everything above the transport runs for real. */
 export class MockServer implements Transport {
   /** @internal The name is reserved, so it can never resolve. */
   readonly defaultUrl: string = 'http://mock.invalid';
-  /** @internal */
+  /** @internal A client with `keepTypes` sets this, so that `reply()` can check its result at once. */
   keepsTypes = false;
   readonly #strict: boolean;
   #rules: Rule[] = [];
   #calls: RecordedCall[] = [];
   #waits: number[] = [];
   #failures: MockServerError[] = [];
-  /** The rule that answered last. */
+  /** In strict order, the index of the rule that answered last. */
   #position = 0;
+  /** The methods that the app implements, whose calls never get here. */
   readonly #local = new Set<MethodDescriptor>();
   #network: Transport | undefined;
 
@@ -88,14 +122,13 @@ export class MockServer implements Transport {
   /** Expects a request, whichever method makes it. An absolute URL names the origin too. */
   expect(verb: Verb, path: PathPattern): Expectation;
   expect(first: Contract | string, second: PathPattern): Expectation {
-    const typed = typeof first !== 'string';
-    const rule = typed ? methodRule(first, second as string) : requestRule(first, second);
-    if (typed)
-      rule.typed =
-        this.keepsTypes ||
-        mergeOptions([describe(first).options, rule.method!.options]).keepTypes === true;
+    const rule =
+      typeof first === 'string' ? requestRule(first, second) : methodRule(first, second as string);
     this.#rules.push(rule);
-    return typed ? new MethodExpectation(rule) : new Expectation(rule);
+    if (typeof first === 'string') return new Expectation(rule);
+    const declared = mergeOptions([describe(first).options, rule.method!.options]);
+    rule.keepsTypes = this.keepsTypes || declared.keepTypes === true;
+    return new MethodExpectation(rule);
   }
 
   /**

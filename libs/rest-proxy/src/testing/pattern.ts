@@ -1,7 +1,7 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { messageOf } from '../protocol/kind-of.js';
 import { MockServerError } from './mock-server.error.js';
-import { DESCRIPTION, hasOnlyFields, HIDDEN, isSecret, show, writesItself } from './plain-data.js';
+import { DESCRIPTION, hasOnlyFields, HIDDEN, isSecret, show, hasToJson } from './plain-data.js';
 
 /** The values that a `Pattern` compares whole, and not field by field. */
 export type Whole = Date | Uint8Array | Blob | AsyncIterable<unknown>;
@@ -76,8 +76,8 @@ function matchesWhole(pattern: unknown, value: unknown, { text }: Comparison): b
   if (text && ['number', 'boolean', 'bigint'].includes(typeof pattern)) {
     return String(pattern) === value;
   }
-  if (writesItself(pattern)) {
-    return writesItself(value) && JSON.stringify(pattern) === JSON.stringify(value);
+  if (hasToJson(pattern)) {
+    return hasToJson(value) && JSON.stringify(pattern) === JSON.stringify(value);
   }
   // A blob or a stream is equal only to itself.
   const collection = types.isMap(pattern) || types.isSet(pattern);

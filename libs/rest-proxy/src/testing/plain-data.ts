@@ -1,18 +1,19 @@
+// Copies the values of a recorded call, and shows them in messages without their secrets.
 import { inspect, types } from 'node:util';
 
 const SECRET_NAME = /authorization|cookie|token|secret|password|api[-_]?key/i;
 
 export const isSecret = (name: string): boolean => SECRET_NAME.test(name);
 
-/** Such as a decimal or an id, whose fields may be private. */
-export const writesItself = (value: unknown): boolean =>
+/** Such a value, like a decimal or an id, is compared by its JSON: its fields may be private. */
+export const hasToJson = (value: unknown): boolean =>
   typeof (value as { toJSON?: unknown } | undefined)?.toJSON === 'function';
 
 /** Whether it is plain data. `instanceof` would fail, since Jest runs tests in another realm. */
 export const hasOnlyFields = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === '[object Object]' &&
   !(Symbol.asyncIterator in (value as object)) &&
-  !writesItself(value);
+  !hasToJson(value);
 
 /** A copy of the lists, sets, maps, fields, dates and bytes in a value. Anything else stays as it is. */
 export function snapshot(value: unknown, seen = new Map<unknown, object>()): unknown {

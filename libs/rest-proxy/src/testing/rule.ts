@@ -3,7 +3,7 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import type { RecordedCall } from './recorded-call.js';
 
 /** A request that is being answered. */
-export interface Exchange {
+interface Exchange {
   readonly call: RecordedCall;
   readonly request: ProxyRequest;
   readonly network: () => Transport;
@@ -17,7 +17,7 @@ export type Condition = (call: RecordedCall, method: MethodDescriptor) => string
 /** What an expectation has been told, and how often it has been met. */
 export class Rule {
   /** Its calls are expected to have `keepTypes`. */
-  typed = false;
+  keepsTypes = false;
   readonly conditions: Condition[] = [];
   readonly answers: Answer[] = [];
   delay: number | PromiseLike<unknown> | undefined;
@@ -37,8 +37,8 @@ export class Rule {
   /** With no count given, one call for each answer. */
   get range(): [least: number, most: number] {
     const usual = Math.max(1, this.answers.length);
-    const open = this.least !== undefined || this.most !== undefined;
-    return open ? [this.least ?? 0, this.most ?? Infinity] : [usual, usual];
+    const isGiven = this.least !== undefined || this.most !== undefined;
+    return isGiven ? [this.least ?? 0, this.most ?? Infinity] : [usual, usual];
   }
 
   get met(): boolean {
@@ -57,8 +57,8 @@ export class Rule {
 /** How one request compares with one rule. */
 export interface Comparison {
   readonly rule: Rule;
-  /** How many ways the request misses the rule's target. */
-  readonly offTarget: number;
+  /** It is for another method, or another verb or path. */
+  readonly isOffTarget: boolean;
   readonly differences: readonly string[];
 }
 
@@ -67,5 +67,5 @@ export function compare(rule: Rule, call: RecordedCall, method: MethodDescriptor
   const missed = rule.target(call, method);
   const differences =
     missed.length > 0 ? missed : rule.conditions.flatMap((condition) => condition(call, method));
-  return { rule, offTarget: missed.length, differences };
+  return { rule, isOffTarget: missed.length > 0, differences };
 }

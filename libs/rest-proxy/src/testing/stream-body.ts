@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { isObservable, type Observable } from 'rxjs';
+import { isObservable, materialize, type Observable, type ObservableNotification } from 'rxjs';
 import { realTimers } from '../call/real-timers.js';
 import { messageOf } from '../protocol/kind-of.js';
 import { MockServerError } from './mock-server.error.js';
@@ -14,52 +14,30 @@ export const networkFailure = (code: string, cause?: unknown): Error =>
 export const isNetworkCode = (code: unknown): code is string =>
   typeof code === 'string' && /^E[A-Z]+$/.test(code);
 
-type Step<T> = { readonly item: T } | { readonly error: unknown } | undefined;
-
-/** The source, one step at a time; `undefined` is its end. */
-interface Puller<T> {
-  next(): Promise<Step<T>>;
-  stop(): void;
-}
-
-function fromObservable<T>(source: Observable<T>): Puller<T> {
-  const steps: Step<T>[] = [];
+/** Subscribes at once, and keeps what the Observable emits until it is asked for. */
+function iterateObservable<T>(source: Observable<T>): AsyncIterator<T> {
+  const pending: ObservableNotification<T>[] = [];
   let wake = (): void => {};
-  const add = (step: Step<T>): void => {
-    steps.push(step);
+  const subscription = source.pipe(materialize()).subscribe((notification) => {
+    pending.push(notification);
     wake();
-  };
-  const subscription = source.subscribe({
-    next: (item) => add({ item }),
-    error: (error: unknown) => add({ error }),
-    complete: () => add(undefined),
   });
   return {
     async next() {
-      if (steps.length === 0) await new Promise<void>((resolve) => (wake = resolve));
-      return steps.shift();
+      if (pending.length === 0) await new Promise<void>((resolve) => (wake = resolve));
+      const next = pending.shift()!;
+      if (next.kind === 'E') throw next.error;
+      return next.kind === 'N' ? { value: next.value } : { done: true, value: undefined };
     },
-    stop: () => subscription.unsubscribe(),
+    return: async () => ({ done: true, value: subscription.unsubscribe() }),
   };
 }
 
-function fromIterable<T>(source: Iterable<T> | AsyncIterable<T>): Puller<T> {
-  const iterator =
-    Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
-  return {
-    async next() {
-      try {
-        const { done, value } = await iterator.next();
-        return done ? undefined : { item: value };
-      } catch (error) {
-        return { error };
-      }
-    },
-    stop() {
-      if (source instanceof Readable) source.destroy();
-      Promise.resolve(iterator.return?.()).catch(() => {});
-    },
-  };
+function iteratorOf<T>(source: Source<T>): Iterator<T> | AsyncIterator<T> {
+  if (isObservable(source)) return iterateObservable(source);
+  return Symbol.asyncIterator in source
+    ? source[Symbol.asyncIterator]()
+    : source[Symbol.iterator]();
 }
 
 /**
@@ -71,18 +49,21 @@ export function bodyOf<T>(
   write: (item: T) => string | Uint8Array,
   report?: (error: unknown) => string | undefined,
 ): Readable {
-  let puller: Puller<T> | undefined;
-  let reported = false;
-  const pull = async (): Promise<void> => {
-    puller ??= isObservable(source) ? fromObservable(source) : fromIterable(source);
-    const step = reported ? undefined : await puller.next();
-    if (!step) return void body.push(null);
-    reported = 'error' in step;
-    const text = 'error' in step ? report?.(step.error) : write(step.item);
-    if (text === undefined && 'error' in step) throw step.error;
-    const chunk = Buffer.from(text!);
-    if (chunk.length === 0) return pull();
-    body.push(chunk);
+  let iterator: Iterator<T> | AsyncIterator<T> | undefined;
+  const pull = async (): Promise<unknown> => {
+    iterator ??= iteratorOf(source);
+    let step: IteratorResult<T>;
+    try {
+      step = await iterator.next();
+    } catch (error) {
+      const last = report?.(error);
+      if (last === undefined) throw error;
+      body.push(last);
+      return body.push(null);
+    }
+    if (step.done) return body.push(null);
+    const chunk = Buffer.from(write(step.value));
+    return chunk.length === 0 ? pull() : body.push(chunk);
   };
   const body = new Readable({
     // Reading ahead would let a failure overtake the chunks before it.
@@ -97,7 +78,8 @@ export function bodyOf<T>(
       );
     },
     destroy(error, done) {
-      puller?.stop();
+      if (iterator && source instanceof Readable) source.destroy();
+      Promise.resolve(iterator?.return?.()).catch(() => {});
       done(error);
     },
   });

@@ -1,21 +1,7 @@
-import type { INestApplication, InjectionToken, ModuleMetadata } from '@nestjs/common';
+import type { INestApplication, ModuleMetadata } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { TestingModuleBuilder } from '@nestjs/testing';
 import type { RestProxyModuleOptions } from '../module/rest-proxy.module.js';
-import type { ServiceUrl } from '../options/address-options.js';
-
-/** What `MockServer.install` takes. Pass the result of `Test.createTestingModule()`. */
-export interface ModuleBuilder {
-  overrideProvider(token: InjectionToken): { useValue(value: unknown): unknown };
-}
-
-/** The first of a service's URLs, without a `dns+` or `srv+` prefix. */
-export function firstUrl(url: ServiceUrl | undefined): URL | undefined {
-  const [first] = [url ?? []].flat();
-  const plain = typeof first === 'string' ? first.replace(/^\w+\+/, '') : '';
-  // A malformed one is for the boot check to report.
-  return URL.canParse(plain) ? new URL(plain) : undefined;
-}
 
 /** A list of modules in `SystemOptions`, as in a module's `imports`. */
 export type Imports = NonNullable<ModuleMetadata['imports']>;

@@ -18,9 +18,11 @@ import { Rule } from './rule.js';
 /** Matches the path in `expect(verb, path)`. */
 export type PathPattern = string | RegExp | ((path: string) => boolean);
 
-/** Names alone would confuse two contracts of one name, and identity two copies of the package. */
-const sameMethod = (a: MethodDescriptor, b: MethodDescriptor): boolean =>
-  a.declaration === b.declaration && a.label === b.label;
+function ruleFor(method: MethodDescriptor, matches: (called: MethodDescriptor) => boolean): Rule {
+  const target: Rule['target'] = (_call, called) =>
+    matches(called) ? [] : [`method: expected ${method.label}, got ${called.label}`];
+  return new Rule(method.label, target, method);
+}
 
 /** Only an app can tell which module exports a class, so any class without routes may be one. */
 export const mayBeProvider = (type: unknown): boolean =>
@@ -31,17 +33,13 @@ export const mayBeProvider = (type: unknown): boolean =>
 
 /** The class is the provider's token, its type or a base of that. */
 function providerRule(type: Contract, name: string): Rule {
-  const method = describeAbsent({ name: type.name } as Service, type.name, type.prototype).method(
-    name,
+  const descriptor = describeAbsent({ name: type.name } as Service, type.name, type.prototype);
+  return ruleFor(
+    descriptor.method(name),
+    ({ provider, name: called }) =>
+      called === name &&
+      (provider?.token === type || Object.create(provider?.members ?? null) instanceof type),
   );
-  const target: Rule['target'] = (_call, { provider, ...called }) => {
-    const same =
-      provider?.token === type || Object.create(provider?.members ?? null) instanceof type;
-    return same && called.name === name
-      ? []
-      : [`method: expected ${method.label}, got ${called.label}`];
-  };
-  return new Rule(method.label, target, method);
 }
 
 export function methodRule(contract: Contract, name: string): Rule {
@@ -55,9 +53,11 @@ export function methodRule(contract: Contract, name: string): Rule {
       `${descriptor.name} has no route method "${name}"; ${suggest(String(name), names)}`,
     );
   }
-  const target: Rule['target'] = (_call, called) =>
-    sameMethod(method, called) ? [] : [`method: expected ${method.label}, got ${called.label}`];
-  return new Rule(method.label, target, method);
+  // Names alone would confuse two contracts of one name, and identity two copies of the package.
+  return ruleFor(
+    method,
+    ({ declaration, label }) => declaration === method.declaration && label === method.label,
+  );
 }
 
 export function requestRule(givenVerb: string, path: PathPattern): Rule {
