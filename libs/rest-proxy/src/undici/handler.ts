@@ -1,11 +1,13 @@
+// Passes what undici reports to a `Transfer`, with headers and errors as Node's own client has them.
 import type { Dispatcher } from 'undici';
 import { InvalidResponseException } from '../call/errors/exceptions.js';
 import { networkError, refusedTunnel } from '../call/errors/network-error.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { joinHeader } from '../protocol/header-syntax.js';
 import type { Transfer } from '../remote/transfer.js';
+import type { HeaderReader } from './header-reader.js';
 
-export type Flow = Pick<Dispatcher.DispatchController, 'pause' | 'resume'>;
+type Controller = Dispatcher.DispatchController;
 
 /** Node's names for undici's errors, so that the choice of transport does not show in a failure. */
 const NODE_CODES: Readonly<Record<string, string>> = {
@@ -20,7 +22,7 @@ function nodeCodeOf({ name, code = '', message }: NodeJS.ErrnoException): string
   return message.includes('EOF') ? 'ECONNRESET' : code || 'HPE_INVALID';
 }
 
-function asNodeWould(headers: ResponseHeaders): ResponseHeaders {
+function joinRepeated(headers: ResponseHeaders): ResponseHeaders {
   for (const name in headers) {
     const value = headers[name]!;
     if (name === 'set-cookie') headers[name] = [value].flat();
@@ -37,7 +39,21 @@ function connectError(error: Error): Error {
   return networkError(NODE_CODES[cause.code!] ?? cause.code ?? 'ERR_CONNECT', cause.message, false);
 }
 
-/** Reports an answer to its transfer, as Node's own client would give it. */
+function reportError(transfer: Transfer, error: NodeJS.ErrnoException, sent: boolean): void {
+  // A 304 may have a content-length and no body, which undici reports as an error.
+  if (transfer.status === 304 || transfer.status === 204) return transfer.end(false);
+  if (!sent) return transfer.fail(connectError(error));
+  if (error.message === 'bad response') {
+    const problem = 'the server sent "100 Continue" unasked, which undici does not accept';
+    const fix = 'use the default transport for this service';
+    const { label } = transfer.request.call.descriptor;
+    return transfer.fail(new InvalidResponseException(`${label}: ${problem}; ${fix}`));
+  }
+  const code = nodeCodeOf(error);
+  transfer.fail(code ? networkError(code, error.message, true) : error);
+}
+
+/** For undici 8. */
 export class Handler implements Dispatcher.DispatchHandler {
   #sent = false;
 
@@ -47,11 +63,11 @@ export class Handler implements Dispatcher.DispatchHandler {
     this.#sent = true;
   }
 
-  onResponseStart(controller: Flow, status: number, headers: ResponseHeaders): void {
-    if (status >= 200) this.transfer.begin(status, asNodeWould(headers), controller);
+  onResponseStart(controller: Controller, status: number, headers: ResponseHeaders): void {
+    if (status >= 200) this.transfer.begin(status, joinRepeated(headers), controller);
   }
 
-  onResponseData(controller: Flow, chunk: Buffer): void {
+  onResponseData(controller: Controller, chunk: Buffer): void {
     if (!this.transfer.receive(chunk)) controller.pause();
   }
 
@@ -59,18 +75,38 @@ export class Handler implements Dispatcher.DispatchHandler {
     this.transfer.end(true);
   }
 
-  onResponseError(_controller: Flow, error: NodeJS.ErrnoException): void {
-    const { transfer } = this;
-    // A 304 may have a content-length and no body, which undici reports as an error.
-    if (transfer.status === 304 || transfer.status === 204) return transfer.end(false);
-    if (!this.#sent) return transfer.fail(connectError(error));
-    if (error.message === 'bad response') {
-      const problem = 'the server sent "100 Continue" unasked, which undici does not accept';
-      const fix = 'use the default transport for this service';
-      const { label } = transfer.request.call.descriptor;
-      return transfer.fail(new InvalidResponseException(`${label}: ${problem}; ${fix}`));
-    }
-    const code = nodeCodeOf(error);
-    transfer.fail(code ? networkError(code, error.message, true) : error);
+  onResponseError(_controller: Controller, error: Error): void {
+    reportError(this.transfer, error, this.#sent);
+  }
+}
+
+/** For undici 7, whose older kind of handler gets the headers as bytes, and is faster for it. */
+export class RawHandler implements Dispatcher.DispatchHandler {
+  #sent = false;
+
+  constructor(
+    private readonly transfer: Transfer,
+    private readonly reader: HeaderReader,
+  ) {}
+
+  onConnect(): void {
+    this.#sent = true;
+  }
+
+  onHeaders(status: number, raw: Buffer[], resume: () => void): boolean {
+    if (status >= 200) this.transfer.begin(status, joinRepeated(this.reader.read(raw)), { resume });
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    return this.transfer.receive(chunk);
+  }
+
+  onComplete(): void {
+    this.transfer.end(true);
+  }
+
+  onError(error: Error): void {
+    reportError(this.transfer, error, this.#sent);
   }
 }

@@ -4,15 +4,15 @@ import { networkError } from '../call/errors/network-error.js';
 import type { HttpClient } from '../remote/route-queue.js';
 import type { Route } from '../remote/route.js';
 import type { Transfer } from '../remote/transfer.js';
-import { Handler } from './handler.js';
-import { HeaderReader, RawHandler } from './raw-handler.js';
+import { Handler, RawHandler } from './handler.js';
+import { HeaderReader } from './header-reader.js';
 
 /** undici 8 has dropped the older handlers, and offers this class in their place. */
 const TAKES_RAW_HANDLERS = !('Dispatcher1Wrapper' in undici);
 
 /** undici's timeouts are off, since the call has its own. */
 const OPTIONS = { headersTimeout: 0, bodyTimeout: 0, allowH2: false };
-const DIALING = { timeout: 0, allowH2: false };
+const CONNECT_OPTIONS = { timeout: 0, allowH2: false };
 
 interface Connection {
   readonly dispatcher: Dispatcher;
@@ -25,7 +25,7 @@ interface Connection {
  * request that is cancelled, and opens a second connection for calls that come one after another.
  */
 export class UndiciClient implements HttpClient {
-  /** Used last in, first out, so that the extra connections of a burst time out. */
+  /** The newest is reused first, so that the extra connections of a burst time out. */
   readonly #idle: Connection[] = [];
   readonly #origin: string;
   readonly #reader = TAKES_RAW_HANDLERS ? new HeaderReader() : undefined;
@@ -40,11 +40,8 @@ export class UndiciClient implements HttpClient {
     connection.transfer = transfer;
     transfer.release = connection.release;
     const options = { origin: this.#origin, method: request.method, path, headers, body };
-    const handler = new Handler(transfer);
-    connection.dispatcher.dispatch(
-      options,
-      this.#reader ? new RawHandler(handler, this.#reader) : handler,
-    );
+    const handler = this.#reader ? new RawHandler(transfer, this.#reader) : new Handler(transfer);
+    connection.dispatcher.dispatch(options, handler);
   }
 
   close(): Promise<unknown> {
@@ -62,8 +59,8 @@ export class UndiciClient implements HttpClient {
     };
     const connect: buildConnector.connector = (to, done) => {
       const { signal } = (attempt = new AbortController());
-      // The route's server name: undici would take the host header's, or a proxy's address.
-      buildConnector({ ...(first as object), ...DIALING, signal })(
+      // An empty `servername` keeps the route's. undici would use the host header or a proxy's address.
+      buildConnector({ ...(first as object), ...CONNECT_OPTIONS, signal })(
         { ...to, servername: '' },
         (...result) => {
           result[1]?.once('end', onCut).once('error', onCut);
@@ -79,7 +76,7 @@ export class UndiciClient implements HttpClient {
           uri: tunnel.url.origin,
           headers: tunnel.headers,
           clientFactory: client,
-          requestTls: { ...(handshake as object), ...DIALING },
+          requestTls: { ...(handshake as object), ...CONNECT_OPTIONS },
         })
       : client(this.#origin);
     const release = (whole: boolean): void => {
