@@ -30,7 +30,11 @@ export interface Encoder {
   ): ProxyRequest;
 }
 
-function askFor(method: MethodDescriptor, { codecs = {} }: MergedOptions): Record<string, string> {
+/** The headers that ask for the kind of answer that the method returns. */
+function acceptHeaders(
+  method: MethodDescriptor,
+  { codecs = {} }: MergedOptions,
+): Record<string, string> {
   const answer = answerOf(method);
   if (answer === 'events') return { accept: EVENT_STREAM, [TRAILER_HEADER]: '1' };
   if (answer === 'lines')
@@ -60,7 +64,7 @@ export function createEncoder(
 
   return {
     defaultHeaders: {
-      ...askFor(method, options),
+      ...acceptHeaders(method, options),
       'user-agent': USER_AGENT,
       ...(method.asIs && { [RESULT_HEADER]: '1' }),
       ...(method.throws.length > 0 && { [ERROR_HEADER]: '1' }),
@@ -78,6 +82,7 @@ export function createEncoder(
       };
       for (const write of writers) write(call.args, draft);
       if (draft.hints && !method.asIs) headers[TYPES_HEADER] = draft.hints;
+      // A base without a path of its own needs a slash. The search starts after `https://`.
       const path = draft.path || (base.includes('/', 8) ? '' : '/');
       const url = draft.query ? `${base}${path}?${draft.query}` : base + path;
       return { method: method.verb, url, headers, body: draft.body, call, cancellation };

@@ -15,7 +15,7 @@ export interface Field {
 }
 
 /** Outside a body, `1` and `'1'` are the same text. */
-const alike = (role: ParameterRole, a: unknown, b: unknown): boolean =>
+const isSameValue = (role: ParameterRole, a: unknown, b: unknown): boolean =>
   isDeepStrictEqual(a, b) ||
   (role !== 'body' && !!scalarOfValue(a) && !!scalarOfValue(b) && scalarText(a) === scalarText(b));
 
@@ -37,7 +37,7 @@ export function fieldMerger(
     const add = (key: string, value: unknown, type: unknown, from: string): void => {
       if (missing(value)) return;
       const other = fields.get(key);
-      if (other && !alike(role, other.value, value)) {
+      if (other && !isSameValue(role, other.value, value)) {
         const problem = `is also in ${other.from}, with another value; pass it once`;
         throw invalidArgument(method, labelOf(role, key), problem);
       }

@@ -1,8 +1,11 @@
+// Bytes, blobs and streams as the body of a request.
 import { basename } from 'node:path';
 import { unescape as unescapeQuery } from 'node:querystring';
 import { Readable } from 'node:stream';
 import type { StreamableFile } from '@nestjs/common';
+import { invalidArgument } from '../../call/errors/exceptions.js';
 import type { ProxyRequest } from '../../call/exchange.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { isAsyncIterable } from '../../protocol/kind-of.js';
 
 /**
@@ -29,7 +32,7 @@ export interface Content {
 
 const BLOB_SLICE = 256 * 1024;
 
-function nameIn(disposition: string): string | undefined {
+function fileNameIn(disposition: string): string | undefined {
   const encoded = /filename\*=utf-8''([^;\s]+)/i.exec(disposition)?.[1];
   const [, quoted, bare] = /filename=(?:"((?:\\.|[^"\\])*)"|([^;\s]+))/i.exec(disposition) ?? [];
   if (encoded) return unescapeQuery(encoded);
@@ -52,11 +55,11 @@ export function contentOf(value: unknown): Content | undefined {
   }
   if (typeof (value as StreamableFile).getStream !== 'function') return undefined;
   const { type, disposition = '' } = (value as StreamableFile).getHeaders();
-  const name = nameIn(String(disposition));
+  const name = fileNameIn(String(disposition));
   return { piece: (value as StreamableFile).getStream(), type, name };
 }
 
-/** Also takes a received file. Its `path` is never opened, since a client could have sent it. */
+/** As `contentOf`, or a `ReceivedFile`. Its `path` is never opened: a client could have sent it. */
 export function uploadOf(value: unknown): Content | undefined {
   const { originalname, mimetype, buffer, stream } = (value ?? {}) as Partial<ReceivedFile>;
   if (typeof originalname !== 'string') return contentOf(value);
@@ -64,11 +67,15 @@ export function uploadOf(value: unknown): Content | undefined {
   return piece && { piece, type: mimetype, name: originalname };
 }
 
-/** Whether some or all of the stream is gone, so that sending it would send less than was meant. */
-export const isSpent = (piece: Piece): boolean =>
-  piece instanceof Readable
-    ? !piece.errored && (piece.destroyed || piece.readableEnded)
-    : piece instanceof ReadableStream && Readable.isDisturbed(piece as never);
+/** Refuses a stream of which some or all is gone, since less would be sent than was meant. */
+export function requireUnread(piece: Piece, method: MethodDescriptor, label: string): void {
+  const spent =
+    piece instanceof Readable
+      ? !piece.errored && (piece.destroyed || piece.readableEnded)
+      : piece instanceof ReadableStream && Readable.isDisturbed(piece as never);
+  const problem = 'is a stream that has already been read or closed; pass a new one';
+  if (spent) throw invalidArgument(method, label, problem);
+}
 
 async function* chunksOf(pieces: readonly Piece[]): AsyncGenerator<unknown> {
   for (const piece of pieces) {

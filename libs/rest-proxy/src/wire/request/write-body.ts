@@ -14,13 +14,13 @@ import { scalarOfValue, scalarText } from '../../protocol/scalars.js';
 import { kindOf } from '../../protocol/kind-of.js';
 import { toJson } from '../json.js';
 import { fieldMerger } from './merge-fields.js';
-import { bodyFrom, contentOf, isSpent } from './outgoing-body.js';
+import { bodyFrom, contentOf, requireUnread } from './outgoing-body.js';
 import { hasFields, type RequestDraft, type Writer } from './request-draft.js';
 import { typedJson } from '../keep-types/typed-body.js';
 import { formText } from './write-form.js';
-import { multipartWriter, SPENT } from './write-multipart.js';
+import { multipartWriter } from './write-multipart.js';
 
-/** The body that the arguments stand for: the whole one, or an object of all their fields. */
+/** Makes the function that joins a call's `@Body()` arguments and `withOptions`' body into one value. */
 function bodyValue(
   method: MethodDescriptor,
   { keepTypes }: MergedOptions,
@@ -110,7 +110,7 @@ export function bodyWriter(
   function writeAny(value: unknown, given: string | undefined, draft: RequestDraft): void {
     const content = contentOf(value);
     if (content) {
-      if (isSpent(content.piece)) throw refuse(SPENT);
+      requireUnread(content.piece, method, 'the body');
       draft.body = bodyFrom([content.piece]);
       draft.headers['content-type'] = given ?? content.type ?? BYTES;
       return;
@@ -119,11 +119,11 @@ export function bodyWriter(
     if (/^multipart\//i.test(type)) return writeMultipart([], value, type, draft);
     const written = serialise(value, type, draft);
     draft.body = typeof written === 'string' ? inCharset(written, type) : written;
-    // Without a charset, many servers read text as Latin-1.
-    // An existing controller may compare the header with the very text that its callers send.
-    const vague =
+    // Without a charset, many servers read text as Latin-1. An `asIs` controller gets the type
+    // unchanged, since it may compare the header with what its other callers send.
+    const needsCharset =
       !method.asIs && typeof written === 'string' && /^text\//i.test(type) && !charsetOf(type);
-    draft.headers['content-type'] = vague ? `${type}; charset=utf-8` : type;
+    draft.headers['content-type'] = needsCharset ? `${type}; charset=utf-8` : type;
   }
 
   const declared = method.parameters.some(({ role }) => role === 'body');
@@ -136,6 +136,7 @@ export function bodyWriter(
     }
     const given = draft.headers['content-type'] ?? contentType;
     if (given !== undefined || codecs || !isPlainData(value)) return writeAny(value, given, draft);
+    // The common case, without the checks of `writeAny`.
     draft.body = jsonOf(value, draft);
     draft.headers['content-type'] = 'application/json';
   };

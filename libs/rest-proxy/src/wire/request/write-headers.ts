@@ -6,8 +6,8 @@ import { headerProblem, TRANSPORT_HEADERS } from '../../protocol/header-syntax.j
 import { scalarOfType, scalarText } from '../../protocol/scalars.js';
 import {
   addHint,
+  commaListHint,
   isAbsent,
-  listHint,
   requireFields,
   requireScalar,
   type RequestDraft,
@@ -25,10 +25,7 @@ export function headersWriter(
       if (code !== 's' && !scalarOfType(declared)) addHint(draft, 'headers', name, code);
       return scalarText(value);
     }
-    addHint(draft, 'headers', name, `${listHint(value, method, what)},`);
-    if (value.some((item) => typeof item === 'string' && item.includes(','))) {
-      throw invalidArgument(method, `an item of ${what}`, 'holds a comma; encode it');
-    }
+    addHint(draft, 'headers', name, commaListHint(value, method, what, 'encode it'));
     return value.map(scalarText).join();
   }
 
@@ -39,7 +36,8 @@ export function headersWriter(
       headerProblem(name, text) ??
       (/^[ \t]|[ \t]$/.test(text) && 'starts or ends with a space, which HTTP drops; trim it');
     if (problem) throw invalidArgument(method, `header ${JSON.stringify(name)}`, problem);
-    if (text !== '' || !Array.isArray(value) || value.length > 0) draft.headers[name] = text;
+    // An empty list is sent as its hint alone.
+    if (!Array.isArray(value) || value.length > 0) draft.headers[name] = text;
   }
 
   if (key !== undefined) {

@@ -3,16 +3,15 @@ import { invalidArgument } from '../../call/errors/exceptions.js';
 import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../../contract/descriptor.js';
 import { formatOf, type QueryFormats } from '../../options/wire-options.js';
-import { addFieldHint, JSON_HINT } from '../../protocol/form-fields.js';
+import { addFieldHint } from '../../protocol/form-fields.js';
 import { headerProblem } from '../../protocol/header-syntax.js';
 import { UNNAMED_HEADER } from '../../protocol/headers.js';
 import { BYTES, essenceOf, MULTIPART } from '../../protocol/media-type.js';
 import { kindOf } from '../../protocol/kind-of.js';
-import { toJson } from '../json.js';
 import {
   bodyFrom,
   contentOf,
-  isSpent,
+  requireUnread,
   uploadOf,
   type Content,
   type Piece,
@@ -20,21 +19,21 @@ import {
 import {
   hasFields,
   isAbsent,
+  isNested,
   percentEncode,
   requireFields,
   type RequestDraft,
 } from './request-draft.js';
-import { flatFields, isNested } from './write-form.js';
+import { flatFields } from './write-form.js';
 
 interface Part extends Content {
   readonly field: string;
 }
 
-export const SPENT = 'is a stream that has already been read or closed; pass a new one';
-
 /** Escapes quotes and line breaks as browsers do. */
 const quoted = (name: string): string => `"${name.replace(/["\r\n]/g, encodeURIComponent)}"`;
 
+/** The header lines of one part. */
 function headOf(method: MethodDescriptor, { field, name, type }: Part): string {
   let head = `Content-Disposition: form-data; name=${quoted(field)}`;
   if (name !== undefined) head += `; filename=${quoted(name.replaceAll('\\', '\\\\'))}`;
@@ -46,9 +45,10 @@ function headOf(method: MethodDescriptor, { field, name, type }: Part): string {
     );
     head += `; filename*=UTF-8''${encoded}`;
   }
-  const problem = type === undefined ? undefined : headerProblem('content-type', type);
+  if (type === undefined) return head;
+  const problem = headerProblem('content-type', type);
   if (problem) throw invalidArgument(method, `the type of file "${field}"`, problem);
-  return type === undefined ? head : `${head}\r\nContent-Type: ${type}`;
+  return `${head}\r\nContent-Type: ${type}`;
 }
 
 /** Makes the function that writes a method's uploads, with the fields of its body beside them. */
@@ -66,7 +66,7 @@ export function multipartWriter(
         const problem = `is ${kindOf(file)}; pass a File, a Blob, a Buffer or a stream`;
         throw invalidArgument(method, label, problem);
       }
-      if (isSpent(content.piece)) throw invalidArgument(method, label, SPENT);
+      requireUnread(content.piece, method, label);
       return { ...content, field, name: content.name || field, type: content.type ?? BYTES };
     });
   }
@@ -92,14 +92,11 @@ export function multipartWriter(
     const label = labelOf('body', field);
     if (isAbsent(value)) return [];
     if ([value].flat().some(contentOf)) return fileParts(field, value, label);
-    if (isNested(value)) {
-      const json = toJson(value, (problem) => invalidArgument(method, label, problem));
-      draft.hints = addFieldHint(draft.hints, field, JSON_HINT);
-      return [{ field, piece: Buffer.from(json), type: 'application/json' }];
-    }
-    const { fields, hint } = flatFields(method, field, value, formatOf(formats, field, value));
+    const type = isNested(value) ? 'application/json' : undefined;
+    const format = type ? 'json' : formatOf(formats, field, value);
+    const { fields, hint } = flatFields(method, field, value, format);
     draft.hints = addFieldHint(draft.hints, field, hint);
-    return fields.map(([name, text]) => ({ field: name, piece: Buffer.from(text) }));
+    return fields.map(([name, text]) => ({ field: name, piece: Buffer.from(text), type }));
   }
 
   return (args, body, contentType, draft) => {

@@ -22,6 +22,7 @@ type Piece = string | ((args: readonly unknown[], draft: RequestDraft) => string
 const valueIn = (values: ReadonlyMap<string, Field>, { name, wildcard }: PathVariable): unknown =>
   (values.get(name) ?? (wildcard ? (values.get('*') ?? values.get('path')) : undefined))?.value;
 
+/** Where a variable's value comes from, and its declared type. */
 function sourceOf(
   method: MethodDescriptor,
   variable: PathVariable,
@@ -73,9 +74,7 @@ function variableWriter(method: MethodDescriptor, path: PathTemplate, index: num
 
   return (args, draft) => {
     const value = valueOf(args, draft);
-    if (isAbsent(value)) {
-      throw invalidArgument(method, label, `is ${value}; ${fix}`);
-    }
+    if (isAbsent(value)) throw invalidArgument(method, label, `is ${value}; ${fix}`);
     if (wildcard && Array.isArray(value)) {
       const hint = listHint(value, method, label);
       if (type !== Array || hint !== '[s') addHint(draft, 'param', name, hint);
@@ -143,6 +142,7 @@ function matcher({ parts }: PathTemplate): RegExp {
   return new RegExp(`^${pattern.join('')}$`, 'i');
 }
 
+/** Writes the route, and refuses values that would make it match another method's route. */
 function routeWriter(method: MethodDescriptor): Writer {
   const [only] = method.paths;
   const write = method.paths.length === 1 ? templateWriter(method, only!) : chooseTemplate(method);
@@ -161,7 +161,7 @@ function routeWriter(method: MethodDescriptor): Writer {
 }
 
 /** A global prefix or a `RouterModule` path may have variables too: `/orgs/:org`. */
-const variablesIn = (prefix: string): PathTemplate => {
+const prefixTemplate = (prefix: string): PathTemplate => {
   const parts = prefix
     .split(/(?<=\/):(\w+)/)
     .map((text, index) => (index % 2 ? { name: text, wildcard: false } : decodeURI(text)));
@@ -171,23 +171,21 @@ const variablesIn = (prefix: string): PathTemplate => {
 /** Writes the whole path: the mount's prefix, and the route after it. */
 export function pathWriter(method: MethodDescriptor, prefix: string): Writer {
   const route = routeWriter(method);
-  const before = variablesIn(prefix);
+  const before = prefixTemplate(prefix);
   const writePrefix = before.variables.length > 0 ? templateWriter(method, before) : undefined;
   const known = [before, ...method.paths].flatMap(({ variables }) =>
     variables.map(({ name }) => name),
   );
-  const strays = method.parameters.filter(
+  const notInRoute = method.parameters.filter(
     ({ role, key }) => role === 'param' && key && !known.includes(key),
   );
   return (args, draft) => {
-    for (const { index, key, label } of strays) {
+    for (const { index, key, label } of notInRoute) {
       if (isAbsent(args[index])) continue;
-      throw invalidArgument(
-        method,
-        label,
-        `is not in the route; add :${key} to it, or correct the name`,
-      );
+      const fix = `add :${key} to it, or correct the name`;
+      throw invalidArgument(method, label, `is not in the route; ${fix}`);
     }
+    // The route goes first, since it is compared with other routes without the prefix.
     route(args, draft);
     const { path } = draft;
     draft.path = writePrefix ? '' : prefix;

@@ -3,14 +3,16 @@ import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { formatOf, type QueryFormat, type QueryFormats } from '../../options/wire-options.js';
 import { scalarOfType, scalarText } from '../../protocol/scalars.js';
-import { toJson } from '../json.js';
 import { fieldMerger } from './merge-fields.js';
 import {
   addHint,
-  hasFields,
+  bracketFields,
+  commaListHint,
   isAbsent,
+  isNested,
   listHint,
   percentEncode,
+  requireJson,
   requireScalar,
   type RequestDraft,
   type Writer,
@@ -19,7 +21,7 @@ import {
 /** Node's and Express's query parsers silently drop whatever comes after this many values. */
 const MAX_VALUES = 1000;
 
-function nested(name: string): string {
+function nestedProblem(name: string): string {
   const key = /^[a-z_$][\w$]*$/i.test(name) ? name : JSON.stringify(name);
   return (
     "holds a nested object, which Nest's default query parsers do not read; set queryFormat: " +
@@ -35,32 +37,32 @@ export function queryWriter(method: MethodDescriptor, formats: QueryFormats | un
     draft.query += `${draft.query && '&'}${text(name, what)}=${encoded}`;
   };
 
-  function writeList(
+  /** Writes a single value or a flat list, and returns the hint for its type. */
+  function writeFlat(
     draft: RequestDraft,
     name: string,
-    items: unknown[],
+    value: unknown,
     what: string,
     format: QueryFormat,
   ): string {
-    const hint = listHint(items, method, what);
-    if (format !== 'comma') {
-      const key = items.length > 0 && text(format === 'brackets' ? `${name}[]` : name, what);
-      for (const item of items) draft.query += `${draft.query && '&'}${key}=${text(item, what)}`;
-      if (draft.query.length > MAX_VALUES && draft.query.split('&').length > MAX_VALUES) {
-        const problem = `makes more than ${MAX_VALUES} query values, and servers drop the rest`;
-        throw invalidArgument(method, what, `${problem}; send it in a body`);
-      }
+    if (!Array.isArray(value)) {
+      const { code } = requireScalar(value, method, what);
+      append(draft, name, text(value, what), what);
+      return code;
+    }
+    if (format === 'comma') {
+      const hint = commaListHint(value, method, what);
+      if (value.length > 0) append(draft, name, value.map((item) => text(item, what)).join(), what);
       return hint;
     }
-    if (items.some((item) => typeof item === 'string' && item.includes(','))) {
-      throw invalidArgument(
-        method,
-        `an item of ${what}`,
-        "holds a comma; use queryFormat 'repeat'",
-      );
+    const hint = listHint(value, method, what);
+    const key = value.length > 0 && text(format === 'brackets' ? `${name}[]` : name, what);
+    for (const item of value) draft.query += `${draft.query && '&'}${key}=${text(item, what)}`;
+    if (draft.query.length > MAX_VALUES && draft.query.split('&').length > MAX_VALUES) {
+      const problem = `makes more than ${MAX_VALUES} query values, and servers drop the rest`;
+      throw invalidArgument(method, what, `${problem}; send it in a body`);
     }
-    if (items.length > 0) append(draft, name, items.map((item) => text(item, what)).join(), what);
-    return `${hint},`;
+    return hint;
   }
 
   function write(
@@ -69,39 +71,34 @@ export function queryWriter(method: MethodDescriptor, formats: QueryFormats | un
     value: unknown,
     declared: unknown,
     what: string,
-    format: QueryFormat,
-    hinted = true,
   ): void {
     if (isAbsent(value)) return;
+    const format = formatOf(formats, name, value);
     if (format === 'json') {
-      const json = toJson(value, (problem) => invalidArgument(method, what, problem));
-      return append(draft, name, text(json, what), what);
-    }
-    if (hasFields(value) || (Array.isArray(value) && value.some(hasFields))) {
-      if (format !== 'brackets') throw invalidArgument(method, what, nested(name));
-      for (const [field, inner] of Object.entries(value))
-        write(draft, `${name}[${field}]`, inner, String, what, format, false);
-    } else if (Array.isArray(value)) {
-      const hint = writeList(draft, name, value, what, format);
-      if (hinted) addHint(draft, 'query', name, hint);
+      append(draft, name, text(requireJson(value, method, what), what), what);
+    } else if (isNested(value)) {
+      if (format !== 'brackets') throw invalidArgument(method, what, nestedProblem(name));
+      for (const [path, leaf] of bracketFields(name, value, method, 'query'))
+        writeFlat(draft, path, leaf, what, format);
     } else {
-      const { code } = requireScalar(value, method, what);
-      append(draft, name, text(value, what), what);
-      if (code !== 's' && !scalarOfType(declared)) addHint(draft, 'query', name, code);
+      const hint = writeFlat(draft, name, value, what, format);
+      if (Array.isArray(value) || (hint !== 's' && !scalarOfType(declared)))
+        addHint(draft, 'query', name, hint);
     }
   }
 
   const merge = fieldMerger(method, 'query');
   const merged: Writer = (args, draft) => {
     for (const [name, { value, type }] of merge(args, draft.call.parts?.query))
-      write(draft, name, value, type, labelOf('query', name), formatOf(formats, name, value));
+      write(draft, name, value, type, labelOf('query', name));
   };
   const parameters = method.parameters.filter(({ role }) => role === 'query');
   const keys = new Set(parameters.map(({ key }) => key));
   if (keys.has(undefined) || keys.size < parameters.length) return merged;
+  // Each argument has a key of its own, so there is nothing to merge.
   return (args, draft) => {
     if (draft.call.parts?.query) return merged(args, draft);
     for (const { index, key, type, label } of parameters)
-      write(draft, key!, args[index], type, label, formatOf(formats, key!, args[index]));
+      write(draft, key!, args[index], type, label);
   };
 }
