@@ -19,6 +19,7 @@ import { PROVIDER_PLACEMENTS, startSystem } from './system.js';
 const tenant = new AsyncLocalStorage<string>();
 const other = new AsyncLocalStorage<string>();
 let ran: unknown[] = [];
+const listSaw: unknown[] = [];
 
 class Money {
   constructor(readonly cents: number) {}
@@ -94,8 +95,13 @@ class Invoices extends Ledger {
     ran.push(id);
     return { id, language, tenant: tenant.getStore() };
   }
+  @CallOptions({ headers: () => (listSaw.push(other.getStore()), {}) })
   async findMany(ids: number[], language?: string) {
     ran.push(ids);
+    if (language === 'conflict') throw new ConflictException();
+    if (language === 'down') throw new ServiceUnavailableException();
+    if (language === 'no list') return {};
+    if (language === 'long') return Array.from({ length: 2000 }, () => ({ language }));
     return ids
       .filter((id) => id !== 404)
       .map((id) => ({ id, language, tenant: tenant.getStore() }));
@@ -257,6 +263,32 @@ describe.each(PROVIDER_PLACEMENTS)('a provider call: $placement on $platform', (
     ]);
     expect(ran.map(String).sort()).toEqual(['1,2,404', '3', '4', '404']);
     expect(events).toEqual(['batch']);
+  });
+
+  it('asks one by one if the list fails, but shares an outage', async () => {
+    const client = withOptions(invoices, { retry: false, maxResponseSize: 20_000 });
+    const pair = (language) => [1, 2].map((id) => client.find(id, language));
+    for (const language of ['conflict', 'no list', 'long']) {
+      expect(await Promise.all(pair(language))).toMatchObject([{ id: 1 }, { id: 2 }]);
+      expect(ran.splice(0).map(String).sort()).toEqual(['1', '1,2', '2']);
+    }
+    expect(system.logs.join('\n')).toContain(
+      'Invoices.find: calls are sent one by one, because their list call failed: Invoices.findMany gave no array',
+    );
+    for (const error of await Promise.all(pair('down').map(failureOf)))
+      expect(error).toBeInstanceOf(ServiceUnavailableException);
+    expect(ran).toEqual([[1, 2]]);
+  });
+
+  it('does not batch an id that is an object', async () => {
+    await Promise.all([{ n: 1 }, { n: 1 }].map((id: any) => invoices.find(id)));
+    expect(ran).toEqual([{ n: 1 }, { n: 1 }]);
+  });
+
+  it("hides the first caller from the list method's own header function", async () => {
+    listSaw.length = 0;
+    await Promise.all([1, 2].map((id) => other.run(`user ${id}`, () => invoices.find(id))));
+    expect(listSaw).toEqual([undefined]);
   });
 
   it('says where the calls go', () => {

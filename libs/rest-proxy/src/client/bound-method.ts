@@ -8,7 +8,7 @@ import { openReadsOf, type OpenReads } from '../steps/dedupe.js';
 import { argumentsFor } from './arguments.js';
 import { planBatch } from './batch/batch-plan.js';
 import { createInvoke } from './invoke.js';
-import { ListCall } from './batch/list-call.js';
+import { contractList } from './batch/list-call.js';
 import type { Invoke } from './derived/per-call.js';
 
 interface Source {
@@ -44,7 +44,7 @@ function invokerOf(
   throwIfAny(problems);
   const list = plan && bind(plan.via);
   if (!list || 'direct' in list) return createInvoke(binding);
-  return createInvoke(binding, new ListCall(plan, binding, list));
+  return createInvoke(binding, contractList(plan, binding, list));
 }
 
 /** A failure in the shape of the method's result. */

@@ -8,6 +8,7 @@ import { IDEMPOTENCY_KEY } from '../call/errors/outcome.js';
 import { hasManyValues } from '../contract/compile-result.js';
 import { uploadFieldOf } from '../nest/patches/upload-field.js';
 import { ITEM_HEADER } from '../protocol/headers.js';
+import type { ListMethod } from '../steps/batch.js';
 import { isWrite, openReadsOf } from '../steps/dedupe.js';
 import { sendsKey } from '../steps/idempotency-key.js';
 import { createDecoder, isSuccess } from '../wire/response/decode.js';
@@ -17,7 +18,6 @@ import { decompress } from '../wire/response/receive-body.js';
 import { openStream } from '../wire/response/receive-stream.js';
 import { callHeaders } from './call-headers.js';
 import { createChain } from './chain.js';
-import type { ListCall } from './batch/list-call.js';
 import type { ItemResponse } from './batch/list-items.js';
 import { OpenStreams } from './results/open-streams.js';
 import { iterate, leavable, observe, observeEach } from './results/result-shapes.js';
@@ -26,7 +26,7 @@ import type { Invoke, Run } from './derived/per-call.js';
 import { withFallback } from './results/with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */
-function createRun(binding: Binding, list: ListCall | undefined): Run {
+function createRun(binding: Binding, list: ListMethod | undefined): Run {
   const { service, method, options, mount, destination, runtime } = binding;
   const unnamed = method.parameters.some(({ role, key }) => role.startsWith('file') && !key);
   const uploadField = unnamed ? uploadFieldOf(method.declaration) : undefined;
@@ -117,7 +117,7 @@ function attributed(
   return leavable(each(), () => download.destroy());
 }
 
-function shaped(binding: Binding, list?: ListCall): Invoke {
+function shaped(binding: Binding, list?: ListMethod): Invoke {
   const run = createRun(binding, list);
   const { shape, sse } = binding.method;
   if (!hasManyValues(binding.method)) {
@@ -132,7 +132,7 @@ function shaped(binding: Binding, list?: ListCall): Invoke {
 }
 
 /** @param list For a method with `batch`. */
-export function createInvoke(binding: Binding, list?: ListCall): Invoke {
+export function createInvoke(binding: Binding, list?: ListMethod): Invoke {
   const invoke = withFallback(binding, shaped(binding, list));
   if (!list) return invoke;
   // An item of a list has no status and no headers of its own.

@@ -4,7 +4,7 @@ import { Cancellation } from '../call/cancellation.js';
 import { inboundStorage } from '../call/context/call-context.js';
 import { attribute } from '../call/errors/call-info.js';
 import { InvalidArgumentError, ServiceUnreachableException } from '../call/errors/exceptions.js';
-import { safeUrl, type Call, type ProxyRequest, type ProxyResponse } from '../call/exchange.js';
+import { safeUrl, type Call, type ProxyResponse } from '../call/exchange.js';
 import { callHeaders } from '../client/call-headers.js';
 import { createChain } from '../client/chain.js';
 import type { Invoke } from '../client/derived/per-call.js';
@@ -26,7 +26,7 @@ import { CARRIED, refusedArgument, refusedResult } from './refusals.js';
 
 const DEFAULT_HEADERS = { 'content-type': CALL_MEDIA_TYPE, 'user-agent': USER_AGENT };
 
-/** An answer that did not come from the route: a gateway's, or the app's own 404. */
+/** The error for an answer that did not come from the route: a gateway's, or the app's own 404. */
 function strayAnswer({ status }: ProxyResponse, { descriptor, service, url }: Call): Error {
   const where = `${service} at ${safeUrl(url ?? '')}`;
   if (status > 500)
@@ -62,12 +62,8 @@ export function bodyOf(call: Call, carried: string, classes: ClassTable): string
   return body;
 }
 
-/** For a method with `batch`. */
-export interface ProviderList extends ListMethod {
-  register(request: ProxyRequest, carried: string): void;
-}
-
-export function requestCall(binding: Binding, classes: ClassTable, list?: ProviderList): Invoke {
+/** @param list For a method with `batch`. */
+export function requestCall(binding: Binding, classes: ClassTable, list?: ListMethod): Invoke {
   const { service, method, options, destination, runtime } = binding;
   const { carry } = options;
   const route = method.paths[0]!.source;
@@ -105,8 +101,8 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: Provid
       return readAnswer(response, call, classes);
     } catch (error) {
       if (cancellation?.cancelled) throw cancellation.reason;
-      const isCallees = response?.headers[OUTCOME_HEADER] === 'thrown';
-      throw attribute(error, call, new Error().stack, isCallees ? Infinity : undefined);
+      const thrownByCallee = response?.headers[OUTCOME_HEADER] === 'thrown';
+      throw attribute(error, call, new Error().stack, thrownByCallee ? Infinity : undefined);
     } finally {
       outdate();
       unfollow?.();

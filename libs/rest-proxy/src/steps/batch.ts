@@ -1,12 +1,18 @@
 import type { Binding } from '../call/binding.js';
 import type { SharedLimit } from '../call/call-limit.js';
-import type { Call, Interceptor, ProxyRequest } from '../call/exchange.js';
+import { InvalidResponseException } from '../call/errors/exceptions.js';
+import { isOutage } from '../call/errors/outcome.js';
+import type { Call, Interceptor, Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { realTimers } from '../call/real-timers.js';
+import type { BatchOptions } from '../options/resilience-options.js';
 import {
+  copyFor,
   isComparable,
+  outcomeOf,
   shareKeyOf,
   responseOf,
   SharedRequest,
+  warnUnshared,
   type Outcome,
 } from './shared-request.js';
 
@@ -22,19 +28,41 @@ export interface BatchEntry {
   readonly unread?: boolean;
 }
 
+/** The entry is kept on the call itself, since a WeakMap makes garbage collection slow. */
+const ENTRY = Symbol('RestProxy entry');
+
+type BatchedCall = Call & { [ENTRY]?: BatchEntry };
+
+export const entryOf = (call: BatchedCall): BatchEntry | undefined => call[ENTRY];
+
+export const setEntry = (call: BatchedCall, entry: BatchEntry): void => void (call[ENTRY] = entry);
+
+export const isId = (value: unknown): value is BatchEntry['id'] =>
+  typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
+
 /** Gives a call its part of the list's answer, or nothing if the call must be sent alone. */
 export type ShareOf = (call: Call, entry: BatchEntry) => Outcome | undefined;
 
-/** The method that `batch.via` names. */
+const NO_SHARES: ShareOf = () => undefined;
+
+/** The method that `batch.via` names, of a contract or of a provider. */
 export interface ListMethod {
-  readonly name: string;
-  readonly max: number;
+  readonly binding: Binding;
   /** Equal for bindings that would make the same list call. */
   readonly shareKey: string;
-  /** Returns `undefined` if the list cannot answer this call. */
-  entryOf(call: Call): BatchEntry | undefined;
-  /** Calls the list method with these requests' ids and common headers. It never rejects. */
-  ask(callers: readonly ProxyRequest[], limit: SharedLimit): Promise<ShareOf>;
+  readonly send: Next;
+  /**
+   * Sets the call's entry, if the list can answer it. It runs as the call is made, before the
+   * caller can change an argument.
+   * @param carried A provider call's line for `carry`.
+   */
+  register(request: ProxyRequest, carried?: string): void;
+  /** One request with these callers' ids and common headers, or nothing if each must go alone. */
+  requestFor(callers: readonly ProxyRequest[], limit: SharedLimit): ProxyRequest | undefined;
+  /** Whether the server may have failed only because it was asked for a list. */
+  rejectedAsList?(response: ProxyResponse, call: Call): boolean;
+  /** Splits a successful answer into its items. */
+  split(response: ProxyResponse, request: ProxyRequest): ShareOf | Promise<ShareOf>;
 }
 
 type Headers = ProxyRequest['headers'];
@@ -88,16 +116,41 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
   const { service, method, runtime } = binding;
   const groups = runtime.shared(Group, () => new Map<string, Group>());
   const shareKey = shareKeyOf(binding) + list.shareKey;
-  const about = { service, contract: method.contract, method: method.name, via: list.name };
+  const { max = 100 } = binding.options.batch as BatchOptions;
+  const via = list.binding.method.name;
+  const about = { service, contract: method.contract, method: method.name, via };
 
   let latest: Group | undefined;
+
+  async function callList(callers: ProxyRequest[], limit: SharedLimit): Promise<ShareOf> {
+    try {
+      const request = list.requestFor(callers, limit);
+      if (!request) return NO_SHARES;
+      const outcome = await outcomeOf(list.send(request));
+      const failAll: ShareOf = (call) => copyFor(call, outcome, request.call);
+      if ('error' in outcome) {
+        // A list may be too large where its items are not.
+        if (outcome.error instanceof InvalidResponseException) throw outcome.error;
+        return failAll;
+      }
+      const { response } = outcome;
+      if (response.status < 300) return await list.split(response, request);
+      // Any failure but an outage may be about one id, so each call then asks by itself.
+      return isOutage(response) && !list.rejectedAsList?.(response, request.call)
+        ? failAll
+        : NO_SHARES;
+    } catch (error) {
+      warnUnshared(binding, `their list call failed: ${(error as Error).message}`);
+      return NO_SHARES;
+    }
+  }
 
   async function send(batch: Batch): Promise<void> {
     const { callers } = batch;
     if (callers.length === 0) return;
-    const shareOf = await list.ask(callers, batch.limit);
+    const shareOf = await callList(callers, batch.limit);
     let missing = 0;
-    batch.settle(({ call }) => shareOf(call, list.entryOf(call)!) ?? void missing++);
+    batch.settle(({ call }) => shareOf(call, entryOf(call)!) ?? void missing++);
     runtime.events.emit({ type: 'batch', ...about, calls: callers.length, missing });
   }
 
@@ -120,13 +173,13 @@ export function batchStep(binding: Binding, list: ListMethod): Interceptor {
   }
 
   return async (request, next) => {
-    const entry = list.entryOf(request.call);
+    const entry = entryOf(request.call);
     const query = entry && addedQuery(request, entry);
     const intact =
       query !== undefined && request.method === method.verb && request.body === entry!.body;
     if (!intact || !isComparable(binding)) return next(request);
     const group = groupFor(query, entry!.rest, request.headers);
-    const share = await group.batchFor(String(entry!.id), list.max).join(request);
+    const share = await group.batchFor(String(entry!.id), max).join(request);
     return share ? responseOf(share) : next(request);
   };
 }

@@ -11,7 +11,6 @@ import { checkBatch, type ResilienceOptions } from '../../options/resilience-opt
 export interface BatchPlan {
   readonly via: MethodDescriptor;
   readonly key: string;
-  readonly max: number;
   readonly id: ParameterDescriptor;
   readonly ids: ParameterDescriptor;
   /** The method's other parameters, each with its counterpart in the list method if it has one. */
@@ -39,15 +38,15 @@ function counterpart(
   return named.find((each) => each.role === role) ?? (key === undefined ? undefined : named[0]);
 }
 
-/** Returns the plan, or a problem to report after the method's name. */
-function draw(
+/** A problem is worded to follow the method's name. */
+function planOrProblem(
   { name, methods }: ContractDescriptor,
   method: MethodDescriptor,
   { batch, idempotent }: ResilienceOptions,
 ): BatchPlan | string | undefined {
   // A malformed option is reported where it is written.
   if (!batch || checkBatch(batch, '').length > 0) return undefined;
-  const { key, max = 100 } = batch;
+  const { key } = batch;
   const via = methods.find((each) => each.name === batch.via);
   if (!via) {
     const known = methods.filter((each) => each !== method).map((each) => each.name);
@@ -86,16 +85,16 @@ function draw(
   );
   if (unfilled)
     return `batch.via names ${via.label}, which needs ${unfilled.label}; give this method a parameter of that name`;
-  return { via, key, max, id, ids, others };
+  return { via, key, id, ids, others };
 }
 
-/** Throws nothing: `problems` says what is wrong, and there is no plan if `batch` is off. */
+/** Never throws: `problems` says what is wrong. There is no plan if `batch` is off. */
 export function planBatch(
   contract: ContractDescriptor,
   method: MethodDescriptor,
   options: ResilienceOptions,
 ): { plan?: BatchPlan | undefined; problems: string[] } {
-  const plan = draw(contract, method, options);
+  const plan = planOrProblem(contract, method, options);
   return typeof plan === 'string'
     ? { problems: [`${method.label}: ${plan}`] }
     : { plan, problems: [] };

@@ -1,8 +1,8 @@
 import type { Binding } from '../../call/binding.js';
-import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
+import type { ProxyResponse } from '../../call/exchange.js';
 import { ITEM_HEADER } from '../../protocol/headers.js';
 import { kindOf } from '../../protocol/kind-of.js';
-import type { ShareOf } from '../../steps/batch.js';
+import type { ListMethod } from '../../steps/batch.js';
 import { createDecoder } from '../../wire/response/decode.js';
 import { hasFields } from '../../wire/request/request-draft.js';
 import { typedAnswer } from '../../wire/keep-types/typed-body.js';
@@ -18,7 +18,7 @@ const plainAnswer: typeof typedAnswer = (item) => ({
   body: JSON.stringify(item),
 });
 
-/** By the text of their key. `undefined` stands for a key that several items have. */
+/** The items by their id as text. An id that several items have maps to `undefined`. */
 function index(items: readonly unknown[], key: string): Map<string, object | undefined> {
   const byKey = new Map<string, object | undefined>();
   for (const item of items) {
@@ -39,11 +39,7 @@ function index(items: readonly unknown[], key: string): Map<string, object | und
  * Cuts a list's answer into the answers that single calls would have had. Each caller then reads
  * its own, which gives it a copy and applies its own interceptors and `@Returns`.
  */
-export function listReader(
-  single: Binding,
-  list: Binding,
-  key: string,
-): (response: ProxyResponse, request: ProxyRequest) => Promise<ShareOf> {
+export function listReader(single: Binding, list: Binding, key: string): ListMethod['split'] {
   const { label } = list.method;
   const decoder = createDecoder(
     { ...list.method, returns: undefined },
@@ -54,7 +50,7 @@ export function listReader(
   // In this case serializing and parsing an item would not change it, so both can be skipped.
   const plain = !exact && !single.options.keepTypes && typeof list.options.unwrap !== 'function';
 
-  /** Nothing, if the item would not arrive as it is. */
+  /** Serializes an item. Gives nothing if it would not arrive unchanged. */
   function write(item: object): ReturnType<typeof answerWith> | undefined {
     try {
       const answer = answerWith(item);
