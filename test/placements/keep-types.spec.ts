@@ -1,4 +1,6 @@
+import dns from 'node:dns';
 import { createRequire } from 'node:module';
+import { networkInterfaces } from 'node:os';
 import { CACHE_MANAGER, CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import {
   Body,
@@ -27,7 +29,7 @@ import {
 } from 'nestjs-rest-proxy';
 import { createMockServer } from 'nestjs-rest-proxy/testing';
 import { firstValueFrom, map, Observable, of, toArray } from 'rxjs';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { EVERYWHERE, failureOf, place, PLATFORMS, rawServer } from '../support/apps.js';
 import { placeOnce, startOnce } from './ways.js';
 
@@ -357,4 +359,28 @@ it('keeps types in the test kit', async () => {
   expect(await firstValueFrom(api.lines())).toStrictEqual(rich());
   expect(await withOptions(api, { keepTypes: false }).dated()).toEqual({ at: at.toISOString() });
   mock.verify();
+});
+
+const hasIPv6 = Object.values(networkInterfaces()).some((list) =>
+  list!.some(({ address }) => address === '::1'),
+);
+
+it.runIf(hasIPv6)("takes a Set on both of Fastify's servers for localhost", async () => {
+  const { app } = await startOnce({ platform: 'fastify', listen: false, controllers: [Store] });
+  const both = [
+    { address: '127.0.0.1', family: 4 },
+    { address: '::1', family: 6 },
+  ];
+  const real: any = dns.lookup;
+  const lookup = vi.spyOn(dns, 'lookup').mockImplementation(((name, options, done) => {
+    if (name !== 'localhost') return real(name, options, done);
+    return options.all ? done(null, both) : real('127.0.0.1', options, done);
+  }) as never);
+  await app.listen(0, 'localhost').finally(() => lookup.mockRestore());
+  const { port } = app.getHttpServer().address();
+  const tags = new Set(['a']);
+  for (const host of ['127.0.0.1', '[::1]']) {
+    const api = createClient(Store, { url: `http://${host}:${port}` });
+    expect(await api.echo({ tags })).toEqual({ tags });
+  }
 });

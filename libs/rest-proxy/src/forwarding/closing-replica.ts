@@ -5,13 +5,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { realTimers } from '../call/real-timers.js';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
+import { headerLines } from './header-lists.js';
 import type { ResponseHead } from './response-parser.js';
 
 const HEADERS = { [FORWARDED_HEADER]: 'unread', connection: 'close', 'content-length': '0' };
 const MESSAGE = 'Shutting Down';
-const UNREAD = `HTTP/1.1 503 ${MESSAGE}\r\n${Object.entries(HEADERS)
-  .map(([name, value]) => `${name}: ${value}\r\n`)
-  .join('')}\r\n`;
+const UNREAD = `HTTP/1.1 503 ${MESSAGE}\r\n${headerLines(Object.entries(HEADERS))}\r\n`;
 
 /** In milliseconds. Ticks are counted instead of time, since a stalled process has read nothing. */
 const TICK = 25;
@@ -38,7 +37,7 @@ export class ClosingReplica {
   readonly #connections = new Map<Socket, ServerResponse>();
   #closing = false;
   #inUse = false;
-  /** Since a forwarded request came, or one of those connections closed. */
+  /** The ticks since a forwarded request last came or one of those connections closed. */
   #quietTicks = 0;
 
   /** Call it with the real socket of each request that has a valid signature. */
@@ -54,7 +53,10 @@ export class ClosingReplica {
     this.#connections.set(socket, response);
   }
 
-  /** Call it with every request, since a load balancer may send others the same way. */
+  /**
+   * Returns true if the request came too late and must not run. Call it with every request, since a
+   * load balancer may send others over the same connections.
+   */
   turnsAway(request: IncomingMessage, response: ServerResponse): boolean {
     if (this.#connections.size === 0) return false;
     const { socket } = response;
@@ -73,9 +75,9 @@ export class ClosingReplica {
     this.#inUse = this.#connections.size > 0;
     for (const [socket, response] of this.#connections) {
       // Written ahead of time, as the answer to whatever request comes next.
-      const farewell = (): unknown => socket.writable && socket.end(UNREAD, 'latin1');
-      if (response.writableFinished) farewell();
-      else if (response.headersSent) response.once('finish', farewell);
+      const sayUnread = (): unknown => socket.writable && socket.end(UNREAD, 'latin1');
+      if (response.writableFinished) sayUnread();
+      else if (response.headersSent) response.once('finish', sayUnread);
       else response.shouldKeepAlive = false;
     }
   }
@@ -91,8 +93,8 @@ export class ClosingReplica {
       await new Promise((resolve) => realTimers.setTimeout(resolve, TICK));
       // After the next poll, so that whatever has arrived has been read.
       await new Promise((resolve) => realTimers.setImmediate(resolve));
-      const unseen = [...this.#connections.keys()].some(({ writableEnded }) => writableEnded);
-      this.#quietTicks = unseen ? 0 : this.#quietTicks + 1;
+      const halfClosed = [...this.#connections.keys()].some(({ writableEnded }) => writableEnded);
+      this.#quietTicks = halfClosed ? 0 : this.#quietTicks + 1;
     }
   }
 

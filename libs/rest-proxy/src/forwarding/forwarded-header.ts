@@ -2,13 +2,12 @@
 // the facts that the main process had, so the app's own `trust proxy` decides what they mean.
 import { createHmac } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { TLSSocket } from 'node:tls';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
 import { isFresh, isSignedByAny } from '../protocol/signature.js';
 import { clientSocket } from './client-socket.js';
-import { filterHeaders } from './hop-by-hop.js';
+import { filterHeaders } from './header-lists.js';
 
 const FORMAT = /^([1-9])\.([\w%-]+)\.(\d{1,12})\.([\w-]{43})\.(\[.*\])$/;
 
@@ -46,7 +45,7 @@ export function targetOf(request: IncomingMessage & { originalUrl?: string }): s
   return url[0] === '/' ? url : url.replace(/^\w+:\/\/[^/?]*\/?/, '/');
 }
 
-/** The prefix differs from that of other signatures, so this one cannot open an internal route. */
+/** The HMAC. Its prefix differs from that of other signatures, so it cannot open an internal route. */
 function codeOf(
   secret: string,
   head: string,
@@ -65,20 +64,25 @@ function codeOf(
 export const encodeService = (service: string): string =>
   Buffer.from(service).toString('base64url');
 
-export interface Forwarded {
+/** What a request is forwarded with, whichever replica gets it. */
+export interface Outgoing {
+  readonly request: IncomingMessage;
+  readonly target: string;
   /** From `encodeService`. */
   readonly service: string;
   readonly hops: number;
-  readonly verb: string;
-  readonly target: string;
-  readonly socket: Socket;
-  /** The request's headers that cross signed, as names and values in turn. */
-  readonly headers: string[];
-  readonly authorization: boolean;
+  readonly secret: string;
+  /** The body, if something has read it already. */
+  readonly body: Buffer | undefined;
 }
 
-export function signForwarded(secret: string, forwarded: Forwarded): string {
-  const { socket, hops, service, verb, target, headers, authorization } = forwarded;
+/** @param headers The request's headers that cross signed, as names and values in turn. */
+export function signForwarded(
+  { request, target, service, hops, secret }: Outgoing,
+  headers: string[],
+  authorization: boolean,
+): string {
+  const { socket } = request;
   const client = JSON.stringify([
     socket.remoteAddress ?? null,
     socket.remotePort ?? null,
@@ -89,7 +93,7 @@ export function signForwarded(secret: string, forwarded: Forwarded): string {
     authorization,
   ] satisfies Client);
   const head = `${hops}.${service}.${Math.floor(Date.now() / 1000)}`;
-  return `${head}.${codeOf(secret, head, verb, target, client)}.${client}`;
+  return `${head}.${codeOf(secret, head, request.method!, target, client)}.${client}`;
 }
 
 export function claimOf(request: IncomingMessage): Claim | undefined {

@@ -5,11 +5,13 @@ import type { Attempt } from '../remote/discovery/pool.js';
 import type { Replica } from '../remote/discovery/replica.js';
 import { isUnread } from './closing-replica.js';
 import type { Connection, Connections, ConnectionUser } from './connections.js';
+import type { Outgoing } from './forwarded-header.js';
+import { pairsOf } from './header-lists.js';
 import { RequestBody } from './request-body.js';
-import { framingOf, requestHead, type Framing, type Outgoing } from './request-head.js';
+import { framingOf, requestHead, type Framing } from './request-head.js';
 import { ResponseParser, type ResponseHead, type ResponseListener } from './response-parser.js';
 import type { Upstream } from './upstream.js';
-import { pairsOf, writeAnswerHead, writeError, writeInterim } from './write-answer.js';
+import { writeAnswerHead, writeError, writeInterim } from './write-answer.js';
 
 /** Dot segments. A gateway would resolve them, and so leave the path of the service's URL. */
 const DOT_SEGMENT = /^[^?]*(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\?;#]|%2f|%5c)/i;
@@ -22,7 +24,7 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
   readonly #framing: Framing;
   readonly #body: RequestBody | undefined;
   #tried: Replica[] | undefined;
-  /** Until the replica has answered or failed. */
+  /** Set until the replica has answered or failed. */
   #attempt: Attempt | undefined;
   #connections: Connections | undefined;
   #connection: Connection | undefined;
@@ -92,7 +94,7 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
     if (body) connection.socket.write(body);
   }
 
-  /** The replica has not seen the request. */
+  /** The replica has not seen the request, so another may get it. */
   #notTaken(error: NodeJS.ErrnoException): void {
     if (this.#over) return;
     const { replica } = this.#attempt!;
@@ -160,7 +162,11 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
 
   onEnd(last: Buffer | undefined, trailers: string[] | undefined, reusable: boolean): void {
     const connection = this.#connection!;
-    if (trailers) this.response.addTrailers(this.#trailersFrom(trailers));
+    if (trailers) {
+      const pairs = pairsOf(trailers);
+      const http2 = this.outgoing.request.httpVersionMajor === 2;
+      this.response.addTrailers(http2 ? Object.fromEntries(pairs) : pairs);
+    }
     // A service that answers before it has the whole body would take the next request for the rest.
     if (reusable && this.#body?.ended !== false && connection.socket.writableLength === 0) {
       this.#connection = undefined;
@@ -168,11 +174,6 @@ export class ForwardedRequest implements ConnectionUser, ResponseListener {
     }
     this.#finish();
     this.response.end(last);
-  }
-
-  #trailersFrom(fields: string[]): [string, string][] | Record<string, string> {
-    const pairs = pairsOf(fields);
-    return this.outgoing.request.httpVersionMajor === 2 ? Object.fromEntries(pairs) : pairs;
   }
 
   #recordHealth(health: Health): void {

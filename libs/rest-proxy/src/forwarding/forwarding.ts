@@ -6,10 +6,10 @@ import type { HttpAdapterHost } from '@nestjs/core';
 import type { ClientRuntime } from '../call/runtime.js';
 import { warnOnce } from '../log/logger.js';
 import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
-import { beforeFastifyRoutes } from '../nest/adapter/before-routing.js';
-import { interceptRequests, type RouteConfig } from '../nest/adapter/intercept-requests.js';
+import { onEachRequest } from '../nest/adapter/before-routing.js';
+import { interceptRequests, type Intercept } from '../nest/adapter/intercept-requests.js';
 import type { NestInternals } from '../nest/container/nest-internals.js';
-import { RemoteRoutes } from '../nest/router/remote-routes.js';
+import { RemoteRoutes, type TakeLate } from '../nest/router/remote-routes.js';
 import { beforeClosing } from '../nest/shutdown/before-closing.js';
 import type { Settings } from '../options/settings.js';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
@@ -23,7 +23,6 @@ import {
   replaceHeaders,
   restoreClient,
   targetOf,
-  type Claim,
 } from './forwarded-header.js';
 import { ForwardedRequest } from './forwarded-request.js';
 import { parsedBody } from './request-body.js';
@@ -47,7 +46,7 @@ export interface ForwardedService {
   readonly served: boolean;
   /** The option `forward`. */
   readonly forward: boolean;
-  /** The first signs. */
+  /** Requests are signed with the first, and accepted with any. */
   readonly secrets: readonly string[];
   /** For a remote service. It is asked again when its URL may have changed. */
   readonly target: () => { readonly address: Address; readonly options: Settings };
@@ -59,8 +58,8 @@ interface Entry extends ForwardedService {
 }
 
 export class Forwarding {
-  /** By their names, and by those in the header. */
   readonly #byName = new Map<string, Entry>();
+  /** By the name as it stands in the header. */
   readonly #byEncoded = new Map<string, Entry>();
   readonly #replica = new ClosingReplica();
   /** Where a request has been, kept only by a process that could forward it again. */
@@ -81,39 +80,29 @@ export class Forwarding {
   }
 
   start(host: HttpAdapterHost): void {
-    interceptRequests(host, (request, response, route) =>
-      this.#intercept(request, response, route),
-    );
+    interceptRequests(host, this.#intercept);
     whenAdapterIsSet(host, (adapter) => {
-      beforeFastifyRoutes(adapter, (request, response) => {
-        if (request.headers[FORWARDED_HEADER] !== undefined)
-          this.#admit(request, response, claimOf(request));
-      });
+      // Fastify picks a route by the host, so that must be restored before its first hook.
+      if (adapter.getType() === 'fastify')
+        onEachRequest(adapter, (request, response) => {
+          if (request.headers[FORWARDED_HEADER] !== undefined) this.#admit(request, response);
+        });
       beforeClosing(adapter, this.#replica);
-      if (this.#history)
-        this.#routes = new RemoteRoutes(this.nest, adapter, (...late) =>
-          this.#forwardLate(...late),
-        );
+      if (this.#history) this.#routes = new RemoteRoutes(this.nest, adapter, this.#forwardLate);
     });
   }
 
-  #intercept(
-    request: IncomingMessage,
-    response: ServerResponse,
-    route: RouteConfig | undefined,
-  ): boolean {
-    if (request.headers[FORWARDED_HEADER] !== undefined) {
-      const claim = claimOf(request);
-      if (!this.#admit(request, response, claim) && this.#refuse(request, response, claim))
-        return true;
-    }
+  readonly #intercept: Intercept = (request, response, route) => {
+    const claimed = request.headers[FORWARDED_HEADER] !== undefined;
+    if (claimed && !this.#admit(request, response) && this.#refuse(request, response)) return true;
     if (this.#replica.turnsAway(request, response)) return true;
     const service = this.#routes?.serviceFor(request, route);
     return service !== undefined && this.#forward(service, request, response);
-  }
+  };
 
   /** Returns whether the claim is signed. If so, the request now shows its client. */
-  #admit(request: IncomingMessage, response: ServerResponse, claim: Claim | undefined): boolean {
+  #admit(request: IncomingMessage, response: ServerResponse): boolean {
+    const claim = claimOf(request);
     const service = claim && this.#byEncoded.get(claim.service);
     if (!service || !isSigned(request, claim, service.secrets)) return false;
     this.#replica.watch(request.socket, response);
@@ -123,7 +112,8 @@ export class Forwarding {
   }
 
   /** Strips a claim that is not signed, and returns whether it has also answered the request. */
-  #refuse(request: IncomingMessage, response: ServerResponse, claim: Claim | undefined): boolean {
+  #refuse(request: IncomingMessage, response: ServerResponse): boolean {
+    const claim = claimOf(request);
     replaceHeaders(request, (name) => name === FORWARDED_HEADER);
     const service = claim && this.#byEncoded.get(claim.service);
     if (!service) return false;
@@ -140,7 +130,7 @@ export class Forwarding {
   }
 
   /** Middleware has changed the request's path or verb, or a handler has called `next()`. */
-  #forwardLate(service: string, request: IncomingMessage, response: ServerResponse): boolean {
+  readonly #forwardLate: TakeLate = (service, request, response) => {
     if (!this.#forward(service, request, response)) return false;
     warnOnce(
       this,
@@ -148,7 +138,7 @@ export class Forwarding {
         "handler's next(). It is forwarded, but that middleware runs in both processes",
     );
     return true;
-  }
+  };
 
   #forward(name: string, request: IncomingMessage, response: ServerResponse): boolean {
     const service = this.#byName.get(name)!;
@@ -193,16 +183,9 @@ export class Forwarding {
     const { generation } = this.runtime;
     if (service.bound?.generation !== generation) {
       const { address, options } = service.target();
-      service.bound = {
-        generation,
-        upstream: new Upstream(
-          service.name,
-          address,
-          options,
-          this.runtime,
-          this.nest.config.getGlobalPrefix(),
-        ),
-      };
+      const prefix = this.nest.config.getGlobalPrefix();
+      const upstream = new Upstream(service.name, address, options, this.runtime, prefix);
+      service.bound = { generation, upstream };
     }
     return service.bound.upstream;
   }

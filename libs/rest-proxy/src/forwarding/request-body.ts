@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { realTimers } from '../call/real-timers.js';
 import { headerProblem } from '../protocol/header-syntax.js';
-import { pairsOf } from './write-answer.js';
+import { headerLines, pairsOf } from './header-lists.js';
 
 /** This much of a body is kept, so that it can be sent again if a closing replica turns it away. */
 const KEPT_BYTES = 64 * 1024;
@@ -87,10 +87,9 @@ export class RequestBody {
     if (!this.#socket) return;
     this.#writeHead();
     if (!this.chunked) return;
-    const trailers = pairsOf(this.request.rawTrailers ?? [])
-      .filter(([name, value]) => !headerProblem(name, value))
-      .map(([name, value]) => `${name}: ${value}\r\n`);
-    this.#socket.write(`0\r\n${trailers.join('')}\r\n`, 'latin1');
+    const trailers = pairsOf(this.request.rawTrailers ?? []);
+    const valid = trailers.filter(([name, value]) => !headerProblem(name, value));
+    this.#socket.write(`0\r\n${headerLines(valid)}\r\n`, 'latin1');
   };
 }
 

@@ -1,21 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import { FORWARDED_HEADER } from '../protocol/headers.js';
-import { isClientHeader, signForwarded } from './forwarded-header.js';
-import { isHopByHop, withoutListed } from './hop-by-hop.js';
+import { isClientHeader, signForwarded, type Outgoing } from './forwarded-header.js';
+import { isHopByHop, withoutListed } from './header-lists.js';
 import type { Link } from './upstream.js';
-
-/** What a request is forwarded with, whichever replica gets it. */
-export interface Outgoing {
-  readonly request: IncomingMessage;
-  readonly target: string;
-  /** From `encodeService`. */
-  readonly service: string;
-  readonly hops: number;
-  readonly secret: string;
-  /** The body, if something has read it already. */
-  readonly body: Buffer | undefined;
-}
 
 export type Framing = 'none' | 'length' | 'chunked';
 
@@ -44,15 +32,14 @@ function fieldLine(name: string, value: string): string {
   return `${name}: ${value}\r\n`;
 }
 
-/** The request line and headers, each byte as one character. */
+/** The request line and headers, to be written as latin1. */
 export function requestHead(outgoing: Outgoing, framing: Framing, link: Link): string {
-  const { request, target, service, hops, secret, body } = outgoing;
-  const { headers, socket } = request;
-  const verb = request.method!;
+  const { request, target, body } = outgoing;
+  const { headers } = request;
   if (/[^!-\xff]/.test(target)) throw new Error('its path has a character that is not encoded');
   const given = withoutListed(headersOf(request), headers.connection, isClientHeader);
   const signed: string[] = [];
-  let head = `${verb} ${link.prefix}${target} HTTP/1.1\r\n${link.headers}`;
+  let head = `${request.method} ${link.prefix}${target} HTTP/1.1\r\n${link.headers}`;
   for (let index = 0; index < given.length; index += 2) {
     const spelt = given[index]!;
     const value = given[index + 1]!;
@@ -69,15 +56,6 @@ export function requestHead(outgoing: Outgoing, framing: Framing, link: Link): s
   if (framing === 'chunked')
     head += fieldLine('Transfer-Encoding', headers['transfer-encoding'] ?? 'chunked');
   else if (length !== undefined) head += `Content-Length: ${Number(length)}\r\n`;
-  const authorization = link.authorizes;
-  const claim = signForwarded(secret, {
-    service,
-    hops,
-    verb,
-    target,
-    socket,
-    headers: signed,
-    authorization,
-  });
+  const claim = signForwarded(outgoing, signed, link.authorizes);
   return `${head}${FORWARDED_HEADER}: ${claim}\r\n\r\n`;
 }

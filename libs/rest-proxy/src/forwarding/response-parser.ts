@@ -1,7 +1,7 @@
 // Reads a service's answers (RFC 9112). It is strict, since the connection serves many clients:
 // an answer whose end is in doubt is refused, so that none of it can reach the next one.
 import { codedError } from '../call/errors/network-error.js';
-import { isHopByHop, withoutListed } from './hop-by-hop.js';
+import { isHopByHop, withoutListed } from './header-lists.js';
 
 export interface ResponseHead {
   readonly status: number;

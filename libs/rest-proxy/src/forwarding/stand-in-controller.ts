@@ -1,14 +1,14 @@
 // A remote service's controllers stay in the app as stand-ins, so that Nest mounts the same routes
 // in the same order and Swagger writes the same document. Nothing of the real class is built or run.
 import type { Type } from '@nestjs/common';
-import { ENHANCER_KEYS, methodsOf, NEST, read } from '../contract/metadata.js';
+import { define, ENHANCER_KEYS, methodsOf, NEST, read } from '../contract/metadata.js';
 import { contractOf } from '../contract/registry.js';
 import type { Module } from '../nest/container/nest-internals.js';
 import { ROUTE_OWNER, type RouteOwner } from '../nest/router/remote-routes.js';
 import type { Layout } from '../services/layout.js';
 import { adopt } from '../serving/adopt/adopt.js';
 
-/** What would make Nest inject something, or us or another package run the method. */
+/** Metadata that would make Nest inject something, or make us or another package run the method. */
 const LEFT_OUT = /^(rest-proxy:|self:|optional:|scope:|microservices:|SCHEDULE|EVENT_LISTENER)/;
 
 /** Swagger's compiler plugin may set it on the real class at any time. */
@@ -29,7 +29,7 @@ function copyMetadata(from: object, to: object, member?: string): void {
 const named = <T extends object>(target: T, value: string): T =>
   Object.defineProperty(target, 'name', { value });
 
-/** None for `/` and `/:slug`, under which lies the whole app. */
+/** The first segment of each of a route's paths. `/` and `/:slug` give none: they cover the whole app. */
 function firstSegments(controller: Type, method: object): string[] {
   const paths = (target: object): string[] =>
     [read<string | string[]>(NEST.path, target) ?? ''].flat();
@@ -40,7 +40,7 @@ function firstSegments(controller: Type, method: object): string[] {
 
 /** @param bindsMiddleware Whether one of the service's modules has `configure`. */
 function standInFor(controller: Type, service: string, bindsMiddleware: boolean): Type {
-  // A contract's routes are copied to its implementation only by this.
+  // An implementation may not have been given its contract's routes yet.
   const contract = contractOf(controller);
   if (contract) adopt(controller, contract);
   // oxlint-disable-next-line no-extraneous-class
@@ -56,7 +56,7 @@ function standInFor(controller: Type, service: string, bindsMiddleware: boolean)
     copyMetadata(controller.prototype, standIn.prototype, name);
     const folders = bindsMiddleware ? firstSegments(controller, method!) : [];
     Reflect.defineMetadata(ROUTE_OWNER, { service, folders } satisfies RouteOwner, value);
-    Object.defineProperty(standIn.prototype, name, { value, writable: true, configurable: true });
+    define(standIn.prototype, name, value);
   }
   return standIn;
 }

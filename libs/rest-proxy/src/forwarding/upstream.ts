@@ -9,6 +9,7 @@ import type { Pool } from '../remote/discovery/pool.js';
 import type { Ejection } from '../remote/discovery/replica.js';
 import { routeTo } from '../remote/route.js';
 import { Connections } from './connections.js';
+import { headerLines } from './header-lists.js';
 
 /** How to write requests to one replica. */
 export interface Link {
@@ -52,19 +53,16 @@ export class Upstream {
     runtime: ClientRuntime,
     private readonly globalPrefix: string,
   ) {
-    ({ pool: this.pool, discovery: this.#discovery } = clusterOf(
-      service,
-      address,
-      options,
-      runtime,
-    ));
+    const { pool, discovery } = clusterOf(service, address, options, runtime);
+    this.pool = pool;
+    this.#discovery = discovery;
     // One fixed URL leaves nothing to choose.
-    const several = this.#discovery !== undefined || this.pool.replicas.length > 1;
+    const several = discovery !== undefined || pool.replicas.length > 1;
     this.ejection = several ? ejectionOf(options) : undefined;
     this.#links = runtime.shared(`forwarding ${service}`, () => new Links());
   }
 
-  /** A promise if the replicas have to be looked up first. */
+  /** Returns a promise only if the replicas have to be looked up first. */
   lookUp(): Promise<void> | undefined {
     const discovery = this.#discovery;
     discovery?.touch();
@@ -79,6 +77,7 @@ export class Upstream {
     const { byKey } = this.#links;
     const key = JSON.stringify([endpoint.base, endpoint.headers]);
     link = byKey.get(key) ?? this.#newLink(endpoint);
+    // Forget the links of replicas that have gone, once their connections have closed.
     const current = this.pool.replicas.map((replica) => this.#linkOf.get(replica.endpoint));
     for (const [oldKey, old] of byKey)
       if (old.connections.size === 0 && !current.includes(old)) byKey.delete(oldKey);
@@ -106,12 +105,11 @@ export class Upstream {
       prefix !== '/' && url.pathname.endsWith(prefix) ? given.slice(0, -prefix.length) : given;
     const host = headers?.host ?? url.host;
     const route = routeTo(url, new URL(`${url.protocol}//${host}`), this.options);
-    const lines = Object.entries({ host, ...headers, ...route.forwarder?.headers });
     return {
       connections: new Connections(route),
       prefix: route.forwarder ? base : base.slice(url.origin.length),
       hasPath: base !== url.origin,
-      headers: lines.map(([name, value]) => `${name}: ${value}\r\n`).join(''),
+      headers: headerLines(Object.entries({ host, ...headers, ...route.forwarder?.headers })),
       authorizes: headers?.authorization !== undefined,
     };
   }

@@ -1,13 +1,9 @@
 // Writing to the client of a forwarded request, over HTTP/1 or HTTP/2.
 import { ServerResponse, STATUS_CODES, type IncomingMessage } from 'node:http';
-import { filterHeaders } from './hop-by-hop.js';
+import { filterHeaders, pairsOf } from './header-lists.js';
 import type { ResponseHead } from './response-parser.js';
 
 const { writeHead } = ServerResponse.prototype;
-
-export function pairsOf(fields: readonly string[]): [string, string][] {
-  return fields.flatMap((name, index) => (index % 2 ? [] : [[name, fields[index + 1]!]]));
-}
 
 function byName(fields: readonly string[]): Map<string, { name: string; values: string[] }> {
   const found = new Map<string, { name: string; values: string[] }>();
@@ -18,13 +14,14 @@ function byName(fields: readonly string[]): Map<string, { name: string; values: 
   return found;
 }
 
+/** Works around two quirks of Node. Lengths are compared first, since this runs for each answer. */
 function headersFor(request: IncomingMessage, { headers }: ResponseHead): string[] {
   for (let index = 0; index < headers.length; index += 2) {
     const name = headers[index]!;
     // Node refuses to announce trailers to a client that cannot be sent chunks.
     if (name.length === 7 && request.httpVersion === '1.0' && name.toLowerCase() === 'trailer')
       return filterHeaders(headers, (each) => each !== 'trailer');
-    // After a `content-length`, Node would read the bytes of this one as UTF-8.
+    // Node would read a `content-disposition` that follows a `content-length` as UTF-8.
     if (name.length === 19 && /[\x80-\xff]/.test(headers[index + 1]!))
       headers.unshift(...headers.splice(index, 2));
   }
@@ -48,7 +45,7 @@ export function writeAnswerHead(
   response.writeHead(head.status);
 }
 
-/** Node has sent `100 Continue` by itself, as it did before the split. */
+/** Passes a 1xx answer on, except `100 Continue`, which Node has already sent by itself. */
 export function writeInterim(
   request: IncomingMessage,
   response: ServerResponse,
@@ -64,7 +61,7 @@ export function writeInterim(
   try {
     response.writeEarlyHints(Object.fromEntries(hints));
   } catch {
-    // Node knows only some forms of `Link`, and a hint is not worth the answer.
+    // Node accepts only some forms of `Link`. A lost hint must not fail the request.
   }
 }
 
@@ -73,7 +70,7 @@ export function writeError(response: ServerResponse, statusCode: number, message
   if (response.headersSent) return void response.destroy();
   const error = STATUS_CODES[statusCode]!;
   const body = JSON.stringify({ message, error, statusCode });
-  // A head that could not be written may have left its own behind.
+  // A head that could not be written may have left its status message and headers behind.
   if (response instanceof ServerResponse) response.statusMessage = error;
   for (const name of response.getHeaderNames()) response.removeHeader(name);
   response

@@ -1,12 +1,12 @@
 // The callee's side of `keepTypes`.
-import type { ServerResponse } from 'node:http';
 import { BadRequestException, type ExecutionContext, type HttpServer } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { hasManyValues } from '../../contract/compile-result.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
 import { hasResponseSchema, serializeBySchema } from '../../nest/keep-types/response-schema.js';
-import { mapEvents, onEachRequest } from '../../nest/keep-types/server-hooks.js';
+import { onEachRequest } from '../../nest/adapter/before-routing.js';
+import { mapEvents } from '../../nest/keep-types/map-events.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
 import { annotate } from '../../protocol/keep-types/annotate.js';
@@ -65,7 +65,7 @@ export function answerQuestions(
   modules: ModulesContainer,
   methods: () => readonly MethodDescriptor[],
 ): void {
-  onEachRequest(adapter, ({ method: verb, url = '', headers }, response: ServerResponse) => {
+  onEachRequest(adapter, ({ method: verb, url = '', headers }, response) => {
     const question = verb === 'OPTIONS' ? headers[KEEP_HEADER] : undefined;
     if (question === undefined) return;
     // The question is signed as the call will be, so an outsider learns of no internal route.

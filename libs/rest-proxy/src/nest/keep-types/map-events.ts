@@ -1,27 +1,9 @@
-// Places below Nest's enhancers where `keepTypes` has to see a request or an event.
-import type { EventEmitter } from 'node:events';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import { types } from 'node:util';
-import type { HttpServer, MessageEvent } from '@nestjs/common';
+import type { MessageEvent } from '@nestjs/common';
 import { RouterResponseController } from '@nestjs/core/router/router-response-controller.js';
 import { isObservable, map } from 'rxjs';
 import { wrapMethod } from '../patches/wrap-method.js';
-
-/** Runs before all middleware, because the CORS middleware answers an OPTIONS request by itself. */
-export function onEachRequest(
-  adapter: HttpServer,
-  listener: (request: IncomingMessage, response: ServerResponse) => void,
-): void {
-  const listen = (): unknown =>
-    (adapter.getHttpServer?.() as EventEmitter | undefined)
-      ?.off('request', listener)
-      .prependListener('request', listener);
-  listen();
-  wrapMethod(adapter, 'initHttpServer', (init) => {
-    init();
-    listen();
-  });
-}
 
 type Change = (event: MessageEvent) => MessageEvent;
 

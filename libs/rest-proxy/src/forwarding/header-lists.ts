@@ -1,6 +1,6 @@
-// Headers that are about one connection, which a proxy does not pass on (RFC 9110, 7.6.1).
+// Lists of headers in the form of Node's `rawHeaders`: names and values in turn.
 
-/** The name is in lower case. */
+/** Whether a lower-case name is about one connection, and so is not passed on (RFC 9110, 7.6.1). */
 export function isHopByHop(name: string): boolean {
   switch (name) {
     case 'connection':
@@ -18,13 +18,19 @@ export function isHopByHop(name: string): boolean {
   }
 }
 
-/** Filters a list of names and values in turn. `keep` gets each name in lower case. */
+export const pairsOf = (headers: readonly string[]): [string, string][] =>
+  headers.flatMap((name, index) => (index % 2 ? [] : [[name, headers[index + 1]!]]));
+
+export const headerLines = (pairs: readonly [string, string][]): string =>
+  pairs.map(([name, value]) => `${name}: ${value}\r\n`).join('');
+
+/** `keep` gets each name in lower case. */
 export const filterHeaders = (
   headers: readonly string[],
   keep: (name: string) => boolean,
 ): string[] => headers.filter((_, index) => keep(headers[index - (index % 2)]!.toLowerCase()));
 
-/** Without those that a `Connection` header names. It cannot take away those that are `needed`. */
+/** Drops the headers that the `Connection` header names, except those that are `needed`. */
 export function withoutListed(
   headers: string[],
   connection: string | undefined,
