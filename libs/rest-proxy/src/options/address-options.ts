@@ -59,13 +59,12 @@ function isNameServer(value: unknown): boolean {
   }
 }
 
+const aNameServer = must("an IP address, with a port or without: '10.0.0.2:53'", isNameServer);
+
 const checkNameServers: Check = (value, name) =>
   Array.isArray(value) && value.length === 0
     ? [`${name} must list at least one server; leave it out for the system's`]
-    : listOf(must("an IP address, with a port or without: '10.0.0.2:53'", isNameServer))(
-        value,
-        name,
-      );
+    : listOf(aNameServer)(value, name);
 
 export const ADDRESS_CHECKS: Checks<AddressOptions> = {
   url: checkUrl,

@@ -1,4 +1,4 @@
-import { isRecord, must, shape, type Check } from './checks.js';
+import { isRecord, matching, must, shape, type Check } from './checks.js';
 
 /** What a `TokenProvider` returns: a token, with its lifetime if that is known. */
 export type Token = string | { token: string; expiresInSeconds?: number };
@@ -17,10 +17,7 @@ export const isToken = (value: unknown): value is string =>
 export const A_TOKEN = 'a token without "Bearer ", spaces or line breaks';
 
 const checkFields = shape({
-  username: must(
-    'text without a colon',
-    (value) => typeof value === 'string' && !value.includes(':'),
-  ),
+  username: matching('text without a colon', /^[^:]*$/),
   password: must('text', (value) => typeof value === 'string'),
   bearer: must(
     `${A_TOKEN}, or a function that fetches one`,

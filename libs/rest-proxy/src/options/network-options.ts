@@ -1,5 +1,5 @@
 import { checkAuth, type AuthOptions } from './auth-options.js';
-import { aCount, type Check, type Checks, must, orFalse } from './checks.js';
+import { aCount, type Check, type Checks, isCount, must, orFalse } from './checks.js';
 import { checkTls, type TlsOptions } from './tls-options.js';
 
 export const isProxyUrl = (value: unknown): boolean =>
@@ -50,10 +50,7 @@ export interface NetworkOptions {
 
 export const NETWORK_CHECKS: Checks<NetworkOptions> = {
   auth: orFalse(checkAuth),
-  maxRedirects: must(
-    'a whole number, 0 or above',
-    (value) => Number.isSafeInteger(value) && (value as number) >= 0,
-  ),
+  maxRedirects: must('a whole number, 0 or above', (value) => value === 0 || isCount(value)),
   tls: orFalse(checkTls),
   proxy: orFalse(checkProxy),
   maxConnections: orFalse(aCount),

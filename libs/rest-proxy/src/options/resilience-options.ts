@@ -3,8 +3,10 @@ import type { Observable } from 'rxjs';
 import {
   aBoolean,
   aCount,
+  isCount,
   isRecord,
   listOf,
+  matching,
   must,
   orFalse,
   shape,
@@ -114,7 +116,7 @@ export interface ResilienceOptions {
   fallback?: false | object | Type<object>;
 }
 
-const within = (expected: string, test: (value: number) => boolean): Check =>
+const aNumber = (expected: string, test: (value: number) => boolean): Check =>
   must(expected, (value) => typeof value === 'number' && test(value));
 
 /** A check for an option that is either an object or a short form, such as `retry: 3`. */
@@ -123,19 +125,18 @@ const fullOrShort =
   (value, name) =>
     (isRecord(value) ? full : must(expected, short))(value, name);
 
-const isCount = (value: unknown): boolean => aCount(value, '').length === 0;
-const zeroOrMore = within('a whole number, 0 or more', (value) => value === 0 || isCount(value));
+const zeroOrMore = aNumber('a whole number, 0 or more', (value) => value === 0 || isCount(value));
 
 const checkRetry = shape({
   attempts: aCount,
   delay: (value, name) => (value === 0 ? [] : aDuration(value, name)),
   maxDelay: aDuration,
   statuses: listOf(
-    within('a status from 400 to 599', (value) => isCount(value) && value >= 400 && value < 600),
+    aNumber('a status from 400 to 599', (value) => isCount(value) && value >= 400 && value < 600),
   ),
   budget: orFalse(
     shape({
-      ratio: within('a number from 0 to 1', (value) => value >= 0 && value <= 1),
+      ratio: aNumber('a number from 0 to 1', (value) => value >= 0 && value <= 1),
       reserve: aCount,
     }),
   ),
@@ -145,7 +146,7 @@ const checkBreaker: Check = (value, name) => {
   const { failures, failureRate, window } = value as CircuitBreakerOptions;
   const problems = shape({
     failures: aCount,
-    failureRate: within('a number between 0 and 1, such as 0.5', (rate) => rate > 0 && rate < 1),
+    failureRate: aNumber('a number between 0 and 1, such as 0.5', (rate) => rate > 0 && rate < 1),
     window: aCount,
     halfOpenAfter: aDuration,
   } satisfies Checks<CircuitBreakerOptions>)(value, name);
@@ -163,14 +164,11 @@ const checkBulkhead: Check = (value, name) => [
     : []),
 ];
 
-const aName = (expected: string): Check =>
-  must(expected, (value) => typeof value === 'string' && value !== '');
-
 export const checkBatch: Check = (value, name) => {
   if (!isRecord(value)) return [`${name} must be false, or such as { via: 'findMany', key: 'id' }`];
   return shape({
-    via: aName("the name of the contract's list method, such as 'findMany'"),
-    key: aName("the field that holds an item's id, such as 'id'"),
+    via: matching("the name of the contract's list method, such as 'findMany'", /./s),
+    key: matching("the field that holds an item's id, such as 'id'", /./s),
     max: aCount,
   } satisfies Checks<BatchOptions>)({ ...value, via: value.via ?? '', key: value.key ?? '' }, name);
 };
@@ -209,9 +207,9 @@ export const RESILIENCE_CHECKS: Checks<ResilienceOptions> = {
 };
 
 /** HTTP trims a header's value, so a key that is empty or padded could match another call's. */
-export const checkOwnKey: Check = must(
+export const checkOwnKey: Check = matching(
   'true, false or a key: printable ASCII text that does not start or end with a space',
-  (value) => typeof value === 'string' && /^[!-~]([ -~]*[!-~])?$/.test(value),
+  /^[!-~]([ -~]*[!-~])?$/,
 );
 
 const DEFAULT_TIMEOUT = 10_000;

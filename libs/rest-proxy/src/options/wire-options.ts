@@ -6,6 +6,7 @@ import {
   aFunction,
   aString,
   isRecord,
+  matching,
   must,
   oneOf,
   orFalse,
@@ -49,6 +50,20 @@ export function formatOf(
     ? 'repeat'
     : general;
 }
+
+/** Teaches a client a media type. Give one direction or both. */
+export interface Codec {
+  /** Writes the body of a request whose `contentType` is this type. */
+  encode?(value: unknown): string | Uint8Array;
+  /** Reads an answer of this type. `text` is in the answer's charset; `bytes` are as they came. */
+  decode?(text: string, bytes: Buffer): unknown;
+}
+
+/** What `codecs` takes: a `Codec` for each media type. */
+export type Codecs = Readonly<Record<string, Codec>>;
+
+/** A response's headers by lower-case name, as interceptors and `withResponse` see them. */
+export type ResponseHeaders = Record<string, string | string[] | undefined>;
 
 /**
  * A handler in `onStatus`. It returns the call's result, or throws. `error` is what the call would
@@ -163,18 +178,15 @@ const aCodec = must('an object with the functions encode, decode or both', (valu
 const aFormat = oneOf('repeat', 'comma', 'brackets', 'json');
 
 export const WIRE_CHECKS: Checks<WireOptions> = {
-  globalPrefix: must(
-    'a plain path such as "api"',
-    (value) => typeof value === 'string' && !/[?#:*{\s]/.test(value),
-  ),
+  globalPrefix: matching('a plain path such as "api"', /^[^?#:*{\s]*$/),
   versioning: checkVersioning,
   mount: oneOf('inherit', false),
   queryFormat: (value, name) =>
     (isRecord(value) ? recordOf(/./, 'a query key', aFormat) : aFormat)(value, name),
   keepTypes: aBoolean,
-  contentType: must(
+  contentType: matching(
     "a media type such as 'application/x-www-form-urlencoded' or 'text/plain'",
-    (value) => typeof value === 'string' && TYPE_NAME.test(value),
+    TYPE_NAME,
   ),
   codecs: recordOf(TYPE_NAME, "a media type such as 'application/xml'", aCodec),
   unwrap: orFalse(
@@ -190,17 +202,3 @@ export const WIRE_CHECKS: Checks<WireOptions> = {
   ),
   maxResponseSize: aCount,
 };
-
-/** Teaches a client a media type. Give one direction or both. */
-export interface Codec {
-  /** Writes the body of a request whose `contentType` is this type. */
-  encode?(value: unknown): string | Uint8Array;
-  /** Reads an answer of this type. `text` is in the answer's charset; `bytes` are as they came. */
-  decode?(text: string, bytes: Buffer): unknown;
-}
-
-/** What `codecs` takes: a `Codec` for each media type. */
-export type Codecs = Readonly<Record<string, Codec>>;
-
-/** A response's headers by lower-case name, as interceptors and `withResponse` see them. */
-export type ResponseHeaders = Record<string, string | string[] | undefined>;
