@@ -97,6 +97,7 @@ function translate(
   return networkError(cut ? 'ECONNRESET' : code, message, answered || (unsent ? false : undefined));
 }
 
+/** Whether the data comes from axios's fetch adapter. */
 const isFetched = (data: unknown): boolean =>
   data instanceof ArrayBuffer || data instanceof ReadableStream;
 
@@ -109,6 +110,7 @@ export async function sendThrough(
   const attempt = new AbortController();
   transfer.release = (whole) => whole || attempt.abort();
   let received: Answer | undefined;
+  /** The JSON of the value that the interceptors were given, to tell whether they changed it. */
   let shown: string | undefined;
   // Interceptors expect JSON as a value. Unless they change it, its exact bytes are decoded.
   function transformResponse(data: unknown, headers: Answer['headers'], status = 200): unknown {

@@ -9,22 +9,20 @@ import { agentFor, tunnelModule } from './agent.js';
 import { sendThrough } from './app-axios.js';
 import type { HttpClient } from './route-queue.js';
 import { LazyModule } from './lazy-module.js';
-import type { Route } from './route.js';
+import { addressOf, type Route } from './route.js';
 import { RoutedTransport } from './routed.transport.js';
 import type { Transfer } from './transfer.js';
 import { Verbatim } from './verbatim.js';
 
 const axiosModule = new LazyModule(() => import('./private-axios.js'));
 
-function axiosClient(route: Route, apps: AxiosInstance | undefined): HttpClient {
-  const instance = apps ?? axiosModule.exports.privateInstance();
+function axiosClient(route: Route, appInstance: AxiosInstance | undefined): HttpClient {
+  const instance = appInstance ?? axiosModule.exports.privateInstance();
   const agent = agentFor(route);
-  const { protocol, hostname, port } = route.forwarder?.url ?? route.url;
-  const secure = protocol === 'https:';
-  const host = hostname.replace(/^\[|\]$/g, '');
+  const peer = route.forwarder?.url ?? route.url;
   const connection: AxiosRequestConfig = {
-    [secure ? 'httpsAgent' : 'httpAgent']: agent,
-    proxy: route.forwarder ? { protocol, host, port: Number(port) || (secure ? 443 : 80) } : false,
+    [peer.protocol === 'https:' ? 'httpsAgent' : 'httpAgent']: agent,
+    proxy: route.forwarder ? { protocol: peer.protocol, ...addressOf(peer) } : false,
   };
   const { origin: url } = route.url;
 
@@ -34,11 +32,11 @@ function axiosClient(route: Route, apps: AxiosInstance | undefined): HttpClient 
     const fail = (error: unknown): void => transfer.fail(error);
     // Axios merges every key of the config on each call, so pass as few as possible.
     const config: AxiosRequestConfig = { method: request.method };
-    if (!apps || tls || proxy) Object.assign(config, connection);
+    if (!appInstance || tls || proxy) Object.assign(config, connection);
     if (body instanceof Uint8Array)
       config.data = Buffer.from(body.buffer, body.byteOffset, body.length);
     else if (body !== undefined) config.data = body;
-    if (apps) return void sendThrough(apps, transfer, config).catch(fail);
+    if (appInstance) return void sendThrough(appInstance, transfer, config).catch(fail);
 
     const transport = new Verbatim(transfer, route.tls);
     instance

@@ -1,4 +1,3 @@
-import { unescape } from 'node:querystring';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import {
   environmentProblems,
@@ -6,6 +5,7 @@ import {
   fromEnvironment,
   isProxyUrl,
 } from '../options/network-options.js';
+import { basicAuthOf } from './discovery/endpoint.js';
 
 export interface OutboundProxy {
   readonly url: URL;
@@ -13,6 +13,7 @@ export interface OutboundProxy {
   readonly headers: Readonly<Record<string, string>>;
 }
 
+/** Whether `NO_PROXY` lists the server. */
 function isExempt({ hostname, port, protocol }: URL): boolean {
   const ownPort = port || (protocol === 'https:' ? '443' : '80');
   return fromEnvironment('no_proxy')
@@ -35,10 +36,7 @@ export function proxyFor(option: string, names: readonly URL[]): OutboundProxy |
     if (address === '' || names.some(isExempt)) return undefined;
     if (!isProxyUrl(address)) throw new RestProxyConfigError(environmentProblems(variable));
   }
-  const { origin, username, password } = new URL(address);
-  const credentials = Buffer.from(unescape(`${username}:${password}`)).toString('base64');
-  return {
-    url: new URL(origin),
-    headers: username || password ? { 'proxy-authorization': `Basic ${credentials}` } : {},
-  };
+  const url = new URL(address);
+  const basic = basicAuthOf(url);
+  return { url: new URL(url.origin), headers: basic ? { 'proxy-authorization': basic } : {} };
 }

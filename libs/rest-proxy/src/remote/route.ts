@@ -27,9 +27,15 @@ export function connectionKey(origin: string, request: ProxyRequest): string {
   return `${origin} ${host ?? ''} ${identity} ${proxy || ''} ${maxConnections || ''}`;
 }
 
+/** What to connect to. A URL has an IPv6 address in brackets, and leaves a default port out. */
+export const addressOf = ({ hostname, port, protocol }: URL): { host: string; port: number } => ({
+  host: hostname.replace(/^\[|\]$/g, ''),
+  port: Number(port || (protocol === 'https:' ? 443 : 80)),
+});
+
 function handshakeWith(peer: URL, options: TlsOptions | undefined): ConnectionOptions {
   if (peer.protocol !== 'https:') return {};
-  const host = peer.hostname.replace(/^\[|\]$/g, '');
+  const { host } = addressOf(peer);
   return {
     ...(options && { secureContext: tls.createSecureContext(options as SecureContextOptions) }),
     // An address is verified against the certificate, but may not be sent as a server name.

@@ -16,20 +16,19 @@ export interface Source extends Endpoint {
   readonly lookup: 'dns' | 'srv' | undefined;
 }
 
-export function parseSource(url: string): Source {
-  const lookup = /^(dns|srv)\+/i.exec(url)?.[1]?.toLowerCase() as Source['lookup'];
-  const { origin, pathname, username, password } = new URL(lookup ? url.slice(4) : url);
-  // Unlike decodeURIComponent, it takes a password with a bare "%" as it stands.
-  const credentials = `${unescape(username)}:${unescape(password)}`;
-  return {
-    lookup,
-    base: origin + pathname.replace(/\/+$/, ''),
-    headers:
-      credentials === ':'
-        ? undefined
-        : { authorization: `Basic ${Buffer.from(credentials).toString('base64')}` },
-    priority: 0,
-  };
+/** The value of an `authorization` header for the credentials in a URL, if it has any. */
+export function basicAuthOf({ username, password }: URL): string | undefined {
+  if (!username && !password) return undefined;
+  // Unlike decodeURIComponent, `unescape` takes a password with a bare "%" as it stands.
+  return `Basic ${Buffer.from(`${unescape(username)}:${unescape(password)}`).toString('base64')}`;
+}
+
+export function parseSource(text: string): Source {
+  const lookup = /^(dns|srv)\+/i.exec(text)?.[1]?.toLowerCase() as Source['lookup'];
+  const url = new URL(lookup ? text.slice(4) : text);
+  const base = url.origin + url.pathname.replace(/\/+$/, '');
+  const authorization = basicAuthOf(url);
+  return { lookup, base, headers: authorization ? { authorization } : undefined, priority: 0 };
 }
 
 /** Where a service's URL comes from. */
