@@ -2,37 +2,8 @@ import { Readable } from 'node:stream';
 import type { ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import type { ResponseHeaders } from '../options/wire-options.js';
 import { sizeLimitOf, tooLarge } from '../wire/response/invalid-answer.js';
-import { uploadOf } from './upload.js';
-
-/** A streamed answer. If it is cut short, it hands over what did arrive before it fails. */
-class Download extends Readable {
-  #cut: Error | undefined;
-
-  constructor(resume: () => void, abandon: () => void) {
-    super({
-      highWaterMark: 64 * 1024,
-      read: resume,
-      destroy(error, done) {
-        abandon();
-        done(error);
-      },
-    });
-    // It may fail before anybody listens; a reader that comes later still finds the error.
-    this.on('error', () => {});
-  }
-
-  cutShort(error: Error): void {
-    if (this.readableLength === 0) this.destroy(error);
-    else this.#cut = error;
-  }
-
-  override read(size?: number): unknown {
-    const chunk: unknown = super.read(size);
-    const drained = this.readableLength === 0 || (chunk === null && size !== 0);
-    if (this.#cut && drained) this.destroy(this.#cut);
-    return chunk;
-  }
-}
+import { Download } from '../wire/response/receive-stream.js';
+import { checkedUpload } from './upload.js';
 
 const EMPTY = Buffer.alloc(0);
 
@@ -45,6 +16,7 @@ export class Transfer {
   readonly body: ProxyRequest['body'];
   status = 0;
   #headers: ResponseHeaders | undefined;
+  /** Most answers are one chunk, which needs no list and no copy. */
   #first: Buffer = EMPTY;
   #chunks: Buffer[] | undefined;
   #size = 0;
@@ -66,7 +38,7 @@ export class Transfer {
   ) {
     const { body } = request;
     this.body =
-      body instanceof Readable ? uploadOf(body, request, (error) => this.fail(error)) : body;
+      body instanceof Readable ? checkedUpload(body, request, (error) => this.fail(error)) : body;
     request.cancellation?.on(this.#cancel);
   }
 
@@ -129,7 +101,7 @@ export class Transfer {
 
   fail(error: unknown): void {
     if (!this.#finish(false)) return;
-    if (this.#download) this.#download.cutShort(error as Error);
+    if (this.#download) this.#download.failAtEnd(error as Error);
     else this.reject(error);
   }
 

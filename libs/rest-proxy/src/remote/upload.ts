@@ -6,7 +6,7 @@ import type { ProxyRequest } from '../call/exchange.js';
  * The caller's stream as bytes for an HTTP client. Its faults go to `fail`, so a file that cannot
  * be read is never taken for a network failure, nor half an upload for a whole one.
  */
-export function uploadOf(
+export function checkedUpload(
   source: Readable,
   { call, headers }: ProxyRequest,
   fail: (error: unknown) => void,

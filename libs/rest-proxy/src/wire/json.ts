@@ -3,6 +3,9 @@ import { types } from 'node:util';
 import type { MethodDescriptor } from '../contract/descriptor.js';
 import { kindOf } from '../protocol/kind-of.js';
 
+/** Text that starts as an object or a list does. */
+export const STARTS_AS_JSON = /^\s*[{[]/;
+
 /** Matches strings as well as numbers, so that digits inside a string are skipped. */
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:[.eE][\d.eE+-]*)?/g;
 
@@ -20,11 +23,11 @@ function parseExactly(text: string): unknown {
   );
 }
 
-/** Keeps long integers only with `@Returns`, whose reviver rounds those that are no bigint. */
+/** Long integers stay exact only with `@Returns`. Its reviver rounds those not declared `bigint`. */
 export const jsonParser = ({ returns }: MethodDescriptor): ((text: string) => unknown) =>
   returns ? parseExactly : JSON.parse;
 
-/** The first value that JSON would silently turn into `null` or `{}`, and the way to it. */
+/** The first value that JSON would silently turn into `null` or `{}`, and its path. */
 function findLoss(value: unknown): { path: string; kind: string } | undefined {
   if (typeof value === 'number') {
     return Number.isFinite(value) ? undefined : { path: '', kind: kindOf(value) };

@@ -1,3 +1,4 @@
+// Undoes an answer's `content-encoding`, as a stream or all at once.
 import { constants } from 'node:buffer';
 import { PassThrough, type Readable, type Transform } from 'node:stream';
 import zlib from 'node:zlib';

@@ -5,7 +5,6 @@ import { headerOf, safeUrl, type ProxyRequest, type ProxyResponse } from '../../
 import { answerOf } from '../../contract/compile-result.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { warnOnce } from '../../log/logger.js';
-import type { StatusHandler } from '../../options/wire-options.js';
 import { UnkeptTypes } from '../../protocol/keep-types/annotation.js';
 import { RESULT_HEADER } from '../../protocol/headers.js';
 import { kindOf } from '../../protocol/kind-of.js';
@@ -21,7 +20,7 @@ import { errorBody, statusException } from './status-exception.js';
 import { withTypes } from '../keep-types/typed-body.js';
 
 type Decode = (response: ProxyResponse, request: ProxyRequest) => unknown;
-type Step = (value: unknown, response: ProxyResponse) => unknown;
+type Transform = (value: unknown, response: ProxyResponse) => unknown;
 
 export interface Decoder {
   /** Whether `decode` wants the body of a successful answer as a stream. */
@@ -29,13 +28,14 @@ export interface Decoder {
   /**
    * The result, or a promise of it; for events and lines, an async iterable of them. Throws the
    * exception that the response stands for.
+   * @param whole The caller uses `withResponse`.
    */
   decode(response: ProxyResponse, request: ProxyRequest, whole: boolean): unknown;
 }
 
 const SHOWN_FAULTS = 5;
 
-function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step | undefined {
+function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Transform | undefined {
   if (!method.returns) return undefined;
   const revive = createReviver(method.returns, keepTypes === true, method.groups);
   return async (value, response) => {
@@ -47,7 +47,7 @@ function reviving(method: MethodDescriptor, { keepTypes }: MergedOptions): Step 
   };
 }
 
-function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step | undefined {
+function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Transform | undefined {
   if (!unwrap) return undefined;
   // `Promise<void>` leaves no trace at run time, so guess from the verb whether there is a result.
   const mayBeVoid = !method.returns && !['GET', 'QUERY', 'SEARCH'].includes(method.verb);
@@ -56,7 +56,7 @@ function unwrapping(method: MethodDescriptor, { unwrap }: MergedOptions): Step |
     hasFields(body) ? `the fields ${Object.keys(body).slice(0, 10)}` : kindOf(body);
 
   function byName(name: string, body: unknown, response: ProxyResponse): unknown {
-    // Only an object can be an envelope: this route skips it.
+    // Only an object can be an envelope, so this route has none.
     if (!hasFields(body)) return body;
     if (Object.hasOwn(body, name)) return body[name];
     if (mayBeVoid || isEmpty(body)) return undefined;
@@ -124,8 +124,8 @@ function streamDecoder(method: MethodDescriptor, options: MergedOptions): Decode
 }
 
 /**
- * A controller that was there first may build its NDJSON itself, and return it as a string or as
- * bytes. Its caller was promised that value, and the callee's result header says when it is so.
+ * An `asIs` controller may build its NDJSON itself, and return it as a string or as bytes. The
+ * callee's result header then says so, and the caller gets that value in place of the lines.
  */
 function orWholeBody(method: MethodDescriptor, lines: Decode): Decode {
   const parse = bodyParser(method, undefined, undefined);
@@ -138,52 +138,45 @@ function orWholeBody(method: MethodDescriptor, lines: Decode): Decode {
 }
 
 function failureDecoder(method: MethodDescriptor, { onStatus }: MergedOptions): Decode {
-  async function handle(
-    handler: StatusHandler,
-    response: ProxyResponse,
-    request: ProxyRequest,
-  ): Promise<unknown> {
-    const { status, headers } = response;
-    const body = errorBody(response, request);
-    const outcome = await handler(statusException(response, request), { body, status, headers });
-    if (outcome instanceof Error) throw outcome;
-    return outcome;
-  }
-
   return (response, request) => {
-    const { status } = response;
+    const { status, headers } = response;
     if (status < 400) {
       const location = safeUrl(headerOf(response, 'location') ?? 'nowhere');
       const problem = `redirects to ${location}, which is not followed; correct the URL`;
       throw invalidAnswer(method, response, problem);
     }
     const handler = onStatus?.[status] ?? onStatus?.[status < 500 ? '4xx' : '5xx'];
-    if (!handler) throw statusException(response, request);
-    return handle(handler, response, request);
+    const error = statusException(response, request);
+    if (!handler) throw error;
+    const outcome = handler(error, { body: errorBody(response, request), status, headers });
+    return Promise.resolve(outcome).then((result) => {
+      if (result instanceof Error) throw result;
+      return result;
+    });
   };
 }
 
 export const isSuccess = ({ status }: ProxyResponse): boolean => status < 300 || status === 304;
 
+function successDecoder(method: MethodDescriptor, options: MergedOptions): Decode {
+  const answer = answerOf(method);
+  if (answer === 'value') return valueDecoder(method, options);
+  if (answer === 'bytes') return bytesOf;
+  if (answer === 'file') return fileOf;
+  const items = streamDecoder(method, options);
+  const mayBeWhole = answer === 'lines' && method.asIs && method.shape === 'promise';
+  return mayBeWhole ? orWholeBody(method, items) : items;
+}
+
 export function createDecoder(method: MethodDescriptor, options: MergedOptions): Decoder {
   const answer = answerOf(method);
   const failure = failureDecoder(method, options);
-  const success: Decode =
-    answer === 'value'
-      ? valueDecoder(method, options)
-      : answer === 'bytes'
-        ? bytesOf
-        : answer === 'file'
-          ? fileOf
-          : answer === 'lines' && method.asIs && method.shape === 'promise'
-            ? orWholeBody(method, streamDecoder(method, options))
-            : streamDecoder(method, options);
+  const success = successDecoder(method, options);
   return {
     streaming: answer !== 'value' && answer !== 'bytes',
     decode(response, request, whole) {
       if (isSuccess(response)) return success(response, request);
-      // With redirects off, `@Redirect()` methods and `withResponse` get the redirect, not an
-      // error.
+      // With redirects off, a redirect is no error for `@Redirect()` methods and `withResponse`.
       if (response.status < 400 && options.maxRedirects === 0) {
         if (method.redirects)
           return { url: headerOf(response, 'location'), statusCode: response.status };

@@ -30,10 +30,22 @@ export function invalidAnswer(
 }
 
 /** The parser's reason, without the text that it quotes: that may hold a token. */
-export function jsonFault(error: unknown): string {
+function jsonFault(error: unknown): string {
   const { message } = error as Error;
   const token = /^Unexpected token '(.)'/su.exec(message)?.[1];
   if (token === undefined) return message.includes('"') ? 'unexpected text' : message;
   const code = token.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0');
   return `unexpected ${/[!-~]/.test(token) ? `'${token}'` : `character U+${code}`}`;
+}
+
+/** Text that starts as JSON is not quoted, since it is likely to hold the app's data. */
+export function notJson(
+  method: MethodDescriptor,
+  response: ProxyResponse,
+  text: string,
+  error: unknown,
+  where = '',
+): InvalidResponseException {
+  const problem = `is not valid JSON${where} (${jsonFault(error)})`;
+  return invalidAnswer(method, response, problem, /^\s*[{["]/.test(text) ? {} : { text });
 }

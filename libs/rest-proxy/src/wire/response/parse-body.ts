@@ -6,11 +6,12 @@ import { codecFor } from '../../protocol/codecs.js';
 import { RESULT_HEADER } from '../../protocol/headers.js';
 import { isJsonType } from '../../protocol/media-type.js';
 import { scalarOfType, SCALARS } from '../../protocol/scalars.js';
-import { jsonParser } from '../json.js';
-import { invalidAnswer, jsonFault } from './invalid-answer.js';
+import { jsonParser, STARTS_AS_JSON } from '../json.js';
+import { invalidAnswer, notJson } from './invalid-answer.js';
 import { bytesOf, readText, readTextLeniently } from './read-text.js';
 
-const HINTED: Readonly<Record<string, (text: string) => unknown>> = {
+/** Readers for the types that `RESULT_HEADER` can name. */
+const BY_HINT: Readonly<Record<string, (text: string) => unknown>> = {
   string: (text) => text,
   number: Number,
   boolean: SCALARS.b.parse,
@@ -45,12 +46,6 @@ export function bodyParser(
   const wantsScalar = scalarOfType(wanted) !== undefined;
   const parse = jsonParser(method);
 
-  function notJson(response: ProxyResponse, text: string, error: unknown): Error {
-    const shown = /^\s*[{["]/.test(text) ? undefined : text;
-    const problem = `is not valid JSON (${jsonFault(error)})`;
-    return invalidAnswer(method, response, problem, { text: shown });
-  }
-
   function parseJson(response: ProxyResponse, text: string): unknown {
     try {
       const value = parse(text);
@@ -58,17 +53,17 @@ export function bodyParser(
     } catch (error) {
       if (text.trim() === '') return undefined;
       if (wanted === String) return text;
-      throw notJson(response, text, error);
+      throw notJson(method, response, text, error);
     }
   }
 
   function parseOther(response: ProxyResponse, text: string, contentType: string): unknown {
     if (wantsScalar) return text;
-    if (/^\s*[{[]/.test(text)) {
+    if (STARTS_AS_JSON.test(text)) {
       try {
         return parse(text);
       } catch (error) {
-        if (MEANT_AS_JSON.test(text)) throw notJson(response, text, error);
+        if (MEANT_AS_JSON.test(text)) throw notJson(method, response, text, error);
       }
     }
     // Express labels every string text/html, so only markup counts as a page.
@@ -81,15 +76,13 @@ export function bodyParser(
     return text;
   }
 
-  /** Servers that do not know a file's type call it a byte stream, and it may well be JSON. */
+  /** A body that is labelled as a file may be JSON: servers use such a label when they do not know. */
   function parseFile(response: ProxyResponse): unknown {
     const bytes = bytesOf(response);
     if (method.writesAnswer && !wanted) return fileOf(response);
     if (bytes.length === 0) return undefined;
-    if (
-      wanted ||
-      /^\s*[{[]/.test(readTextLeniently({ ...response, body: bytes.subarray(0, 64) }))
-    ) {
+    const start = { ...response, body: bytes.subarray(0, 64) };
+    if (wanted || STARTS_AS_JSON.test(readTextLeniently(start))) {
       try {
         return JSON.parse(readText(response));
       } catch {
@@ -111,9 +104,9 @@ export function bodyParser(
     }
   }
 
-  function textOf(response: ProxyResponse, keepMark: boolean): string {
+  function textOf(response: ProxyResponse, keepBom: boolean): string {
     try {
-      return readText(response, keepMark);
+      return readText(response, keepBom);
     } catch (error) {
       throw invalidAnswer(method, response, (error as Error).message);
     }
@@ -141,7 +134,7 @@ export function bodyParser(
       return !bodyless && (hint === 'string' || wanted === String) ? '' : undefined;
     }
     if (json && hint !== 'bigint') return parseJson(response, text);
-    if (hint !== undefined && Object.hasOwn(HINTED, hint)) return HINTED[hint]!(text);
+    if (hint !== undefined && Object.hasOwn(BY_HINT, hint)) return BY_HINT[hint]!(text);
     return parseOther(response, text, contentType);
   };
 }

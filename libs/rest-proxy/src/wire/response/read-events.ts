@@ -5,14 +5,14 @@ import { KEEP_HEADER } from '../../protocol/headers.js';
 import { essenceOf, EVENT_STREAM } from '../../protocol/media-type.js';
 import { END_TRAILER, ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
-import { jsonParser } from '../json.js';
+import { jsonParser, STARTS_AS_JSON } from '../json.js';
 import { invalidAnswer, sizeLimitOf, tooLarge } from './invalid-answer.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { trailerException, statusException } from './status-exception.js';
 
 /** Nest writes an object as JSON and text as it is, so only what looks like an object is parsed. */
 function dataOf(text: string, parse: (text: string) => unknown): string | object {
-  if (!/^\s*[{[]/.test(text)) return text;
+  if (!STARTS_AS_JSON.test(text)) return text;
   try {
     return parse(text) as object;
   } catch {

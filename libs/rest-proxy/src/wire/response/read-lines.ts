@@ -3,7 +3,7 @@ import { KEEP_HEADER } from '../../protocol/headers.js';
 import { ERROR_TRAILER } from '../../protocol/stream-trailers.js';
 import { fromTypedItem, IN_ITEMS } from '../../protocol/keep-types/typed-json.js';
 import { jsonParser } from '../json.js';
-import { invalidAnswer, jsonFault, sizeLimitOf, tooLarge } from './invalid-answer.js';
+import { notJson, sizeLimitOf, tooLarge } from './invalid-answer.js';
 import { cutShort, textPieces } from './receive-stream.js';
 import { trailerException } from './status-exception.js';
 
@@ -24,11 +24,8 @@ export async function* readLines(
       value = parseJson(line);
     } catch (error) {
       if (line.startsWith(ERROR_TRAILER)) throw trailerException(line, request);
-      const meantAsJson = /^\s*[{["]/.test(line);
-      if (!finished && meantAsJson) throw cutShort(call, 'in the middle of a line');
-      const problem = `is not valid JSON in line ${number} (${jsonFault(error)})`;
-      const text = meantAsJson ? undefined : line;
-      throw invalidAnswer(call.descriptor, response, problem, { text });
+      if (!finished && /^\s*[{["]/.test(line)) throw cutShort(call, 'in the middle of a line');
+      throw notJson(call.descriptor, response, line, error, ` in line ${number}`);
     }
     return typed ? fromTypedItem(value) : value;
   }

@@ -14,7 +14,7 @@ export function evidentEncoding(bytes: Uint8Array): string | undefined {
   if (a && c === 0 && d === 0 && (b === 0 || b === 0xfe)) return 'utf-32le';
   if (a === 0xff && b === 0xfe) return 'utf-16le';
   if (a === 0xfe && b === 0xff) return 'utf-16be';
-  // Without a mark, UTF-16 shows in the zero half of an ASCII character.
+  // Without a byte-order mark, UTF-16 shows in the zero half of an ASCII character.
   if (bytes.length % 2 !== 0) return undefined;
   return a && b === 0 ? 'utf-16le' : a === 0 && b ? 'utf-16be' : undefined;
 }
@@ -44,12 +44,15 @@ export function textReader(encoding = 'utf-8'): (bytes?: Uint8Array) => string {
   };
 }
 
-/** A collected body as text, in its charset. Throws `UnreadableText` rather than garble it. */
-export function readText(response: ProxyResponse, keepMark = false): string {
+/**
+ * A collected body as text, in its charset. Throws `UnreadableText` rather than garble it.
+ * @param keepBom The body is a string from our own callee, so a leading U+FEFF belongs to it.
+ */
+export function readText(response: ProxyResponse, keepBom = false): string {
   const { body } = response;
   if (body === undefined || typeof body === 'string') return body ?? '';
   const bytes = body as Buffer;
-  if (keepMark) return bytes.toString();
+  if (keepBom) return bytes.toString();
   const encoding =
     evidentEncoding(bytes) ?? charsetOf(headerOf(response, 'content-type') ?? '') ?? 'utf-8';
   if (encoding === 'utf-8' && bytes[0] !== 0xef) {

@@ -1,4 +1,4 @@
-import { PassThrough, Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { HttpException } from '@nestjs/common';
 import { ServiceUnreachableException } from '../../call/errors/exceptions.js';
 import { headerOf, type Call, type ProxyResponse } from '../../call/exchange.js';
@@ -13,23 +13,36 @@ export const cutShort = (call: Call, how: string, cause?: Error): ServiceUnreach
     { cause },
   );
 
-class ReceivedBody extends PassThrough {
-  #failure: Error | undefined;
+/** A streamed answer. If it is cut short, it hands over what did arrive before it fails. */
+export class Download extends Readable {
+  #cut: Error | undefined;
+
+  constructor(resume: () => void, abandon: () => void) {
+    super({
+      highWaterMark: 64 * 1024,
+      read: resume,
+      destroy(error, done) {
+        abandon();
+        done(error);
+      },
+    });
+    // It may fail before anybody listens; a reader that comes later still finds the error.
+    this.on('error', () => {});
+  }
 
   /** Fails once the buffered data has been read. `destroy` would drop that data. */
   failAtEnd(error: Error): void {
-    this.#failure ??= error;
-    this.#failIfRead();
+    this.#cut ??= error;
+    if (this.readableLength === 0) this.destroy(this.#cut);
+    // A reader may be waiting for more bytes than will now come.
+    else this.emit('readable');
   }
 
   override read(size?: number): unknown {
-    const chunk: unknown = super.read(size);
-    if (this.#failure) void Promise.resolve().then(() => this.#failIfRead());
+    if (!this.#cut) return super.read(size);
+    const chunk: unknown = super.read(size && Math.min(size, this.readableLength));
+    if (this.readableLength === 0) this.destroy(this.#cut);
     return chunk;
-  }
-
-  #failIfRead(): void {
-    if (this.readableLength + this.writableLength === 0) this.destroy(this.#failure);
   }
 }
 
@@ -45,8 +58,11 @@ export function openStream(
     response.body instanceof Readable
       ? response.body
       : Readable.from([bytesOf(response)], { objectMode: false });
-  // Whoever reads later finds the error on the stream; until then it must not end the process.
-  const body = new ReceivedBody().on('error', () => {});
+  const stages = [source];
+  const body = new Download(
+    () => stages.at(-1)!.resume(),
+    () => stages.forEach((stage) => stage.destroy()),
+  );
   const fail = (error: Error): void => void body.destroy(error);
   const onBreak = (error?: (Error & { code?: unknown }) | null): void => {
     if (source.readableEnded || body.destroyed) return;
@@ -58,14 +74,15 @@ export function openStream(
   source.on('error', onBreak).on('close', onBreak);
   if (source.destroyed) onBreak(source.errored);
 
-  const stages = [source];
-  body.once('close', () => stages.forEach((stage) => stage.destroy()));
   const codings = codingsOf(response);
   for (const coding of codings) {
     const broken = (cause: Error): void => fail(notInflatable(call, coding, cause));
     stages.push(inflated(stages.at(-1)!, coding, broken));
   }
-  stages.at(-1)!.pipe(body);
+  const plain = stages.at(-1)!;
+  plain.on('data', (chunk) => body.push(chunk) || plain.pause()).on('end', () => body.push(null));
+  // An interceptor may have read it already.
+  if (plain.readableEnded) body.push(null);
   const headers = { ...response.headers };
   delete headers['content-encoding'];
   if (codings.length > 0) delete headers['content-length'];

@@ -1,3 +1,4 @@
+// `@Returns`: gives a parsed result its declared type, and validates it.
 import { types } from 'node:util';
 import type { Contract, MethodDescriptor, StandardSchema } from '../../contract/descriptor.js';
 import { NEST, read } from '../../contract/metadata.js';
@@ -33,7 +34,7 @@ const isSchema = (type: object): type is StandardSchema => '~standard' in type;
 const NO_TRANSFORMER =
   '@Returns with a class needs class-transformer; run "npm install class-transformer"';
 
-/** The value with numbers for its long integers, or the very same if it has none. */
+/** Rounds the long integers in a value to numbers. A value without any is not copied. */
 function rounded(value: unknown): unknown {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? value : Number(value);
   if (!hasFields(value) && !Array.isArray(value)) return value;
@@ -79,7 +80,7 @@ const describeFaults = (faults: ValidationFault[], parent: string): string[] =>
     ...describeFaults(children, `${parent}${property}.`),
   ]);
 
-/** Revives fields declared `Date` or `bigint` that have no `@Type`, and finds those that are none. */
+/** Converts, in place, fields declared `Date` or `bigint` that have no `@Type`. Returns the faults. */
 function reviveFields(value: unknown, parent: string, typed: boolean): string[] {
   if (!hasFields(value) && !Array.isArray(value)) return [];
   const owner = value as Record<string, unknown>;
@@ -105,13 +106,8 @@ const fromClass =
     if (!isRecord(given)) return { faults: [`it must be an object, not ${kindOf(given)}`] };
     const [transform, validate] = await Promise.all([loadTransformer(), loadValidator()]);
     if (!transform) throw new Error(NO_TRANSFORMER);
-    const copy = transform.plainToInstance(
-      type as new () => object,
-      typed ? readyForCopy(given) : given,
-      {
-        groups,
-      },
-    );
+    const plain = typed ? readyForCopy(given) : given;
+    const copy = transform.plainToInstance(type as new () => object, plain, { groups });
     const value = typed
       ? (restoreContainers(given, copy, parsedFields(transform, groups), (map) => map) as object)
       : copy;

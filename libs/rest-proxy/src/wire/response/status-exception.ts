@@ -5,6 +5,7 @@ import { isRecord } from '../../options/checks.js';
 import { codecFor } from '../../protocol/codecs.js';
 import { readDeclaredError, type ErrorClass } from '../../protocol/declared-errors.js';
 import { ERROR_HEADER } from '../../protocol/headers.js';
+import { attempt } from '../../protocol/kind-of.js';
 import { ERROR_TRAILER, type ErrorTrailer } from '../../protocol/stream-trailers.js';
 import { bytesOf, readTextLeniently } from './read-text.js';
 
@@ -51,8 +52,8 @@ export function errorBody(response: ProxyResponse, { url, call }: ProxyRequest):
 }
 
 /**
- * For a body without Nest's `message`: the words of a problem document (RFC 9457), or the status's
- * name. An exception of Nest's with an object of its own keeps the message that it had.
+ * A message for a body that has none: that of a problem document (RFC 9457), or else the status's
+ * name. With `undefined`, the message that Nest derives from the exception's class stays.
  */
 function summaryOf(body: Record<string, unknown>, status: number): string | undefined {
   const words = [body.detail, body.title].find((text) => typeof text === 'string' && text !== '');
@@ -89,12 +90,10 @@ export function statusException(response: ProxyResponse, request: ProxyRequest):
 
 /** The exception that a producer threw after its stream had started. */
 export function trailerException(line: string, request: ProxyRequest): Error {
-  let trailer: Partial<ErrorTrailer> | null = null;
-  try {
-    trailer = JSON.parse(line.slice(ERROR_TRAILER.length)) as ErrorTrailer;
-  } catch {
-    // A trailer that was cut short still says that the producer failed.
-  }
+  // A trailer that was cut short still says that the producer failed.
+  const trailer = attempt((): Partial<ErrorTrailer> =>
+    JSON.parse(line.slice(ERROR_TRAILER.length)),
+  );
   const status = typeof trailer?.status === 'number' ? trailer.status : 500;
   const headers = {
     [ERROR_HEADER]: typeof trailer?.declared === 'string' ? trailer.declared : undefined,
