@@ -21,25 +21,7 @@ export async function run(args: readonly string[], terminal: Terminal): Promise<
     terminal.out(`${json ? JSON.stringify(data, null, 2) : printable(text)}\n`);
     exitCode = hasFindings ? EXIT.findings : EXIT.fine;
   };
-  try {
-    await defineProgram(terminal, show, (code) => (exitCode = code)).parseAsync(args, {
-      from: 'user',
-    });
-    return exitCode;
-  } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.fine : EXIT.misuse;
-    const detail =
-      error instanceof UsageError ? error.message : error instanceof Error ? error.stack : error;
-    terminal.error(`error: ${printable(String(detail))}\n`);
-    return EXIT.misuse;
-  }
-}
 
-function defineProgram(
-  terminal: Terminal,
-  show: (report: Report, flags: JsonFlag) => void,
-  exitWith: (code: number) => void,
-): Command {
   const program = new Command('rest-proxy')
     .description('Tools for nestjs-rest-proxy.')
     .addHelpText('afterAll', '\nExit codes: 0 fine, 1 findings, 2 the command could not run.')
@@ -127,8 +109,17 @@ function defineProgram(
     .argument('<command...>', 'what starts the app, such as: npm run start:prod')
     .action(async (services: string, command: string[]) => {
       const { splitCommand } = await import('./split/split-command.js');
-      exitWith(await splitCommand(services, command, terminal));
+      exitCode = await splitCommand(services, command, terminal);
     });
 
-  return program;
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return exitCode;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.fine : EXIT.misuse;
+    const detail =
+      error instanceof UsageError ? error.message : error instanceof Error ? error.stack : error;
+    terminal.error(`error: ${printable(String(detail))}\n`);
+    return EXIT.misuse;
+  }
 }

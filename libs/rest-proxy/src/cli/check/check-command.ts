@@ -1,8 +1,8 @@
 import { DocumentError, OpenApiDocument } from '../document/openapi-document.js';
-import { operationsOf, type Operation } from '../document/operations.js';
+import { operationsOf, patternOf, type Operation } from '../document/operations.js';
 import { count, type Report, UsageError } from '../report.js';
 import { compareOperation } from './compare-operation.js';
-import { breaking, type Difference, type Versions } from './difference.js';
+import { breaking, type Difference } from './difference.js';
 
 export interface CheckOptions {
   readonly strict?: boolean;
@@ -21,21 +21,15 @@ export async function checkCommand(
   newFile: string,
   options: CheckOptions,
 ): Promise<Report> {
-  const documents = {
-    before: await OpenApiDocument.read(oldFile),
-    after: await OpenApiDocument.read(newFile),
-  };
-  const before = allOperations(documents.before, oldFile);
-  const after = allOperations(documents.after, newFile);
+  const before = await operationsIn(oldFile);
+  const after = await operationsIn(newFile);
   const byRoute = new Map(after.map((operation) => [operation.route, operation]));
   const byPattern = new Map(after.map((operation) => [patternOf(operation), operation]));
 
   const findings = { breaking: new Map<string, Finding>(), warnings: new Map<string, Finding>() };
   for (const old of before) {
     const current = byRoute.get(old.route) ?? byPattern.get(patternOf(old));
-    const differences = current
-      ? compare(documents, { before: old, after: current })
-      : [routeGone(old, after)];
+    const differences = current ? compare(old, current) : [routeGone(old, after)];
     for (const { at, change } of differences) {
       const finding = { ...ownerOf(old), route: old.route, at, message: change.message };
       findings[change.isBreaking ? 'breaking' : 'warnings'].set(JSON.stringify(finding), finding);
@@ -59,23 +53,18 @@ export async function checkCommand(
   };
 }
 
-const allOperations = (document: OpenApiDocument, file: string): Operation[] =>
-  operationsOf(document, (path, error) => {
+const operationsIn = async (file: string): Promise<Operation[]> =>
+  operationsOf(await OpenApiDocument.read(file), (path, error) => {
     throw new UsageError(`${file}, ${path}: ${error.message}.`);
   });
 
-const patternOf = ({ route }: Operation): string => route.replace(/\{[^{}]+\}/g, '{}');
-
 /** An operation that cannot be read must not pass as compatible. */
-function compare(
-  documents: Versions<OpenApiDocument>,
-  operations: Versions<Operation>,
-): Difference[] {
+function compare(before: Operation, after: Operation): Difference[] {
   try {
-    return compareOperation(documents, operations);
+    return compareOperation({ before, after });
   } catch (error) {
     if (!(error instanceof DocumentError)) throw error;
-    throw new UsageError(`Cannot compare ${operations.before.route}: ${error.message}.`);
+    throw new UsageError(`Cannot compare ${before.route}: ${error.message}.`);
   }
 }
 

@@ -1,10 +1,11 @@
 import { isRecord } from '../../options/checks.js';
 import { essenceOf } from '../../protocol/media-type.js';
-import { DocumentError, type OpenApiDocument } from '../document/openapi-document.js';
+import { DocumentError } from '../document/openapi-document.js';
 import {
   INTERNAL,
-  type Content,
+  type Header,
   type Parameter,
+  type RequestBody,
   type Response,
   type Security,
 } from '../document/openapi-types.js';
@@ -17,35 +18,32 @@ import {
   successesOf,
   type Operation,
 } from '../document/operations.js';
-import { shapesOf } from '../document/shape.js';
+import { isCompound, shapesOf } from '../document/shape.js';
 import { breaking, under, warning, type Difference, type Versions } from './difference.js';
 import { SchemaComparison } from './schema-comparison.js';
 
-type Documents = Versions<OpenApiDocument>;
+type Operations = Versions<Operation>;
 
 /** What a caller written for the old operation would notice about the new one. */
-export const compareOperation = (
-  documents: Documents,
-  operations: Versions<Operation>,
-): Difference[] =>
+export const compareOperation = (operations: Operations): Difference[] =>
   [compareAudience, compareSecurity, compareParameters, compareBodies, compareResults].flatMap(
-    (compare) => compare(documents, operations),
+    (compare) => compare(operations),
   );
 
-const both = <T>(read: (version: keyof Versions<T>) => T): Versions<T> => ({
-  before: read('before'),
-  after: read('after'),
+const both = <T, R>({ before, after }: Versions<T>, read: (version: T) => R): Versions<R> => ({
+  before: read(before),
+  after: read(after),
 });
 
 /** A caller that was built against a public route does not sign its calls. */
-const compareAudience = (_: Documents, { before, after }: Versions<Operation>): Difference[] =>
+const compareAudience = ({ before, after }: Operations): Difference[] =>
   after.definition[INTERNAL] && !before.definition[INTERNAL]
     ? [breaking('is now internal; deploy callers that sign first', 'route')]
     : [];
 
-function compareSecurity(documents: Documents, operations: Versions<Operation>): Difference[] {
-  const { before, after } = both((version): Security => {
-    const security = operations[version].definition.security ?? documents[version].root.security;
+function compareSecurity(operations: Operations): Difference[] {
+  const { before, after } = both(operations, ({ definition, document }): Security => {
+    const security = definition.security ?? document.root.security;
     if (!security) return [{}];
     const isValid =
       Array.isArray(security) &&
@@ -69,20 +67,15 @@ function compareSecurity(documents: Documents, operations: Versions<Operation>):
   return [breaking(`now needs ${needs.join(' or ')}`, 'security')];
 }
 
-function compareParameters(documents: Documents, operations: Versions<Operation>): Difference[] {
-  const { before, after } = both((version) => {
+function compareParameters(operations: Operations): Difference[] {
+  const { before, after } = both(operations, (operation) => {
     // A path parameter's name never reaches the wire: its position does.
-    const positions = pathParameterNames(operations[version].path);
+    const positions = pathParameterNames(operation.path);
     const keyOf = (parameter: Parameter): string =>
       parameter.in === 'path'
         ? `path ${positions.indexOf(parameter.name)}`
         : parameterKey(parameter);
-    return new Map(
-      parametersOf(documents[version], operations[version]).map((parameter) => [
-        keyOf(parameter),
-        parameter,
-      ]),
-    );
+    return new Map(parametersOf(operation).map((parameter) => [keyOf(parameter), parameter]));
   });
   return [...new Map([...after, ...before])].flatMap(([key, { name, in: place }]) => {
     const old = before.get(key);
@@ -93,15 +86,13 @@ function compareParameters(documents: Documents, operations: Versions<Operation>
       else if (current.required && !old?.required) found.push(breaking('is now required'));
     }
     if (old && current) {
-      const comparison = new SchemaComparison(documents, 'request', true);
+      const comparison = new SchemaComparison(operations, 'request', true);
       found.push(...comparison.compare(schemaOf(old), schemaOf(current)));
       if (!old.required && place !== 'path')
         found.push(...comparison.compareDefaults([schemaOf(old)], [schemaOf(current)]));
       const [was, is] = [old, current].map(describeStyle);
-      const isCompound = shapesOf(documents.before, [schemaOf(old)]).some(
-        ({ type }) => type === 'array' || type === 'object',
-      );
-      if (was !== is && (isCompound || place === 'path' || old.content || current.content)) {
+      const hasParts = shapesOf(operations.before.document, [schemaOf(old)]).some(isCompound);
+      if (was !== is && (hasParts || place === 'path' || old.content || current.content)) {
         found.push(breaking(`was written as ${was}, is now read as ${is}`));
       }
     }
@@ -109,31 +100,26 @@ function compareParameters(documents: Documents, operations: Versions<Operation>
   });
 }
 
-function compareBodies(documents: Documents, operations: Versions<Operation>): Difference[] {
-  const { before, after } = both((version) => {
-    const body = operations[version].definition.requestBody;
-    return body && documents[version].resolve(body);
-  });
+function compareBodies(operations: Operations): Difference[] {
+  const { before, after } = both(
+    operations,
+    ({ document, definition: { requestBody } }) => requestBody && document.resolve(requestBody),
+  );
   const found = after?.required && !before?.required ? [breaking('is now required')] : [];
   if (before && !after) found.push(warning('is no longer read'));
   if (before && after) {
-    const comparison = new SchemaComparison(documents, 'request');
-    found.push(
-      ...compareContent(comparison, before.content ?? {}, after.content ?? {}, 'accepted'),
-    );
+    const comparison = new SchemaComparison(operations, 'request');
+    found.push(...compareContent(comparison, before, after, 'accepted'));
   }
   return under('body', found);
 }
 
-function compareResults(documents: Documents, operations: Versions<Operation>): Difference[] {
-  const { before, after } = both((version) => successesOf(documents[version], operations[version]));
-  const comparison = new SchemaComparison(documents, 'response');
+function compareResults(operations: Operations): Difference[] {
+  const { before, after } = both(operations, successesOf);
+  const comparison = new SchemaComparison(operations, 'response');
   const compare = (old: Response, current: Response): Difference[] => [
-    ...under(
-      'result',
-      compareContent(comparison, old.content ?? {}, current.content ?? {}, 'returned'),
-    ),
-    ...compareHeaders(documents, { before: old, after: current }),
+    ...under('result', compareContent(comparison, old, current, 'returned')),
+    ...compareHeaders(operations, old, current),
   ];
   if (after.size === 0) return [...before.values()].flatMap((old) => compare(old, {}));
   // A client takes any 2xx as the result, so a new status has to fit one that callers know.
@@ -146,20 +132,20 @@ function compareResults(documents: Documents, operations: Versions<Operation>): 
   return [...found, ...gone.map((status) => warning(`is no longer ${status}`, 'status'))];
 }
 
-function compareHeaders(documents: Documents, responses: Versions<Response>): Difference[] {
-  const { before, after } = both(
-    (version) =>
-      new Map(
-        Object.entries(responses[version].headers ?? {}).map(([name, header]) => [
-          name.toLowerCase(),
-          documents[version].resolve(header),
-        ]),
-      ),
+const headersOf = ({ document }: Operation, { headers }: Response): Map<string, Header> =>
+  new Map(
+    Object.entries(headers ?? {}).map(([name, each]) => [
+      name.toLowerCase(),
+      document.resolve(each),
+    ]),
   );
+
+function compareHeaders(operations: Operations, was: Response, is: Response): Difference[] {
+  const [before, after] = [headersOf(operations.before, was), headersOf(operations.after, is)];
   return [...before].flatMap(([name, old]) => {
     const current = after.get(name);
     const found = current
-      ? new SchemaComparison(documents, 'response', true).compare(schemaOf(old), schemaOf(current))
+      ? new SchemaComparison(operations, 'response', true).compare(schemaOf(old), schemaOf(current))
       : [breaking('was removed')];
     const weakened =
       current && old.required && !current.required ? [breaking('may now be missing')] : [];
@@ -169,12 +155,14 @@ function compareHeaders(documents: Documents, responses: Versions<Response>): Di
 
 function compareContent(
   comparison: SchemaComparison,
-  before: Content,
-  after: Content,
+  before: RequestBody | Response,
+  after: RequestBody | Response,
   verb: string,
 ): Difference[] {
-  const offered = new Map(Object.entries(after).map(([type, media]) => [essenceOf(type), media]));
-  return Object.entries(before).flatMap(([type, old]) => {
+  const offered = new Map(
+    Object.entries(after.content ?? {}).map(([type, media]) => [essenceOf(type), media]),
+  );
+  return Object.entries(before.content ?? {}).flatMap(([type, old]) => {
     const essence = essenceOf(type);
     const key =
       [essence, essence.replace(/\/.*/, '/*'), '*/*'].find((candidate) => offered.has(candidate)) ??

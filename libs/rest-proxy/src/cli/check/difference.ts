@@ -3,12 +3,12 @@ export interface Versions<T> {
   readonly after: T;
 }
 
-export interface Change {
+interface Change {
   readonly isBreaking: boolean;
   readonly message: string;
 }
 
-/** The same change keeps its identity wherever a shared schema brings it up. */
+/** A change and its place. A change in a shared schema is one object, so it is listed once. */
 export interface Difference {
   readonly at: string;
   readonly change: Change;

@@ -1,3 +1,4 @@
+// Compares bounds, patterns and formats. `SchemaComparison` says who is writer and who reader.
 import { isDeepStrictEqual } from 'node:util';
 import { attempt } from '../../protocol/kind-of.js';
 import { keywordOf, type Shape } from '../document/shape.js';

@@ -1,8 +1,10 @@
 import { isRecord } from '../../options/checks.js';
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import { type Schema } from '../document/openapi-types.js';
+import type { Schema } from '../document/openapi-types.js';
+import type { Operation } from '../document/operations.js';
 import {
   includesValue,
+  isCompound,
   isSubtype,
   keywordOf,
   propertiesOf,
@@ -36,13 +38,13 @@ export class SchemaComparison {
   private readonly compatible: string[] = [];
 
   constructor(
-    documents: Versions<OpenApiDocument>,
+    { before, after }: Versions<Operation>,
     private readonly direction: Direction,
     /** In a URL or a header every value is text, and one value is also a list of one. */
     private readonly isText = false,
   ) {
     this.isRequest = direction === 'request';
-    [this.writerDocument, this.readerDocument] = this.inOrder(documents.before, documents.after);
+    [this.writerDocument, this.readerDocument] = this.inOrder(before.document, after.document);
   }
 
   compare(before: Schema, after: Schema): Difference[] {
@@ -77,6 +79,7 @@ export class SchemaComparison {
     );
     this.results.set(key, differences);
     if (!differences.some(({ change }) => change.isBreaking)) this.compatible.push(key);
+    // The pairs found compatible meanwhile assumed that this one was, so they are compared anew.
     else
       for (const unfounded of this.compatible.splice(assumedFrom)) this.results.delete(unfounded);
     return differences;
@@ -116,16 +119,17 @@ export class SchemaComparison {
    */
   private variantLost(old: Shape, readers: Shape[], writers: Shape[]): Difference[] {
     const isAlike = ({ type }: Shape): boolean => type === old.type;
-    if (!['object', 'array'].includes(old.type) || readers.filter(isAlike).length < 2) return [];
-    const heirs = writers.filter((writer) => isAlike(writer) && this.tagsAgree(writer, old));
+    if (!isCompound(old) || readers.filter(isAlike).length < 2) return [];
+    const successors = writers.filter((writer) => isAlike(writer) && this.tagsAgree(writer, old));
     const names = [...propertiesOf(old).keys()];
-    const unlikeness = heirs.map((heir) => {
-      const has = propertiesOf(heir);
+    // The best keeps most of the old fields, and then has the fewest.
+    const unlikeness = successors.map((successor) => {
+      const has = propertiesOf(successor);
       return names.filter((name) => !has.has(name)).length * 1e6 + has.size;
     });
-    const [nearest = []] = heirs
+    const [nearest = []] = successors
       .filter((_, index) => unlikeness[index] === Math.min(...unlikeness))
-      .map((heir) => this.shapes(heir, old))
+      .map((successor) => this.shapes(successor, old))
       .sort((a, b) => distance(a) - distance(b));
     return nearest.map(({ at, change }) =>
       change.isBreaking ? warning(`${change.message}, in one variant`, at) : { at, change },
@@ -134,11 +138,7 @@ export class SchemaComparison {
 
   private canRead(writer: Shape, reader: Shape): boolean {
     if (isSubtype(writer.type, reader.type)) return true;
-    return (
-      this.isText &&
-      !['object', 'array'].includes(writer.type) &&
-      ['string', 'array'].includes(reader.type)
-    );
+    return this.isText && !isCompound(writer) && ['string', 'array'].includes(reader.type);
   }
 
   /** The differences from whichever of the reader's alternatives comes nearest. */
@@ -151,17 +151,9 @@ export class SchemaComparison {
     const unlisted = values?.filter((value) => !includesValue(listed, value));
     if (unlisted?.length === 0) return [];
     if (open.length === 0) {
-      if (unlisted)
-        return [
-          breaking(
-            `${this.isRequest ? 'no longer accepts' : 'may now be'} ${describeValues(unlisted)}`,
-          ),
-        ];
-      return [
-        breaking(
-          `${this.isRequest ? 'now accepts only' : 'is no longer limited to'} ${describeValues(listed)}`,
-        ),
-      ];
+      const lost = this.isRequest ? 'no longer accepts' : 'may now be';
+      const limited = this.isRequest ? 'now accepts only' : 'is no longer limited to';
+      return [breaking(`${unlisted ? lost : limited} ${describeValues(unlisted ?? listed)}`)];
     }
     const same = open.length > 1 ? open.filter((reader) => this.tagsAgree(writer, reader)) : [];
     let nearest: Difference[] | undefined;

@@ -3,7 +3,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isRecord } from '../../options/checks.js';
 import { attempt, isObject, messageOf } from '../../protocol/kind-of.js';
 import { UsageError } from '../report.js';
-import { type OpenApiRoot, type Reference } from './openapi-types.js';
+import type { OpenApiRoot, Reference } from './openapi-types.js';
 import { readDataFile } from './read-data-file.js';
 
 /** A fault in one part of a document. The other parts remain usable. */
@@ -33,8 +33,8 @@ export class OpenApiDocument {
 
   /** Follows one `$ref`. */
   target<T>(node: Reference): T {
-    const { file, pointer } = this.links.get(node) ?? {};
-    if (file === undefined || pointer === undefined) {
+    const { file, pointer = '' } = this.links.get(node) ?? {};
+    if (file === undefined) {
       throw new DocumentError(
         `$ref "${node.$ref}" is not followed: only local JSON and YAML files are. Save it beside the document and refer to that file`,
       );
@@ -115,14 +115,14 @@ function referencesIn(content: unknown, url: string): Required<Reference>[] {
   const found: Required<Reference>[] = [];
   const finished = new Map<object, boolean>();
   const visit = (value: unknown): void => {
-    if (typeof value !== 'object' || value === null || finished.get(value)) return;
+    if (!isObject(value) || finished.get(value)) return;
     if (finished.has(value)) {
       throw new UsageError(
         `${fileURLToPath(url)} has a YAML anchor that contains itself. Use $ref for recursion.`,
       );
     }
     finished.set(value, false);
-    if ('$ref' in value && typeof value.$ref === 'string') found.push(value as Required<Reference>);
+    if (typeof value.$ref === 'string') found.push(value as Required<Reference>);
     Object.values(value).forEach(visit);
     finished.set(value, true);
   };

@@ -1,4 +1,4 @@
-/** The parts of OpenAPI 3.0 and 3.1 that the command reads. */
+// The parts of OpenAPI 3.0 and 3.1 that the command reads.
 
 export interface Reference {
   $ref?: string;

@@ -1,3 +1,4 @@
+// The operations of a document, with their parameters and results resolved.
 import { isRecord } from '../../options/checks.js';
 import { DocumentError, type OpenApiDocument } from './openapi-document.js';
 import {
@@ -11,6 +12,7 @@ import {
 } from './openapi-types.js';
 
 export interface Operation {
+  readonly document: OpenApiDocument;
   readonly verb: string;
   readonly path: string;
   /** As in `GET /pets/{id}`. */
@@ -27,19 +29,19 @@ export function operationsOf(
     if (path.startsWith('x-')) return [];
     try {
       const pathItem: PathItem = { ...document.resolve(item), ...item };
-      return Object.entries(pathItem).flatMap(([key, definition]): Operation[] => {
+      return Object.entries(pathItem).flatMap(([key, definition]): Operation | [] => {
         if (!VERBS.some((verb) => verb === key.toLowerCase())) return [];
         const verb = key.toUpperCase();
         if (!isRecord(definition)) throw new DocumentError(`"${key}" is not an operation object`);
-        return [
-          {
-            verb,
-            path,
-            route: `${verb} ${path}`,
-            definition: document.resolve<Record<string, unknown>>(definition),
-            pathItem,
-          },
-        ];
+        const route = `${verb} ${path}`;
+        return {
+          document,
+          verb,
+          path,
+          route,
+          pathItem,
+          definition: document.resolve<Record<string, unknown>>(definition),
+        };
       });
     } catch (error) {
       if (!(error instanceof DocumentError)) throw error;
@@ -50,9 +52,9 @@ export function operationsOf(
 }
 
 /** The operation's own parameters, and those of its path that it does not override. */
-export function parametersOf(document: OpenApiDocument, operation: Operation): Parameter[] {
+export function parametersOf({ document, pathItem, definition }: Operation): Parameter[] {
   const parameters = new Map<string, Parameter>();
-  for (const list of [operation.pathItem.parameters ?? [], operation.definition.parameters ?? []]) {
+  for (const list of [pathItem.parameters ?? [], definition.parameters ?? []]) {
     if (!Array.isArray(list)) throw new DocumentError('"parameters" is not a list');
     for (const entry of list) {
       const parameter = document.resolve(entry);
@@ -86,15 +88,15 @@ export function describeStyle(parameter: Parameter): string {
   );
 }
 
+/** The route without the names of its path parameters, which never reach the wire. */
+export const patternOf = ({ route }: Operation): string => route.replace(/\{[^{}]+\}/g, '{}');
+
 export const pathParameterNames = (path: string): string[] =>
   [...path.matchAll(/\{([^{}]+)\}/g)].map(([, name = '']) => name);
 
 /** The responses a caller gets as a result, by status. `default` counts where no 2xx is listed. */
-export function successesOf(
-  document: OpenApiDocument,
-  operation: Operation,
-): Map<string, Response> {
-  const responses = Object.entries(operation.definition.responses ?? {});
+export function successesOf({ document, definition }: Operation): Map<string, Response> {
+  const responses = Object.entries(definition.responses ?? {});
   const listed = responses.filter(([status]) => status.startsWith('2'));
   const successes =
     listed.length > 0 ? listed : responses.filter(([status]) => status === 'default');

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../../options/checks.js';
 import { DocumentError, type OpenApiDocument } from './openapi-document.js';
-import { type Schema, type SchemaObject } from './openapi-types.js';
+import type { Schema, SchemaObject } from './openapi-types.js';
 
 /**
  * One alternative of a schema, with `$ref`, `allOf`, `oneOf`, `anyOf` and `nullable` worked out:
@@ -30,11 +30,8 @@ export function shapesOf(document: OpenApiDocument, schemas: readonly Schema[]):
       ownShapes(schema),
       ...(typeof schema.$ref === 'string' ? [inner(document.target(schema))] : []),
       ...listAt(schema, 'allOf').map(inner),
-      ...(['oneOf', 'anyOf'] as const)
-        .map((keyword) => listAt(schema, keyword))
-        .filter(
-          (members) => members.length > 0 && !members.some((member) => isWithin(member, within)),
-        )
+      ...unionsOf(schema)
+        .filter((members) => !members.some((member) => isWithin(member, within)))
         .map((members) => members.flatMap(inner)),
     ].reduce(intersect);
     return schema.nullable === true ? [...shapes, NULL] : shapes;
@@ -52,6 +49,10 @@ export function listAt(
   if (!Array.isArray(list)) throw new DocumentError(`"${keyword}" is not a list`);
   return list;
 }
+
+/** The members of its `oneOf`, and those of its `anyOf`. */
+export const unionsOf = (schema: SchemaObject): Schema[][] =>
+  [listAt(schema, 'oneOf'), listAt(schema, 'anyOf')].filter(({ length }) => length > 0);
 
 /** The declared types; where there are none, the one that the other keywords imply. */
 export function typesOf(schema: SchemaObject): string[] {
@@ -77,13 +78,14 @@ export function propertiesOf({ parts }: Shape): Map<string, Schema[]> {
   return properties;
 }
 
+export const isCompound = ({ type }: Shape): boolean => type === 'object' || type === 'array';
+
+/** The value of a keyword in each part that has it. */
 export const keywordOf = <K extends string>(
   shape: Shape,
   keyword: K,
 ): NonNullable<SchemaObject[K]>[] =>
-  shape.parts.flatMap((part) =>
-    part[keyword] === undefined || part[keyword] === null ? [] : [part[keyword]],
-  );
+  shape.parts.map((part) => part[keyword]).filter((value) => value !== undefined && value !== null);
 
 export type Direction = 'request' | 'response';
 
@@ -137,16 +139,12 @@ function intersect(left: readonly Shape[], right: readonly Shape[]): Shape[] {
   }
   return left.flatMap((a) =>
     right.flatMap((b): Shape[] => {
-      const type = isSubtype(a.type, b.type)
-        ? a.type
-        : isSubtype(b.type, a.type)
-          ? b.type
-          : undefined;
+      const [narrow, wide] = isSubtype(a.type, b.type) ? [a, b] : [b, a];
+      if (!isSubtype(narrow.type, wide.type)) return [];
       const values =
         a.values?.filter((value) => !b.values || includesValue(b.values, value)) ?? b.values;
-      return type && values?.length !== 0
-        ? [{ type, values, parts: [...a.parts, ...b.parts] }]
-        : [];
+      if (values?.length === 0) return [];
+      return [{ type: narrow.type, values, parts: [...a.parts, ...b.parts] }];
     }),
   );
 }

@@ -1,11 +1,11 @@
 import { DocumentError } from '../document/openapi-document.js';
 import type { Parameter, Schema } from '../document/openapi-types.js';
-import { keywordOf, propertiesOf, requiredOf, type Shape } from '../document/shape.js';
+import { isCompound, keywordOf, propertiesOf, requiredOf, type Shape } from '../document/shape.js';
 import { isFile, mediaOf, readableShapes, type Medium } from './media-types.js';
 import type { MethodDraft } from './method-draft.js';
 import { camelCase } from './names.js';
-import { literal } from './source-text.js';
 
+/** Adds the `@Body()` argument, and an `@UploadedFile()` for each file of a multipart body. */
 export function addBodyArguments(draft: MethodDraft): void {
   const { requestBody } = draft.operation.definition;
   if (!requestBody) return;
@@ -35,11 +35,7 @@ export function addBodyArguments(draft: MethodDraft): void {
     return addBody(draft, draft.type(medium.schema, 'request', 'Body'), required);
   }
   const type = medium.kind === 'bytes' ? 'Buffer' : 'string';
-  if (
-    readableShapes(draft.document, medium.schema).some(
-      (shape) => shape.type === 'object' || shape.type === 'array',
-    )
-  ) {
+  if (readableShapes(draft.document, medium.schema).some(isCompound)) {
     draft.approximate(`the ${medium.type} body is typed as a ${type}: write it out yourself`);
   }
   addBody(draft, type, required);
@@ -51,14 +47,8 @@ const WILDCARD_TYPES: Partial<Record<Medium['kind'], string>> = {
   bytes: 'application/octet-stream',
 };
 
-function addBody(draft: MethodDraft, type: string, isRequired: boolean): void {
-  draft.arguments.push({
-    decorator: `@${draft.nest('Body')}()`,
-    name: draft.argumentName('body'),
-    type,
-    isRequired,
-  });
-}
+const addBody = (draft: MethodDraft, type: string, isRequired: boolean): void =>
+  draft.addArgument('Body', draft.argumentName('body'), type, isRequired);
 
 function addParts(draft: MethodDraft, medium: Medium, isRequired: boolean): void {
   const shapes = readableShapes(draft.document, medium.schema);
@@ -73,12 +63,9 @@ function addParts(draft: MethodDraft, medium: Medium, isRequired: boolean): void
       fields.push([name, schemas.length > 1 ? { allOf: schemas } : (schemas[0] ?? true)]);
       continue;
     }
-    draft.arguments.push({
-      decorator: `@${draft.nest('UploadedFile')}(${literal(name)})`,
-      name: draft.argumentName(camelCase(name)),
-      type: isList ? 'File[]' : 'File',
-      isRequired: isRequired && isNeeded(name),
-    });
+    const argument = draft.argumentName(camelCase(name));
+    const type = isList ? 'File[]' : 'File';
+    draft.addArgument('UploadedFile', argument, type, isRequired && isNeeded(name), name);
   }
   if (fields.length === declared.size)
     return addBody(draft, draft.type(medium.schema, 'request', 'Body'), isRequired);

@@ -1,6 +1,6 @@
 import type { OpenApiDocument } from '../document/openapi-document.js';
 import type { Server } from '../document/openapi-types.js';
-import type { Operation } from '../document/operations.js';
+import { patternOf, type Operation } from '../document/operations.js';
 import { camelCase, kebabCase, NamePool, pascalCase, RESERVED_METHODS } from './names.js';
 
 export interface ContractPlan {
@@ -39,17 +39,13 @@ export function planContracts(
     const subject =
       pascalCase((tag ?? service).replace(/[-_ ]?(controller|api)$/i, '')) || 'Default';
     // A contract can hold a route only once; a second use of it starts another contract.
-    const route = JSON.stringify([
-      subject,
-      url,
-      operation.route.replace(/\{[^{}]+\}/g, '{}').replace(/\/?(#.*)?$/s, ''),
-    ]);
+    const route = JSON.stringify([subject, url, patternOf(operation).replace(/\/?(#.*)?$/s, '')]);
     uses.set(route, (uses.get(route) ?? 0) + 1);
     const key = JSON.stringify([subject, url, uses.get(route)]);
     const plan = plans.get(key) ?? {
       name: names.claim(`${subject}${pascalCase(host)}Api`),
       file: `${files.claim(kebabCase(`${subject} ${host}`).slice(0, 60))}.api`,
-      service: services.get(url) ?? service,
+      service: services.get(url)!,
       url,
       description: [document.root.tags].flat().find((entry) => entry?.name === tag)?.description,
       methods: new Map(),

@@ -28,6 +28,7 @@ export interface Generated {
   readonly remarks: Remark[];
 }
 
+/** Makes the source of a document's contracts and types, and lists what did not carry over. */
 export async function generate(document: OpenApiDocument, service: string): Promise<Generated> {
   const generated: Generated = {
     files: new Map(),
@@ -43,7 +44,7 @@ export async function generate(document: OpenApiDocument, service: string): Prom
   const names = new NamePool();
   const plans = planContracts(document, operations, service, names);
   const catalog = new TypeCatalog(document, names);
-  for (const plan of plans) addContract(generated, plan, document, catalog);
+  for (const plan of plans) addContract(generated, plan, catalog);
 
   const exports = [...files.keys()].map(
     (file) => `export * from ${literal(`./${file.replace(/ts$/, 'js')}`)};`,
@@ -59,12 +60,8 @@ export async function generate(document: OpenApiDocument, service: string): Prom
   return generated;
 }
 
-function addContract(
-  generated: Generated,
-  plan: ContractPlan,
-  document: OpenApiDocument,
-  catalog: TypeCatalog,
-): void {
+function addContract(generated: Generated, plan: ContractPlan, catalog: TypeCatalog): void {
+  const { remarks } = generated;
   const imports = new Map([
     ['Controller', '@nestjs/common'],
     ['Proxyable', 'nestjs-rest-proxy'],
@@ -72,27 +69,18 @@ function addContract(
   const methods: { name: string; route: string }[] = [];
   const sources: string[] = [];
   for (const [name, operation] of plan.methods) {
-    const draft = new MethodDraft(
-      document,
-      operation,
-      catalog,
-      `${plan.name.replace(/Api$/, '')} ${name}`,
-    );
+    const draft = new MethodDraft(operation, catalog, `${plan.name.replace(/Api$/, '')} ${name}`);
     try {
       sources.push(methodSource(draft, name));
     } catch (error) {
       if (!(error instanceof DocumentError)) throw error;
-      generated.remarks.push({
-        kind: 'skipped',
-        operation: operation.route,
-        message: error.message,
-      });
+      remarks.push({ kind: 'skipped', operation: operation.route, message: error.message });
       continue;
     }
     methods.push({ name, route: operation.route });
     for (const [imported, from] of draft.imports) imports.set(imported, from);
     const where = { operation: operation.route, method: `${plan.name}.${name}` };
-    generated.remarks.push(
+    remarks.push(
       ...catalog
         .problemsOf(draft.usage)
         .map((message): Remark => ({ kind: 'approximated', ...where, message })),
@@ -127,7 +115,7 @@ function importLines(imports: Map<string, string>): string {
 }
 
 function documentRemarks(document: OpenApiDocument): Remark[] {
-  const { webhooks = {}, components } = document.root;
+  const { webhooks, components } = document.root;
   const schemes = Object.entries(components?.securitySchemes ?? {}).map(([name, entry]): Remark => {
     const scheme = (entry?.$ref ? document.tryTarget<typeof entry>(entry) : entry) ?? {};
     const place = scheme.type === 'apiKey' ? scheme.in : 'header';
@@ -138,7 +126,7 @@ function documentRemarks(document: OpenApiDocument): Remark[] {
         : `${name}: send the ${place === 'query' ? 'query parameter' : place} "${key}" with ${place === 'query' ? 'an interceptor' : 'the "headers" option'}`;
     return { kind: 'note', operation: 'security', message };
   });
-  const hooks = Object.keys(webhooks).map((name): Remark => ({
+  const hooks = Object.keys(webhooks ?? {}).map((name): Remark => ({
     kind: 'skipped',
     operation: `webhook ${name}`,
     message: 'a call from the service to you gets no method',

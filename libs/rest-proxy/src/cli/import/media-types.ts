@@ -1,8 +1,8 @@
 import { isRecord } from '../../options/checks.js';
 import { attempt } from '../../protocol/kind-of.js';
-import { essenceOf, isJsonType } from '../../protocol/media-type.js';
+import { essenceOf, EVENT_STREAM, FORM, isJsonType, MULTIPART } from '../../protocol/media-type.js';
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import { type Content, type MediaType, type Schema } from '../document/openapi-types.js';
+import type { Content, MediaType, Schema } from '../document/openapi-types.js';
 import { keywordOf, shapesOf, type Shape } from '../document/shape.js';
 
 /** In order of preference, where an operation offers several. */
@@ -14,6 +14,7 @@ export interface Medium extends MediaType {
   readonly schema: Schema;
 }
 
+/** The media types of a body or a response, the preferred one first. */
 export function mediaOf(document: OpenApiDocument, content: Content | undefined): Medium[] {
   const media = Object.entries(content ?? {}).map(([name, given]): Medium => {
     const type = essenceOf(name);
@@ -21,13 +22,13 @@ export function mediaOf(document: OpenApiDocument, content: Content | undefined)
     return { ...given, type, schema, kind: kindOf(document, type, schema) };
   });
   // Generators list every media type of a route with the one schema, so JSON may stand for an image.
-  const isImpostor = ({ type, schema, kind }: Medium): boolean =>
+  const isBinaryAsJson = ({ type, schema, kind }: Medium): boolean =>
     isJsonType(type) &&
     (kind === 'bytes' || isByteArray(document, schema)) &&
     media.some((other) => other.kind === 'bytes' && !isJsonType(other.type));
   const rank = ({ kind, type }: Medium): number =>
     KINDS.indexOf(kind) * 2 + (type === 'application/json' ? 0 : 1);
-  return media.sort((a, b) => +isImpostor(a) - +isImpostor(b) || rank(a) - rank(b));
+  return media.sort((a, b) => +isBinaryAsJson(a) - +isBinaryAsJson(b) || rank(a) - rank(b));
 }
 
 const hasFormat = (shapes: readonly Shape[], format: string): boolean =>
@@ -48,9 +49,9 @@ const isByteArray = (document: OpenApiDocument, schema: Schema): boolean =>
 function kindOf(document: OpenApiDocument, type: string, schema: Schema): Medium['kind'] {
   const shapes = nonNull(document, schema);
   if (isJsonType(type)) return hasFormat(shapes, 'binary') ? 'bytes' : 'json';
-  if (type === 'application/x-www-form-urlencoded') return 'form';
-  if (type === 'multipart/form-data') return 'multipart';
-  if (type === 'text/event-stream') return 'events';
+  if (type === FORM) return 'form';
+  if (type === MULTIPART) return 'multipart';
+  if (type === EVENT_STREAM) return 'events';
   if (shapes.some(isFile)) return 'bytes';
   if (/^text\/|[/+](xml|yaml)$/.test(type)) return 'text';
   if (isByteArray(document, schema)) return 'bytes';

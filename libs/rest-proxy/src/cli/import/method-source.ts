@@ -16,7 +16,7 @@ const PLACES = ['path', 'query', 'header', 'cookie'];
 export function methodSource(draft: MethodDraft, name: string): string {
   const { verb, definition } = draft.operation;
   if (!SUPPORTED_VERBS.includes(verb)) throw new DocumentError(`Nest has no decorator for ${verb}`);
-  const parameters = parametersOf(draft.document, draft.operation);
+  const parameters = parametersOf(draft.operation);
   const misplaced = parameters.find((parameter) => !PLACES.includes(parameter.in));
   if (misplaced)
     throw new DocumentError(

@@ -45,9 +45,8 @@ export class NamePool {
  */
 export const RESERVED_METHODS = [
   ...Object.getOwnPropertyNames(Object.prototype),
-  ...'then toJSON onModuleInit onModuleDestroy onApplicationBootstrap beforeApplicationShutdown onApplicationShutdown'.split(
-    ' ',
-  ),
+  ...`then toJSON onModuleInit onModuleDestroy onApplicationBootstrap beforeApplicationShutdown
+    onApplicationShutdown`.split(/\s+/),
 ];
 
 export const RESERVED_PARAMETERS = `arguments await break case catch class const continue debugger

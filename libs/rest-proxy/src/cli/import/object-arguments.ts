@@ -1,9 +1,12 @@
 import type { Parameter, Schema } from '../document/openapi-types.js';
 import { describeStyle, schemaOf, styleOf } from '../document/operations.js';
-import { propertiesOf, shapesOf, type Shape } from '../document/shape.js';
+import { isCompound, propertiesOf, shapesOf } from '../document/shape.js';
 import type { MethodDraft } from './method-draft.js';
 
-/** How a parameter has to be written: a `queryFormat`, or a way that needs or has none. */
+/**
+ * How a parameter is written: in a `queryFormat`; as a `single` value, which suits any format; as
+ * an object whose fields are `spread` over the query; or as `text` that the caller has to make.
+ */
 type Writing = 'repeat' | 'brackets' | 'comma' | 'single' | 'spread' | 'text';
 
 const TEXT: Schema = { type: 'string' };
@@ -92,12 +95,9 @@ function addObjectArgument(
     ...(fields.length > 0 ? [object] : []),
     ...spread.map((part) => (part.required ? schemaOf(part) : optional(schemaOf(part)))),
   ];
-  draft.arguments.push({
-    decorator: `@${draft.nest(role)}()`,
-    name: draft.argumentName(role.toLowerCase()),
-    type: draft.type({ allOf }, 'request', role),
-    isRequired: [...fields, ...spread].some(({ required }) => required),
-  });
+  const type = draft.type({ allOf }, 'request', role);
+  const isRequired = [...fields, ...spread].some(({ required }) => required);
+  draft.addArgument(role, draft.argumentName(role.toLowerCase()), type, isRequired);
 }
 
 function writingOf(draft: MethodDraft, parameter: Parameter): Writing {
@@ -106,24 +106,18 @@ function writingOf(draft: MethodDraft, parameter: Parameter): Writing {
   const shapes = shapesOf(draft.document, [schemaOf(parameter)]).filter(
     ({ type }) => type !== 'null',
   );
-  const has = (wanted: string): boolean => shapes.some(({ type }) => type === wanted);
-  if (!has('object') && !has('array')) return 'single';
+  if (!shapes.some(isCompound)) return 'single';
   if (style === 'deepObject') return 'brackets';
-  if (has('object'))
+  if (shapes.some(({ type }) => type === 'object'))
     return style === 'form' && explode && shapes.every(({ type }) => type === 'object')
       ? 'spread'
       : 'text';
-  if (shapes.some((shape) => holdsCompounds(draft, shape))) return 'text';
+  const itemSchemas = shapes.map(({ parts }) => parts.map(({ items }) => items ?? true));
+  if (itemSchemas.some((all) => shapesOf(draft.document, all).some(isCompound))) return 'text';
   // A list in a header is always joined with commas.
   if (style === 'simple') return 'single';
   return explode ? 'repeat' : style === 'form' ? 'comma' : 'text';
 }
-
-const holdsCompounds = (draft: MethodDraft, { parts }: Shape): boolean =>
-  shapesOf(
-    draft.document,
-    parts.map(({ items }) => items ?? true),
-  ).some(({ type }) => type === 'object' || type === 'array');
 
 function asText(draft: MethodDraft, parameter: Parameter): Parameter {
   draft.approximate(

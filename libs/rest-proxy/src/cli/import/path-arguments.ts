@@ -1,10 +1,9 @@
 import { DocumentError } from '../document/openapi-document.js';
 import type { Parameter } from '../document/openapi-types.js';
 import { pathParameterNames, schemaOf, styleOf } from '../document/operations.js';
-import { shapesOf } from '../document/shape.js';
+import { isCompound, shapesOf } from '../document/shape.js';
 import type { MethodDraft } from './method-draft.js';
 import { camelCase } from './names.js';
-import { literal } from './source-text.js';
 
 /** Adds an argument for each `{name}` in the path, and returns the path as a Nest route. */
 export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): string {
@@ -26,13 +25,7 @@ export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): s
       schema: { type: 'string' },
     };
     const key = draft.argumentName(camelCase(name));
-    const decorator = `@${draft.nest('Param')}(${literal(key)})`;
-    draft.arguments.push({
-      decorator,
-      name: key,
-      type: typeOf(draft, parameter),
-      isRequired: true,
-    });
+    draft.addArgument('Param', key, typeOf(draft, parameter), true, key);
     const { style } = styleOf(parameter);
     tokens.set(name, {
       key,
@@ -46,6 +39,7 @@ export function addPathArguments(draft: MethodDraft, parameters: Parameter[]): s
       .map((piece, index) => {
         const token = index % 2 === 1 ? tokens.get(piece) : undefined;
         if (!token) return escaped(piece);
+        // Quotes end the name where the text after it would read as a part of it.
         const runsOn = /^[$\p{ID_Continue}]/u.test(pieces[index + 1] ?? '');
         return `${escaped(token.prefix)}:${runsOn ? `"${token.key}"` : token.key}`;
       })
@@ -59,12 +53,13 @@ const escaped = (text: string): string => text.replace(/[{}()[\]+?!:*\\]/g, '\\$
 
 function typeOf(draft: MethodDraft, parameter: Parameter): string {
   const schema = schemaOf(parameter);
-  const types = shapesOf(draft.document, [schema]).map(({ type }) => type);
-  if (parameter.content || types.includes('array') || types.includes('object')) {
+  const shapes = shapesOf(draft.document, [schema]);
+  if (parameter.content || shapes.some(isCompound)) {
     draft.approximate(
       `path parameter "${parameter.name}" is not a single value, and is typed as a string`,
     );
     return 'string';
   }
-  return types.includes('any') ? 'string' : draft.type(schema, 'request', parameter.name);
+  const isUntyped = shapes.some(({ type }) => type === 'any');
+  return isUntyped ? 'string' : draft.type(schema, 'request', parameter.name);
 }

@@ -1,12 +1,14 @@
 import type { JSONSchema } from 'json-schema-to-typescript';
 import { isRecord } from '../../options/checks.js';
+import { attempt } from '../../protocol/kind-of.js';
 import { DocumentError, type OpenApiDocument } from '../document/openapi-document.js';
-import { type Schema, type SchemaObject } from '../document/openapi-types.js';
+import type { Schema, SchemaObject } from '../document/openapi-types.js';
 import {
   listAt,
   requiredOf,
   travels,
   typesOf,
+  unionsOf,
   valuesOf,
   type Direction,
 } from '../document/shape.js';
@@ -40,13 +42,10 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
           `"${keyword}" has no TypeScript equivalent, so the type allows more than the schema`,
         );
       }
-      const unions = (['oneOf', 'anyOf'] as const)
-        .map((keyword) => listAt(schema, keyword))
-        .filter(({ length }) => length > 0);
       const members = [
         ...(typeof schema.$ref === 'string' ? [reference(schema, owners)] : []),
         ...listAt(schema, 'allOf').map((member) => supertype(member, owners)),
-        ...unions.map((union) => anyOf(union.map((member) => convert(member, owners)))),
+        ...unionsOf(schema).map((union) => anyOf(union.map((member) => convert(member, owners)))),
       ].filter(({ tsType }) => tsType !== UNKNOWN);
       const type = allOf([...members, ...own(schema, members.length > 0)]);
       const isNullable = schema.nullable === true || typesOf(schema).includes('null');
@@ -89,6 +88,7 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
       ) || isRecord(schema.additionalProperties);
     // A bare "type" beside members repeats what they say.
     if (hasMembers && !isDetailed) return [];
+    // A list of types that holds only "null" has been emptied above.
     if (types.length === 0) return schema.type === undefined ? [] : [{ type: 'null' }];
     return [anyOf(types.map((type) => ofType(type, schema, hasMembers)))];
   }
@@ -143,16 +143,12 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
   }
 
   function isPresent(schema: SchemaObject, name: string): boolean {
-    try {
-      const declarations = [...reachable(document, schema, ['allOf'])].flatMap(({ properties }) =>
+    const declarations = (): Schema[] =>
+      [...reachable(document, schema, ['allOf'])].flatMap(({ properties }) =>
         properties && Object.hasOwn(properties, name) ? [properties[name] ?? true] : [],
       );
-      return travels(document, declarations, direction);
-    } catch (error) {
-      // Converting the property reports it.
-      if (error instanceof DocumentError) return true;
-      throw error;
-    }
+    // A property that cannot be read is kept: converting it reports why.
+    return attempt(() => travels(document, declarations(), direction)) ?? true;
   }
 
   function documented(schema: Schema): JSONSchema {

@@ -2,7 +2,7 @@ import { successesOf } from '../document/operations.js';
 import { mediaOf, readableShapes, type Medium } from './media-types.js';
 import type { MethodDraft } from './method-draft.js';
 
-export interface Result {
+interface Result {
   readonly type: string;
   readonly isEventStream?: boolean;
 }
@@ -10,7 +10,7 @@ export interface Result {
 /** Decides the method's return type, and asks for the media type that goes with it. */
 export function resultOf(draft: MethodDraft): Result {
   const { document, operation } = draft;
-  const successes = [...successesOf(document, operation)].map(([status, { content }]) => ({
+  const successes = [...successesOf(operation)].map(([status, { content }]) => ({
     status,
     media: operation.verb === 'HEAD' ? [] : mediaOf(document, content),
   }));

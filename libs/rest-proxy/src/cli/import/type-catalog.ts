@@ -1,7 +1,8 @@
 import type { JSONSchema } from 'json-schema-to-typescript';
 import { isRecord } from '../../options/checks.js';
+import { isObject } from '../../protocol/kind-of.js';
 import type { OpenApiDocument } from '../document/openapi-document.js';
-import { type Schema, type SchemaObject } from '../document/openapi-types.js';
+import type { Schema, SchemaObject } from '../document/openapi-types.js';
 import type { Direction } from '../document/shape.js';
 import { NamePool, pascalCase } from './names.js';
 import { plainSchema, type Conversion } from './plain-schema.js';
@@ -133,8 +134,8 @@ export class TypeCatalog {
   private differsByDirection(schema: Schema): boolean {
     const nodes = new Set<unknown>([schema]);
     for (const node of nodes) {
-      if (typeof node !== 'object' || node === null || this.sameBothWays.has(node)) continue;
-      const { readOnly, writeOnly, $ref } = node as SchemaObject;
+      if (!isObject(node) || this.sameBothWays.has(node)) continue;
+      const { readOnly, writeOnly, $ref } = node;
       if (readOnly === true || writeOnly === true) return true;
       if (typeof $ref === 'string') nodes.add(this.document.tryTarget(node));
       for (const child of Object.values(node)) nodes.add(child);
@@ -144,6 +145,7 @@ export class TypeCatalog {
   }
 }
 
+/** The type as one short expression, unless it needs a name. */
 function shortForm(schema: JSONSchema, named: Set<string>): string | undefined {
   const { tsType, type, items, anyOf } = schema;
   if (tsType !== undefined) return named.has(tsType) ? `types.${tsType}` : tsType;
