@@ -1,10 +1,15 @@
 import type { Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { CLIENT_FACTORY } from '../../module/scan.js';
-import { containerOf, type Module } from '../../nest/container/nest-internals.js';
+import {
+  containerOf,
+  type InstanceWrapper,
+  type Module,
+} from '../../nest/container/nest-internals.js';
 import { previewMiddleware } from '../../nest/preview/preview-middleware.js';
 import { messageOf } from '../../protocol/kind-of.js';
-import { layouts, type Layout } from '../../services/layout.js';
+import { everythingIn } from '../../roles/members.js';
+import { layouts, type Layout, type Service } from '../../services/layout.js';
 import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
 import { UsageError } from '../report.js';
 
@@ -18,8 +23,12 @@ export interface LoadedApp {
   readonly host: HttpAdapterHost;
   readonly root: Module;
   readonly modules: readonly Module[];
+  /** Their providers, controllers, enhancers and middleware. */
+  readonly wrappers: readonly InstanceWrapper[];
   /** Absent if no module or provider is marked. */
   readonly layout: Layout | undefined;
+  /** The marked service that it belongs to. Common code has none. */
+  readonly serviceOf: (wrapper: InstanceWrapper) => Service | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -45,9 +54,12 @@ export async function loadApp(file: string, options: AppOptions): Promise<Loaded
   const root = modules.find(({ metatype }) => metatype === type)!;
   const [moduleRef, host] = [context.get(nest.ModuleRef), context.get(nest.HttpAdapterHost)];
   const layout = layouts.get(containerOf(moduleRef));
-  return { moduleRef, host, root, modules, layout, warnings };
+  const wrappers = modules.flatMap(everythingIn);
+  const serviceOf: LoadedApp['serviceOf'] = (each) => layout?.serviceOf(each.host!, each);
+  return { moduleRef, host, root, modules, wrappers, layout, serviceOf, warnings };
 }
 
+/** Whether it is the module in which this library keeps its clients. */
 export const isOurs = (module: Module): boolean => CLIENT_FACTORY in module.metatype;
 
 const isModule = (value: unknown): value is Type =>

@@ -1,3 +1,4 @@
+// What `map` and `verify` both need to know of an app: its services, calls and ties.
 import { describe } from '../../contract/compile.js';
 import type { Contract, ContractDescriptor } from '../../contract/descriptor.js';
 import { isClientProvider, scan } from '../../module/scan.js';
@@ -6,6 +7,7 @@ import type { Implementation } from '../../nest/container/implementation.js';
 import { providerFor, stableName } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import { describeProvider } from '../../provider-calls/provider-descriptor.js';
+import { nameOf } from '../../roles/members.js';
 import { isConstant } from '../../services/callees.js';
 import { isOurs, type LoadedApp } from './load-app.js';
 import { ownersOf } from './ownership.js';
@@ -25,7 +27,7 @@ export interface Tie {
 }
 
 /** An injection of the client of a contract, or of a service's provider. */
-export interface Call {
+interface Call {
   readonly injector: Place;
   readonly contract: ContractDescriptor;
 }
@@ -43,7 +45,10 @@ export interface Service {
 export interface Structure {
   readonly services: readonly Service[];
   /** The modules that declare implementations of several services. */
-  readonly crowded: readonly { readonly module: string; readonly services: readonly string[] }[];
+  readonly multiServiceModules: readonly {
+    readonly module: string;
+    readonly services: readonly string[];
+  }[];
   readonly calls: readonly Call[];
   readonly ties: readonly Tie[];
 }
@@ -64,18 +69,18 @@ export async function structureOf({ root, modules, layout }: LoadedApp): Promise
     servicesIn(implementations.filter((each) => each.module === module));
   const declaring = new Map(implementations.map(({ module }) => [module, declaredBy(module)]));
   const owners = await ownersOf(root, declaring, marked, modules);
-  const serviceOf = new Map<unknown, string[]>(
+  const implementing = new Map<unknown, string[]>(
     implementations.map(({ type, contract }) => [type, [contract.service]]),
   );
-  const placeOf = (wrapper: InstanceWrapper, module: Module, named: unknown): Place => {
+  const placeOf = (wrapper: InstanceWrapper, module: Module, name: string): Place => {
     const service = layout?.serviceOf(module, wrapper);
     return {
-      name: stableName(named),
+      name,
       module: stableName(module.metatype),
       services:
         service && !service.remote
           ? [service.name]
-          : (serviceOf.get(wrapper.metatype) ?? owners.get(module) ?? []),
+          : (implementing.get(wrapper.metatype) ?? owners.get(module) ?? []),
     };
   };
 
@@ -83,10 +88,12 @@ export async function structureOf({ root, modules, layout }: LoadedApp): Promise
   const ties = new Map<string, Tie>();
   for (const module of modules) {
     const { controllers, providers, injectables } = module;
-    for (const wrapper of [controllers, providers, injectables].flatMap((all) => [
-      ...all.values(),
-    ])) {
-      const injector = placeOf(wrapper, module, wrapper.inject ? wrapper.token : wrapper.metatype);
+    for (const wrapper of [
+      ...controllers.values(),
+      ...providers.values(),
+      ...injectables.values(),
+    ]) {
+      const injector = placeOf(wrapper, module, nameOf(wrapper));
       for (const { token } of dependenciesOf(wrapper)) {
         const target = providerFor(module, token);
         if (isClientProvider(target))
@@ -102,7 +109,7 @@ export async function structureOf({ root, modules, layout }: LoadedApp): Promise
         // A client injects its own provider, and every process has a marked module's constants.
         if (callees.some((each) => each.wrapper === target)) continue;
         if (layout?.serviceOf(target.host) && isConstant(target)) continue;
-        const tie = { injector, provider: placeOf(target, target.host, token) };
+        const tie = { injector, provider: placeOf(target, target.host, stableName(token)) };
         if (crossesBorder(tie)) ties.set(JSON.stringify(tie), tie);
       }
     }
@@ -121,10 +128,10 @@ export async function structureOf({ root, modules, layout }: LoadedApp): Promise
         .map((callee) => callee.name),
     };
   });
-  const crowded = [...declaring]
+  const multiServiceModules = [...declaring]
     .filter(([, all]) => all.length > 1)
     .map(([module, all]) => ({ module: stableName(module.metatype), services: all }));
-  return { services, crowded, calls, ties: [...ties.values()] };
+  return { services, multiServiceModules, calls, ties: [...ties.values()] };
 }
 
 const crossesBorder = ({ injector, provider }: Tie): boolean =>

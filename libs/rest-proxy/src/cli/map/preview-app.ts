@@ -19,7 +19,7 @@ export interface Preview {
 
 /** Works the service map out as the app would, with no provider created but its options. */
 export async function previewApp(app: LoadedApp): Promise<Preview> {
-  const { root, modules, warnings } = app;
+  const { root, modules, moduleRef, host, warnings } = app;
   const [own, ...others] = modules.filter(({ providers }) => providers.has(MODULE_OPTIONS));
   if (!own || others.length > 0) {
     throw new UsageError(
@@ -28,12 +28,7 @@ export async function previewApp(app: LoadedApp): Promise<Preview> {
   }
 
   // This copy of the library does the work: the app's own may be the other build of it.
-  const directory = new Directory(
-    await optionsOf(own, modules),
-    app.moduleRef,
-    app.host,
-    own.metatype,
-  );
+  const directory = new Directory(await optionsOf(own, modules), moduleRef, host, own.metatype);
   const checked = await checkAtBoot(directory, []).then(
     () => [],
     (error: unknown) => {

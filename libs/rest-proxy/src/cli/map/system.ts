@@ -1,3 +1,4 @@
+// The boxes and arrows that `map --svg` draws.
 import type { ServiceMapEntry } from '../../module/service-map.js';
 import type { Place, Structure } from '../app/structure.js';
 

@@ -2,6 +2,7 @@ import { spawnSync, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import spawn from 'cross-spawn';
+import type { Terminal } from '../report.js';
 
 const WINDOWS = process.platform === 'win32';
 
@@ -12,11 +13,6 @@ export type Ending =
   | { readonly error: NodeJS.ErrnoException }
   | { readonly code: number | null; readonly signal: NodeJS.Signals | null };
 
-interface Listeners {
-  out(line: string): void;
-  error(line: string): void;
-}
-
 /** A command and all that it starts. Under `npm run`, the app is two processes further down. */
 export class ProcessTree {
   /** Settles when the command itself has ended, or could not start. */
@@ -25,7 +21,7 @@ export class ProcessTree {
   #outputEnded = false;
   #gone = false;
 
-  constructor([program, ...args]: readonly string[], env: NodeJS.ProcessEnv, on: Listeners) {
+  constructor([program, ...args]: readonly string[], env: NodeJS.ProcessEnv, lines: Terminal) {
     // `detached` makes a process group, which one signal reaches whole. On Windows it would open a window.
     const child = spawn(program!, args, {
       env,
@@ -38,11 +34,11 @@ export class ProcessTree {
       child.once('exit', (code, signal) => resolve({ code, signal }));
     });
     child.once('close', () => (this.#outputEnded = true));
-    createInterface({ input: child.stdout!, crlfDelay: Infinity }).on('line', on.out);
-    createInterface({ input: child.stderr!, crlfDelay: Infinity }).on('line', on.error);
+    createInterface({ input: child.stdout!, crlfDelay: Infinity }).on('line', lines.out);
+    createInterface({ input: child.stderr!, crlfDelay: Infinity }).on('line', lines.error);
   }
 
-  /** Asks every process to stop, and kills those that outstay the grace period. */
+  /** Asks every process to stop, and kills those that still run after the grace period. */
   async stop(): Promise<void> {
     this.#signal('SIGTERM');
     if (await this.#endsWithin(GRACE_MS)) return;

@@ -13,9 +13,7 @@ import { describeRoles, planRoles, type Role, type Roles } from './roles.js';
 /** How long to wait for a process to listen, which may build or migrate first, before the next. */
 const HEAD_START_MS = 60_000;
 
-/**
- * npx passes on a Ctrl-C that we also get from the terminal. Within this time they count as one.
- */
+/** npx passes on a Ctrl-C that we also get from the terminal. Within this time they are one. */
 const ECHO_MS = 1000;
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
@@ -76,9 +74,8 @@ class SplitRun {
       if (signal.aborted) return;
       const address = this.#start(role, watched);
       addresses.push(address);
-      if (
-        await Promise.race([address.then(() => false), sleep(HEAD_START_MS, true, { ref: false })])
-      )
+      const waited = sleep(HEAD_START_MS, true, { ref: false });
+      if (await Promise.race([address.then(() => false), waited]))
         this.#say(
           `${role.name} is not listening yet. Does the command start the app, and does the app import RestProxyModule and call listen()?`,
         );

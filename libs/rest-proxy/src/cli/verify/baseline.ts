@@ -1,3 +1,4 @@
+// The file in which a team lists the findings that it accepts, one to a line.
 import { existsSync } from 'node:fs';
 import { readTextFile, writeFiles } from '../files.js';
 import { UsageError } from '../report.js';

@@ -1,9 +1,10 @@
 // What a split of one marked service would change, and what would stand in its way.
 import { serviceOptionsOf, type RestProxyOptions } from '../../module/module-options.js';
 import { stableName } from '../../nest/container/module-graph.js';
+import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
 import { isForListeners, listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, KEYS, wrappersOf, nameOf } from '../../roles/members.js';
+import { classOf, KEYS, nameOf, wrappersOf } from '../../roles/members.js';
 import { jobsOf, appWidePlans } from '../../roles/roles.js';
 import { sourceOf, storageKeepersIn } from '../../services/clues.js';
 import type { Callee } from '../../services/layout.js';
@@ -24,13 +25,15 @@ export interface Forecast {
   /** For information: none of it is a finding. */
   readonly outlook: {
     readonly moves: Record<'modules' | 'controllers' | 'providers' | 'jobs' | 'listeners', Names>;
-    /** What it gave the whole app, and every process will build. */
+    /** Its providers that serve the whole app, such as a global guard. Every process builds them. */
     readonly everywhere: Names;
+    /** Such providers that only its own process builds, since no other class seems to use them. */
     readonly unused: Names;
+    /** Common code whose second copy may matter. */
     readonly twice: Names;
-    /** Libraries whose async storage its callers have, and it gets only through `carry`. */
+    /** Libraries that keep state in async storage, which reaches the service only with `carry`. */
     readonly asyncStorage: Names;
-    /** Members that cannot cross, but that nothing outside seems to use. */
+    /** Members that cannot be called remotely, but that nothing outside seems to use. */
     readonly notAsync: Names;
   };
 }
@@ -42,8 +45,8 @@ function accessorsOf(members: object | null): string[] {
   return [...names, ...accessorsOf(Object.getPrototypeOf(members))];
 }
 
-/** The labels of the members that cannot cross. */
-function stuckMembers(callee: Callee, options: RestProxyOptions): string[] {
+/** The labels of the members that cannot be called remotely. */
+function uncallableMembers(callee: Callee, options: RestProxyOptions): string[] {
   const named = serviceOptionsOf(options, callee.service.name).methods ?? {};
   const methods = describeProvider(callee).methods.filter(({ problem }) => problem);
   return [
@@ -53,62 +56,63 @@ function stuckMembers(callee: Callee, options: RestProxyOptions): string[] {
 }
 
 /**
- * `private` leaves no trace, but a helper is used by its own class, or by Nest as a schedule or a
- * listener, and named by no outsider.
+ * Guesses whether a member is `private`, which compiled code does not say. It is if its own class
+ * uses it, or Nest does as a schedule or a listener, and no outside class names it.
  */
-function isHelper(label: string, { name, members }: Callee, outsiders: () => string): boolean {
-  const member = label.slice(name.length + 1).replace(/\W/g, '\\$&');
-  const method = functionsOf(members).get(label.slice(name.length + 1));
+function isHelper(label: string, { name, members }: Callee, outsideSource: () => string): boolean {
+  const member = label.slice(name.length + 1);
+  const escaped = member.replace(/\W/g, '\\$&');
+  const method = functionsOf(members).get(member);
   const isForNest =
     method && [KEYS.schedule, KEYS.listener].some((key) => Reflect.hasMetadata(key, method));
   return (
-    (isForNest || new RegExp(`\\bthis\\.${member}\\b`).test(sourceOf(members.constructor))) &&
-    !new RegExp(`\\b${member}\\b`).test(outsiders())
+    (isForNest || new RegExp(`\\bthis\\.${escaped}\\b`).test(sourceOf(members.constructor))) &&
+    !new RegExp(`\\b${escaped}\\b`).test(outsideSource())
   );
 }
 
-/** With `forRootAsync` there are none, since no factory runs. */
-export function optionsOf({ modules }: LoadedApp): RestProxyOptions | undefined {
+/** The options of `forRoot`. With `forRootAsync` there are none, since no factory runs. */
+export function fixedOptionsOf({ modules }: LoadedApp): RestProxyOptions | undefined {
   const given = modules.map(({ providers }) => providers.get(MODULE_OPTIONS)).find(Boolean);
   return given && !given.metatype ? (given.instance as RestProxyOptions) : undefined;
 }
 
 export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): Forecast {
   const { service: name } = trial;
-  const layout = app.layout!;
-  const service = layout.services.get(name)!;
+  const { services, callees } = app.layout!;
+  const service = services.get(name)!;
   const isOwn = (callee: Callee): boolean => callee.service.name === name;
-  const members = app.modules
-    .flatMap(wrappersOf)
-    .filter((wrapper) => layout.serviceOf(wrapper.host!, wrapper) === service);
-  const parts = trial.layout && appWidePlans.get(trial.layout);
-  const options = optionsOf(app) ?? {};
+  const members = app.modules.flatMap(wrappersOf).filter((each) => app.serviceOf(each) === service);
+  const appWide = trial.layout && appWidePlans.get(trial.layout);
+  const everywhere = appWide?.kept.map((part) => part.name) ?? [];
+  const options = fixedOptionsOf(app) ?? {};
 
-  const exported = layout.callees.filter((each) => isOwn(each) && !isForListeners(each));
-  const isCalled = (callee: Callee): boolean =>
-    Boolean(parts?.kept.length) ||
-    calls.some(({ contract }) => contract.service === name && contract.name === callee.name);
-  const called = exported.filter(isCalled);
+  const exported = callees.filter((each) => isOwn(each) && !isForListeners(each));
+  // A provider that every process builds may call any of them.
+  const called = exported.filter(
+    (callee) =>
+      everywhere.length > 0 ||
+      calls.some(({ contract }) => contract.service === name && contract.name === callee.name),
+  );
+  const runsOutside = (each: InstanceWrapper): boolean =>
+    app.serviceOf(each) !== service ||
+    everywhere.some((part) => part.startsWith(`${nameOf(each)} `));
   let source: string | undefined;
-  const outsiders = (): string =>
-    (source ??= app.modules
-      .flatMap(everythingIn)
-      .filter(
-        (each) =>
-          layout.serviceOf(each.host!, each) !== service ||
-          parts?.kept.some((part) => part.name.startsWith(`${nameOf(each)} `)),
-      )
+  const outsideSource = (): string =>
+    (source ??= app.wrappers
+      .filter(runsOutside)
       .map((each) => each.metatype ?? classOf(each))
-      // A client stands outside the service, under the provider's class.
+      // A client is outside the service, but has the class of the provider that it calls.
       .filter((type) => !exported.some(({ members }) => members.constructor === type))
       .map(sourceOf)
       .join());
-  const [needed, unneeded]: [string[], string[]] = [[], []];
+  const needed: string[] = [];
+  const unneeded: string[] = [];
   for (const callee of exported) {
-    for (const label of stuckMembers(callee, options))
-      (called.includes(callee) && !isHelper(label, callee, outsiders) ? needed : unneeded).push(
-        label,
-      );
+    for (const label of uncallableMembers(callee, options)) {
+      const isNeeded = called.includes(callee) && !isHelper(label, callee, outsideSource);
+      (isNeeded ? needed : unneeded).push(label);
+    }
   }
   const problem = (kind: Problem['kind'], message: string): Problem => {
     // Each message starts with what it is about.
@@ -126,7 +130,7 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
           `${callee.name}: the options of RestProxyModule cannot come from a remote service; read them from a common module`,
       ),
   ];
-  const stuck = [
+  const uncallable = [
     ...needed.map((label) => notAsync(label, name)),
     ...called
       .filter(({ open, token }) => open && typeof token !== 'function')
@@ -144,7 +148,7 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
     service: name,
     problems: [
       ...[...new Set(stopping)].map((message) => problem('stops-boot', message)),
-      ...[...new Set(stuck)].map((message) => problem('not-callable', message)),
+      ...[...new Set(uncallable)].map((message) => problem('not-callable', message)),
       ...gatewayStateOf(service, app, options),
     ],
     outlook: {
@@ -157,8 +161,8 @@ export function forecastOf(app: LoadedApp, { calls }: Structure, trial: Trial): 
           listenersOf(wrapper).map((listener) => `${nameOf(wrapper)}.${listener.name}`),
         ),
       },
-      everywhere: parts?.kept.map((part) => part.name) ?? [],
-      unused: parts?.unused.map((part) => part.name) ?? [],
+      everywhere,
+      unused: appWide?.unused.map((part) => part.name) ?? [],
       twice: twiceWith(service, app),
       asyncStorage: called.length > 0 && !hasCarry ? storageKeepersIn(app.modules) : [],
       notAsync: unneeded,

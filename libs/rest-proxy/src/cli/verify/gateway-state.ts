@@ -8,7 +8,7 @@ import { injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { GATEWAY } from '../../roles/app-wide/kinds.js';
 import { listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, nameOf } from '../../roles/members.js';
+import { classOf, nameOf } from '../../roles/members.js';
 import type { Layout, Service } from '../../services/layout.js';
 import type { LoadedApp } from '../app/load-app.js';
 import type { Problem } from './findings.js';
@@ -33,8 +33,11 @@ const providersOf = (wrapper: InstanceWrapper, { callees }: Layout): InstanceWra
     (each) => callees.find(({ token }) => token === each.token)?.wrapper ?? each,
   );
 
-/** Follows calls by their names in the compiled source, and events to every listener. */
-function trailsFrom(
+/**
+ * The methods that `start` reaches, each with the chain of calls that leads to it. Calls are
+ * followed by their names in the compiled source, and events to every listener.
+ */
+function callChainsFrom(
   start: readonly InstanceWrapper[],
   built: readonly InstanceWrapper[],
   layout: Layout,
@@ -45,10 +48,10 @@ function trailsFrom(
     return methods.get(each)!.filter(({ name }) => names.includes(name));
   });
   const label = ({ wrapper, name }: Code): string => `${nameOf(wrapper)}.${name}`;
-  const trails = new Map(
+  const chains = new Map(
     start.flatMap((each) => methods.get(each)!).map((code) => [code, [label(code)]]),
   );
-  for (const [{ wrapper, source }, trail] of trails) {
+  for (const [{ wrapper, source }, chain] of chains) {
     const called = (call: RegExp, targets: InstanceWrapper[]): Code[] => {
       const names = [...source.matchAll(call)].map(([, name]) => name);
       return targets
@@ -60,37 +63,37 @@ function trailsFrom(
       ...called(/\bthis\.#?\w+\s*\??\.(\w+)/g, providersOf(wrapper, layout)),
       ...(/\bthis\.#?\w+\s*\.emit(Async)?\(/.test(source) ? listeners : []),
     ];
-    for (const code of next) if (!trails.has(code)) trails.set(code, [...trail, label(code)]);
+    for (const code of next) if (!chains.has(code)) chains.set(code, [...chain, label(code)]);
   }
-  return trails;
+  return chains;
 }
 
 export function gatewayStateOf(
   service: Service,
-  { modules, layout }: LoadedApp,
+  { wrappers, layout, serviceOf }: LoadedApp,
   options: RestProxyOptions,
 ): Problem[] {
-  const ownerOf = (each: InstanceWrapper): Service | undefined =>
-    layout!.serviceOf(each.host!, each);
-  const built = modules.flatMap(everythingIn).filter((each) => {
-    const owner = ownerOf(each);
+  const gateways = wrappers.filter(GATEWAY.is);
+  if (gateways.length === 0) return [];
+  // What the service's process would build.
+  const built = wrappers.filter((each) => {
+    const owner = serviceOf(each);
     return !owner || !isRemote(owner.name, owner.options, options, new Set([service.name]));
   });
-  const gateways = modules.flatMap(everythingIn).filter(GATEWAY.is);
-  if (gateways.length === 0) return [];
-  const own = built.filter((each) => ownerOf(each) === service && !gateways.includes(each));
-  const trails = [...trailsFrom(own, built, layout!)];
+  const own = built.filter((each) => serviceOf(each) === service && !gateways.includes(each));
+  const chains = [...callChainsFrom(own, built, layout!)];
 
   const problems = gateways.flatMap((gateway) => {
     // The gateway calls the service's own providers through clients, so there is one of each.
     const used = new Set([gateway]);
     for (const each of used)
-      for (const next of providersOf(each, layout!)) if (ownerOf(next) !== service) used.add(next);
+      for (const next of providersOf(each, layout!))
+        if (serviceOf(next) !== service) used.add(next);
     return [...used].flatMap((wrapper): Problem | [] => {
       const state = wrapper !== gateway && stateOf(wrapper);
-      const trail = state && trails.find(([code]) => code.wrapper === wrapper)?.[1];
-      if (!trail) return [];
-      const owner = ownerOf(wrapper);
+      const chain = state && chains.find(([code]) => code.wrapper === wrapper)?.[1];
+      if (!chain) return [];
+      const owner = serviceOf(wrapper);
       const fix = owner
         ? `set ${variableOf(owner.name, 'URL')}, so that it calls the service "${owner.name}"`
         : 'leave the service in the main process';
@@ -100,7 +103,7 @@ export function gatewayStateOf(
         service: service.name,
         message:
           `${state}: ${nameOf(gateway)} keeps state there, and the service "${service.name}" ` +
-          `would use a copy that the main process never sees (${trail.join(' -> ')}); ${fix}, ` +
+          `would use a copy that the main process never sees (${chain.join(' -> ')}); ${fix}, ` +
           'or keep the state in a store that processes share',
       };
     });

@@ -8,6 +8,7 @@ import { loadApp, type AppOptions, type LoadedApp } from '../app/load-app.js';
 import { loadModule } from '../load-module.js';
 import { UsageError } from '../report.js';
 
+/** A preview of the boot with one service remote. */
 export interface Trial {
   readonly service: string;
   /** Absent if Nest itself could not connect the modules. */

@@ -5,7 +5,8 @@ import { dependencyFinder, injectedBy } from '../../nest/container/module-graph.
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { KINDS } from '../../roles/app-wide/kinds.js';
 import { listenersOf } from '../../roles/listeners.js';
-import { classOf, everythingIn, hasMethod, nameOf } from '../../roles/members.js';
+import { classOf, hasMethod, nameOf } from '../../roles/members.js';
+import { sourceOf } from '../../services/clues.js';
 import type { Service } from '../../services/layout.js';
 import { isConfigurable } from '../../services/ownership.js';
 import { isOurs, type LoadedApp } from '../app/load-app.js';
@@ -17,6 +18,7 @@ const EMPTY_FIELD =
 /** The name of the field, or of the provider itself, that seems to hold state. */
 export function stateOf(wrapper: InstanceWrapper): string | undefined {
   const { metatype, inject, instance, host, token } = wrapper;
+  // A cache is in memory unless its module's options name a store.
   if (token === 'CACHE_MANAGER') {
     const values = [...host!.providers.values()].filter((each) => !each.metatype);
     const options = values
@@ -30,7 +32,8 @@ export function stateOf(wrapper: InstanceWrapper): string | undefined {
     return isShared ? undefined : `the counts of ${nameOf(wrapper)}`;
   }
   // A library's own tables are not the app's state.
-  const isLibrary = isConfigurable(host!.metatype) || wrapper.name === 'ConfigService';
+  const isLibrary =
+    isConfigurable(host!.metatype) || ['ConfigService', 'ModuleRef'].includes(wrapper.name);
   if (isLibrary || isOurs(host!) || inject) return undefined;
   if (!metatype) {
     const isEmptyList = Array.isArray(instance) && instance.length === 0;
@@ -38,27 +41,19 @@ export function stateOf(wrapper: InstanceWrapper): string | undefined {
       ? nameOf(wrapper)
       : undefined;
   }
-  if (host!.providers.get(token) === wrapper && wrapper.name === 'ModuleRef') return undefined;
-  for (
-    let type: object = metatype;
-    type !== Function.prototype;
-    type = Object.getPrototypeOf(type)
-  ) {
-    const field = EMPTY_FIELD.exec(Function.prototype.toString.call(type))?.[1];
-    if (field) return `${nameOf(wrapper)}.${field}`;
-  }
-  return undefined;
+  const field = EMPTY_FIELD.exec(sourceOf(metatype))?.[1];
+  return field && `${nameOf(wrapper)}.${field}`;
 }
 
-export function twiceWith(service: Service, { modules, layout }: LoadedApp): string[] {
-  const all = modules.flatMap(everythingIn);
-  const isOwn = (each: InstanceWrapper): boolean => layout!.serviceOf(each.host!, each) === service;
-  const [own, others] = [all.filter(isOwn), all.filter((each) => !isOwn(each))];
-  const common = others.filter((each) => !layout!.serviceOf(each.host!, each));
+/** Names what both the service's process and the main one would have, and why it may matter. */
+export function twiceWith(service: Service, { wrappers, serviceOf }: LoadedApp): string[] {
+  const own = wrappers.filter((each) => serviceOf(each) === service);
+  const others = wrappers.filter((each) => serviceOf(each) !== service);
+  const common = wrappers.filter((each) => !serviceOf(each));
   const kindOf = (each: InstanceWrapper): string | undefined =>
     KINDS.find(({ is }) => is(each))?.name;
 
-  // What runs in the service's process: its classes, and what hears its events and its requests.
+  // What runs in the service's process: its classes, and common listeners, guards and the like.
   const active = [...own, ...common.filter((each) => kindOf(each) ?? listenersOf(each).length > 0)];
   const dependenciesOf = dependencyFinder();
   const reached = new Set(active.flatMap((each) => [each, ...dependenciesOf(each)]));

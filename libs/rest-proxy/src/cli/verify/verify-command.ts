@@ -2,9 +2,8 @@ import type { AppOptions } from '../app/load-app.js';
 import { structureOf } from '../app/structure.js';
 import { count, type Report, UsageError } from '../report.js';
 import { normalised, readBaseline, writeBaseline } from './baseline.js';
-import { findingsIn, type Finding } from './findings.js';
-import { forecastOf, optionsOf } from './forecast.js';
-import { readinessOf } from './readiness.js';
+import { findingsIn, readinessOf, type Finding } from './findings.js';
+import { forecastOf, fixedOptionsOf } from './forecast.js';
 import { previewsOf } from './trials.js';
 import { forecastText, sectionsOf, summaryOf } from './verify-text.js';
 
@@ -25,10 +24,7 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
   const { app, trials } = await previewsOf(file, options);
   const structure = await structureOf(app);
   const forecasts = trials.map((trial) => forecastOf(app, structure, trial));
-  const all = findingsIn(
-    structure,
-    forecasts.flatMap(({ problems }) => problems),
-  );
+  const all = findingsIn(structure, forecasts);
   const ids = all.map(({ id }) => normalised(id));
   if (updateBaseline) await writeBaseline(baseline!, ids);
   const known = baseline === undefined ? new Set<string>() : await readBaseline(baseline);
@@ -65,7 +61,7 @@ export async function verifyCommand(file: string, options: VerifyOptions): Promi
     ({ problems, outlook }) =>
       outlook.asyncStorage.length > 0 || problems.some(({ kind }) => kind === 'not-callable'),
   );
-  const warnings = [...app.warnings, ...(dependsOnOptions && !optionsOf(app) ? [UNSEEN] : [])];
+  const warnings = [...app.warnings, ...(dependsOnOptions && !fixedOptionsOf(app) ? [UNSEEN] : [])];
   return {
     data,
     text: paragraphs.join('\n\n'),

@@ -1,10 +1,13 @@
+// The paragraphs that `verify` prints.
 import type { Structure } from '../app/structure.js';
 import { count, few, table } from '../report.js';
-import type { Finding } from './findings.js';
+import { obstacles, type Finding, type Readiness } from './findings.js';
 import type { Forecast } from './forecast.js';
-import { obstacles, type Readiness } from './readiness.js';
 
-export function summaryOf(ranked: readonly Readiness[], { crowded }: Structure): string[] {
+export function summaryOf(
+  ranked: readonly Readiness[],
+  { multiServiceModules }: Structure,
+): string[] {
   if (ranked.length === 0)
     return ['This app has no service. Mark a controller @Proxyable(), or a module, first.'];
   return [
@@ -15,7 +18,7 @@ export function summaryOf(ranked: readonly Readiness[], { crowded }: Structure):
         [name, modules.length, tiesIn, tiesOut, problems].map(String),
       ),
     ]),
-    ...crowded.map(
+    ...multiServiceModules.map(
       ({ module, services }) =>
         `${module} declares ${services.length} services, so ties between them are not seen: ` +
         `${few(services).join(', ')}. Give each a module of its own, or all the same service name.`,
