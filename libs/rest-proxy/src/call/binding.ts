@@ -18,7 +18,7 @@ export interface Binding {
   readonly sign?: Interceptor | undefined;
 }
 
-/** A `'direct'` method has no request, and so nothing to bind but the function to call. */
+/** With `local: 'direct'` there is no request, so only the function to call is bound. */
 export interface DirectBinding {
   readonly direct: (...args: unknown[]) => unknown;
 }

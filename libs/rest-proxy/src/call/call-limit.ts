@@ -30,12 +30,12 @@ const expiryOf = (cancellation: Cancellation | undefined): number =>
 export class SharedLimit extends CallLimit {
   declare expiresAt: number;
   /** The deadline that the request went out with. A call that joins later cannot change it. */
-  readonly #told: number;
+  readonly #sentDeadline: number;
 
   constructor(callers: readonly (Cancellation | undefined)[]) {
     const latest = callers.reduce((a, b) => (expiryOf(b) > expiryOf(a) ? b : a));
     super(expiryOf(latest), latest instanceof CallLimit && latest.inherited);
-    this.#told = this.expiresAt;
+    this.#sentDeadline = this.expiresAt;
   }
 
   extendTo(caller: Cancellation | undefined): void {
@@ -43,7 +43,7 @@ export class SharedLimit extends CallLimit {
   }
 
   override get nearlyExpired(): boolean {
-    return isNear(this.#told);
+    return isNear(this.#sentDeadline);
   }
 
   /** Whether the deadline sent to the callee has run out, although this call has time left. */

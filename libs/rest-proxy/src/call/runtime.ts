@@ -26,7 +26,7 @@ export class ClientRuntime {
   abandoned = false;
   readonly events = new RestProxyEvents();
   readonly #shared = new Map<unknown, object>();
-  readonly #sleepers = new SlotList<() => void>();
+  readonly #abandonListeners = new SlotList<() => void>();
   #closing: Promise<void> | undefined;
   #grace: { length: number; end: number } | undefined;
 
@@ -59,8 +59,8 @@ export class ClientRuntime {
       const timer = realTimers.setTimeout(wake, Math.min(this.#grace!.length, DEFAULT_GRACE));
       return () => realTimers.clearTimeout(timer);
     }
-    const slot = this.#sleepers.add(wake);
-    return () => this.#sleepers.delete(wake, slot);
+    const slot = this.#abandonListeners.add(wake);
+    return () => this.#abandonListeners.delete(wake, slot);
   }
 
   /** Starts the time that calls have left at a shutdown, unless it is running. */
@@ -85,7 +85,7 @@ export class ClientRuntime {
       `Shutting down: ${this.inFlight} calls did not finish within ${this.#grace!.length} ms`,
     );
     this.abandoned = true;
-    for (const wake of this.#sleepers.list()) wake();
+    for (const wake of this.#abandonListeners.list()) wake();
     this.onIdle?.();
   }
 

@@ -1,6 +1,6 @@
 /**
- * What is in flight, in no order. Not a `Set`: as entries come and go V8 replaces its table, and each
- * old table keeps the next one, with its calls, alive until a full collection.
+ * An unordered collection of things in flight. A `Set` would hold memory: V8 replaces its table as
+ * entries come and go, and each old table keeps the next, with its calls, until a full collection.
  */
 export class SlotList<T extends object> {
   readonly #slots: (T | undefined)[] = [];

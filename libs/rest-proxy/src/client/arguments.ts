@@ -32,7 +32,7 @@ function withoutMarkers(method: MethodDescriptor, args: unknown[]): unknown[] {
 
 function withDefaults({ declaration, defaults }: MethodDescriptor, args: unknown[]): unknown[] {
   if (defaults.every(({ index }) => args[index] !== undefined)) return args;
-  // On each call, since a default may be `new Date()`, or depend on another argument.
+  // Defaults are computed on each call, since one may be `new Date()` or use another argument.
   const seen = passedToRemote(declaration, args);
   const filled = [...args];
   for (const { index, place } of defaults) filled[index] = seen[place];

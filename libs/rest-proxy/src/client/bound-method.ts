@@ -1,5 +1,6 @@
 import { finalize, isObservable, throwError } from 'rxjs';
 import type { Binding, DirectBinding } from '../call/binding.js';
+import type { ClientOptions } from '../call/client-options.js';
 import { isRead } from '../call/errors/outcome.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
@@ -11,15 +12,15 @@ import { createInvoke } from './invoke.js';
 import { contractList } from './batch/list-call.js';
 import type { Invoke } from './derived/per-call.js';
 
-interface Source {
+/** A contract, and the means to decide where its methods are called. */
+export interface BindableContract {
   readonly descriptor: ContractDescriptor;
   readonly runtime: ClientRuntime;
+  /** Throws `RestProxyConfigError` if the method cannot be called with these options. */
+  bind(method: MethodDescriptor, levels: readonly ClientOptions[]): Binding | DirectBinding;
 }
 
-/** Binds any method of the contract, under one client's options. */
-type BindAny = (method: MethodDescriptor) => Binding | DirectBinding;
-
-/** A direct call has no chain, but as a write it must still end the sharing of earlier reads. */
+/** A direct call has no chain, but `dedupe` must still learn of it if it is a write. */
 function directWrite({ direct }: DirectBinding, reads: OpenReads): Invoke {
   return (args) => {
     if (!reads.wanted) return direct(...args);
@@ -31,10 +32,10 @@ function directWrite({ direct }: DirectBinding, reads: OpenReads): Invoke {
 }
 
 function invokerOf(
-  { descriptor, runtime }: Source,
+  { descriptor, runtime, bind }: BindableContract,
   method: MethodDescriptor,
+  levels: readonly ClientOptions[],
   binding: Binding | DirectBinding,
-  bind: BindAny,
 ): Invoke {
   if ('direct' in binding) {
     if (isRead(method.verb)) return (args) => binding.direct(...args);
@@ -42,7 +43,7 @@ function invokerOf(
   }
   const { plan, problems } = planBatch(descriptor, method, binding.options);
   throwIfAny(problems);
-  const list = plan && bind(plan.via);
+  const list = plan && bind(plan.via, levels);
   if (!list || 'direct' in list) return createInvoke(binding);
   return createInvoke(binding, contractList(plan, binding, list));
 }
@@ -52,10 +53,14 @@ export const failureOf = ({ shape }: MethodDescriptor, error: unknown): unknown 
   shape === 'observable' ? throwError(() => error) : Promise.reject(error);
 
 /** The function behind one method of a client. Throws if the method cannot be called. */
-export function bindMethod(source: Source, method: MethodDescriptor, bind: BindAny): Invoke {
+export function bindMethod(
+  contract: BindableContract,
+  method: MethodDescriptor,
+  levels: readonly ClientOptions[],
+): Invoke {
   if (method.problem) throw new RestProxyConfigError([method.problem]);
-  const binding = bind(method);
-  const invoke = invokerOf(source, method, binding, bind);
+  const binding = contract.bind(method, levels);
+  const invoke = invokerOf(contract, method, levels, binding);
   const argumentsOf = argumentsFor(method, 'direct' in binding);
   return (given, perCall) => {
     let args: unknown[];

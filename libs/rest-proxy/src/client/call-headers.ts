@@ -9,7 +9,7 @@ const TRACE_CONTEXT = ['traceparent', 'tracestate'];
 type Headers = Record<string, string>;
 
 /** From weakest to strongest: the method's defaults, propagated headers, the options, arguments. */
-export interface CallHeaders {
+interface CallHeaders {
   /** A new object for the arguments to be written into. */
   start(call: Call): Headers;
   /** Completes a request when some level of `headers` is a function. */
@@ -35,6 +35,8 @@ function warnOfEndedRequest({ descriptor, options, service }: Call, name: string
   );
 }
 
+const namesIn = (list: string): string[] => list.toLowerCase().split(/\s*,\s*/);
+
 function propagate(headers: Headers, names: readonly string[], call: Call): Headers {
   const { inbound } = call;
   if (inbound === undefined) return headers;
@@ -43,14 +45,7 @@ function propagate(headers: Headers, names: readonly string[], call: Call): Head
     const value = inbound.headers[name];
     if (value === undefined) continue;
     // A header that `connection` lists is meant for one hop only.
-    if (
-      connection &&
-      String(connection)
-        .toLowerCase()
-        .split(/\s*,\s*/)
-        .includes(name)
-    )
-      continue;
+    if (connection && namesIn(String(connection)).includes(name)) continue;
     headers[name] = Array.isArray(value) ? value.join(', ') : String(value);
     if (inbound.response?.writableEnded && !inbound.explicit && !TRACE_CONTEXT.includes(name))
       warnOfEndedRequest(call, name);
@@ -81,9 +76,9 @@ export function callHeaders(defaults: Readonly<Headers>, options: MergedOptions)
         .filter((name) => level[name] !== undefined)
         .map((name) => name.toLowerCase()),
     );
-    const open = names.filter((name) => !configured.includes(name));
+    const passed = names.filter((name) => !configured.includes(name));
     // Not a spread: V8 gives a spread copy a new shape each time that a property is added to it.
-    return { start: (call) => propagate(Object.assign({}, fixed), open, call) };
+    return { start: (call) => propagate(Object.assign({}, fixed), passed, call) };
   }
 
   return {

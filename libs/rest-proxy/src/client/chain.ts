@@ -14,7 +14,7 @@ import { loadTransportStep } from '../steps/load-transport.js';
 import { retryStep } from '../steps/retry.js';
 import { signStep } from '../steps/sign.js';
 import { timeoutStep } from '../steps/timeout.js';
-import { userInterceptors } from '../steps/user-interceptors.js';
+import { userInterceptorsStep } from '../steps/user-interceptors.js';
 import { sender } from './send.js';
 
 const telemetryStep: Step = ({ options: { telemetry } }) =>
@@ -33,7 +33,7 @@ export function createChain(
     headers,
     idempotencyKeyStep(binding),
     authStep(binding),
-    ...userInterceptors(binding),
+    userInterceptorsStep(binding),
     dedupeStep(binding),
     list && batchStep(binding, list),
     // From here on, once for all the calls that share a request.

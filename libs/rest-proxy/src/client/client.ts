@@ -1,4 +1,3 @@
-import type { Binding, DirectBinding } from '../call/binding.js';
 import type { ClientOptions } from '../call/client-options.js';
 import { RestProxyEvents } from '../call/events.js';
 import type { ClientRuntime } from '../call/runtime.js';
@@ -13,7 +12,7 @@ import {
   read,
 } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
-import { bindMethod, failureOf } from './bound-method.js';
+import { bindMethod, failureOf, type BindableContract } from './bound-method.js';
 import type { Invoke, PerCall } from './derived/per-call.js';
 
 /**
@@ -28,12 +27,6 @@ export function eventsOf(client: object): RestProxyEvents {
   ]);
 }
 
-/** Decides where and how a method is called. Throws `RestProxyConfigError` if it cannot. */
-export type Bind = (
-  method: MethodDescriptor,
-  levels: readonly ClientOptions[],
-) => Binding | DirectBinding;
-
 const STATE = Symbol.for('nestjs-rest-proxy.client');
 
 export const PLAIN: PerCall = { signal: undefined, whole: false, headers: undefined };
@@ -41,45 +34,19 @@ export const PLAIN: PerCall = { signal: undefined, whole: false, headers: undefi
 /** Limits the cache, since options that are computed for each call would fill it without end. */
 const MOST_REFINEMENTS = 64;
 
-/** One method under one set of options. It is bound on its first call, and kept. */
-class Slot {
-  #generation = -1;
-  #invoke: Invoke | undefined;
-
-  constructor(
-    private readonly source: ClientSource,
-    private readonly method: MethodDescriptor,
-    private readonly levels: readonly ClientOptions[],
-  ) {}
-
-  get invoke(): Invoke {
-    return this.#generation === this.source.runtime.generation ? this.#invoke! : this.#bind();
-  }
-
-  #bind(): Invoke {
-    try {
-      this.#invoke = this.source.invokerOf(this.method, this.levels);
-      this.#generation = this.source.runtime.generation;
-      return this.#invoke;
-    } catch (error) {
-      return () => failureOf(this.method, error);
-    }
-  }
-}
-
 /** What a client is made from. Clients derived from it by `withOptions` share it. */
 export interface ClientSource {
   readonly descriptor: ContractDescriptor;
   readonly runtime: Pick<ClientRuntime, 'generation' | 'events'>;
   /** The function behind one method. Throws if the method cannot be called. */
   invokerOf(method: MethodDescriptor, levels: readonly ClientOptions[]): Invoke;
-  /** The same client with another state. */
+  /** The same client with another state. It is cheap, however many methods the contract has. */
   derive(state: ClientState): object;
 }
 
-/** A client's methods under one list of options. */
+/** A client's methods under one list of options. Each is bound on its first call, and kept. */
 export class Bindings {
-  readonly #slots: (Slot | undefined)[] = [];
+  readonly #bound: ({ invoke: Invoke; generation: number } | undefined)[] = [];
   #refinements: Map<unknown, Bindings> | undefined;
 
   /** @param levels Options added by `withOptions`, the most specific last. */
@@ -89,9 +56,20 @@ export class Bindings {
   ) {}
 
   invokeOf(index: number): Invoke {
+    const bound = this.#bound[index];
+    return bound?.generation === this.source.runtime.generation ? bound.invoke : this.#bind(index);
+  }
+
+  #bind(index: number): Invoke {
     const { source, levels } = this;
-    return (this.#slots[index] ??= new Slot(source, source.descriptor.methods[index]!, levels))
-      .invoke;
+    const method = source.descriptor.methods[index]!;
+    try {
+      const invoke = source.invokerOf(method, levels);
+      this.#bound[index] = { invoke, generation: source.runtime.generation };
+      return invoke;
+    } catch (error) {
+      return () => failureOf(method, error);
+    }
   }
 
   /** With one more level. Levels with the same `key` are bound once, not on each call. */
@@ -109,7 +87,7 @@ export class Bindings {
 export interface ClientState {
   readonly source: ClientSource;
   readonly bindings: Bindings;
-  /** Earlier releases in the same process read this field, so it keeps its name. */
+  /** Named `variant` because earlier releases in the same process read it by that name. */
   readonly variant: PerCall;
 }
 
@@ -178,31 +156,23 @@ function createPrototype(descriptor: ContractDescriptor): object {
 
 const prototypes = processWide('prototypes.1', () => new WeakMap<ContractDescriptor, object>());
 
-function blankClient({ descriptor }: ClientSource): object {
+function blankClient(descriptor: ContractDescriptor): object {
   let prototype = prototypes.get(descriptor);
   if (!prototype) prototypes.set(descriptor, (prototype = createPrototype(descriptor)));
   return Object.create(prototype) as object;
 }
 
-/** Makes a client with other options. It is cheap, however many methods the contract has. */
-export const derivedClient = <T extends object>(state: ClientState): T =>
-  state.source.derive(state) as T;
-
-/** An object with one real function for each route. They work detached from it, too. */
-export function newClient<T extends object>(contract: {
-  readonly descriptor: ContractDescriptor;
-  readonly runtime: ClientRuntime;
-  readonly bind: Bind;
-}): T {
+/** Makes an object with one real function for each route. They also work without `this`. */
+export function newClient<T extends object>(contract: BindableContract): T {
+  const { descriptor } = contract;
   const source: ClientSource = {
     ...contract,
-    invokerOf: (method, levels) =>
-      bindMethod(contract, method, (each) => contract.bind(each, levels)),
-    derive: (derived) => withState(blankClient(source), derived),
+    invokerOf: (method, levels) => bindMethod(contract, method, levels),
+    derive: (derived) => withState(blankClient(descriptor), derived),
   };
   const state = { source, bindings: new Bindings(source, []), variant: PLAIN };
-  const client = blankClient(source);
-  source.descriptor.methods.forEach(({ name }, index) =>
+  const client = blankClient(descriptor);
+  descriptor.methods.forEach(({ name }, index) =>
     Object.defineProperty(client, name, {
       value: methodOf(state, index),
       writable: true,

@@ -1,6 +1,5 @@
 import { finished, type Readable } from 'node:stream';
 import { type Binding, newCall } from '../call/binding.js';
-import { inboundStorage } from '../call/context/call-context.js';
 import { attribute } from '../call/errors/call-info.js';
 import { Cancellation } from '../call/cancellation.js';
 import type { ProxyRequest } from '../call/exchange.js';
@@ -8,6 +7,7 @@ import { IDEMPOTENCY_KEY } from '../call/errors/outcome.js';
 import { hasManyValues } from '../contract/compile-result.js';
 import { uploadFieldOf } from '../nest/patches/upload-field.js';
 import { ITEM_HEADER } from '../protocol/headers.js';
+import { isAsyncIterable } from '../protocol/kind-of.js';
 import type { ListMethod } from '../steps/batch.js';
 import { isWrite, openReadsOf } from '../steps/dedupe.js';
 import { sendsKey } from '../steps/idempotency-key.js';
@@ -20,9 +20,9 @@ import { callHeaders } from './call-headers.js';
 import { createChain } from './chain.js';
 import type { ItemResponse } from './batch/list-items.js';
 import { OpenStreams } from './results/open-streams.js';
-import { iterate, leavable, observe, observeEach } from './results/result-shapes.js';
+import { inShapeOf, leavable, type Run } from './results/result-shapes.js';
 import { follow } from './signal.js';
-import type { Invoke, Run } from './derived/per-call.js';
+import type { Invoke } from './derived/per-call.js';
 import { withFallback } from './results/with-fallback.js';
 
 /** One call from start to end: arguments, request, chain, response, result. */
@@ -36,7 +36,7 @@ function createRun(binding: Binding, list: ListMethod | undefined): Run {
   const send = createChain(binding, headers.complete, list);
   const itemDecoder = list && createDecoder(method, { ...options, unwrap: false });
   const outdateReads = isWrite(binding) ? openReadsOf(runtime, service).outdate : undefined;
-  const flows = hasManyValues(method);
+  const many = hasManyValues(method);
   const keyed = sendsKey(binding);
   const route = mount.prefix + method.paths[0]!.source || '/';
 
@@ -68,14 +68,14 @@ function createRun(binding: Binding, list: ListMethod | undefined): Run {
       let body =
         (list && (response as ItemResponse).item) ?? reader.decode(response, request, whole);
       if (body instanceof Promise) body = await body;
-      if (download && flows && Symbol.asyncIterator in Object(body))
+      if (download && many && isAsyncIterable(body))
         body = attributed(body as AsyncGenerator, request, download, origin!);
       return whole ? { body, status: response.status, headers: response.headers } : body;
     } catch (error) {
       download?.destroy();
       // Do not change the reason: it is the caller's object, and other calls may share it.
       if (cancellation?.cancelled) throw cancellation.reason;
-      // V8 finds the frames of whoever awaits us, so a call that succeeds captures nothing.
+      // V8 adds the frames of whoever awaits the call, so the stack is captured only on failure.
       throw attribute(upload?.failure?.error ?? error, call, (origin ?? new Error()).stack);
     } finally {
       outdateReads?.();
@@ -90,6 +90,7 @@ function createRun(binding: Binding, list: ListMethod | undefined): Run {
   };
 }
 
+/** A call whose answer is a stream lasts until that has ended. */
 function releaseAfter(download: Readable, upload?: Readable, unfollow?: () => void): void {
   finished(download, () => {
     upload?.destroy();
@@ -117,23 +118,9 @@ function attributed(
   return leavable(each(), () => download.destroy());
 }
 
-function shaped(binding: Binding, list?: ListMethod): Invoke {
-  const run = createRun(binding, list);
-  const { shape, sse } = binding.method;
-  if (!hasManyValues(binding.method)) {
-    if (shape === 'observable') return observe(run);
-  } else if (shape === 'observable') return observeEach(run);
-  else if (sse) return (args, perCall) => Promise.resolve(observeEach(run)(args, perCall));
-  else if (shape === 'other') {
-    return (args, perCall) =>
-      perCall.whole ? run(args, perCall, inboundStorage.getStore()) : iterate(run, args, perCall);
-  }
-  return (args, perCall) => run(args, perCall, inboundStorage.getStore());
-}
-
 /** @param list For a method with `batch`. */
 export function createInvoke(binding: Binding, list?: ListMethod): Invoke {
-  const invoke = withFallback(binding, shaped(binding, list));
+  const invoke = withFallback(binding, inShapeOf(binding.method, createRun(binding, list)));
   if (!list) return invoke;
   // An item of a list has no status and no headers of its own.
   const alone = createInvoke({ ...binding, options: { ...binding.options, batch: false } });

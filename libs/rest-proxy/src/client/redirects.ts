@@ -30,8 +30,8 @@ function sameOriginUrl(
   if (!location || !URL.canParse(location, url)) return undefined;
   const from = new URL(url);
   const to = new URL(location, from);
-  // Behind DNS discovery the URL holds an address, and the server calls itself by the host header.
-  // So does a local one, whose URL holds a reserved name.
+  // A server names itself after the host header. That differs from the URL's host with DNS
+  // discovery, where the URL has an address, and in a local call, where it has a reserved name.
   const host = headers.host ?? (from.hostname.endsWith('.invalid') ? 'localhost' : undefined);
   const known = to.host === from.host || to.host === host?.toLowerCase();
   return known && to.protocol === from.protocol ? from.origin + to.pathname + to.search : undefined;

@@ -27,8 +27,8 @@ function translate(error: unknown, request: ProxyRequest, redirected: boolean): 
   // A file that cannot be uploaded has a code too.
   if (typeof code !== 'string' || (body instanceof Readable && error === body.errored))
     return error;
-  const left = redirected || (sent ?? (syscall === 'connect' ? false : undefined));
-  const cause = networkError(code, message.replace(/\?\S+|(?<=\/\/)[^/\s]*@/g, ''), left);
+  const wasSent = redirected || (sent ?? (syscall === 'connect' ? false : undefined));
+  const cause = networkError(code, message.replace(/\?\S+|(?<=\/\/)[^/\s]*@/g, ''), wasSent);
   const where = `${call.service} at ${safeUrl(url)}`;
   const { label } = call.descriptor;
   return code.startsWith('HPE_')

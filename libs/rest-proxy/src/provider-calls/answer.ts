@@ -7,11 +7,11 @@ import { CALL_MEDIA_TYPE, OUTCOME_HEADER, type Outcome } from '../protocol/provi
 import type { Callee } from '../services/layout.js';
 import type { ClassTable } from '../values/classes.js';
 import { decode } from '../values/decode.js';
-import { UndecodableError, UnknownClassError } from '../values/refusal.js';
+import { RESULT, UndecodableError, UnknownClassError } from '../values/refusal.js';
 import { encodeThrown } from '../values/thrown.js';
 import { encode } from '../values/walk.js';
 import { directOf, restored } from './local-call.js';
-import { refusedArgument, RESULT } from './refusals.js';
+import { refusedArgument } from './refusals.js';
 
 export type Answer = ProxyResponse & { readonly body: string };
 
@@ -59,13 +59,13 @@ export function answererOf(
       args = decode(end < 0 ? body : body.slice(0, end), classes);
       if (carry && end >= 0) carried = decode(body.slice(end + 1), classes);
     } catch (error) {
-      // As when a local call copies its arguments.
+      // A local call that copies its arguments throws the same class of error.
       if (error instanceof UndecodableError) {
         const problem = new Error(`an argument could not be read, since ${error.message}`);
         return thrownAnswer(refusedArgument(label, problem), classes);
       }
-      const lacks = error instanceof UnknownClassError;
-      const why = `${lacks ? 'there' : 'it could not read the call:'} ${(error as Error).message}`;
+      const unlisted = error instanceof UnknownClassError;
+      const why = `${unlisted ? 'there' : 'it could not read the call:'} ${(error as Error).message}`;
       return refusal(400, `the service "${callee.service.name}" did not run it, since ${why}`);
     }
     if (!Array.isArray(args)) return refusal(400, 'the arguments are not a list');

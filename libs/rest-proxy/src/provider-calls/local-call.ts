@@ -9,10 +9,11 @@ import type { Method } from '../contract/metadata.js';
 import type { Carry } from '../options/carry-options.js';
 import { instanceOf, isLocal, type Callee } from '../services/layout.js';
 import type { ClassTable } from '../values/classes.js';
+import { CARRIED, RESULT } from '../values/refusal.js';
 import { copyThrown } from '../values/thrown.js';
 import { copy, copyArguments } from '../values/walk.js';
 import { inCallersTrace } from './callers-trace.js';
-import { CARRIED, refusedArgument, refusedResult, RESULT } from './refusals.js';
+import { refusedArgument, refusedResult } from './refusals.js';
 import { warnOfSplit } from './rehearsal-log.js';
 
 export type Direct = (args: unknown[]) => unknown;
@@ -37,7 +38,7 @@ export function untouched(callee: Callee, method: MethodDescriptor, app: object)
   return directOf(callee, name);
 }
 
-/** Runs the method inside `restore`, which need not hand its result back. */
+/** Runs the method inside `carry.restore`, and gives its result even if `restore` drops that. */
 export async function restored(
   carry: Carry,
   data: unknown,
@@ -78,7 +79,7 @@ export function copyingCall(
       run = () => direct(given);
       if (carry) run = () => restored(carry, data, label, () => direct(given));
     } catch (error) {
-      throw failed(refusedArgument(label, error));
+      throw failed(refusedArgument(label, error as Error));
     }
     let result: unknown;
     try {

@@ -93,7 +93,7 @@ function build(layout: Layout, callee: Callee, state: ClientState, discoverable:
     return open || layout.binder?.names(callee, key) ? addMethod(key) : refuse(key);
   }
 
-  // Methods are real functions of the client. Only other members come this far.
+  // Methods are own properties of the client, so this prototype sees only the other members.
   const others: object = new Proxy(Object.create(members) as object, {
     get(_target, key, receiver): unknown {
       // @nestjs/graphql reads each method from the prototype, and expects a function.

@@ -59,7 +59,7 @@ export class ProviderDescriptor implements ContractDescriptor {
   readonly name: string;
   readonly service: string;
   readonly options: Settings | undefined;
-  /** Those that do not cross have a `problem`. An open provider's list grows as it is called. */
+  /** Those that cannot be remote have a `problem`. If `callee.open`, calls add to the list. */
   readonly methods: MethodDescriptor[];
   readonly problems = [];
   readonly warnings = [];

@@ -1,11 +1,13 @@
-// With `asIs`, a call reaches the real provider untouched, and the log says what a split would break.
+// A rehearsal: with `asIs`, a call reaches the real provider untouched, and the log says what would
+// break if its service were remote.
 import { types } from 'node:util';
 import { attempt } from '../protocol/kind-of.js';
 import { MAX_CALL_SIZE, TOO_LARGE } from '../protocol/provider-call.js';
 import type { ClassTable } from '../values/classes.js';
 import { classNameOf } from '../values/prototypes.js';
+import { CARRIED, RESULT } from '../values/refusal.js';
 import { Survey } from '../values/survey.js';
-import { CARRIED, RESULT } from './refusals.js';
+import type { Direct } from './local-call.js';
 
 /** Each method's first calls are all inspected. */
 const FIRST_CALLS = 200;
@@ -13,7 +15,8 @@ const FIRST_CALLS = 200;
 /** After them, one call in so many. It is prime, so that a loop does not show the same call each time. */
 const SAMPLE_EVERY = 251;
 
-export interface Rehearsed {
+/** The method that is rehearsed. */
+interface Rehearsed {
   /** Such as `InvoiceService.find`. It starts each warning. */
   readonly label: string;
   readonly classes: ClassTable;
@@ -25,8 +28,6 @@ export interface Rehearsed {
   /** Logs the message, unless this method has had one with that cause. */
   warn(cause: string, message: string): void;
 }
-
-type Call = (args: unknown[]) => unknown;
 
 function survey(value: unknown, root: string, about: Rehearsed): Survey | undefined {
   return attempt(() => {
@@ -43,7 +44,7 @@ function inspectCarry(about: Rehearsed): void {
   if (!about.carry) return;
   try {
     const data = about.carry.capture();
-    // Nothing else would handle it.
+    // Nothing else would handle its rejection.
     if (types.isPromise(data)) data.catch(() => {});
     survey(data, CARRIED, about);
   } catch (error) {
@@ -71,7 +72,7 @@ const isPlainPromise = (value: unknown): value is Promise<unknown> =>
 const isThenable = (value: unknown): boolean =>
   typeof value === 'object' && value !== null && (types.isProxy(value) || 'then' in value);
 
-function inspectedCall(call: Call, args: unknown[], about: Rehearsed): unknown {
+function inspectedCall(call: Direct, args: unknown[], about: Rehearsed): unknown {
   attempt(() => inspectCarry(about));
   const before = args.map((argument, index) => survey(argument, `argument ${index + 1}`, about));
   if (before.reduce((sum, argument) => sum + (argument?.size ?? 0), 0) > MAX_CALL_SIZE)
@@ -96,13 +97,13 @@ function inspectedCall(call: Call, args: unknown[], about: Rehearsed): unknown {
   // Watching a promise marks it as handled, so the caller gets the next one in the chain, and a
   // rejection that it ignores is still reported.
   if (about.isAsync !== false) return result.then(returned, threw);
-  // But this one may be shared, or handled by the method itself: a second could crash the process.
+  // This promise may be shared, or handled by the method. An unhandled copy could crash the process.
   result.then(returned, threw).catch(() => {});
   return result;
 }
 
 /** Wraps the call of a real method. The arguments, result and error stay the very same objects. */
-export function rehearsed(call: Call, about: Rehearsed): Call {
+export function rehearsed(call: Direct, about: Rehearsed): Direct {
   let first = FIRST_CALLS;
   let skip = 0;
   return (args) => {

@@ -21,8 +21,9 @@ import type { ListMethod } from '../steps/batch.js';
 import { openReadsOf } from '../steps/dedupe.js';
 import type { ClassTable } from '../values/classes.js';
 import { decode } from '../values/decode.js';
+import { CARRIED } from '../values/refusal.js';
 import { encode, encodeArguments } from '../values/walk.js';
-import { CARRIED, refusedArgument, refusedResult } from './refusals.js';
+import { refusedArgument, refusedResult } from './refusals.js';
 
 const DEFAULT_HEADERS = { 'content-type': CALL_MEDIA_TYPE, 'user-agent': USER_AGENT };
 
@@ -86,7 +87,7 @@ export function requestCall(binding: Binding, classes: ClassTable, list?: ListMe
         carried = carry ? `\n${encode(captured, classes, CARRIED)}` : '';
         body = bodyOf(call, carried, classes);
       } catch (error) {
-        throw refusedArgument(method.label, error);
+        throw refusedArgument(method.label, error as Error);
       }
       const request = {
         method: 'POST',

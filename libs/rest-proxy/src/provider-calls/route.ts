@@ -18,7 +18,7 @@ import { refusal, type Answer, type Answerer } from './answer.js';
 export interface ServedProviders {
   /** The secrets that may sign a call to the target, whether or not it exists. */
   secretsFor(target: string): readonly string[];
-  /** Or the reason why there is none. */
+  /** The function that answers calls to the target, or the reason why there is none. */
   answererFor(target: string): Answerer | string;
 }
 

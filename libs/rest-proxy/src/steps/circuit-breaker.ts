@@ -1,6 +1,6 @@
 import type { Step } from '../call/binding.js';
 import { CircuitOpenException } from '../call/errors/exceptions.js';
-import { type CircuitState } from '../call/events.js';
+import type { CircuitState } from '../call/events.js';
 import { healthByError, healthByResponse, type Health } from '../call/errors/outcome.js';
 import { logger } from '../log/logger.js';
 import { milliseconds } from '../options/duration.js';

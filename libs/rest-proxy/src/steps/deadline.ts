@@ -14,9 +14,9 @@ import { timeoutAdvice } from './timeout.js';
 /** Nine digits stay below the longest timer. */
 const WELL_FORMED = /^\d{1,9}$/;
 
-const departures = new WeakMap<object, Cancellation>();
+const disconnects = new WeakMap<object, Cancellation>();
 
-/** Whether the request is still unanswered. Later work is not cancelled with its client. */
+/** Whether the request is still unanswered. A call made after that is not tied to its client. */
 const isWaiting = (inbound: Inbound | undefined): inbound is Inbound =>
   inbound !== undefined && inbound.response?.writableEnded !== true;
 
@@ -27,16 +27,16 @@ function inboundDeadline({ headers, arrivedAt }: Inbound): number {
 }
 
 /** A cancellation that fires if the client disconnects before it has its answer. */
-function departureOf({ cancellation, response }: Inbound): Cancellation | undefined {
+function disconnectOf({ cancellation, response }: Inbound): Cancellation | undefined {
   if (cancellation || !response) return cancellation;
-  let departure = departures.get(response);
-  if (departure) return departure;
-  const made = (departure = new Cancellation());
-  departures.set(response, made);
-  const check = (): void => void (response.writableEnded || made.cancel(undefined));
+  const known = disconnects.get(response);
+  if (known) return known;
+  const disconnect = new Cancellation();
+  disconnects.set(response, disconnect);
+  const check = (): void => void (response.writableEnded || disconnect.cancel(undefined));
   if (response.destroyed) check();
   else onClose(response, check);
-  return departure;
+  return disconnect;
 }
 
 /** An HttpException, so that Nest does not log every closed browser tab as a crash. */
@@ -56,7 +56,7 @@ const expired = ({ descriptor: { label }, placement }: Call, { inherited }: Call
 /** Runs the rest of the chain until the first of: the deadline, the client leaving, a cancellation. */
 function runWithin(
   limit: CallLimit,
-  departure: Cancellation | undefined,
+  disconnect: Cancellation | undefined,
   request: ProxyRequest,
   next: Next,
 ): Promise<ProxyResponse> {
@@ -68,7 +68,7 @@ function runWithin(
     const release = (): void => {
       clearTimeout(timer);
       outer?.off(stop);
-      departure?.off(leave);
+      disconnect?.off(leave);
     };
     const fail = (error: unknown): void => {
       release();
@@ -82,14 +82,14 @@ function runWithin(
     const leave = (): void => stop(clientGone(label));
 
     if (outer?.cancelled) return reject(outer.reason);
-    if (departure?.cancelled) return leave();
+    if (disconnect?.cancelled) return leave();
     if (limit.expiresAt !== Infinity) {
       const left = limit.expiresAt - performance.now();
       if (left <= 0) return reject(expired(call, limit));
       timer = setTimeout(() => stop(expired(call, limit)), Math.ceil(left));
     }
     outer?.on(stop);
-    departure?.on(leave);
+    disconnect?.on(leave);
     const succeed = (response: ProxyResponse): void => {
       if (limit.cancelled) return discard(response);
       const { body } = response;
@@ -111,8 +111,8 @@ export const deadlineStep: Step = ({ options: { deadline, detached } }) => {
     const attached = !detached && isWaiting(inbound);
     const own = deadline ? performance.now() + length : Infinity;
     const given = attached ? inboundDeadline(inbound) : Infinity;
-    const departure = attached && isRead(request.method) ? departureOf(inbound) : undefined;
-    if (own === Infinity && given === Infinity && !departure) return next(request);
-    return runWithin(new CallLimit(Math.min(own, given), given < own), departure, request, next);
+    const disconnect = attached && isRead(request.method) ? disconnectOf(inbound) : undefined;
+    if (own === Infinity && given === Infinity && !disconnect) return next(request);
+    return runWithin(new CallLimit(Math.min(own, given), given < own), disconnect, request, next);
   };
 };

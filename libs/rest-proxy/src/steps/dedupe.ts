@@ -42,6 +42,7 @@ export const dedupeStep: Step = (binding) => {
   const reads = openReadsOf(runtime, service);
   reads.wanted = true;
   const shareKey = shareKeyOf(binding);
+  const { contract, name } = method;
 
   function send(key: string, read: SharedRequest<Outcome>, first: ProxyRequest, next: Next): void {
     const close = (): void => void (reads.byKey.get(key) === read && reads.byKey.delete(key));
@@ -65,20 +66,14 @@ export const dedupeStep: Step = (binding) => {
     const read = open ?? new SharedRequest<Outcome>();
     const joined = read.join(request);
     if (!open) send(key, read, request, next);
-    else
-      runtime.events.emit({
-        type: 'dedupe',
-        service,
-        contract: method.contract,
-        method: method.name,
-      });
+    else runtime.events.emit({ type: 'dedupe', service, contract, method: name });
     const outcome = await joined;
     // The callee was told the first caller's deadline, which must not fail those with more time.
     const cutShort = !again && hasFailed(outcome) && read.limit.cutsShort(cancellation);
     return cutShort ? share(request, next, true) : responseOf(outcome);
   }
 
-  // An interceptor may have made something else of the request.
+  // An interceptor may have changed the verb or added a body.
   return (request, next) =>
     request.method === method.verb && request.body === undefined && isComparable(binding)
       ? share(request, next)

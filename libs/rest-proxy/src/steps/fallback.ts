@@ -11,7 +11,7 @@ const isOurs = (error: unknown): boolean =>
   error instanceof CircuitOpenException ||
   error instanceof BulkheadFullException;
 
-/** Marks those errors, so that `withFallback` does not take them for an outage. */
+/** Records such errors, so that `withFallback` does not take them for an outage. */
 export const fallbackStep: Step = ({ options }) => {
   if (!options.fallback) return undefined;
   return async (request, next) => {

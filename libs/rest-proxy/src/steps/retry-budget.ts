@@ -1,5 +1,5 @@
 /** The time in milliseconds in which unused retries above the reserve decay to about a third. */
-const MEMORY = 10_000;
+const DECAY_TIME = 10_000;
 
 /** Reading the clock on every call would cost more than all the rest. */
 const CALLS_PER_READING = 64;
@@ -8,7 +8,7 @@ const CALLS_PER_READING = 64;
 export class RetryBudget {
   #balance: number;
   #calls = 0;
-  #fadedAt = performance.now();
+  #decayedAt = performance.now();
 
   constructor(
     private readonly ratio: number,
@@ -19,22 +19,23 @@ export class RetryBudget {
 
   earn(): void {
     this.#balance += this.ratio;
-    if (++this.#calls === CALLS_PER_READING) this.#fade();
+    if (++this.#calls === CALLS_PER_READING) this.#decay();
   }
 
   /** Takes one retry, if there is one. */
   spend(): boolean {
-    this.#fade();
+    this.#decay();
     if (this.#balance < 1) return false;
     this.#balance--;
     return true;
   }
 
-  #fade(): void {
+  #decay(): void {
     const now = performance.now();
     const surplus = this.#balance - this.reserve;
-    if (surplus > 0) this.#balance -= surplus * (1 - Math.exp((this.#fadedAt - now) / MEMORY));
-    this.#fadedAt = now;
+    if (surplus > 0)
+      this.#balance -= surplus * (1 - Math.exp((this.#decayedAt - now) / DECAY_TIME));
+    this.#decayedAt = now;
     this.#calls = 0;
   }
 }

@@ -111,7 +111,7 @@ export const retryStep: Step = (binding) => {
     return pause;
   }
 
-  async function persist(last: Outcome, request: ProxyRequest, next: Next): Promise<ProxyResponse> {
+  async function repeat(last: Outcome, request: ProxyRequest, next: Next): Promise<ProxyResponse> {
     let lost = false;
     for (let attempt = 2; ; attempt++) {
       lost ||= mayBeRunning(last);
@@ -129,8 +129,8 @@ export const retryStep: Step = (binding) => {
   return (request, next) => {
     budget?.earn();
     return next(request).then(
-      (response) => (isFinal(response) ? response : persist({ response }, request, next)),
-      (error: unknown) => persist({ error }, request, next),
+      (response) => (isFinal(response) ? response : repeat({ response }, request, next)),
+      (error: unknown) => repeat({ error }, request, next),
     );
   };
 };

@@ -87,7 +87,7 @@ export function identify(value: unknown): string {
 }
 
 /** Options that each call applies by itself, so they need not be equal for calls to share. */
-const PERSONAL: ReadonlySet<string> = new Set<keyof MergedOptions>([
+const APPLIED_PER_CALL: ReadonlySet<string> = new Set<keyof MergedOptions>([
   'auth',
   'deadline',
   'detached',
@@ -100,7 +100,7 @@ const PERSONAL: ReadonlySet<string> = new Set<keyof MergedOptions>([
 
 /** A key that is equal for bindings whose requests may be shared, even across clients. */
 export function shareKeyOf({ method, placement, options }: Binding): string {
-  const settings = Object.entries(options).filter(([name]) => !PERSONAL.has(name));
+  const settings = Object.entries(options).filter(([name]) => !APPLIED_PER_CALL.has(name));
   return identify([method, placement, settings]);
 }
 

@@ -1,6 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import { inboundStorage } from '../call/context/call-context.js';
 import { ServiceTimeoutException, ServiceUnreachableException } from '../call/errors/exceptions.js';
+import { wait } from '../call/wait.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import { A_TOKEN, isToken, type Token, type TokenProvider } from '../options/auth-options.js';
 
@@ -14,7 +15,7 @@ export interface Credential {
 }
 
 /** Why a fetch failed. Each call that waited for it makes an error of its own from this. */
-export type TokenFailure = (label: string) => Error;
+type TokenFailure = (label: string) => Error;
 
 /** Only the name, status and code: an HTTP client's error holds its request, secrets included. */
 function summaryOf(error: unknown): string {
@@ -45,31 +46,25 @@ export class TokenCache {
 
   /** @param limit After this many milliseconds the provider is given up on, and may be asked again. */
   fetch(limit: number): Promise<Credential | TokenFailure> {
-    return (this.#fetching ??= this.#within(limit).then((outcome) => {
-      this.#fetching = undefined;
-      if (typeof outcome !== 'function') this.#current = outcome;
-      return outcome;
-    }));
+    return (this.#fetching ??= this.#fetchWithin(limit));
   }
 
-  #within(limit: number): Promise<Credential | TokenFailure> {
+  async #fetchWithin(limit: number): Promise<Credential | TokenFailure> {
     const late: TokenFailure = (label) =>
       new ServiceTimeoutException(
         `${label}: the token provider gave no token within ${limit} ms; if it calls a client, ` +
           'give that one auth: false',
       );
-    return new Promise((resolve) => {
-      const timer = limit === Infinity ? undefined : setTimeout(resolve, limit, late);
-      void this.#ask().then((outcome) => {
-        clearTimeout(timer);
-        resolve(outcome);
-      });
-    });
+    const asking = this.#ask();
+    const inTime = await wait(limit, undefined, (wake) => void asking.then(wake));
+    const outcome = inTime ? await asking : late;
+    this.#fetching = undefined;
+    if (typeof outcome !== 'function') this.#current = outcome;
+    return outcome;
   }
 
   async #ask(): Promise<Credential | TokenFailure> {
-    // Lets `fetch` record this fetch first, in case the provider calls a client with the same
-    // cache.
+    // Lets `fetch` set `#fetching` first, in case the provider calls a client that uses this cache.
     await undefined;
     const askedAt = Date.now();
     let given: Token;

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import type { Type } from '@nestjs/common';
-import type { Binding } from '../call/binding.js';
+import type { Step } from '../call/binding.js';
 import type { InterceptorOption } from '../call/client-options.js';
 import { invalidArgument } from '../call/errors/exceptions.js';
 import {
@@ -82,9 +82,9 @@ function checkedResponse(response: ProxyResponse, { descriptor, streaming }: Cal
   return { ...response, status, headers, body: shaped };
 }
 
-/** The user's interceptors as one link of the chain, or none. */
-export function userInterceptors({ options, runtime }: Binding): Interceptor[] {
-  if (options.interceptors.length === 0) return [];
+/** Runs the user's interceptors, and checks what they pass on. */
+export const userInterceptorsStep: Step = ({ options, runtime }) => {
+  if (options.interceptors.length === 0) return undefined;
   const own = options.interceptors.map((option): Interceptor => {
     if (isInterceptorClass(option))
       return async (request, next) => (await runtime.instantiate(option)).intercept(request, next);
@@ -92,7 +92,7 @@ export function userInterceptors({ options, runtime }: Binding): Interceptor[] {
       ? option
       : (request, next) => option.intercept(request, next);
   });
-  const all: Interceptor = (original, send) => {
+  return (original, send) => {
     const run = async (index: number, request: ProxyRequest): Promise<ProxyResponse> => {
       const response = await (index < own.length
         ? own[index]!(request, (changed) => run(index + 1, changed))
@@ -102,5 +102,4 @@ export function userInterceptors({ options, runtime }: Binding): Interceptor[] {
     // They may change their copy in place.
     return run(0, { ...original, headers: { ...original.headers } });
   };
-  return [all];
-}
+};

@@ -69,7 +69,7 @@ function listedKind(option: ClassOption): Kind {
   }
   const base = baseKindOf(prototype) ?? PLAIN;
   const tag = LISTED + name;
-  if (base.substitute) return errorKind(tag, prototype);
+  if (base.isError) return errorKind(tag, prototype);
   const create = (state: unknown): object =>
     base === PLAIN
       ? Object.create(prototype)
@@ -188,8 +188,7 @@ export class ClassTable {
    * Why a result cannot cross as plain data, although its class has no members. An argument can:
    * the `@Transform` of a DTO has done its work by then.
    */
-  problemAsResult(value: object, prototype: object | null): string | undefined {
-    if (prototype === null) return undefined;
+  problemAsResult(value: object, prototype: object): string | undefined {
     if (!this.flattened.has(prototype))
       this.flattened.set(prototype, this.keeps(prototype) ? undefined : constructorOf(prototype));
     const type = this.flattened.get(prototype);
@@ -208,7 +207,7 @@ export class ClassTable {
     const nearest = kinds.findIndex((kind) => kind !== undefined);
     const kind = kinds[nearest] ?? NO_PROTOTYPE;
     if (nearest === 0) return kind;
-    const asError = kinds.find((kind) => kind?.substitute);
+    const asError = kinds.find((kind) => kind?.isError);
     if (asError) return kind.tag.startsWith(CODED) ? kind : asError;
     // The listed class's `encode` would leave out what the subclass adds.
     if (kind.tag.startsWith(CODED)) return problemOf(chain, 'only extends a listed class');
@@ -229,10 +228,10 @@ interface Tables {
   readonly longer: WeakMap<ClassOption, Tables>;
 }
 
-/** Every method joins its own list, but most lists are equal, and share a table through this. */
+/** A trie, by which equal lists share a table. Every method has a list, and most are equal. */
 const tables: Tables = { longer: new WeakMap() };
 
-/** Throws a `TypeError` for what `checkClasses` finds, as in lists that were joined after it. */
+/** Throws a `TypeError` if the list is wrong: those of two levels may clash once they are joined. */
 export function classTableOf(options: readonly ClassOption[] = []): ClassTable {
   let node = tables;
   for (const option of options) {

@@ -52,8 +52,8 @@ function fieldsOf(error: object, prototype: object): Fields {
   return fields;
 }
 
-/** The body of an exception keeps the JSON that Nest's filter would have answered with. */
-export const substitute = (error: object, key: string, field: unknown): unknown =>
+/** If an exception's body cannot cross, it arrives as the JSON that Nest's filter would send. */
+export const substituteFor = (error: object, key: string, field: unknown): unknown =>
   key === 'response' && error instanceof nest.HttpException
     ? attempt(() => JSON.parse(JSON.stringify(field)) as unknown)
     : undefined;
@@ -74,7 +74,7 @@ export const errorKind = (tag: string, prototype: object): Kind => ({
     return error;
   },
   fields: (error) => fieldsOf(error, prototype),
-  substitute,
+  isError: true,
 });
 
 /** What an aborted `fetch` throws. Its name and message are in internal slots. */

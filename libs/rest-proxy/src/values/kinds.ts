@@ -24,13 +24,13 @@ export interface Kind {
   };
   /** An object whose own enumerable fields are to cross. */
   fields?(value: object): object;
-  /** Set for errors: a field that cannot cross is replaced by what this returns, or left out. */
-  substitute?(error: object, key: string, field: unknown): unknown;
+  /** A field that cannot cross is left out, so that the error still arrives. */
+  readonly isError?: true;
   /** Why this one object cannot cross, although its kind can. */
   problemOf?(value: object): string | undefined;
   /** Its state may be an object that is also found elsewhere in the value. */
   readonly sharesState?: true;
-  /** About how many microseconds `create` takes, where a short state can make that many. */
+  /** About how many microseconds `create` takes, for a kind that a short state can make slow. */
   parseTime?(state: unknown): number;
   /** Its state is a length, which may count empty slots. */
   readonly isArray?: true;
@@ -84,7 +84,7 @@ export function isDense(array: readonly unknown[]): boolean {
   return !array.includes(undefined) || Object.keys(array).at(-1) === String(array.length - 1);
 }
 
-/** Its bytes are the one thing that copying and encoding handle themselves. */
+/** It has no `state`: the walk copies or encodes the bytes itself. */
 export const BUFFER: Kind = {
   tag: '$Buffer',
   sealed: true,

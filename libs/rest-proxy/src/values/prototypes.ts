@@ -32,7 +32,7 @@ export const nativeNameOf = (prototype: object): string | undefined =>
 export const usesPrivateMembers = (prototype: object): boolean =>
   /\bthis\.#[\w$]|__classPrivateField|_class_private_|__privateGet/.test(sourceOf(prototype));
 
-/** What an instance would lose with this prototype, as the end of "whose class ...". */
+/** What an instance would lose with this prototype, worded to follow "is an instance of X, which". */
 export function memberOf(prototype: object): string | undefined {
   for (const key of Reflect.ownKeys(prototype)) {
     if (key === 'constructor') continue;

@@ -14,17 +14,7 @@ export const TOO_DEEP = `is nested more than ${MAX_DEPTH} levels deep; pass a fl
 export const TOO_SPARSE = `is an array with more than ${MAX_HOLES} empty slots; use a Map`;
 
 /** A value cannot cross. The message has its path, what is there and the fix, but no value. */
-export class ValueRefusal extends Error {
-  override readonly name: string = 'ValueRefusal';
-
-  constructor(
-    readonly path: string,
-    problem: string,
-    options?: ErrorOptions,
-  ) {
-    super(`${path} ${problem}`, options);
-  }
-}
+export class ValueRefusal extends Error {}
 
 /** The other end sent an instance of a class that this end does not list. */
 export class UnknownClassError extends Error {
@@ -59,6 +49,8 @@ export type Step = string | number | { readonly text: string };
 export const ARGUMENTS = 'arguments';
 
 export const RESULT = 'the result';
+
+export const CARRIED = 'the carried data';
 
 const LONGEST_PATH = 12;
 

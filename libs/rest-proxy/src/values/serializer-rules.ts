@@ -49,25 +49,20 @@ function probeWorks(transformer: Transformer): boolean {
   return probe(transformer, Decorated) && !probe(transformer, Bare);
 }
 
-let test: ((type: object) => boolean) | undefined;
-let fieldTest: ((type: object, key: string) => boolean) | undefined;
+/** `null` if it is not installed; `undefined` until it has loaded, or if the probe does not work. */
+let loaded: Transformer | null | undefined;
 let loading: Promise<void> | undefined;
 
 /** Await it at boot. Until then, every instance of an unlisted class is refused. */
 export const loadSerializerRules = (): Promise<void> =>
   (loading ??= import('class-transformer').then(
-    (transformer) => {
-      if (!probeWorks(transformer)) return;
-      test = (type) => probe(transformer, type);
-      fieldTest = (type, key) => probeField(transformer, type, key);
-    },
-    () => {
-      test = () => false;
-    },
+    (transformer) => void (loaded = probeWorks(transformer) ? transformer : undefined),
+    () => void (loaded = null),
   ));
 
 /** Whether the class has `@Exclude` or `@Expose`, or `undefined` if that cannot be told. */
-export const hasSerializerRules = (type: object): boolean | undefined => test?.(type);
+export const hasSerializerRules = (type: object): boolean | undefined =>
+  loaded === null ? false : loaded && probe(loaded, type);
 
 /** Limits the cache, since an instance that is used as a dictionary may have any number of keys. */
 const MAX_FIELDS = 500;
@@ -76,12 +71,12 @@ const transformed = new WeakMap<object, Map<string, boolean>>();
 
 /** The first field of an instance that a `@Transform` would change in a response. */
 export function transformedFieldOf(instance: object, type: object): string | undefined {
-  if (!fieldTest) return undefined;
+  if (!loaded) return undefined;
   let known = transformed.get(type);
   if (!known) transformed.set(type, (known = new Map()));
   for (const key of Object.keys(instance)) {
     if (!known.has(key) && known.size < MAX_FIELDS && !(key in Object.prototype))
-      known.set(key, fieldTest(type, key));
+      known.set(key, probeField(loaded, type, key));
     if (known.get(key)) return key;
   }
   return undefined;

@@ -55,7 +55,7 @@ function entriesOf(value: object, kind: Kind): Entry[] {
   if (types.isDate(value)) entries.push([CONTENT, Date.prototype.getTime.call(value)]);
   if (!kind.fields) return entries;
   const keys = Object.keys(value);
-  if (kind.substitute && Object.hasOwn(value, 'cause')) keys.push('cause');
+  if (kind.isError && Object.hasOwn(value, 'cause')) keys.push('cause');
   for (const key of keys) {
     entries.push([stepOf(kind, key), Object.getOwnPropertyDescriptor(value, key)!.value]);
   }
@@ -69,7 +69,7 @@ const differs = ([step, value]: Entry, other: Entry | undefined): boolean =>
 /** What in a value could not cross, and whether the value changes later. */
 export class Survey {
   readonly findings: Finding[] = [];
-  /** About how many bytes it takes at least, once it is encoded. */
+  /** A low estimate of its bytes, once it is encoded. */
   size = 0;
   private readonly seen = new Set<object>();
   private readonly records: { value: object; kind: Kind; entries: Entry[]; place: Place }[] = [];
@@ -125,13 +125,13 @@ export class Survey {
     const kind = this.table.kindOf(prototype);
     if (typeof kind === 'string') return this.visitRefused(value, kind, place);
     const lost =
-      this.root === RESULT && kind === PLAIN && this.table.problemAsResult(value, prototype);
+      this.root === RESULT && kind === PLAIN && this.table.problemAsResult(value, prototype!);
     if (lost) return this.visitRefused(value, lost, place);
     const problem = kind.problemOf?.(value);
     if (problem) return this.report(place, problem);
     if (prototype && !this.table.keeps(prototype)) {
       const matters =
-        kind.substitute ??
+        kind.isError ??
         chainOf(prototype).some(
           (link) => !this.table.keeps(link) && this.isTested(classNameOf(link)),
         );
@@ -148,7 +148,7 @@ export class Survey {
     this.visitEntries(value, PLAIN, place);
     const obstacle = this.findings.slice(found).find((each) => !each.problem.includes('"classes"'));
     if (!obstacle) return;
-    // It is no data, but a connection or the like. One finding shows that listing it will not do.
+    // It holds a connection or the like, so listing its class would not help. Report only that.
     this.findings.splice(found, Infinity, obstacle);
     this.records.length = recorded;
   }
@@ -160,7 +160,7 @@ export class Survey {
       this.report(place, TOO_SPARSE);
     }
     this.records.push({ value, kind, entries, place });
-    const inError = place.inError || kind.substitute !== undefined;
+    const inError = place.inError || kind.isError === true;
     for (const [step, inner] of entries) {
       this.visit(inner, { parent: place, step, depth: place.depth + 1, inError });
     }

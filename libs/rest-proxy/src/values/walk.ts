@@ -5,6 +5,7 @@
 // object met, and an array of the user's that looks tagged gets a `"$"` in front.
 import { isTooLarge, MAX_CALL_SIZE, TOO_LARGE } from '../protocol/provider-call.js';
 import type { ClassTable } from './classes.js';
+import { substituteFor } from './error-kinds.js';
 import {
   ARRAY,
   BUFFER,
@@ -79,13 +80,12 @@ class Walk {
       return this.list(value as unknown[], this.meet(value as object));
     } catch (cause) {
       if (cause instanceof ValueRefusal) throw cause;
-      const problem = 'could not be read: a getter, encode() or decode() threw (see the cause)';
-      throw new ValueRefusal(pathOf(this.root, this.trail), problem, { cause });
+      return this.refuse('could not be read: a getter, encode() or decode() threw', { cause });
     }
   }
 
-  private refuse(problem: string): never {
-    throw new ValueRefusal(pathOf(this.root, this.trail), problem);
+  private refuse(problem: string, options?: ErrorOptions): never {
+    throw new ValueRefusal(`${pathOf(this.root, this.trail)} ${problem}`, options);
   }
 
   private child(value: unknown, step: Step): unknown {
@@ -128,7 +128,7 @@ class Walk {
     const kind = prototype === Object.prototype ? PLAIN : this.table.kindOf(prototype);
     if (kind === PLAIN) {
       const isInstance = prototype !== Object.prototype && this.root === RESULT;
-      const lost = isInstance && this.table.problemAsResult(value, prototype);
+      const lost = isInstance && this.table.problemAsResult(value, prototype!);
       return lost ? this.refuse(lost) : this.record(value as Fields, id);
     }
     if (kind === ARRAY && isDense(value as unknown[])) return this.list(value as unknown[], id);
@@ -186,9 +186,9 @@ class Walk {
     const fields = kind.fields!(value) as Fields;
     for (const key of Object.keys(fields)) {
       const field = fields[key];
-      if (!kind.substitute) setField(made, key, this.child(field, stepOf(kind, key)));
+      if (!kind.isError) setField(made, key, this.child(field, stepOf(kind, key)));
       else if (!this.tryField(made, key, field)) {
-        const substitute = kind.substitute(value, key, field);
+        const substitute = substituteFor(value, key, field);
         if (substitute !== undefined) this.tryField(made, key, substitute);
       }
     }

@@ -1,4 +1,4 @@
-// Libraries for which empty async storage is not enough to part a local callee from its caller.
+// Some libraries keep state outside async storage, where a local callee would still share it.
 // Each is found by the global that it sets, so one that is not loaded costs one property read.
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import { logger, warnOnce } from '../../log/logger.js';

@@ -24,7 +24,6 @@ export function callInfo(error: unknown): CallInfo | undefined {
   return typeof error === 'object' && error !== null ? infos.get(error) : undefined;
 }
 
-/** @internal */
 function infoOf({ service, contract, method, placement, url, attempts }: Call): CallInfo {
   const shown = placement === 'remote' && url !== undefined ? safeUrl(url) : undefined;
   return { service, contract, method, placement, url: shown, attempts };

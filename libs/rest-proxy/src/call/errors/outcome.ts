@@ -10,7 +10,7 @@ export type Health = 'healthy' | 'failing' | 'unknown';
 
 export const IDEMPOTENCY_KEY = 'idempotency-key';
 
-/** On the method of a health check, whose answers say nothing about the service's other routes. */
+/** Marks the method of a health check, whose answers say nothing about the service's other routes. */
 export const HEALTH_CHECK: unique symbol = Symbol.for('nestjs-rest-proxy.health-check');
 
 export const isHealthCheck = ({ declaration }: MethodDescriptor): boolean =>

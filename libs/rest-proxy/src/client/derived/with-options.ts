@@ -9,7 +9,7 @@ import { RestProxyConfigError, throwIfAny } from '../../contract/config.error.js
 import { checkOwnKey } from '../../options/resilience-options.js';
 import type { HeaderValues } from '../../protocol/header-syntax.js';
 import { hasFields } from '../../wire/request/request-draft.js';
-import { derivedClient, stateOf, type ClientState } from '../client.js';
+import { stateOf, type ClientState } from '../client.js';
 import { derivedFacade } from './facade.js';
 import type { FullResponse } from './per-call.js';
 
@@ -30,7 +30,7 @@ export type WithResponse<T> = {
     : T[K];
 };
 
-/** @internal An empty level of options, by which a binding knows that it is for `withResponse`. */
+/** @internal An empty level of options that marks a binding as made for `withResponse`. */
 export const NEEDS_RESPONSE: ClientOptions = Object.freeze({});
 
 const NO_AUTH: ClientOptions = Object.freeze({ auth: false });
@@ -67,7 +67,7 @@ function keyOf(level: ClientOptions): string | undefined {
   return key;
 }
 
-/** Merges headers, or gives `undefined` if one is removed, for which the method must be rebound. */
+/** Merges headers, or gives `undefined` if one is removed. */
 function added(
   outer: Readonly<Record<string, string>> | undefined,
   values: HeaderValues,
@@ -113,40 +113,41 @@ export function withOptions<T extends object>(client: T, options: PerCallOptions
   if (!state) {
     return derivedFacade(client, (part) => withOptions(part, options)) ?? notAClient('withOptions');
   }
+  const { source, variant: outer } = state;
   const { signal, headers: given, params, query, body, idempotencyKey, ...rest } = options;
   const level: ClientOptions = rest;
   if (idempotencyKey !== undefined) level.idempotencyKey = idempotencyKey !== false;
   check(state, given === undefined ? level : { headers: given, ...level }, options);
 
   let { bindings } = state;
-  let { headers } = state.variant;
+  let { headers } = outer;
   if (given !== undefined) {
-    const riding = typeof given === 'function' ? undefined : added(headers, given);
-    if (!riding) {
+    // Plain values travel with each call. A function or a removal needs a new binding.
+    const merged = typeof given === 'function' ? undefined : added(headers, given);
+    if (!merged) {
       if (headers) bindings = bindings.refine({ headers }, undefined);
       bindings = bindings.refine({ headers: given }, undefined);
     }
-    headers = riding;
+    headers = merged;
     // A call made on somebody's behalf must not go out under the service's own credentials.
     if (setsAuthorization(given)) bindings = bindings.refine(NO_AUTH, NO_AUTH);
   }
   const key = keyOf(level);
   if (key !== '') bindings = bindings.refine(level, key);
 
-  const { whole, signal: outer } = state.variant;
-  const both = signal && outer ? AbortSignal.any([outer, signal]) : (signal ?? outer);
-  const ownKey = idempotencyKey ?? state.variant.idempotencyKey;
-  return derivedClient({
-    source: state.source,
+  const ownKey = idempotencyKey ?? outer.idempotencyKey;
+  return source.derive({
+    source,
     bindings,
     variant: {
-      signal: both,
-      whole,
+      signal:
+        signal && outer.signal ? AbortSignal.any([outer.signal, signal]) : (signal ?? outer.signal),
+      whole: outer.whole,
       headers,
       idempotencyKey: typeof ownKey === 'string' ? ownKey : undefined,
-      parts: joined(state.variant.parts, { params, query, body }),
+      parts: joined(outer.parts, { params, query, body }),
     },
-  });
+  }) as T;
 }
 
 /**
@@ -163,10 +164,10 @@ export function withResponse<T extends object>(client: T): WithResponse<T> {
     const facade = derivedFacade(client, withResponse, true) ?? notAClient('withResponse');
     return facade as WithResponse<T>;
   }
-  return derivedClient({
+  return state.source.derive({
     source: state.source,
     // A direct call has no response, so such a method goes through the pipeline here.
     bindings: state.bindings.refine(NEEDS_RESPONSE, NEEDS_RESPONSE),
     variant: { ...state.variant, whole: true },
-  });
+  }) as WithResponse<T>;
 }

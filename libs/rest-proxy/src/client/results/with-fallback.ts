@@ -12,7 +12,7 @@ import type { Invoke, PerCall } from '../derived/per-call.js';
 
 type Handler = (...args: unknown[]) => unknown;
 
-/** Tells by shape, since a compiler may turn a class into a function, or a tracer wrap it. */
+/** Judges by the prototype, since a compiler may turn a class into a function, or a tracer wrap it. */
 export function isFallbackClass(option: unknown): option is Type<object> {
   // Arrow, async and generator functions have no prototype that leads back to a constructor.
   if (typeof option !== 'function' || !Object.hasOwn(option.prototype ?? {}, 'constructor'))
@@ -30,7 +30,7 @@ export function handlerIn(fallback: object, method: MethodDescriptor): Handler |
   return typeof found === 'function' && !inherited ? (found as Handler) : undefined;
 }
 
-function isOutage(error: unknown, { throws }: MethodDescriptor): error is HttpException {
+function showsOutage(error: unknown, { throws }: MethodDescriptor): error is HttpException {
   if (!(error instanceof HttpException) || !callInfo(error) || thrownByCaller.has(error))
     return false;
   if (error.getStatus() === 500) return !throws.some((type) => error instanceof type);
@@ -47,7 +47,7 @@ export function withFallback(
   const arity = Math.max(0, ...method.parameters.map(({ index }) => index + 1));
 
   async function recover(error: unknown, args: unknown[], perCall: PerCall): Promise<unknown> {
-    if (perCall.signal?.aborted || !isOutage(error, method)) throw error;
+    if (perCall.signal?.aborted || !showsOutage(error, method)) throw error;
     const owner = isFallbackClass(fallback) ? await runtime.instantiate(fallback) : fallback;
     const handler = handlerIn(owner as object, method);
     if (!handler) throw error;
