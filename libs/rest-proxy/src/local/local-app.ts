@@ -15,6 +15,8 @@ import type { Implementation } from '../nest/container/implementation.js';
 import { listRoutes, sortsRoutes } from '../nest/router/list-routes.js';
 import { bindsMiddleware } from '../nest/router/mount-app.js';
 import type { NestInternals } from '../nest/container/nest-internals.js';
+import { inspectExpress } from '../nest/middleware/express.platform.js';
+import { inspectFastify } from '../nest/middleware/fastify.platform.js';
 import { DEFAULT_PLATFORM, type Platform } from '../nest/middleware/platform.js';
 import { routeHandlers } from '../nest/router/route-handlers.js';
 import { watchAdapter } from '../nest/adapter/watch-adapter.js';
@@ -22,7 +24,7 @@ import type { Versioning } from '../options/wire-options.js';
 import { LocalServer } from './server/local-server.js';
 import { createPipeline } from './handler/pipeline.js';
 import { PrivateServers } from './server/private-servers.js';
-import { earlierRoutes, RouteIndex } from './routing/route-index.js';
+import { RouteIndex } from './routing/route-index.js';
 import { createStandInAdapter } from './handler/stand-in-adapter.js';
 import {
   firstToSee,
@@ -59,7 +61,7 @@ export class LocalApp {
   readonly #views: ControllerViews;
   readonly #private: PrivateServers;
   #routes: RouteIndex | undefined;
-  #standIn = createStandInAdapter();
+  #standInAdapter = createStandInAdapter();
   readonly #reported = new Set<string>();
   readonly #realAdapter: () => HttpServer | undefined;
 
@@ -76,7 +78,7 @@ export class LocalApp {
     });
     this.#realAdapter = lendAdapter(
       host,
-      () => this.#standIn,
+      () => this.#standInAdapter,
       () => this.#private.configuring,
     );
   }
@@ -105,8 +107,10 @@ export class LocalApp {
     const adapter = this.#realAdapter()!;
     const server = new LocalServer(adapter, this.nest.config.getGlobalPrefix());
     for (const module of this.nest.modules) server.mounting.watch(module);
-    this.#platform = await server.inspect();
-    if (adapter.getType() !== 'fastify') captureFirst(adapter);
+    const fastify = adapter.getType() === 'fastify';
+    this.#platform = await (fastify ? inspectFastify : inspectExpress)(adapter);
+    // On Fastify, `watchAdapter` has done this.
+    if (!fastify) captureFirst(adapter);
     this.#server = server;
     this.#forget();
     return adapter;
@@ -123,9 +127,7 @@ export class LocalApp {
     await this.#private.close();
   }
 
-  /**
-   * The route's prefix and version, from the app's settings. A custom scheme needs the caller's.
-   */
+  /** The route's prefix and version, from the app's settings. A custom scheme needs the caller's. */
   mountOf(
     implementation: Implementation,
     method: MethodDescriptor,
@@ -147,30 +149,27 @@ export class LocalApp {
   async #privateServer(implementation: Implementation): Promise<LocalServer> {
     const server = await this.#private.serving(implementation, this.#realAdapter());
     // Responses of the private server work only with its adapter, so that becomes the stand-in.
-    if (!this.#realAdapter()) this.#standIn = server.adapter;
+    if (!this.#realAdapter()) this.#standInAdapter = server.adapter;
     return server;
   }
 
   async #middlewareOf({ implementation, method }: LocalRoute): Promise<RouteMiddleware> {
     const { ignoreMiddleware: ignored, ownModule } = this.settings;
     const { nest } = this;
-    const others = this.#platform
+    const fromApp = this.#platform
       .middleware()
       .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
     const mounted = this.#server?.mounting.routed || this.#initialised ? this.#server : undefined;
     const binds = !mounted && !nest.isPreview && bindsMiddleware(nest, ownModule);
     const server = mounted ?? (binds ? await this.#privateServer(implementation) : undefined);
-    const nests = server?.mounting.middleware ?? [];
-    if (!implementation.served || !this.#server) return { runs: nests, skipped: others };
+    const fromModules = server?.mounting.middleware ?? [];
+    if (!implementation.served || !this.#server) return { runs: fromModules, skipped: fromApp };
     const routes = (this.#routes ??= new RouteIndex(listRoutes(nest)));
-    const earlier = earlierRoutes(
-      routes,
-      routes.of(implementation.type, method.name),
-      versionOf(method, this.#versioning),
-      this.#platform.kind === 'express' && !sortsRoutes(nest),
-    );
-    return { runs: [...nests, ...others, ...earlier], skipped: [] };
+    const version = versionOf(method, this.#versioning);
+    const inOrder = this.#platform.kind === 'express' && !sortsRoutes(nest);
+    const earlier = routes.before(implementation.type, method.name, version, inOrder);
+    return { runs: [...fromModules, ...fromApp, ...earlier], skipped: [] };
   }
 
   async #routing(route: LocalRoute, versioning = this.#versioning): Promise<Routing> {
@@ -203,6 +202,7 @@ export class LocalApp {
   ): Promise<LocalServer> {
     const own = implementation.served ? this.#server : undefined;
     if (own?.open) return own.start();
+    // A private server has the modules' middleware, but not what `main.ts` has added.
     const added = runs.filter(({ name }) => name !== undefined);
     const missed = firstToSee(added, request, targetOf(request));
     if (missed) {
@@ -235,6 +235,7 @@ export class LocalApp {
     }
   }
 
+  /** Makes the function that sends a route's requests, each by the fastest way that suits it. */
   async #connect(route: LocalRoute): Promise<Send> {
     const { implementation, method, mount } = route;
     const routing = await this.#routing(route);
@@ -252,10 +253,12 @@ export class LocalApp {
       method.name,
       adapter ?? createStandInAdapter(),
     );
-    const bare = createPipeline(handlers, method, mount, platform);
+    const pipeline = createPipeline(handlers, method, mount, platform);
     return (request) => {
       const target = targetOf(request);
-      const answer = firstToSee(routing.runs, request, target) ? undefined : bare(request, target);
+      const answer = firstToSee(routing.runs, request, target)
+        ? undefined
+        : pipeline(request, target);
       if (answer) return answer;
       const own = implementation.served ? this.#server : undefined;
       if (own?.started && own.open) return own.socketless(request, target);

@@ -44,12 +44,14 @@ import { declaredErrorInterceptor } from './response/serve-errors.js';
 import { eventsInterceptor, expectEvents, eventsWithTrailer } from './response/serve-events.js';
 import { iterateValues, linesInterceptor } from './response/serve-lines.js';
 
+export type Prepare = (context: ExecutionContext) => boolean | Promise<boolean>;
+
 /** Step 4: makes the request look the same on each platform, and restores the types in it. */
 export function requestPreparer(
   { method, keepsTypes }: Served,
   controller: Type,
   { pipes, interceptors }: Enhancers,
-): (context: ExecutionContext) => boolean | Promise<boolean> {
+): Prepare {
   const types = read<unknown[]>(NEST.parameterTypes, controller.prototype, method.name) ?? [];
   const keepFalse = falseKeeper(method, types, pipes);
   const parameters = argumentsOf(controller, method.name).map(([, parameter]) => parameter);
@@ -86,12 +88,12 @@ export function interceptorsFor(
   const answer = answerOf(method);
   const body = bodyKindOf(method, contractOptions);
   const codecs = method.options?.codecs ?? contractOptions?.codecs;
-  // Step 7 does what little there is to do for these.
+  // The handler adds their trailer, in step 7.
   if (method.asIs && answer === 'events') return { outer: [], inner: [] };
   const outer = [
-    answer === 'lines' && gated(method, linesInterceptor(method)),
+    answer === 'lines' && forOurClient(method, linesInterceptor(method)),
     answer === 'events' && eventsInterceptor(method),
-    (answer === 'bytes' || answer === 'file') && gated(method, bytesAsFile),
+    (answer === 'bytes' || answer === 'file') && forOurClient(method, bytesAsFile),
     method.throws.length > 0 && declaredErrorInterceptor(method),
     body === 'raw' && rawBodyInterceptor(wholeBodyType(method), codecs),
     body === 'uploads' && nameUploads,
@@ -99,7 +101,7 @@ export function interceptorsFor(
   // By now the method's own interceptor has parsed an upload.
   const inner = [
     !method.asIs && (body === 'form' || body === 'uploads') && formInterceptor(method),
-    answer === 'lines' && gated(method, iterateValues),
+    answer === 'lines' && forOurClient(method, iterateValues),
   ];
   return {
     outer: outer.filter((each) => each !== false),
@@ -120,7 +122,7 @@ export function createHandler(
 ): Method {
   const coercion = method.asIs ? undefined : planCoercion(method, routeArguments, formats);
   const hasBody = method.parameters.some(({ role }) => role === 'body');
-  // Not by an interceptor: with one, Nest reports an early error inside the stream, to any client.
+  // An interceptor cannot add it: Nest would then report an early error inside the stream, to any client.
   const addsTrailer = method.asIs && method.sse;
   const needsRequest = coercion?.needsRequest || hasBody || addsTrailer;
   const first = Math.max(arity, ...Object.values(routeArguments).map(({ index }) => index + 1));
@@ -139,8 +141,8 @@ export function createHandler(
   return Object.defineProperty(handler, 'name', { value: (method.asIs ? original : method).name });
 }
 
-/** With `asIs`, it runs for our own client alone. */
-function gated({ asIs }: MethodDescriptor, interceptor: NestInterceptor): NestInterceptor {
+/** On an `asIs` method, makes the interceptor run only for requests from our own client. */
+function forOurClient({ asIs }: MethodDescriptor, interceptor: NestInterceptor): NestInterceptor {
   if (!asIs) return interceptor;
   return {
     ...interceptor,

@@ -1,28 +1,24 @@
-import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { Dependencies, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
-import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
+import type { Contract } from '../contract/descriptor.js';
 import { methodEnhancersOf, NEST, read } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { contractOf } from '../contract/registry.js';
 import { servedBy } from '../contract/served.js';
 import { whenAdapterIsSet } from '../nest/adapter/adapter-host.js';
 import { enhancersAround } from '../nest/container/enhancer-instances.js';
-import { leadGlobalInterceptors } from '../nest/patches/lines-outermost.js';
+import { leadGlobalInterceptors, noteLines } from '../nest/patches/lines-outermost.js';
 import { requirePart } from '../nest/patches/wrap-method.js';
 import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
 import { adopt } from './adopt/adopt.js';
 import { union } from './adopt/merge-metadata.js';
 import { controllersOf } from './internal/internal-methods.js';
 import { moduleOptionsOf } from './module-options.token.js';
-import { requestPreparer } from './chain.js';
-import { announceLines } from './response/serve-lines.js';
-import { answerQuestions } from './keep-types/serve-types.js';
+import { requestPreparer, type Prepare } from './chain.js';
+import { answerSupportChecks } from './keep-types/serve-types.js';
 
 const visited = processWide('apps', () => new WeakSet<ModulesContainer>());
-
-type Prepare = (context: ExecutionContext) => boolean | Promise<boolean>;
 
 /**
  * Refuses nobody. It is a guard because Nest creates a controller's guards at boot and runs them
@@ -44,9 +40,8 @@ class ContractGuard implements CanActivate {
       const contract = contractOf(type);
       return contract ? [{ type, contract }] : [];
     });
-    const methods = (): MethodDescriptor[] =>
-      served.flatMap(({ contract }) => describe(contract).methods);
-    whenAdapterIsSet(host, (adapter) => answerQuestions(adapter, modules, methods));
+    const contracts = served.map(({ contract }) => contract);
+    whenAdapterIsSet(host, (adapter) => answerSupportChecks(adapter, modules, contracts));
     // `RestProxyModule` reports these problems together with its own.
     if (!moduleOptionsOf(modules))
       throwIfAny(served.flatMap(({ type, contract }) => adopt(type, contract)));
@@ -64,14 +59,12 @@ class ContractGuard implements CanActivate {
     return this.routes.get(handler)?.(context) ?? true;
   }
 }
-[HttpAdapterHost, ModulesContainer, ApplicationConfig].forEach((token, index) =>
-  Inject(token)(ContractGuard, undefined, index),
-);
+Dependencies(HttpAdapterHost, ModulesContainer, ApplicationConfig)(ContractGuard);
 
 export function guardContract(type: Contract): void {
   for (const [name, key] of Object.entries(NEST))
     requirePart(key, `Nest's metadata key for ${name}`);
-  announceLines(type);
+  noteLines(type);
   const guards = read<unknown[]>(NEST.guards, type) ?? [];
   Reflect.defineMetadata(NEST.guards, union<unknown>([ContractGuard], guards), type);
 }
@@ -80,8 +73,8 @@ const ENHANCER_HOLDER = 'restProxyEnhancers';
 
 /**
  * Nest creates only the enhancers that it sees on a controller's own methods, and silently skips
- * the rest. A subclass's override would hide the contract's, so a method that is no route and is
- * never overridden names them all.
+ * the rest. An override in a subclass would hide those of the contract, so they are all listed on
+ * one extra method, which is not a route and is never overridden.
  */
 export function revealEnhancers(contract: Contract): void {
   const classes = union(methodEnhancersOf(contract)).filter((item) => typeof item === 'function');

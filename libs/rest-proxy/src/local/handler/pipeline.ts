@@ -1,3 +1,5 @@
+// The fastest way of a local call: Nest's handler for the route, with stand-ins for the request and
+// the response. It declines any request that the real server might treat differently.
 import type { ServerResponse } from 'node:http';
 import { match } from 'path-to-regexp';
 import { inboundStorage } from '../../call/context/call-context.js';
@@ -11,7 +13,7 @@ import type { Platform } from '../../nest/middleware/platform.js';
 import type { RouteHandlers } from '../../nest/router/route-handlers.js';
 import { deliver } from '../deliver.js';
 import { SAFE_HEAD_SIZE } from '../server/socketless-request.js';
-import { REQUEST_DEFAULTS, StandInRequest, withMembers } from './stand-in-request.js';
+import { REQUEST_DEFAULTS, StandInRequest } from './stand-in-request.js';
 import { RESPONSE_DEFAULTS, StandInResponse } from './stand-in-response.js';
 
 /** Runs a request without HTTP. Returns `undefined` for one that needs the real server. */
@@ -32,19 +34,28 @@ const SERVER_HEADERS = new Set([
   'x-forwarded-proto',
 ]);
 
-/** Fastify refuses these keys, however they are spelt. */
+/** JSON that may hold a key which Fastify refuses, perhaps spelt with escapes. */
 const POISON = /"__proto__"|"constructor"|\\u00[4-7]/;
 
-const classes = new WeakMap<Platform, [typeof StandInRequest, typeof StandInResponse]>();
+type StandIns = [typeof StandInRequest, typeof StandInResponse];
 
-function classesFor(platform: Platform): [typeof StandInRequest, typeof StandInResponse] {
+const classes = new WeakMap<Platform, StandIns>();
+
+function addMissing(prototype: object, members: PropertyDescriptorMap): void {
+  for (const key of Reflect.ownKeys(members)) {
+    if (!(key in prototype)) Object.defineProperty(prototype, key, members[key]!);
+  }
+}
+
+/** Subclasses of the stand-ins that also have the platform's members, and those of its plugins. */
+function classesFor(platform: Platform): StandIns {
   if (!classes.has(platform)) {
     class LocalRequest extends StandInRequest {}
     class LocalResponse extends StandInResponse {}
     // Express's `query` is a getter without a setter, and ours is a field.
     const { query: _query, ...members } = platform.requestMembers;
-    withMembers(LocalRequest.prototype, { ...REQUEST_DEFAULTS, ...members });
-    withMembers(LocalResponse.prototype, { ...RESPONSE_DEFAULTS, ...platform.responseMembers });
+    addMissing(LocalRequest.prototype, { ...REQUEST_DEFAULTS, ...members });
+    addMissing(LocalResponse.prototype, { ...RESPONSE_DEFAULTS, ...platform.responseMembers });
     classes.set(platform, [LocalRequest, LocalResponse]);
   }
   return classes.get(platform)!;
@@ -107,8 +118,8 @@ export function createPipeline(
 ): Pipeline {
   const [Request, Response] = classesFor(platform);
   // Fastify matches a variable with a suffix, as in `:name.json`, by rules of its own.
-  const unsure = platform.kind === 'fastify' && method.paths.some(({ parts }) => hasSuffix(parts));
-  if (unsure) return () => undefined;
+  if (platform.kind === 'fastify' && method.paths.some(({ parts }) => hasSuffix(parts)))
+    return () => undefined;
   const routes = method.paths.map(({ source, variables }) => ({
     wildcard: variables.find(({ wildcard }) => wildcard)?.name,
     template: mount.prefix + source || '/',
@@ -153,7 +164,7 @@ export function createPipeline(
   }
 
   /** Passes what the route's own filters did not handle to the global ones, as a server does. */
-  function escape(response: StandInResponse, error: unknown): void {
+  function escalate(response: StandInResponse, error: unknown): void {
     const last = (thrown?: unknown): void => giveUp(response, thrown);
     if (!error || response.headersSent) return last(error);
     if (platform.kind === 'fastify') response.removeHeader('content-type');
@@ -179,7 +190,7 @@ export function createPipeline(
       request.res = response;
       const { cancellation } = sent;
       cancellation?.on(() => response.destroy());
-      const next = (error?: unknown): void => escape(response, error);
+      const next = (error?: unknown): void => escalate(response, error);
       const inbound = {
         headers: request.headers,
         arrivedAt: performance.now(),

@@ -94,13 +94,7 @@ export const REQUEST_DEFAULTS: PropertyDescriptorMap = Object.getOwnPropertyDesc
   complete: true,
 });
 
-/** Adds the members that a prototype lacks. */
-export function withMembers(prototype: object, members: PropertyDescriptorMap): void {
-  for (const key of Reflect.ownKeys(members)) {
-    if (!(key in prototype)) Object.defineProperty(prototype, key, members[key]!);
-  }
-}
-
+// Code may assign to any member of a real request, so each getter is given a setter.
 for (const [key, { get }] of Object.entries(
   Object.getOwnPropertyDescriptors(StandInRequest.prototype),
 )) {

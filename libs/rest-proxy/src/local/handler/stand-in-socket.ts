@@ -1,11 +1,20 @@
 import { EventEmitter } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { codedError } from '../../call/errors/network-error.js';
+import { soon } from './write-callbacks.js';
 
 export const LOCAL_ADDRESS = '127.0.0.1';
 
-/** The addresses of a local call's socket. It has no real ports, so these are made up. */
-export const SOCKET_DETAILS = {
+function returnThis(this: unknown): unknown {
+  return this;
+}
+
+const doingNothing = (...methods: string[]): object =>
+  Object.fromEntries(methods.map((name) => [name, returnThis]));
+
+/** What a local call's socket has in place of a real one's settings and addresses. */
+export const SOCKET_MEMBERS = {
+  ...doingNothing('setTimeout', 'setKeepAlive', 'setNoDelay', 'ref', 'unref'),
   remoteAddress: LOCAL_ADDRESS,
   remoteFamily: 'IPv4',
   remotePort: 49_152,
@@ -15,11 +24,11 @@ export const SOCKET_DETAILS = {
   bytesRead: 0,
   bytesWritten: 0,
   address: (): AddressInfo => ({ address: LOCAL_ADDRESS, family: 'IPv4', port: 80 }),
-} as const;
+};
 
 export const connectionReset = (): Error => codedError('ECONNRESET', 'aborted');
 
-/** A base with `EventEmitter`'s methods and without its constructor, which they do not need. */
+/** A cheaper base than `EventEmitter`: it has the methods, which work without the constructor. */
 export const LazyEmitter = function () {} as unknown as new () => EventEmitter;
 LazyEmitter.prototype = Object.create(EventEmitter.prototype);
 
@@ -54,16 +63,10 @@ export class StandInSocket extends LazyEmitter {
     this.readable = this.writable = false;
     this.onCut?.(written);
     // Like a real socket, it emits `close` later, so that listeners can still be added.
-    void Promise.resolve().then(() => this.emit('close'));
+    soon(() => this.emit('close'));
     return this;
   }
 }
 
-Object.assign(StandInSocket.prototype, SOCKET_DETAILS);
-
-const IDLE = 'setTimeout setKeepAlive setNoDelay cork uncork pause resume ref unref';
-for (const name of IDLE.split(' ')) {
-  Reflect.set(StandInSocket.prototype, name, function (this: unknown) {
-    return this;
-  });
-}
+Object.assign(StandInSocket.prototype, SOCKET_MEMBERS);
+Object.assign(StandInSocket.prototype, doingNothing('cork', 'uncork', 'pause', 'resume'));

@@ -15,6 +15,7 @@ import type { Middleware } from '../../nest/middleware/middleware.js';
 import type { LocalWay } from '../../options/settings.js';
 import type { Versioning } from '../../options/wire-options.js';
 
+/** The decorators that only a real server can serve, each with the reason that the boot log gives. */
 const SERVER_ARGUMENTS: Readonly<Record<string, string>> = {
   [NEST_ARGUMENT.next]: 'it takes @Next()',
   [NEST_ARGUMENT.file]: 'it takes an upload',
@@ -72,7 +73,7 @@ export interface Routing extends RouteMiddleware {
   readonly way: LocalWay;
   /** Why a method goes the `'http'` way although it was not asked to. */
   readonly reason?: string;
-  /** The descriptions of what runs before the route for an ordinary call. */
+  /** For the boot log: what a typical call passes on its way to the route. */
   readonly passes: readonly string[];
 }
 

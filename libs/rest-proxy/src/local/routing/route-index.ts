@@ -10,33 +10,7 @@ const ranksOf = (path: string): string =>
     .map((segment) => (/[*{]/.test(segment) ? 3 : /^:\w+$/.test(segment) ? 2 : +/:/.test(segment)))
     .join('');
 
-/**
- * The app's other routes that its router tries before this one. A request that fits one of them
- * goes there: to the wrong handler, or through a check that then calls `next()`.
- */
-export function earlierRoutes(
-  routes: RouteIndex,
-  own: readonly PlacedRoute[],
-  version: string | undefined,
-  inOrder: boolean,
-): Middleware[] {
-  const precedes = ({ path, position }: PlacedRoute): boolean =>
-    inOrder
-      ? position < own[0]!.position
-      : own.some((route) => ranksOf(path) < ranksOf(route.path));
-  const answers = ({ versions }: PlacedRoute): boolean =>
-    !versions || versions.some((each) => each === version || each === VERSION_NEUTRAL);
-  return routes
-    .near(own)
-    .filter((route) => precedes(route) && answers(route))
-    .map(({ type, name, verb, path }) => ({
-      name: undefined,
-      description: `the route of ${type.name}.${name}`,
-      ...scopeOf(verb, path, true),
-    }));
-}
-
-export interface PlacedRoute extends MountedRoute {
+interface PlacedRoute extends MountedRoute {
   /** Its place in the order of mounting. */
   readonly position: number;
 }
@@ -56,6 +30,7 @@ function keysOf(path: string): string[] {
   return keys.includes(ANYTHING) ? keys.slice(0, keys.indexOf(ANYTHING) + 1) : keys;
 }
 
+/** A node in a tree of routes, with one level for each segment of their paths. */
 class Branch {
   readonly routes: PlacedRoute[] = [];
   readonly next = new Map<string, Branch>();
@@ -66,6 +41,7 @@ class Branch {
     this.next.get(key)!.add(route, rest);
   }
 
+  /** Collects the routes that might share a path with one that has these keys. */
   find(keys: string[], found: Set<PlacedRoute>): void {
     const [key, ...rest] = keys;
     for (const route of this.next.get(ANYTHING)?.routes ?? []) found.add(route);
@@ -89,15 +65,33 @@ export class RouteIndex {
     });
   }
 
-  of(type: Contract, name: string): PlacedRoute[] {
-    return this.#byType.get(type)?.filter((route) => route.name === name) ?? [];
-  }
-
-  /** The other routes that might share a path with one of these, in the order of mounting. */
-  near(own: readonly PlacedRoute[]): PlacedRoute[] {
-    const found = new Set<PlacedRoute>();
-    for (const { path } of own) this.#root.find(keysOf(path), found);
-    for (const route of own) found.delete(route);
-    return [...found].sort((a, b) => a.position - b.position);
+  /**
+   * The other routes that the router tries before a method's own. A request that fits one of them
+   * goes there: to the wrong handler, or through a check that then calls `next()`.
+   * @param inOrder The router tries routes in the order of mounting, instead of ranking them.
+   */
+  before(
+    type: Contract,
+    method: string,
+    version: string | undefined,
+    inOrder: boolean,
+  ): Middleware[] {
+    const own = this.#byType.get(type)?.filter(({ name }) => name === method) ?? [];
+    const near = new Set<PlacedRoute>();
+    for (const { path } of own) this.#root.find(keysOf(path), near);
+    const precedes = ({ path, position }: PlacedRoute): boolean =>
+      inOrder
+        ? position < own[0]!.position
+        : own.some((route) => ranksOf(path) < ranksOf(route.path));
+    const answers = ({ versions }: PlacedRoute): boolean =>
+      !versions || versions.some((each) => each === version || each === VERSION_NEUTRAL);
+    return [...near]
+      .filter((route) => !own.includes(route) && precedes(route) && answers(route))
+      .sort((a, b) => a.position - b.position)
+      .map((route) => ({
+        name: undefined,
+        description: `the route of ${route.type.name}.${route.name}`,
+        ...scopeOf(route.verb, route.path, true),
+      }));
   }
 }

@@ -10,7 +10,7 @@ import {
 import { asCallee, isolate } from '../../call/context/isolate.js';
 import { realTimers } from '../../call/real-timers.js';
 import { collect } from '../../wire/response/receive-body.js';
-import { SOCKET_DETAILS } from '../handler/stand-in-socket.js';
+import { SOCKET_MEMBERS } from '../handler/stand-in-socket.js';
 
 /** Gives requests to a server's listeners, which know nothing of the caller but its headers. */
 export const handOver =
@@ -21,17 +21,9 @@ export const handOver =
     });
 
 function asSocket(end: Duplex, other: Duplex): Socket {
-  const self = (): Duplex => end;
   // Close the other end later, so that it can still read what it has been sent.
   end.on('close', () => realTimers.setImmediate(() => other.destroy()));
-  return Object.assign(end, {
-    ...SOCKET_DETAILS,
-    setTimeout: self,
-    setKeepAlive: self,
-    setNoDelay: self,
-    ref: self,
-    unref: self,
-  }) as unknown as Socket;
+  return Object.assign(end, SOCKET_MEMBERS) as unknown as Socket;
 }
 
 /** Real HTTP to a server's request handler, over streams instead of a port. */
@@ -50,7 +42,7 @@ export class InMemoryTransport implements Transport {
         const [near, far] = duplexPair();
         // An answer with no length, such as Node's own 431, ends with its connection.
         far.on('close', () => near.push(null));
-        // Newer pairs pass an error on to the other end, which would lose that answer.
+        // Newer versions of Node pass an error on to the other end, which would lose that answer.
         const destroy = far.destroy.bind(far);
         far.destroy = (): Duplex => destroy();
         server.emit('connection', asSocket(far, near));

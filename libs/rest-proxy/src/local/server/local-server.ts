@@ -3,11 +3,9 @@ import type { HttpServer } from '@nestjs/common';
 import type { ProxyRequest, ProxyResponse } from '../../call/exchange.js';
 import { markLocal } from '../../call/context/local-request.js';
 import { pastClosingGate, refusalOf } from '../../nest/shutdown/closing-gate.js';
-import { inspectExpress, prototypesOf } from '../../nest/middleware/express.platform.js';
+import { prototypesOf } from '../../nest/middleware/express.platform.js';
 import { fastifyOf, type FastifyApp } from '../../nest/adapter/fastify-app.js';
-import { inspectFastify } from '../../nest/middleware/fastify.platform.js';
 import { Mounting } from '../../nest/router/mounting.js';
-import type { Platform } from '../../nest/middleware/platform.js';
 import { handOver, InMemoryTransport } from './in-memory.transport.js';
 import type { Pipeline } from '../handler/pipeline.js';
 import { createSocketless } from './socketless.js';
@@ -40,10 +38,6 @@ export class LocalServer {
   /** Whether it can take a request. Fastify accepts no new route after its first request. */
   get open(): boolean {
     return this.#fastify ? this.mounting.complete && !this.closed : this.mounting.routed;
-  }
-
-  async inspect(): Promise<Platform> {
-    return (this.#fastify ? inspectFastify : inspectExpress)(this.adapter);
   }
 
   /** Call it before the first request. */

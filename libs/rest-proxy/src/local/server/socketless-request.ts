@@ -74,7 +74,7 @@ export function receive(
   request.httpVersionMajor = request.httpVersionMinor = 1;
   request.method = method;
   request.url = target;
-  // What the parser calls. Node makes `headersDistinct` from it, if that is asked for.
+  // The parser calls this too. Node builds `headersDistinct` from it on demand.
   (request as Parsed)._addHeaderLines(rawHeaders, rawHeaders.length);
   request.headers = headers;
   if (body instanceof Readable) feed(request, body, socket);

@@ -1,3 +1,4 @@
+// Node's own response, with the methods that write HTTP replaced by ones that answer the caller.
 import { ServerResponse, STATUS_CODES, type IncomingMessage } from 'node:http';
 import { PassThrough } from 'node:stream';
 import type { ProxyResponse } from '../../call/exchange.js';
@@ -7,7 +8,6 @@ import { joinHeader } from '../../protocol/header-syntax.js';
 import { connectionReset } from '../handler/stand-in-socket.js';
 import { callbackIn, soon, writeInformational, type Callback } from '../handler/write-callbacks.js';
 
-type Chunk = string | Uint8Array;
 type HeaderValue = string | number | readonly string[];
 type Headers = Record<string, HeaderValue> | HeaderValue[];
 
@@ -21,7 +21,7 @@ interface Outlet {
   stream: PassThrough | undefined;
 }
 
-/** With the fields that Node's getters, and middleware such as `compression`, read. */
+/** The private fields are those that Node's getters, and middleware such as `compression`, read. */
 export type SocketlessResponse = ServerResponse & {
   [OUTLET]: Outlet;
   _header: string | null;
@@ -51,8 +51,7 @@ function received(response: ServerResponse): ResponseHeaders {
       continue;
     }
     const texts = [value].flat().map((each) => String(each).trim());
-    if (texts.length === 0) continue;
-    headers[name] = joinHeader(name, texts);
+    if (texts.length > 0) headers[name] = joinHeader(name, texts);
   }
   return headers;
 }
@@ -84,11 +83,12 @@ function writeHead(
   this.statusCode = status;
   if (headers) setAll(this, headers);
   this[OUTLET].head = { status, headers: received(this) };
+  // Any text here makes Node's `headersSent` true.
   this._header = 'sent';
   return this;
 }
 
-/** Through the response's own `writeHead`, which middleware may have wrapped. */
+/** Writes the head if need be, through the response's `writeHead`, which middleware may have wrapped. */
 function headOf(response: SocketlessResponse): Omit<ProxyResponse, 'body'> {
   if (!response.headersSent) response.writeHead(response.statusCode);
   return response[OUTLET].head!;
@@ -133,7 +133,7 @@ function refuses(response: ServerResponse, callback: Callback | undefined): bool
 
 function write(
   this: SocketlessResponse,
-  chunk: Chunk,
+  chunk: unknown,
   encoding?: unknown,
   last?: unknown,
 ): boolean {

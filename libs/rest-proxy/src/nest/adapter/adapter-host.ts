@@ -28,9 +28,10 @@ function accessorsOf(host: HttpAdapterHost): PropertyDescriptor {
 }
 
 /**
- * Filters and `CacheInterceptor` take the adapter from `HttpAdapterHost`. Where that is empty they
- * get this one, during a call only: modules that check for a server at boot must not see it.
- * @param configuring The adapter for which the modules' `configure` is running. That may ask too.
+ * Filters and `CacheInterceptor` take the adapter from `HttpAdapterHost`. In an app with no server
+ * they get `lent`, but only during a local call: modules that look for a server at boot must find none.
+ * @param configuring The adapter for which the modules' `configure` is running, as that may ask too.
+ * @returns A getter of the app's real adapter.
  */
 export function lendAdapter(
   host: HttpAdapterHost,
@@ -41,10 +42,7 @@ export function lendAdapter(
   const real = (): HttpServer | undefined => accessors.get!.call(host) ?? undefined;
   Object.defineProperty(host, 'httpAdapter', {
     ...accessors,
-    get: () =>
-      accessors.get!.call(host) ??
-      configuring() ??
-      (inboundStorage.getStore()?.local ? lent() : undefined),
+    get: () => real() ?? configuring() ?? (inboundStorage.getStore()?.local ? lent() : undefined),
   });
   return real;
 }

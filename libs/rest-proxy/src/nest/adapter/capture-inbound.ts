@@ -1,10 +1,11 @@
+// Puts the request that is being served into async storage, where the calls that it makes find it.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpServer } from '@nestjs/common';
 import { callContext, inboundStorage } from '../../call/context/call-context.js';
 import type { Inbound } from '../../call/exchange.js';
 import { DEADLINE_HEADER } from '../../protocol/headers.js';
 import { own } from '../middleware/middleware.js';
-import type { FastifyApp } from './fastify-app.js';
+import { fastifyOf } from './fastify-app.js';
 import { requireMethods } from '../patches/wrap-method.js';
 
 const INBOUND = Symbol('RestProxy inbound');
@@ -14,8 +15,8 @@ type Request = Wrapped<IncomingMessage & { [INBOUND]?: Inbound }>;
 export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () => void) => void;
 
 /**
- * Middleware that lets every call made from `next` see the request. It is used more than once,
- * since middleware that goes on from a shared connection's callback has another request's context.
+ * Middleware that lets every call made from `next` see the request. It runs more than once, because
+ * middleware that calls `next` from a pooled connection's callback is in another request's context.
  */
 function contextMiddleware(local: boolean): Enter {
   return own<Enter>(function restProxyContext(request, reply, next) {
@@ -38,11 +39,9 @@ export const enterContext: Enter = contextMiddleware(false);
 /** Sets the context before all other middleware. On Fastify, call it before any is added. */
 export function captureFirst(adapter: HttpServer, local = false): void {
   const enter = contextMiddleware(local);
-  if (adapter.getType() === 'fastify') {
-    (adapter.getInstance() as FastifyApp).addHook('onRequest', enter);
-    return;
-  }
-  // Not a layer, which costs more than the context itself.
+  const fastify = fastifyOf(adapter);
+  if (fastify) return void fastify.addHook('onRequest', enter);
+  // `handle` is wrapped, since a layer of middleware would cost more than the context itself.
   const app: { handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void } =
     adapter.getInstance();
   requireMethods(app, "Express's app", 'handle');
@@ -55,6 +54,7 @@ export function captureFirst(adapter: HttpServer, local = false): void {
 
 /** Sets the context again after all other middleware. Call it just before the routes are mounted. */
 export function captureLast(adapter: HttpServer): void {
-  if (adapter.getType() !== 'fastify') adapter.use(enterContext);
-  else (adapter.getInstance() as FastifyApp).addHook('preHandler', enterContext);
+  const fastify = fastifyOf(adapter);
+  if (fastify) fastify.addHook('preHandler', enterContext);
+  else adapter.use(enterContext);
 }

@@ -30,6 +30,9 @@ export function whenSealed(adapter: HttpServer, listener: () => Promise<void>): 
 export const symbolOf = (owner: object, description: string): symbol | undefined =>
   Object.getOwnPropertySymbols(owner).find((symbol) => symbol.description === description);
 
+export const requireSymbol = (owner: object, description: string): symbol =>
+  requirePart(symbolOf(owner, description), `the symbol "${description}"`);
+
 /** Throws if there is no such symbol. */
 export const stateOf = <T>(owner: object, description: string): T =>
-  Reflect.get(owner, requirePart(symbolOf(owner, description), `the symbol "${description}"`));
+  Reflect.get(owner, requireSymbol(owner, description));

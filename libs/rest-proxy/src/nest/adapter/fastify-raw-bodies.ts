@@ -13,16 +13,18 @@ export interface BodyRequest {
   routeOptions?: { bodyLimit?: number };
 }
 
-/** On the interceptor: whether it wants bytes, or else only what the platform has no parser for. */
+/** Marks the interceptor that reads a raw body. If true, it also wants JSON and forms unparsed. */
 export const WANTS_BYTES = Symbol.for('nestjs-rest-proxy.wants-bytes');
+
+type Done = (error?: Error | null) => void;
 
 interface FastifyInstance {
   hasContentTypeParser(type: string): boolean;
-  addContentTypeParser(
-    type: string,
-    parse: (request: BodyRequest, payload: unknown, done: (error: null) => void) => void,
-  ): void;
+  addContentTypeParser(type: string, parse: Parser): void;
 }
+
+type Parser = (request: BodyRequest, payload: unknown, done: Done) => void;
+type PreParsing = (request: BodyRequest, reply: unknown, payload: unknown, done: Done) => void;
 
 const LEFT_UNREAD = 'application/x-rest-proxy-unread';
 
@@ -38,18 +40,13 @@ export function allowRawBodies(adapter: HttpServer): void {
   if (fastify.hasContentTypeParser(LEFT_UNREAD)) return;
   fastify.addContentTypeParser(LEFT_UNREAD, (request, _payload, done) => {
     request.raw!.headers['content-type'] = realTypes.get(request) ?? LEFT_UNREAD;
-    done(realTypes.has(request) ? null : (new UnsupportedMediaTypeException() as never));
+    done(realTypes.has(request) ? null : new UnsupportedMediaTypeException());
   });
   onFastifyRoute(adapter, (route, handler) => {
     const interceptors = read<Record<symbol, boolean>[]>(NEST.interceptors, handler) ?? [];
     const reader = interceptors.find((interceptor) => WANTS_BYTES in interceptor);
     if (!reader) return;
-    const swapType = (
-      request: BodyRequest,
-      _reply: unknown,
-      _payload: unknown,
-      done: () => void,
-    ): void => {
+    const swapType: PreParsing = (request, _reply, _payload, done) => {
       const { headers } = request.raw!;
       const essence = essenceOf(headers['content-type'] ?? '');
       const ours = BUILT_IN.includes(essence)

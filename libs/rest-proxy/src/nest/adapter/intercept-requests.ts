@@ -7,7 +7,7 @@ import { logger } from '../../log/logger.js';
 import { own } from '../middleware/middleware.js';
 import { changedPart, requirePart } from '../patches/wrap-method.js';
 import { whenAdapterIsSet } from './adapter-host.js';
-import { stateOf, symbolOf, type FastifyApp } from './fastify-app.js';
+import { requireSymbol, stateOf, type FastifyApp } from './fastify-app.js';
 
 /** The `config` of the route that Fastify has chosen. It has no `url` if there is no such route. */
 export type RouteConfig = Readonly<Record<string | symbol, unknown>>;
@@ -52,10 +52,7 @@ function onFastify(app: FastifyApp, taken: Intercept): void {
     reply: FastifyReply,
     done: () => void,
   ): void {
-    const context =
-      request[
-        (key ??= requirePart(symbolOf(request, 'fastify.context'), 'the symbol "fastify.context"'))
-      ]!;
+    const context = request[(key ??= requireSymbol(request, 'fastify.context'))]!;
     if (!taken(request.raw, reply.raw, context.config)) return done();
     reply.hijack();
     // Fastify runs `onResponse` hooks even for a hijacked reply.

@@ -8,10 +8,10 @@ import { whenAdapterIsSet } from './adapter-host.js';
 import { allowRawBodies } from './fastify-raw-bodies.js';
 import { respellRoutes } from '../router/route-spelling.js';
 
-/** Set on the response of a contract's route. Other routes of the app are left alone. */
+/** Set on the response of a contract's route: `true`, or a `WriteTypes` for a request with `keepTypes`. */
 export const CONTRACT_RESPONSE: unique symbol = Symbol.for('nestjs-rest-proxy.response');
 
-/** In place of `true` there: it gives a successful result's `x-rest-proxy-keep` header and body. */
+/** Gives the `x-rest-proxy-keep` header and the body for a successful result. */
 export type WriteTypes = (result: unknown) => { header: string; body: unknown };
 
 const prepared = processWide('adapters', () => new WeakSet<object>());

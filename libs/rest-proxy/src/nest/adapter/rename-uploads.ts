@@ -21,6 +21,7 @@ export interface FormRequest {
   parts?(...args: unknown[]): AsyncIterable<{ type: string; fieldname: string }>;
 }
 
+/** Makes the multipart parser see the files of the field `from` under the field `to`. */
 export function renameUploads(request: FormRequest, from: string, to: string): void {
   const { pipe, parts } = request;
   if (parts) {

@@ -1,3 +1,4 @@
+// Wraps the adapter's methods to tell what Nest mounts on the server from what the app does.
 import type { HttpServer } from '@nestjs/common';
 import { lastLayers, own, parserLayers } from '../middleware/middleware.js';
 import { captureFirst, captureLast } from './capture-inbound.js';
@@ -37,16 +38,12 @@ export function endMiddleware(adapter: HttpServer, bound: boolean): void {
   // A layer costs each of the app's requests, and without middleware nothing loses the context.
   const bare = !bound && adapter.getType() === 'express' && expressMiddleware(adapter).length === 0;
   const last = bare ? expressEntries(adapter).at(-1) : undefined;
-  if (last) lastLayers.add(last);
-  else
-    onAdded(
-      adapter,
-      () => captureLast(adapter),
-      (layer) => lastLayers.add(own(layer)),
-    );
+  if (last) return void lastLayers.add(last);
+  const mount = (): void => captureLast(adapter);
+  onAdded(adapter, mount, (layer) => lastLayers.add(own(layer)));
 }
 
-/** A function is asked about every request, and may refuse one that has no origin. */
+/** Local calls cannot skip CORS that has a function: it may refuse a request with no origin. */
 function hasCorsFunction(options: unknown): boolean {
   const { origin, delegator } = Object(options) as Record<string, unknown>;
   return [options, origin, delegator].some((each) => typeof each === 'function');
@@ -54,7 +51,8 @@ function hasCorsFunction(options: unknown): boolean {
 
 function watchExpress(adapter: HttpServer): void {
   ownBuiltInLayers(adapter);
-  // The JSON parser comes first. If Nest has left that out, the other one names no limit.
+  // The JSON parser comes first. If Nest has left it out, the form parser is taken for it. That
+  // shows no limit for JSON, so bodies then take the router.
   wrapMethod(adapter, 'registerParserMiddleware', (add) =>
     onAdded(adapter, add, (layer, index) =>
       parserLayers.set(own(layer), index ? 'urlencoded' : 'json'),
@@ -63,26 +61,26 @@ function watchExpress(adapter: HttpServer): void {
   wrapMethod(adapter, 'useBodyParser', (add, [type]) =>
     onAdded(adapter, add, (layer) => parserLayers.set(layer, String(type))),
   );
-  // The first, like CORS, acts only on a browser's headers, and a call with those takes the router.
+  // The security hook, like CORS, acts only on a browser's headers. A call with those takes the router.
   for (const name of ['registerSecurityHook', 'useStaticAssets'])
     wrapIfPresent(adapter, name, (add) => mountAsOwn(adapter, add));
   wrapMethod(adapter, 'enableCors', (add, [options]) =>
     hasCorsFunction(options) ? add() : mountAsOwn(adapter, add),
   );
-  // Only then, since a look at the router would fix its settings before main.ts can.
+  // Only with that option, since reading Express's router freezes its settings before main.ts runs.
   wrapMethod(adapter, 'initHttpServer', (init, [options]) =>
     Object(options).return503OnClosing ? mountAsOwn(adapter, init) : init(),
   );
 }
 
 function watchFastify(adapter: HttpServer): void {
-  // A second hook would be one that the app has added meanwhile.
-  const ownSingle = (added: object[]): void => void (added.length === 1 && own(added[0]!));
+  // If there are two hooks, the app has added one of them meanwhile, so neither may be skipped.
+  const markIfSingle = (added: object[]): void => void (added.length === 1 && own(added[0]!));
   wrapMethod(adapter, 'registerParserMiddleware', (add) => mountAsOwn(adapter, add));
-  wrapMethod(adapter, 'initHttpServer', (init) => watchQueue(adapter, init, ownSingle));
+  wrapMethod(adapter, 'initHttpServer', (init) => watchQueue(adapter, init, markIfSingle));
   wrapMethod(adapter, 'enableCors', (add, [options]) =>
     watchQueue(adapter, add, (added) => {
-      if (!hasCorsFunction(options)) ownSingle(added);
+      if (!hasCorsFunction(options)) markIfSingle(added);
       else if (added.length === 0) hidesCors.add(adapter);
     }),
   );
@@ -98,7 +96,7 @@ function watchFastify(adapter: HttpServer): void {
 /** Call it before `main.ts` gets the app, to tell later who has put what on its server. */
 export function watchAdapter(adapter: HttpServer): void {
   (adapter.getType() === 'fastify' ? watchFastify : watchExpress)(adapter);
-  // `pastClosingGate` lowers this flag. Nest 11 has neither.
+  // `pastClosingGate` needs `isShuttingDown`. Nest 11 has neither that nor `beforeClose`.
   wrapMethod(adapter, 'initHttpServer', (init, [options]) => {
     const gated =
       Object(options).return503OnClosing &&

@@ -85,7 +85,7 @@ function keepingTypes(cache: Cache): Cache {
   return proxy;
 }
 
-/** By any two of its members, since the package is not ours to import and one may be renamed. */
+/** Any two of its members will do: we cannot import the package, and one may have been renamed. */
 export const isCacheInterceptor = (interceptor: object): boolean =>
   ['trackBy', 'isRequestCacheable', 'cacheManager'].filter((name) => name in interceptor).length >
   1;
@@ -94,8 +94,8 @@ export function patchCacheInterceptor(owner: object): void {
   const { intercept } = owner as CacheInterceptor;
 
   /**
-   * A subclass may read other keys than the answer's, so an entry with no typed form is handed over.
-   * Only if it then becomes the answer does the interceptor run again, with that key as a miss.
+   * An entry with no typed form is still returned, since a subclass may read keys for other ends. If
+   * it turns out to be the answer, the interceptor runs again, and that key counts as a miss.
    */
   function answer(
     interceptor: CacheInterceptor,

@@ -3,18 +3,18 @@
 import { ClassSerializerInterceptor } from '@nestjs/common';
 import { serializedFields } from '../../protocol/keep-types/renamed-fields.js';
 import { recordContainers } from '../../protocol/keep-types/transformed.js';
-import { wrapMethod } from '../patches/wrap-method.js';
+import { wrapMethod, type Around } from '../patches/wrap-method.js';
 import { isCacheInterceptor, patchCacheInterceptor } from './typed-cache.js';
 
 const patched = new WeakSet<object>();
 
-/** By its members too, since an app may have its own, or a second copy of Nest's. */
+/** It is also known by its members, since an app may have its own, or a second copy of Nest's. */
 const isSerializer = (interceptor: object): interceptor is ClassSerializerInterceptor =>
   interceptor instanceof ClassSerializerInterceptor ||
   ('serialize' in interceptor && 'transformToPlain' in interceptor);
 
 function patchSerializer(serializer: ClassSerializerInterceptor): void {
-  const around: Parameters<typeof wrapMethod>[2] = (serialize, [result, options]) => {
+  const around: Around = (serialize, [result, options]) => {
     const plain = serialize();
     // `type` names the class of the whole result, and not that of an instance inside it.
     const copy = (instance: object): unknown =>

@@ -1,3 +1,4 @@
+// Reads what an Express app has mounted, and how it parses requests.
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { HttpServer } from '@nestjs/common';
@@ -7,6 +8,7 @@ import { adapterClassOf } from '../adapter/new-adapter.js';
 import { onCall, requireMethods, requirePart } from '../patches/wrap-method.js';
 
 type Handler = (request: unknown, response: unknown, next: (error?: unknown) => void) => void;
+type ParseQuery = Platform['parseQuery'];
 
 interface Layer {
   readonly handle: Handler;
@@ -21,7 +23,6 @@ interface ExpressApp {
   readonly router: { readonly stack: Layer[]; readonly params: Record<string, Handler[]> };
   readonly request: object;
   readonly response: object;
-  handle(request: IncomingMessage, response: ServerResponse, done?: unknown): void;
   get<T>(setting: string): T | undefined;
 }
 
@@ -32,7 +33,7 @@ export interface Prototypes {
 
 /**
  * What the platform's requests and responses inherit from. Express changes the prototype of each
- * one that Node gives it, which makes them slow to use; one that is born with it stays fast.
+ * one that Node gives it, which makes them slow to use; one that is created with it stays fast.
  */
 export const prototypesOf = (adapter: HttpServer): Prototypes =>
   adapter.getType() === 'express'
@@ -48,8 +49,8 @@ function membersOf(prototype: object, nodePrototype: object): PropertyDescriptor
 }
 
 /**
- * The parser keeps its limit to itself, but names it when it refuses a body. It is given one that
- * is too long and already over, which it refuses at once, with no timer that a test could stop.
+ * Finds a body parser's limit, which it shows only in the error for a body that is too long. The
+ * request has already ended, so the error comes at once, with no timer that fake timers could stop.
  */
 function probe(parser: Handler): { bodyLimit: number; fillsBody?: boolean } {
   const headers = { 'content-type': 'application/json', 'transfer-encoding': 'chunked' };
@@ -75,8 +76,8 @@ export const expressEntries = (adapter: HttpServer): Layer[] =>
 
 /**
  * The adapter's constructor mounts layers before we can watch it. A second adapter, made on a
- * recorder, shows how many. Layers with the same name and no path count alike for a local call, so
- * it does not matter which of them is set aside.
+ * recorder, shows their names. If the app has a layer of the same name and no path, it does not
+ * matter which of the two is marked: the other still sends calls through the router.
  */
 export function ownBuiltInLayers(adapter: HttpServer): void {
   const Adapter = adapterClassOf(adapter);
@@ -95,7 +96,7 @@ export function ownBuiltInLayers(adapter: HttpServer): void {
   }
 }
 
-/** Express's documented way to change every answer. */
+/** The methods of `app.response` that the app has replaced, which is a documented way to change answers. */
 function overridesOf({ response }: ExpressApp): Middleware[] {
   return Object.keys(response)
     .filter((key) => key in Object.getPrototypeOf(response))
@@ -143,17 +144,14 @@ export function inspectExpress(adapter: HttpServer): Platform {
   onCall(router, 'param', () => changes++, "Express's router");
   onAdapterHook(adapter, () => changes++);
   const stack = expressEntries(adapter);
-  const made = stack.find((layer) => parserLayers.get(layer) === 'json');
-  const rules = made ? probe(made.handle) : { bodyLimit: 0 };
+  const nestParser = stack.find((layer) => parserLayers.get(layer) === 'json');
+  const rules = nestParser ? probe(nestParser.handle) : { bodyLimit: 0 };
   // Nest mounts no JSON parser if the app has a function of this name, which may be anything. It
   // is probed only when a body is about to skip it, which takes `ignoreMiddleware`.
-  let apps = stack.find(({ name, slash }) => name === 'jsonParser' && slash !== false);
-  if (apps && parserLayers.has(apps)) apps = undefined;
+  let appParser = stack.find(({ name, slash }) => name === 'jsonParser' && slash !== false);
+  if (appParser && parserLayers.has(appParser)) appParser = undefined;
   const parseQuery = app.get('query parser')
-    ? requirePart(
-        app.get<Platform['parseQuery']>('query parser fn'),
-        'Express\'s "query parser fn"',
-      )
+    ? requirePart(app.get<ParseQuery>('query parser fn'), 'Express\'s "query parser fn"')
     : (): object => ({});
   const revision = (): number => changes + router.stack.length;
   // Boot asks once for each route, and the answer takes a walk over all routes.
@@ -162,7 +160,8 @@ export function inspectExpress(adapter: HttpServer): Platform {
     kind: 'express',
     ...rules,
     get bodyLimit() {
-      if (apps) [rules.bodyLimit, apps] = [probe(apps.handle).bodyLimit, undefined];
+      if (appParser) rules.bodyLimit = probe(appParser.handle).bodyLimit;
+      appParser = undefined;
       return rules.bodyLimit;
     },
     maxParamLength: Infinity,

@@ -1,3 +1,4 @@
+// Reads what a Fastify app has mounted, and how it parses requests.
 import { parse } from 'node:querystring';
 import type { HttpServer } from '@nestjs/common';
 import { logger } from '../../log/logger.js';
@@ -5,7 +6,13 @@ import { stateOf, symbolOf, type FastifyApp, type Hook } from '../adapter/fastif
 import { adapterClassOf } from '../adapter/new-adapter.js';
 import { isOwn, type Middleware, own, scopeOf } from './middleware.js';
 import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
-import { changedPart, onCall, requirePart, wrapMethod } from '../patches/wrap-method.js';
+import {
+  changedPart,
+  onCall,
+  requirePart,
+  wrapMethod,
+  type Around,
+} from '../patches/wrap-method.js';
 
 /** The hooks that see a request or its answer. */
 const REQUEST_HOOKS = [
@@ -21,17 +28,12 @@ const REQUEST_HOOKS = [
   'onRequestAbort',
 ];
 
-/** Those that are first read for a call or at shutdown, which is too late to fail. */
+/** Symbols that are first needed for a call or at shutdown. They are checked at boot instead. */
 const READ_LATER = ['fastify.Request', 'fastify.Reply', 'fastify.children'];
 
-const hooksOf = (app: FastifyApp): Record<string, Hook[]> => stateOf(app, 'fastify.hooks');
-
 /** What `decorateRequest` or `decorateReply` has added. */
-function decorationsOf(app: FastifyApp, description: string): PropertyDescriptorMap {
-  const type = stateOf<{ prototype: object; props: { key: string; value: unknown }[] }>(
-    app,
-    description,
-  );
+function decorationsOf(app: FastifyApp, name: string): PropertyDescriptorMap {
+  const type: { prototype: object; props: { key: string; value: unknown }[] } = stateOf(app, name);
   const values = type.props.map(({ key, value }) => [key, { value, writable: true }]);
   return {
     ...Object.getOwnPropertyDescriptors(type.prototype),
@@ -67,16 +69,16 @@ export function fastifyEntries(adapter: HttpServer): object[] {
   return [...(usedOn(adapter.getInstance()) ?? []), ...(parser ? [parser] : [])];
 }
 
-/** Each hook with its phase. Newer adapters run that for CORS from a hook of their own. */
-function requestHooksOf(adapter: HttpServer): [phase: string, hook: Hook][] {
-  const hooks = hooksOf(adapter.getInstance());
+type PhasedHook = [phase: string, hook: Hook];
+
+/** Newer adapters keep the CORS hook in a field, and call it from a hook of their own. */
+function requestHooksOf(adapter: HttpServer): PhasedHook[] {
+  const hooks = stateOf<Record<string, Hook[]>>(adapter.getInstance(), 'fastify.hooks');
   const { corsHook } = adapter as { corsHook?: Hook };
-  const listed = REQUEST_HOOKS.flatMap((phase) =>
-    requirePart(hooks[phase], `Fastify's list of ${phase} hooks`).map((hook): [string, Hook] => [
-      phase,
-      hook,
-    ]),
-  );
+  const listed = REQUEST_HOOKS.flatMap((phase) => {
+    const list = requirePart(hooks[phase], `Fastify's list of ${phase} hooks`);
+    return list.map((hook): PhasedHook => [phase, hook]);
+  });
   return corsHook ? [['onRequest', corsHook], ...listed] : listed;
 }
 
@@ -88,7 +90,7 @@ export function watchQueue<T>(
 ): T {
   const app: FastifyApp = adapter.getInstance();
   const hooks = (): Hook[] => requestHooksOf(adapter).map(([, hook]) => hook);
-  // A throw in Fastify's queue would end the process, so it has to come now.
+  // Read once now: if a part has changed, a throw inside Fastify's queue would end the process.
   let before = hooks();
   app.after(() => void (before = hooks()));
   const result = add();
@@ -101,12 +103,12 @@ export const hidesCors = new WeakSet<object>();
 
 /**
  * The adapter adds its hooks and middie's before we can watch it. A second adapter, made on a
- * recorder, shows which. Hooks with the same phase and name count alike for a local call, so it does
- * not matter which of them is set aside. Middie's stays if what it runs is unknown.
+ * recorder, shows which. If the app has a hook of the same phase and name, it does not matter which
+ * of the two is marked. Middie's hook is not marked if its list of middleware cannot be read.
  */
 async function ownBuiltInHooks(adapter: HttpServer): Promise<void> {
   const Adapter = adapterClassOf(adapter);
-  const expected: [phase: string, hook: Hook][] = [];
+  const expected: PhasedHook[] = [];
   const recorder = {
     server: {},
     initialConfig: {},
@@ -188,26 +190,16 @@ export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
   let changes = 0;
   const queued: Middleware[] = [];
   app.addHook('onReady', async () => void (changes += queued.splice(0).length));
-  wrapMethod(
-    app,
-    'addHook',
-    (add, [phase, hook]) => {
-      const added = add();
-      changes += queued.push(...hookOn(phase as string, hook as Hook));
-      return added;
-    },
-    'Fastify',
-  );
-  wrapMethod(
-    app,
-    'register',
-    (register, [plugin]) => {
-      const registered = register();
-      changes += queued.push(appMiddleware('the queued Fastify plugin', plugin as Hook));
-      return registered;
-    },
-    'Fastify',
-  );
+  const watch = (name: string, middlewareIn: (args: unknown[]) => Middleware[]): void => {
+    const around: Around = (add, args) => {
+      const result = add();
+      changes += queued.push(...middlewareIn(args));
+      return result;
+    };
+    wrapMethod(app, name, around, 'Fastify');
+  };
+  watch('addHook', ([phase, hook]) => hookOn(phase as string, hook as Hook));
+  watch('register', ([plugin]) => [appMiddleware('the queued Fastify plugin', plugin as Hook)]);
   onCall(app, 'addContentTypeParser', () => changes++, 'Fastify');
   onAdapterHook(adapter, () => changes++);
   const options = stateOf<FastifyApp['initialConfig']>(app, 'fastify.options');

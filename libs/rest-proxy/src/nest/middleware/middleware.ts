@@ -1,9 +1,10 @@
+// What may see a request before its route does, and which requests it gets.
 import { match } from 'path-to-regexp';
 import { processWide } from '../../contract/process-wide.js';
+import { attempt } from '../../protocol/kind-of.js';
 
-// Tells Nest's handlers and ours from the app's middleware, by identity. All that is not noted here runs.
-
-const owned = processWide('own-handlers.1', () => new WeakSet<object>());
+/** By identity, not by name. Whatever is not in here counts as the app's, and runs. */
+const skippable = processWide('own-handlers.1', () => new WeakSet<object>());
 
 /** Express's layers that hold a body parser which Nest has made, by itself or for `useBodyParser()`. */
 export const parserLayers = new WeakMap<object, string>();
@@ -13,11 +14,11 @@ export const lastLayers = new WeakSet<object>();
 
 /** Notes that a function, layer or parser is Nest's or ours, so that a local call can do without it. */
 export function own<T extends object>(handler: T): T {
-  owned.add(handler);
+  skippable.add(handler);
   return handler;
 }
 
-export const isOwn = (handler: object): boolean => owned.has(handler);
+export const isOwn = (handler: object): boolean => skippable.has(handler);
 
 /** Something on the app's server that may see a request before its route does. */
 export interface Middleware {
@@ -42,12 +43,8 @@ export function pathMatcher(pattern: string, exact: boolean): (path: string) => 
   const modern = pattern
     .replace(/\/(\*|\(\.\*\)|\+|\{\*\w+\}|\*\w+)\/?$/, '{/*rest}')
     .replace(/\/$/, '');
-  let matches: (path: string) => unknown;
-  try {
-    matches = match(modern, { end: exact, decode: false });
-  } catch {
-    return always;
-  }
+  const matches = attempt(() => match(modern, { end: exact, decode: false }));
+  if (!matches) return always;
   return (path) => {
     if (matches(path) !== false) return true;
     try {
@@ -66,10 +63,10 @@ export function mayOverlap(route: string, pattern: string, exact: boolean): bool
   const ours = segments(route);
   const theirs = segments(pattern.startsWith('/') ? pattern : `/${pattern}`);
   for (const [index, other] of theirs.entries()) {
-    const own = ours[index];
-    if (!ONE_SEGMENT.test(other) || !ONE_SEGMENT.test(own ?? '')) return true;
-    if (own === undefined) return false;
-    if (own !== other && !own.startsWith(':') && !other.startsWith(':')) return false;
+    const segment = ours[index];
+    if (!ONE_SEGMENT.test(other) || !ONE_SEGMENT.test(segment ?? '')) return true;
+    if (segment === undefined) return false;
+    if (segment !== other && !segment.startsWith(':') && !other.startsWith(':')) return false;
   }
   return !exact || ours.length === theirs.length;
 }

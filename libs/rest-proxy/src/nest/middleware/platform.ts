@@ -23,7 +23,7 @@ export interface Platform {
   readonly revision: () => number;
 }
 
-/** An app with no server is taken to be Express as it comes. */
+/** An app with no server is treated as Express with its default settings. */
 export const DEFAULT_PLATFORM: Platform = {
   kind: 'express',
   bodyLimit: 100 * 1024,
@@ -57,6 +57,7 @@ export const adapterHooks = (adapter: HttpServer): Middleware[] =>
     return hook ? [appMiddleware(what, hook)] : [];
   });
 
+/** Calls `listener` when one is set. A setter is first tried on a blank object, to check its field. */
 export function onAdapterHook(adapter: HttpServer, listener: () => unknown): void {
   const type = adapterClassOf(adapter);
   // Nest 11.0 has no such hooks.

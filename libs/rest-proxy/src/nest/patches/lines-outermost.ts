@@ -1,9 +1,15 @@
+// NDJSON is written outside all of the app's interceptors, so that one that hides fields sees each
+// value first. A route without interceptors gets none from us, since that would change how Nest 11.0
+// answers it.
 import type { NestInterceptor } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { NEST, read } from '../../contract/metadata.js';
+import { streamsValues } from '../../contract/compile-result.js';
+import type { Contract } from '../../contract/descriptor.js';
+import { methodsOf, NEST, read } from '../../contract/metadata.js';
 import { processWide } from '../../contract/process-wide.js';
 import { wrapMethod } from './wrap-method.js';
 
+/** Marks the method's own interceptor that writes NDJSON, which `outermost` runs early. */
 export const WRITES_LINES = Symbol.for('nestjs-rest-proxy.writes-lines');
 
 const writers = new WeakMap<object, NestInterceptor | undefined>();
@@ -12,11 +18,9 @@ const outermost: NestInterceptor = {
   intercept(context, next) {
     const handler = context.getHandler();
     if (!writers.has(handler)) {
-      const own = read<NestInterceptor[]>(NEST.interceptors, handler);
-      writers.set(
-        handler,
-        own?.find((interceptor) => WRITES_LINES in interceptor),
-      );
+      const interceptors = read<NestInterceptor[]>(NEST.interceptors, handler);
+      const writer = interceptors?.find((interceptor) => WRITES_LINES in interceptor);
+      writers.set(handler, writer);
     }
     return writers.get(handler)?.intercept(context, next) ?? next.handle();
   },
@@ -24,12 +28,14 @@ const outermost: NestInterceptor = {
 
 const lines = processWide('lines.1', () => ({ declared: false, apps: new WeakSet<object>() }));
 
-/** Until a contract has NDJSON, no app pays for it. */
-export const expectLines = (): void => void (lines.declared = true);
-
-// NDJSON is written outside all of the app's interceptors, so that one that hides fields sees each
-// value first. A route without interceptors gets none from us, since that would change how Nest 11.0
-// answers it.
+/**
+ * Until a contract has NDJSON, no app pays for it. Call this from a class decorator, since the
+ * contract itself may be read only after its app has started.
+ */
+export function noteLines(type: Contract): void {
+  const definitions = [...methodsOf(type.prototype).values()].flat();
+  lines.declared ||= definitions.some((declaration) => streamsValues({ declaration }));
+}
 
 export function leadGlobalInterceptors(config: ApplicationConfig): void {
   if (!lines.declared || lines.apps.has(config)) return;

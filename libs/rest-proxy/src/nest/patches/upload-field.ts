@@ -21,7 +21,7 @@ function multerField(intercept: Intercept): unknown {
 }
 
 /**
- * This one shows its fields to nothing but a `Map` of its own, between its calls of `isMultipart()`
+ * Fastify's interceptor only puts its fields into a private `Map`, between its calls of `isMultipart()`
  * and `parts()`. So `Map.prototype.set` is replaced for that stretch, in which no other code runs.
  */
 function fastifyField(intercept: Intercept): unknown {
@@ -42,7 +42,7 @@ function fastifyField(intercept: Intercept): unknown {
   return names.length === 1 ? names[0] : undefined;
 }
 
-/** By the options that an interceptor injects, so that none of the app's own is run. */
+/** Nest's interceptors are known by the options that they inject, so that none of the app's is run. */
 const PROBES = new Map<unknown, (intercept: Intercept) => unknown>([
   ['MULTER_MODULE_OPTIONS', multerField],
   ['MULTIPART_MODULE_OPTIONS', fastifyField],

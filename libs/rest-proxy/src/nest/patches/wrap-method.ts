@@ -20,7 +20,7 @@ export function requireMethods(owner: object | undefined, label: string, ...name
 }
 
 /** `proceed` calls the original with `args`, which may be changed in place first. */
-type Around = (proceed: () => unknown, args: unknown[]) => unknown;
+export type Around = (proceed: () => unknown, args: unknown[]) => unknown;
 
 /**
  * Puts `around` in the place of an object's method, and throws if there is no such method.
@@ -45,6 +45,7 @@ export function wrapIfPresent(owner: object, name: string, around: Around): void
   if (name in owner) wrapMethod(owner, name, around);
 }
 
+/** Calls `listener` before each call of the method. */
 export function onCall(owner: object, name: string, listener: () => unknown, label?: string): void {
   wrapMethod(owner, name, (proceed) => (listener(), proceed()), label);
 }

@@ -1,7 +1,7 @@
 import type { HttpServer, NestApplicationOptions } from '@nestjs/common';
 import { onCall, wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
 
-export interface ClosingListener {
+interface ClosingListener {
   /** The app takes no more requests. It may be called twice. */
   begin(): void;
   /** The server stays open until this resolves. */
@@ -18,7 +18,7 @@ export function beforeClosing(adapter: HttpServer, listener: ClosingListener): v
       wrapIfPresent(adapter, 'beforeClose', (proceed) => (listener.begin(), proceed()));
     return init();
   });
-  // At the end of `init`, so that it comes before `closeOnTime`, which closes idle connections.
+  // Wrapped at the end of `init`, so that it runs before `closeOnTime` closes idle connections.
   onCall(adapter, 'setErrorHandler', () =>
     wrapMethod(adapter, 'close', async (close) => {
       listener.begin();

@@ -5,8 +5,8 @@ import type { ClientRuntime } from '../../call/runtime.js';
 import { stateOf, type FastifyApp } from '../adapter/fastify-app.js';
 import { wrapMethod } from '../patches/wrap-method.js';
 
-/** Takes a task for the end of Nest's shutdown. False if none is under way: the task will not run. */
-export type Postpone = (task: () => unknown) => boolean;
+/** Queues a task for the end of Nest's shutdown. Outside a shutdown it returns false, and drops the task. */
+type Postpone = (task: () => unknown) => boolean;
 
 /**
  * Nest has no hook after `onApplicationShutdown`. It calls that of its own core module last, which
@@ -44,7 +44,7 @@ async function runPreClose(app: FastifyApp): Promise<void> {
   for (const child of stateOf<FastifyApp[]>(app, 'fastify.children')) await runPreClose(child);
 }
 
-/** Gives requests from the network the answer that a closing Fastify gives them. Local calls emit nothing. */
+/** Answers requests from the network as a closing Fastify does. Local calls do not pass `emit`. */
 function refuseOutsiders(server: Server): void {
   const body = '{"error":"Service Unavailable","message":"Service Unavailable","statusCode":503}';
   wrapMethod(server, 'emit', (emit, [event, , response]) => {
@@ -57,10 +57,10 @@ function refuseOutsiders(server: Server): void {
 }
 
 /**
- * From the first moment of `close()`, Fastify's router answers 503 to everything, and so to the
- * local calls of the requests that it is waiting for. Nothing turns that off for one request. So
- * its first steps are taken here, in its order, and it is told once those requests have ended.
- * @param postpone Puts that off further, since queue jobs end in `onApplicationShutdown`.
+ * As soon as `close()` is called, Fastify's router answers 503 to everything, including the local
+ * calls of requests that are still running. So Fastify's first closing steps are taken here, in its
+ * order, and its own `close()` is called only when those requests have ended.
+ * @param postpone Delays that further, since queue jobs end in `onApplicationShutdown`.
  */
 export function drainBeforeClosing(
   app: FastifyApp,

@@ -13,7 +13,7 @@ import { makePortable } from '../../nest/router/route-spelling.js';
 import { createHandler, interceptorsFor } from '../chain.js';
 import {
   adaptArguments,
-  documentParameters,
+  documentBigints,
   mergeArguments,
   mergeTypes,
   ownArguments,
@@ -25,7 +25,7 @@ type Report = (problem: string) => void;
 const adopted = processWide('adopted.1', () => new WeakMap<Contract, readonly string[]>());
 
 /**
- * Turns a class into a Nest controller for the contract's routes, and says what is wrong with it.
+ * Turns a class into a Nest controller for the contract's routes, and returns its problems.
  * It is safe to repeat: at boot it undoes what a later `@Controller()` did to the class's route.
  */
 export function adopt(type: Contract, contract: Contract): readonly string[] {
@@ -64,7 +64,7 @@ const missing = (type: Contract, contract: Contract, method: MethodDescriptor): 
       `@Implements(${type.name}) in the module instead of the contract`
     : `${method.label} is not implemented; define it as a method (not an arrow function)`;
 
-/** Express tries routes in the order of the class's methods, and the contract's order is meant. */
+/** Express tries routes in the order of the class's methods, so they are put in the contract's order. */
 function orderRoutes(prototype: object, routes: readonly string[]): void {
   const members = Object.getOwnPropertyDescriptors(prototype);
   const pending = routes.filter((name) => Object.hasOwn(members, name));
@@ -75,6 +75,7 @@ function orderRoutes(prototype: object, routes: readonly string[]): void {
   }
 }
 
+/** Gives the class the path, version and host of its contract, and reports any that differ. */
 function alignRoute(type: Contract, contract: Contract): string[] {
   const problems: string[] = [];
   for (const key of [NEST.path, NEST.version, NEST.host]) {
@@ -119,7 +120,7 @@ function serve(
   const routeArguments =
     type === contract ? ownArguments(type, name) : mergeArguments(type, contract, method, report);
   const types = mergeTypes(type, contract, name);
-  const documented = method.asIs ? [] : adaptArguments(method, routeArguments, types);
+  const bigints = method.asIs ? [] : adaptArguments(method, routeArguments, types);
   const handler = createHandler(method, original, routeArguments, types.length, queryFormat);
 
   const redeclared = !inherited && read(NEST.verb, definition) !== undefined;
@@ -142,15 +143,15 @@ function serve(
   if (!method.internal && [type, handler].some((target) => read(OURS.internal, target))) {
     report(`it is @Internal() here, so callers cannot know to sign; move that to ${method.label}`);
   }
-  documentParameters(handler, documented);
+  documentBigints(handler, bigints);
   Reflect.defineMetadata(NEST.path, routesOf(contract, method), handler);
   const { outer, inner } = interceptorsFor(method, options);
   const interceptors = [...outer, ...inner];
   const replaced = chain.flatMap((each) => servedBy(each)?.interceptors ?? []);
-  const users = read<unknown[]>(NEST.interceptors, handler)?.filter(
+  const declared = read<unknown[]>(NEST.interceptors, handler)?.filter(
     (each) => !replaced.includes(each),
   );
-  Reflect.defineMetadata(NEST.interceptors, union<unknown>(outer, users, inner), handler);
+  Reflect.defineMetadata(NEST.interceptors, union<unknown>(outer, declared, inner), handler);
   Reflect.defineMetadata(
     OURS.served,
     { method, original, interceptors, keepsTypes: keepTypes } satisfies Served,

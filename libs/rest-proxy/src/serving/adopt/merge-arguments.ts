@@ -15,19 +15,19 @@ export function mergeArguments(
   const merged = Object.fromEntries(argumentsOf(contract, method.name));
   for (const [key, own] of argumentsOf(type, method.name)) {
     const declared = method.parameters.find(({ index }) => index === own.index);
-    const twin = merged[key];
-    if (declared?.role === 'server' && !twin) {
+    const inContract = merged[key];
+    if (declared?.role === 'server' && !inContract) {
       for (const other of Object.keys(merged)) {
         if (merged[other]!.index === own.index) delete merged[other];
       }
-    } else if (declared && (roleOf(key) !== declared.role || twin?.data !== own.data)) {
+    } else if (declared && (roleOf(key) !== declared.role || inContract?.data !== own.data)) {
       report(
         `parameter ${own.index + 1} is ${declared.label} in ${contract.name}; remove the ` +
           'decorator here, or make it the same',
       );
       continue;
     }
-    merged[key] = { ...twin, ...own, pipes: union(twin?.pipes, own.pipes) };
+    merged[key] = { ...inContract, ...own, pipes: union(inContract?.pipes, own.pipes) };
   }
   return merged;
 }
@@ -68,7 +68,7 @@ export function adaptArguments(
     if (type !== Buffer && (isStreamClass(type) || isBytesClass(type)))
       types[argument.index] = Object;
   }
-  // For one that is absent, it would run `new BigInt()`.
+  // For a bigint that is absent, a ValidationPipe would run `new BigInt()`.
   const bigints = method.parameters.filter(
     ({ role, key, type }) => type === BigInt && key && role !== 'param',
   );
@@ -78,20 +78,18 @@ export function adaptArguments(
 
 const SWAGGER_PARAMETERS = 'swagger/apiParameters';
 
-export function documentParameters(handler: object, bigints: readonly string[]): void {
+/** Tells Swagger the type of the query keys that `adaptArguments` has returned. */
+export function documentBigints(handler: object, bigints: readonly string[]): void {
   if (bigints.length === 0) return;
   const stated = read<{ name?: string; in?: string }[]>(SWAGGER_PARAMETERS, handler) ?? [];
-  const isFor =
-    (name: string) =>
-    (each: (typeof stated)[number]): boolean =>
-      each.name === name && each.in === 'query';
+  const replaced = stated.filter((each) => each.in === 'query' && bigints.includes(each.name!));
   const typed = bigints.map((name) => ({
     name,
     in: 'query',
     required: true,
     type: BigInt,
-    ...stated.find(isFor(name)),
+    ...replaced.find((each) => each.name === name),
   }));
-  const others = stated.filter((each) => !bigints.some((name) => isFor(name)(each)));
+  const others = stated.filter((each) => !replaced.includes(each));
   Reflect.defineMetadata(SWAGGER_PARAMETERS, [...others, ...typed], handler);
 }

@@ -4,17 +4,7 @@ import { pathToRegexp } from 'path-to-regexp';
 import { NEST, read } from '../../contract/metadata.js';
 import { own } from '../../nest/middleware/middleware.js';
 import { aroundMounting, onFastifyRoute, unknownRoute } from '../../nest/router/route-hooks.js';
-
-interface Request {
-  readonly method: string;
-  readonly originalUrl: string;
-}
-
-/** A route that only some requests may reach. */
-export interface HiddenRoute {
-  readonly controller: object;
-  admits(request: Request): boolean;
-}
+import type { HiddenRoute, Request, Verifier } from './verifier.js';
 
 type Next = (outcome?: Error | 'route') => void;
 type Middleware = (request: Request, response: object, next: Next) => void;
@@ -61,11 +51,11 @@ function expressCheck(
 export function hideInternalRoutes(
   adapter: HttpServer,
   config: ApplicationConfig,
-  routeOf: (handler: object) => HiddenRoute | undefined,
+  verifier: Verifier,
 ): void {
   if (adapter.getType() === 'fastify') {
     return onFastifyRoute(adapter, (route, handler) => {
-      const hidden = routeOf(handler);
+      const hidden = verifier.routeOf(handler);
       if (!hidden) return;
       const check = (request: Request, reply: { callNotFound(): void }, done: Next): void =>
         hidden.admits(request) ? done() : reply.callNotFound();
@@ -74,7 +64,7 @@ export function hideInternalRoutes(
   }
   aroundMounting(adapter, (mount, args) => {
     const handler = args.at(-1);
-    const hidden = typeof handler === 'function' && routeOf(handler);
+    const hidden = typeof handler === 'function' && verifier.routeOf(handler);
     if (!hidden) return mount(...args);
     return mount(...args.toSpliced(-1, 0, own(expressCheck(adapter, config, handler, hidden))));
   });

@@ -14,7 +14,7 @@ import {
 import { contractOf } from '../../contract/registry.js';
 import { servedBy } from '../../contract/served.js';
 
-/** On the handler of an internal route that is no contract's, or that a client cannot call. */
+/** Holds the descriptor of an internal route that belongs to no contract, or that a client cannot call. */
 const PLAIN_METHOD = 'rest-proxy:internal-method';
 
 export function internalMethodOf(handler: object): MethodDescriptor | undefined {

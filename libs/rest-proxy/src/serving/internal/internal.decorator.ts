@@ -1,4 +1,4 @@
-import { Inject, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { Dependencies, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { isLocalRequest } from '../../call/context/local-request.js';
 import { throwIfAny } from '../../contract/config.error.js';
@@ -38,9 +38,7 @@ class InternalGuard implements CanActivate {
     verifiers.set(modules, verifier);
     throwIfAny(secretVariableProblems());
     markPlainHandlers(modules);
-    whenAdapterIsSet(host, (adapter) =>
-      hideInternalRoutes(adapter, config, (handler) => verifier.routeOf(handler)),
-    );
+    whenAdapterIsSet(host, (adapter) => hideInternalRoutes(adapter, config, verifier));
   }
 
   canActivate(context: ExecutionContext): boolean {
@@ -51,6 +49,4 @@ class InternalGuard implements CanActivate {
     throw unknownRoute(request);
   }
 }
-[HttpAdapterHost, ModulesContainer, ApplicationConfig].forEach((token, index) =>
-  Inject(token)(InternalGuard, undefined, index),
-);
+Dependencies(HttpAdapterHost, ModulesContainer, ApplicationConfig)(InternalGuard);

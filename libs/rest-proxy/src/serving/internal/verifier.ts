@@ -6,7 +6,6 @@ import { processWide } from '../../contract/process-wide.js';
 import { contractOf, markOf } from '../../contract/registry.js';
 import { signedRouteOf, type Params } from '../../contract/signed-path.js';
 import { warnOnce } from '../../log/logger.js';
-import type { HiddenRoute } from './hidden-routes.js';
 import {
   checkSecret,
   SECRET_VARIABLE,
@@ -26,6 +25,13 @@ export interface Request {
   readonly params?: Params;
 }
 
+/** A route that only some requests may reach. */
+export interface HiddenRoute {
+  readonly controller: object;
+  admits(request: Request): boolean;
+}
+
+/** One level of the module's options, as far as it bears on the secret. */
 interface Level {
   readonly secret?: Secret;
   readonly services?: Readonly<Record<string, Level | undefined>>;
@@ -43,25 +49,20 @@ const REASONS = {
 /** Decides who may call one app's internal routes. */
 export class Verifier {
   readonly #secrets = new Map<MethodDescriptor, readonly string[]>();
-  /** What the router has let in. By the time of the guard, a slow upload's signature has expired. */
+  /** The requests that the router has let in. A slow upload's signature may expire before the guard runs. */
   readonly #admitted = new WeakMap<object, MethodDescriptor>();
 
   constructor(private readonly modules: ModulesContainer) {}
 
   admits(request: Request, method: MethodDescriptor): boolean {
     if (isLocalRequest(request) || this.#admitted.get(request) === method) return true;
-    const { headers, originalUrl: url, params } = request;
+    const { method: verb, headers, originalUrl: url, params } = request;
     const signature = headers[SIGNATURE_HEADER];
     if (typeof signature !== 'string') return false;
     const secrets = this.#secretsOf(method);
     const route = signedRouteOf(method.paths);
     const { service, label } = method;
-    const signed = {
-      service,
-      verb: request.method,
-      route: route.key,
-      segments: route.segmentsOf(url),
-    };
+    const signed = { service, verb, route: route.key, segments: route.segmentsOf(url) };
     const result =
       secrets.length > 0
         ? verify(secrets, signature, signed, (count) => route.isCovered(url, count, params))
@@ -79,7 +80,7 @@ export class Verifier {
     const declared = this.#declaredSecret(method);
     if (declared !== undefined) throwIfAny(checkSecret(declared, `${method.label}: secret`));
     const controller = controllerOf(this.modules, method) ?? {};
-    return { controller, admits: (request) => this.admits(request as Request, method) };
+    return { controller, admits: (request) => this.admits(request, method) };
   }
 
   #declaredSecret(method: MethodDescriptor): Secret | undefined {

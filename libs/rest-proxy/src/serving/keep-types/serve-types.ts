@@ -1,8 +1,14 @@
 // The callee's side of `keepTypes`.
-import { BadRequestException, type ExecutionContext, type HttpServer } from '@nestjs/common';
+import {
+  BadRequestException,
+  type ExecutionContext,
+  type HttpServer,
+  type MessageEvent,
+} from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { hasManyValues } from '../../contract/compile-result.js';
-import type { MethodDescriptor } from '../../contract/descriptor.js';
+import { describe } from '../../contract/compile.js';
+import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
 import { CONTRACT_RESPONSE, type WriteTypes } from '../../nest/adapter/prepare-adapter.js';
 import { hasResponseSchema, serializeBySchema } from '../../nest/keep-types/response-schema.js';
 import { onEachRequest } from '../../nest/adapter/before-routing.js';
@@ -52,6 +58,11 @@ const isStreamed = (result: unknown): boolean =>
   typeof (result as { pipe?: unknown } | undefined)?.pipe === 'function' ||
   /^\[object (ReadableStream|Response)\]$/.test(Object.prototype.toString.call(result));
 
+function typedEvent(event: MessageEvent): MessageEvent {
+  if (typeof event !== 'object') return { data: typedItem(event) };
+  return event.data === undefined ? event : { ...event, data: typedItem(event.data) };
+}
+
 /** A shared cache must not give one form of the answer to a client that wants the other. */
 export function varyByTypes(response: Response): void {
   const vary = response.getHeader('vary');
@@ -59,22 +70,21 @@ export function varyByTypes(response: Response): void {
     response.header('vary', vary ? `${vary}, ${KEEP_HEADER}` : KEEP_HEADER);
 }
 
-/** Tells a caller that asks, before it sends a Map or the like, that these routes can read one. */
-export function answerQuestions(
+/** Answers the OPTIONS request by which a client asks, before it sends a Map or the like, for support. */
+export function answerSupportChecks(
   adapter: HttpServer,
   modules: ModulesContainer,
-  methods: () => readonly MethodDescriptor[],
+  contracts: readonly Contract[],
 ): void {
   onEachRequest(adapter, ({ method: verb, url = '', headers }, response) => {
     const question = verb === 'OPTIONS' ? headers[KEEP_HEADER] : undefined;
     if (question === undefined) return;
-    // The question is signed as the call will be, so an outsider learns of no internal route.
-    const known = methods().some(
-      (method) =>
-        questionAbout(method) === question &&
-        admits(modules, { method: method.verb, originalUrl: url, headers }, method),
-    );
-    if (known) response.setHeader(KEEP_HEADER, '0');
+    // It is signed as the call will be, so an outsider learns of no internal route.
+    const isAsked = (method: MethodDescriptor): boolean =>
+      questionAbout(method) === question &&
+      admits(modules, { method: method.verb, originalUrl: url, headers }, method);
+    if (contracts.some((contract) => describe(contract).methods.some(isAsked)))
+      response.setHeader(KEEP_HEADER, '0');
   });
 }
 
@@ -104,12 +114,8 @@ export function typeKeeper(
   function validated(annotations: Annotation): Annotation {
     return bodies.reduce<Annotation>((annotation, { key, shape }) => {
       if (key === undefined) return validate!(annotation, ...shape);
-      if (
-        typeof annotation !== 'object' ||
-        Array.isArray(annotation) ||
-        !Object.hasOwn(annotation, key)
-      )
-        return annotation;
+      const hasFields = typeof annotation === 'object' && !Array.isArray(annotation);
+      if (!hasFields || !Object.hasOwn(annotation, key)) return annotation;
       return { ...annotation, [key]: validate!(annotation[key]!, ...shape) };
     }, annotations);
   }
@@ -136,13 +142,7 @@ export function typeKeeper(
     if (method.sse) {
       const raw = rawResponseOf(context);
       raw.setHeader(KEEP_HEADER, IN_ITEMS);
-      mapEvents(raw, (event) =>
-        typeof event !== 'object'
-          ? { data: typedItem(event) }
-          : event.data === undefined
-            ? event
-            : { ...event, data: typedItem(event.data) },
-      );
+      mapEvents(raw, typedEvent);
     }
     const { [KEEP_HEADER]: header, 'content-type': contentType = '' } = request.headers;
     const annotated = header !== '0' && request.body !== undefined && isJsonType(contentType);
@@ -157,16 +157,13 @@ export function restoreArguments(method: MethodDescriptor, args: unknown[], give
   const { body } = given as Request;
   for (const { role, index, key, label } of method.parameters) {
     if (role !== 'body') continue;
-    args[index] = restoreContainers(
-      key === undefined ? body : Reflect.get(Object(body), key),
-      args[index],
-      fieldsOf,
-      () => {
-        throw new BadRequestException(
-          `${label} has a Map that class-transformer cannot copy; give it keys of text or numbers, ` +
-            'other than the names of its own members, such as "size"',
-        );
-      },
-    );
+    const refuse = (): never => {
+      throw new BadRequestException(
+        `${label} has a Map that class-transformer cannot copy; give it keys of text or numbers, ` +
+          'other than the names of its own members, such as "size"',
+      );
+    };
+    const sent = key === undefined ? body : Reflect.get(Object(body), key);
+    args[index] = restoreContainers(sent, args[index], fieldsOf, refuse);
   }
 }

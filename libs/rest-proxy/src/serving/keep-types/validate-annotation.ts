@@ -54,7 +54,7 @@ export function validatedAs(
 }
 
 /**
- * Makes the function that holds a caller's annotations against the declared types. A validator that
+ * Makes the function that checks a caller's annotations against the declared types. A validator that
  * expects a nested DTO finds nothing wrong with a Date or a Map in its place, so none may get there.
  */
 export function annotationValidator(
@@ -81,10 +81,8 @@ export function annotationValidator(
   ): Annotation {
     const type = isOpen(declared) ? inner : declared;
     if (annotation === 0 || isOpen(type)) return annotation;
-    const [noun, fits] =
-      KINDS[
-        typeof annotation === 'string' ? annotation : Array.isArray(annotation) ? annotation[0] : ''
-      ] ?? [];
+    const letter = Array.isArray(annotation) ? annotation[0] : annotation;
+    const [noun, fits] = (typeof letter === 'string' && KINDS[letter]) || [];
     if (fits && !fits(type)) {
       // It stays the text that any client would have sent.
       if (annotation === 'd') return 0;

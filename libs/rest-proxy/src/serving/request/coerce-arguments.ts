@@ -1,9 +1,11 @@
+// Path, query and header values arrive as text. This gives them the types that the method declares.
 import { BadRequestException, DefaultValuePipe } from '@nestjs/common';
 import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../../contract/descriptor.js';
 import { fieldType, type RouteArguments } from '../../contract/metadata.js';
 import { formatOf, type QueryFormats } from '../../options/wire-options.js';
 import { TYPES_HEADER } from '../../protocol/headers.js';
+import { isObject } from '../../protocol/kind-of.js';
 import { scalarOfType, type Scalar } from '../../protocol/scalars.js';
 import { hintName, readHints, restore, type TextRole } from '../../protocol/type-hints.js';
 
@@ -14,7 +16,7 @@ export interface TextRequest {
   params: Record<string, unknown>;
 }
 
-export interface Coercion {
+interface Coercion {
   readonly needsRequest: boolean;
   /** Replaces each argument with a value of its declared type, or throws a 400. */
   apply(args: unknown[], request: unknown): void;
@@ -23,7 +25,7 @@ export interface Coercion {
 type Hints = ReadonlyMap<string, string> | undefined;
 type Coerce = (value: unknown, hints: Hints, request: TextRequest | undefined) => unknown;
 
-export const isText = (role: string): role is TextRole =>
+const isText = (role: string): role is TextRole =>
   role === 'param' || role === 'query' || role === 'headers';
 
 function toScalar(value: unknown, scalar: Scalar, label: string): unknown {
@@ -55,7 +57,7 @@ function fromJson(
 ): unknown {
   const open = type === undefined || type === Object || type === Array;
   if (typeof value !== 'string' || !open || formatOf(formats, key, {}) !== 'json') return value;
-  // One format for all keys is for their lists and objects only.
+  // If `json` is the format of all keys, it applies only to their lists and objects.
   const always = formatOf(formats, key, '') === 'json';
   try {
     return always || /^[{[]/.test(value) ? JSON.parse(value) : value;
@@ -67,7 +69,7 @@ function fromJson(
 
 function coerceObject(role: TextRole, type: unknown, formats: QueryFormats | undefined): Coerce {
   return (value, hints, request) => {
-    if (typeof value !== 'object' || value === null) return value;
+    if (!isObject(value)) return value;
     // What a pipe has built is validated, so a caller's hints may not change it any more.
     const untouched = value === request?.[role === 'param' ? 'params' : role];
     const changes = Object.entries(value).flatMap(([key, field]) => {

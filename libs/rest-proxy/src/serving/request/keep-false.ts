@@ -5,7 +5,7 @@ import { logger } from '../../log/logger.js';
 import { changedPart } from '../../nest/patches/wrap-method.js';
 import { loadTransformer, tryField } from '../../wire/transformer.js';
 import type { TextRequest } from './coerce-arguments.js';
-import { ownQuery } from './normalise-request.js';
+import { pinnedQuery } from './normalise-request.js';
 
 /** Whether one of the pipes would make `true` of the text "false", and `false` of the boolean. */
 async function flips(owner: unknown, key: string, pipes: readonly object[]): Promise<boolean> {
@@ -82,7 +82,7 @@ export function falseKeeper(
   return async (request) => {
     for (const { role, index } of objects) {
       const values =
-        role === 'param' ? request.params : method.asIs ? request.query : ownQuery(request);
+        role === 'param' ? request.params : method.asIs ? request.query : pinnedQuery(request);
       await keepIn(values, types[index]);
     }
   };

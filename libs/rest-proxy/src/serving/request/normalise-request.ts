@@ -1,6 +1,7 @@
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { define } from '../../contract/metadata.js';
 import { TYPES_HEADER } from '../../protocol/headers.js';
+import { isObject } from '../../protocol/kind-of.js';
 import { hintName, indexedItems, readHints, toList } from '../../protocol/type-hints.js';
 import type { TextRequest } from './coerce-arguments.js';
 
@@ -15,8 +16,8 @@ export function normaliseRequest(request: TextRequest, method: MethodDescriptor)
   }
 }
 
-/** The query, such that a change to it lasts: Express parses it anew on each read. */
-export function ownQuery(request: TextRequest): TextRequest['query'] {
+/** Pins the query to the request so that it can be changed: Express parses it anew on each read. */
+export function pinnedQuery(request: TextRequest): TextRequest['query'] {
   const { query } = request;
   define(request, 'query', query);
   return query;
@@ -25,9 +26,8 @@ export function ownQuery(request: TextRequest): TextRequest['query'] {
 /** Express's `extended` parser, qs, makes an object of a list with more items than this. */
 const QS_ARRAY_LIMIT = 20;
 
-function withLongLists(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  const fields = value as Record<string, unknown>;
+function withLongLists(fields: unknown): unknown {
+  if (!isObject(fields)) return fields;
   const keys = Object.keys(fields);
   for (const key of keys) fields[key] = withLongLists(fields[key]);
   return (keys.length > QS_ARRAY_LIMIT && indexedItems(fields)) || fields;
@@ -42,11 +42,11 @@ export function restoreLongLists(request: TextRequest & { url: string }): void {
     url.split(/[&,]/, QS_ARRAY_LIMIT + 1).length <= QS_ARRAY_LIMIT
   )
     return;
-  withLongLists(ownQuery(request));
+  withLongLists(pinnedQuery(request));
 }
 
 function restoreLists(request: TextRequest, hints: ReadonlyMap<string, string>): void {
-  const query = ownQuery(request);
+  const query = pinnedQuery(request);
   for (const [name, hint] of hints) {
     const key = name.slice(2);
     if (!name.startsWith('q.') || !hint.startsWith('[') || key in Object.prototype) continue;

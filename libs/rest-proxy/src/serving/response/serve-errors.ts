@@ -1,4 +1,5 @@
-import { ServerResponse } from 'node:http';
+// Tells our own client about an error: in a header, or in a trailer once a stream has begun.
+import type { ServerResponse } from 'node:http';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { tap } from 'rxjs';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
@@ -25,8 +26,7 @@ export function announceError(
   method: MethodDescriptor,
 ): void {
   const [request, response] = context.getArgs();
-  if (request?.headers?.[ERROR_HEADER] === undefined || (response.raw ?? response).headersSent)
-    return;
+  if (request?.headers?.[ERROR_HEADER] === undefined || rawResponseOf(context).headersSent) return;
   const described = describeDeclaredError(error, method);
   if (described) response.header(ERROR_HEADER, described);
 }

@@ -18,6 +18,7 @@ import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { END_TRAILER } from '../../protocol/stream-trailers.js';
 import { announceError, rawResponseOf, trailerOf, wantsTrailer } from './serve-errors.js';
 
+/** Resolves when Nest has written the events that it has been given. */
 async function written(response: ServerResponse): Promise<void> {
   await new Promise((resolve) => realTimers.setImmediate(resolve));
   while (response.writableNeedDrain) {

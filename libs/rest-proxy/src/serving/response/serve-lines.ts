@@ -1,3 +1,4 @@
+// Answers with NDJSON: each value of an Observable or an async iterable becomes a line.
 import { ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import {
@@ -10,11 +11,9 @@ import {
 import { concatMap, Observable, of, tap } from 'rxjs';
 import { onClose } from '../../call/on-close.js';
 import { realTimers } from '../../call/real-timers.js';
-import { streamsValues } from '../../contract/compile-result.js';
-import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
-import { methodsOf } from '../../contract/metadata.js';
+import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { exceptionsLogger } from '../../log/logger.js';
-import { expectLines, WRITES_LINES } from '../../nest/patches/lines-outermost.js';
+import { WRITES_LINES } from '../../nest/patches/lines-outermost.js';
 import { KEEP_HEADER } from '../../protocol/headers.js';
 import { IN_ITEMS, typedItem } from '../../protocol/keep-types/typed-json.js';
 import { isAsyncIterable } from '../../protocol/kind-of.js';
@@ -23,7 +22,7 @@ import { rawResponseOf, trailerOf, wantsTrailer } from './serve-errors.js';
 /** The status waits this long for a first value, so that an early error can still be the status. */
 const HEADERS_GRACE = 250;
 
-/** An Observable cannot be paused, so what its reader has not taken piles up: this far. */
+/** An Observable cannot be paused, so unread lines pile up. This many bytes is the limit. */
 const MAX_BACKLOG = 64 * 1024 * 1024;
 
 /** The body of an NDJSON answer. */
@@ -111,14 +110,15 @@ function writeLines(
   next: CallHandler,
 ): Observable<unknown> {
   return new Observable((subscriber) => {
+    const [request, reply] = context.getArgs();
     const response = rawResponseOf(context);
     const lines = new Lines(response);
-    linesByRequest.set(context.getArgByIndex(0), lines);
-    const typed = context.getArgByIndex(0).headers[KEEP_HEADER] !== undefined;
+    linesByRequest.set(request, lines);
+    const typed = request.headers[KEEP_HEADER] !== undefined;
     const file = new StreamableFile(lines);
     let started = false;
     const start = (body: unknown = file): void => {
-      if (typed && body === file) context.getArgByIndex(1).header(KEEP_HEADER, IN_ITEMS);
+      if (typed && body === file) reply.header(KEEP_HEADER, IN_ITEMS);
       started = true;
       realTimers.clearTimeout(grace);
       subscriber.next(body);
@@ -126,7 +126,7 @@ function writeLines(
     };
     let grace: NodeJS.Timeout | undefined;
     const flowing = (): void => void (grace = realTimers.setTimeout(start, HEADERS_GRACE));
-    // A promise may yet turn out to hold the whole body.
+    // A promise may still resolve to a whole body, so its wait starts only once it gives an iterable.
     if (method.shape === 'promise') lines.once('iterating', flowing);
     else flowing();
     const write = (value: unknown): void => {
@@ -138,7 +138,7 @@ function writeLines(
     };
     const fail = (error: unknown): void => {
       if (!started) {
-        context.getArgByIndex<ServerResponse>(1).removeHeader('content-type');
+        reply.removeHeader('content-type');
         return subscriber.error(error);
       }
       if (!(error instanceof HttpException)) exceptionsLogger.error(error);
@@ -163,16 +163,13 @@ function writeLines(
   });
 }
 
-/** Writes each value as a line of JSON, unless the global one below already does. */
-export const linesInterceptor = (method: MethodDescriptor): NestInterceptor => {
-  const intercept: NestInterceptor['intercept'] = (context, next) =>
+type LinesInterceptor = NestInterceptor & { [WRITES_LINES]: true };
+
+/** Writes each value as a line of JSON. It may be run twice: see nest/patches/lines-outermost.ts. */
+export const linesInterceptor = (method: MethodDescriptor): LinesInterceptor => ({
+  intercept: (context, next) =>
     linesByRequest.has(context.getArgByIndex(0))
       ? next.handle()
-      : writeLines(method, context, next);
-  return Object.assign({ intercept }, { [WRITES_LINES]: true });
-};
-/** For a class decorator, since the contract itself may be read only after its app has started. */
-export function announceLines(type: Contract): void {
-  const definitions = [...methodsOf(type.prototype).values()].flat();
-  if (definitions.some((declaration) => streamsValues({ declaration }))) expectLines();
-}
+      : writeLines(method, context, next),
+  [WRITES_LINES]: true,
+});
