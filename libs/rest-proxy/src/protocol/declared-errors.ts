@@ -1,6 +1,11 @@
+// `@Throws` on the wire: an error's class and fields, as the value of `ERROR_HEADER`.
 import { types } from 'node:util';
 import { HttpException } from '@nestjs/common';
 import { logger, warnOnce } from '../log/logger.js';
+import { attempt } from './kind-of.js';
+
+/** What `@Throws` takes: an error class that callers should get as itself. */
+export type ErrorClass = abstract new (...args: never[]) => Error;
 
 /** nginx allows 4 kB for all of a response's headers. */
 const MAX_FIELD_BYTES = 2048;
@@ -26,12 +31,8 @@ function encode(error: Error, type: ErrorClass, label: string): string {
   let room = MAX_FIELD_BYTES;
   const fields = Object.entries({ ...error, message: error.message }).filter(([key, value]) => {
     if (!isField(error, key)) return false;
-    let size = Infinity;
-    try {
-      size = Buffer.byteLength(JSON.stringify({ [key]: value }, tag));
-    } catch {
-      // A circular field is reported below, like one that is too large.
-    }
+    const json = attempt(() => JSON.stringify({ [key]: value }, tag));
+    const size = json === undefined ? Infinity : Buffer.byteLength(json);
     if (size <= room) return (room -= size) >= 0;
     logger.warn(
       `${label}: the field "${key}" of ${type.name} does not reach the caller, because it is ` +
@@ -43,18 +44,13 @@ function encode(error: Error, type: ErrorClass, label: string): string {
   return Buffer.from(json).toString('base64url');
 }
 
-/** The most specific of the declared classes that the error belongs to. */
-function declaredClassOf(error: unknown, declared: readonly ErrorClass[]): ErrorClass | undefined {
-  const matches = declared.filter((type) => error instanceof type);
-  return matches.find((type) => !matches.some((other) => other.prototype instanceof type));
-}
-
-/** What the header would hold, for an error that comes after the headers have gone. */
+/** The header for an error, by the most specific of the method's declared classes that it has. */
 export function describeDeclaredError(
   error: unknown,
   method: { readonly label: string; readonly throws: readonly ErrorClass[] },
 ): string | undefined {
-  const type = declaredClassOf(error, method.throws);
+  const matches = method.throws.filter((type) => error instanceof type);
+  const type = matches.find((each) => !matches.some((other) => other.prototype instanceof each));
   return type && encode(error as Error, type, method.label);
 }
 
@@ -87,6 +83,3 @@ export function readDeclaredError(
   }
   return error;
 }
-
-/** What `@Throws` takes: an error class that callers should get as itself. */
-export type ErrorClass = abstract new (...args: never[]) => Error;

@@ -1,3 +1,4 @@
+// Type hints for the fields of a form, which travel as text as a query's values do.
 import { restore } from './type-hints.js';
 
 /** The hint for a field that holds an object, as JSON. Other hints are those of a query. */

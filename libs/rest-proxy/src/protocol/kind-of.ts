@@ -1,3 +1,4 @@
+// Small questions about any value, shared by all layers.
 import { types } from 'node:util';
 
 /** What an error message calls a value, without quoting it. */

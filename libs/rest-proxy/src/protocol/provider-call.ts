@@ -3,7 +3,7 @@
 import { createHmac, hash } from 'node:crypto';
 import { isFresh, isSignedByAny } from './signature.js';
 
-/** The path goes on with the service, the provider and the method. */
+/** The names of the service, the provider and the method follow it. */
 export const CALL_PATH = '/_rest-proxy/';
 
 /** Request. The time in seconds, the body's SHA-256 and an HMAC, joined by dots. */

@@ -17,7 +17,7 @@ export const isSignedByAny = (
   secrets.some((secret) => timingSafeEqual(Buffer.from(code), Buffer.from(codeOf(secret))));
 
 /** The parts of a request that a signature covers. */
-export interface Signed {
+interface Signed {
   readonly service: string;
   readonly verb: string;
   /** The route's template. */

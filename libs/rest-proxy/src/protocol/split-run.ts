@@ -7,7 +7,7 @@ export const SPLIT_VARIABLE = 'NESTJS_REST_PROXY_SPLIT';
 export const SPLIT_HOST = '127.0.0.1';
 
 export interface SplitRequest {
-  /** Where to write a `SplitReport`. A file reaches `split` past npm, pipes and loggers. */
+  /** Where to write a `SplitReport`. Unlike output, a file is not changed by npm or loggers. */
   readonly reportTo: string;
   /** The port on which the other processes expect this one. The main process has none. */
   readonly port?: number;

@@ -1,10 +1,10 @@
 // A trailer is the last line of a stream, which says how it ended after its status has been sent.
 import { HttpException } from '@nestjs/common';
 
-/** Starts a line of NDJSON, or a comment among events, whose rest is a `ErrorTrailer` as JSON. */
+/** Starts a line of NDJSON, or a comment among events, whose rest is an `ErrorTrailer` as JSON. */
 export const ERROR_TRAILER = 'rest-proxy-error ';
 
-/** A comment that says: the last event is named "error", and yet the producer did not fail. */
+/** Ends an event stream whose last event is named "error" although the producer did not fail. */
 export const END_TRAILER = 'rest-proxy-end';
 
 export interface ErrorTrailer {

@@ -1,3 +1,4 @@
+// Reads the type hints of `TYPES_HEADER`, whose comment has their format.
 import { SCALARS, type ScalarCode } from './scalars.js';
 
 export type TextRole = 'param' | 'query' | 'headers';

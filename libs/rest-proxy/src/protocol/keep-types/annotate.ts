@@ -31,6 +31,7 @@ class LostValue extends UnkeptTypes {
   }
 }
 
+/** Adds a key to the path of a `LostValue` on its way up. */
 const under = (key: string | number, error: unknown): unknown =>
   error instanceof LostValue ? new LostValue(error.kind, `.${key}${error.path}`) : error;
 

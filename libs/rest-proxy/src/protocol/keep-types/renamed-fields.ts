@@ -2,7 +2,7 @@
 // ask for that name, so these copy the field as `null`, which every `@Type` leaves alone, and see
 // where it lands.
 import { attempt, isObject } from '../kind-of.js';
-import { type FieldPairs, type Fields } from './transformed.js';
+import type { FieldPairs, Fields } from './transformed.js';
 
 type Transformer = Pick<typeof import('class-transformer'), 'plainToInstance'>;
 type Names = Map<string, string | undefined>;
@@ -48,16 +48,12 @@ export const parsedFields =
       return [renamed ? propertyFor(transformer, copy.constructor, key, groups) : key, field];
     });
 
-function* membersOf(instance: object): Generator<string> {
-  yield* Object.keys(instance);
-  let owner = Object.getPrototypeOf(instance) as object | null;
-  for (
-    ;
-    owner && Object.getPrototypeOf(owner);
-    owner = Object.getPrototypeOf(owner) as object | null
-  )
-    for (const [key, { get }] of Object.entries(Object.getOwnPropertyDescriptors(owner)))
-      if (get) yield key;
+/** The getters that an object inherits, except those of `Object.prototype`. */
+function inheritedGetters(object: object): string[] {
+  const owner = Object.getPrototypeOf(object) as object | null;
+  if (!owner || !Object.getPrototypeOf(owner)) return [];
+  const members = Object.entries(Object.getOwnPropertyDescriptors(owner));
+  return [...members.filter(([, { get }]) => get).map(([key]) => key), ...inheritedGetters(owner)];
 }
 
 const sources = new WeakMap<object, Names>();
@@ -67,12 +63,12 @@ export function serializedFields(serialize: (instance: object) => unknown): Fiel
   function sourceOf(original: Fields, copy: Fields, name: string): string | undefined {
     const known = namesOf(sources, original.constructor);
     if (known.has(name)) return known.get(name);
-    // Over a copy, since a proxy may not hide a field of a frozen object. Getters see the original.
+    // The target is a copy, since a proxy cannot hide a field of a frozen object.
     const without = (key: string): object =>
       new Proxy(Object.setPrototypeOf({ ...original }, Object.getPrototypeOf(original)) as object, {
         get: (_copy, each) => (each === key ? null : Reflect.get(original, each)),
       });
-    const source = [...membersOf(original)].find(
+    const source = [...Object.keys(original), ...inheritedGetters(original)].find(
       (key) => !Object.hasOwn(copy, key) && tryCopy(() => serialize(without(key)))[name] === null,
     );
     known.set(name, source);

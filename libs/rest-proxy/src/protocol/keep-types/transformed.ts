@@ -1,5 +1,5 @@
-// class-transformer copies a value field by field, and so loses its maps, sets and plain bytes.
-// `ValidationPipe`, `ClassSerializerInterceptor` and `@Returns` all use it.
+// Keeps maps, sets and plain bytes ("containers") through class-transformer, which loses them as it
+// copies a value. `ValidationPipe`, `ClassSerializerInterceptor` and `@Returns` all use it.
 import { types } from 'node:util';
 import { isObject, opaqueKind } from '../kind-of.js';
 import { UnkeptTypes } from './annotation.js';
@@ -9,11 +9,13 @@ export type Fields = Record<string, unknown>;
 /** The fields of a copy, by name, each with the value that it was copied from. */
 export type FieldPairs = (original: Fields, copy: Fields) => Iterable<readonly [string, unknown]>;
 
+/** The Buffers that stand in for a plain `Uint8Array` while it is copied. */
 const wrappedBytes = new WeakSet<object>();
+/** For a part of a serializer's output, the container that it was made from. */
 const originals = new WeakMap<object, object>();
 
 /** Whether the keys differ as text. class-transformer copies a Map's entries by that text. */
-function hasNames(map: Map<unknown, unknown>): boolean {
+function hasDistinctKeys(map: Map<unknown, unknown>): boolean {
   const keys = [...map.keys()];
   if (keys.some((key) => isObject(key) && !types.isDate(key))) return false;
   return new Set(keys.map(String)).size === map.size;
@@ -21,7 +23,7 @@ function hasNames(map: Map<unknown, unknown>): boolean {
 
 /** `plainToInstance` reads the entries of a Map as properties. */
 const isReadable = (map: Map<unknown, unknown>): boolean =>
-  hasNames(map) && ![...map.keys()].some((key) => String(key) in Map.prototype);
+  hasDistinctKeys(map) && ![...map.keys()].some((key) => String(key) in Map.prototype);
 
 /** Readies freshly parsed data, in place, to be copied by `plainToInstance`. */
 export function readyForCopy(value: unknown): unknown {
@@ -44,7 +46,11 @@ export function readyForCopy(value: unknown): unknown {
 }
 
 /** Makes the copy a Map, a Set or bytes again, as the original was, if its contents allow it. */
-function recontain(original: object, copy: Fields, copyable: typeof hasNames): object | undefined {
+function rebuildContainer(
+  original: object,
+  copy: Fields,
+  copyable: typeof hasDistinctKeys,
+): object | undefined {
   if (types.isSet(original)) return Array.isArray(copy) ? new Set(copy) : copy;
   if (types.isUint8Array(original)) {
     if (Buffer.isBuffer(copy)) return wrappedBytes.has(original) ? new Uint8Array(copy) : copy;
@@ -104,8 +110,8 @@ function replaceContainers(
 }
 
 /**
- * The copy of a value from `readyForCopy`, with its containers back. They hold what was copied,
- * and so what was validated. `unreadable` is asked about a Map that could not be copied.
+ * Puts the maps, sets and bytes back into the copy of a value from `readyForCopy`. They are built
+ * from the copy, which is what was validated. `unreadable` is asked about a Map that could not be copied.
  */
 export const restoreContainers = (
   readied: unknown,
@@ -117,7 +123,7 @@ export const restoreContainers = (
     readied,
     copy,
     fieldsOf,
-    (original, fields) => recontain(original, fields, isReadable) ?? unreadable(original),
+    (original, fields) => rebuildContainer(original, fields, isReadable) ?? unreadable(original),
   );
 
 /** Records which parts of a serializer's output were containers. The output does not change. */
@@ -135,7 +141,7 @@ export function recordContainers(original: unknown, copy: unknown, fieldsOf: Fie
 export function originalForm(value: object): object {
   const original = originals.get(value);
   if (!original) return value;
-  const container = recontain(original, value as Fields, hasNames);
+  const container = rebuildContainer(original, value as Fields, hasDistinctKeys);
   if (container) return container;
   const names = new Set([...(original as Map<unknown, unknown>).keys()].map(String));
   // Other keys come from the app's own `@Transform`.

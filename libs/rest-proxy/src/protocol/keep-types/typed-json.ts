@@ -18,7 +18,7 @@ export function toMessage({ plain, annotation }: Annotated): { header: string; b
   };
 }
 
-/** The annotations of a message. Those in its body are taken out of it. */
+/** The annotation of a message. If it is in the body, it is removed from there. */
 export function takeAnnotation(header: string, body: unknown): Annotation {
   let text: unknown = header;
   if (header === IN_BODY) {
