@@ -7,7 +7,7 @@ import tls, { type ConnectionOptions } from 'node:tls';
 import { isolate } from '../call/context/isolate.js';
 import { codedError, refusedTunnel } from '../call/errors/network-error.js';
 import { realTimers } from '../call/real-timers.js';
-import type { Route } from '../remote/route.js';
+import { addressOf, type Route } from '../remote/route.js';
 
 /** A host that is down does not refuse connections. This leaves time to resend one lost packet. */
 const CONNECT_TIMEOUT = 2000;
@@ -44,11 +44,6 @@ export class Connection {
       });
   }
 }
-
-const addressOf = ({ hostname, port, protocol }: URL): { host: string; port: number } => ({
-  host: hostname.replace(/^\[|\]$/g, ''),
-  port: Number(port || (protocol === 'https:' ? 443 : 80)),
-});
 
 export class Connections {
   /** The most recently used comes last. */

@@ -1,12 +1,11 @@
 import type { ClientRuntime } from '../call/runtime.js';
 import { logger } from '../log/logger.js';
 import type { Settings } from '../options/settings.js';
-import { discover, ejectionOf } from '../remote/destination.js';
 import { clusterOf } from '../remote/discovery/cluster.js';
 import type { Discovery } from '../remote/discovery/discovery.js';
 import type { Address, Endpoint } from '../remote/discovery/endpoint.js';
 import type { Pool } from '../remote/discovery/pool.js';
-import type { Ejection } from '../remote/discovery/replica.js';
+import { ejectionOf, type Ejection } from '../remote/discovery/replica.js';
 import { routeTo } from '../remote/route.js';
 import { Connections } from './connections.js';
 import { headerLines } from './header-lists.js';
@@ -64,11 +63,7 @@ export class Upstream {
 
   /** Returns a promise only if the replicas have to be looked up first. */
   lookUp(): Promise<void> | undefined {
-    const discovery = this.#discovery;
-    discovery?.touch();
-    if (!discovery || (!discovery.outdated && this.pool.replicas.length > 0)) return undefined;
-    const { service, options } = this;
-    return discover(discovery, this.pool, { label: 'Forwarding', service, options });
+    return this.#discovery?.ready('Forwarding', this.options);
   }
 
   linkTo(endpoint: Endpoint): Link {

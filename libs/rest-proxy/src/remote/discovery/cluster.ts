@@ -1,8 +1,8 @@
 import type { ClientRuntime } from '../../call/runtime.js';
-import { logger } from '../../log/logger.js';
 import type { AddressOptions } from '../../options/address-options.js';
 import { milliseconds } from '../../options/duration.js';
 import { Discovery } from './discovery.js';
+import { Dns } from './dns.js';
 import { parseSource, type Address } from './endpoint.js';
 import { Pool } from './pool.js';
 
@@ -10,7 +10,7 @@ import { Pool } from './pool.js';
 const KEPT = 100;
 
 /** What all methods that go to the same replicas share. */
-export interface Cluster {
+interface Cluster {
   /** What requests start with until a replica is chosen. */
   readonly base: string;
   readonly pool: Pool;
@@ -21,47 +21,32 @@ export interface Cluster {
 class Clusters {
   /** Least recently bound first. */
   readonly byKey = new Map<string, Cluster>();
-  readonly awake = new Set<Discovery>();
+  readonly active = new Set<Discovery>();
 
   close(): void {
-    for (const discovery of this.awake) discovery.close();
+    for (const discovery of this.active) discovery.close();
   }
 }
 
 export function clusterOf(
   service: string,
-  { url, lookUp }: Address,
+  address: Address,
   { dnsServers, refreshInterval = 5000 }: AddressOptions,
   runtime: ClientRuntime,
 ): Cluster {
-  const { events } = runtime;
-  const { byKey, awake } = runtime.shared(`clusters ${service}`, () => new Clusters());
+  const { url, lookUp } = address;
+  const { byKey, active } = runtime.shared(`clusters ${service}`, () => new Clusters());
   const interval = milliseconds(refreshInterval);
 
   function create(): Cluster {
     const sources = [url ?? []].flat().map(parseSource);
     const base = sources[0]?.base ?? 'http://unresolved.invalid';
-    const pool = new Pool(service, events);
+    const pool = new Pool(service, runtime.events);
     pool.update(sources.filter(({ lookup }) => !lookup));
-    if (!lookUp && sources.every(({ lookup }) => !lookup))
-      return { base, pool, discovery: undefined };
-    const discovery = new Discovery({
-      url,
-      lookUp,
-      dnsServers,
-      interval,
-      awake,
-      onFound(endpoints) {
-        if (!pool.update(endpoints)) return;
-        const urls = pool.replicas.map(({ endpoint }) => endpoint.base);
-        events.emit({ type: 'replicas-changed', service, urls });
-      },
-      onFailure(error, first) {
-        const kept = `${pool.replicas.length} known replicas are kept`;
-        if (first) logger.warn(`${service} cannot be looked up (${error.message}); ${kept}`);
-        events.emit({ type: 'lookup-failed', service, error });
-      },
-    });
+    const discovery =
+      lookUp || sources.some(({ lookup }) => lookup)
+        ? new Discovery(pool, address, new Dns(dnsServers), interval, active)
+        : undefined;
     return { base, pool, discovery };
   }
 

@@ -22,7 +22,7 @@ export class Dns {
     if (!source.lookup) return [source];
     const { hostname, port } = new URL(source.base);
     if (source.lookup === 'dns') return this.#endpoints(source, hostname, port, 0);
-    const records = await this.#ask().resolveSrv(hostname);
+    const records = await this.#getResolver().resolveSrv(hostname);
     // A target of "." says that there is no such service.
     const offered = records.filter(({ name }) => name !== '' && name !== '.');
     return anyOf(
@@ -54,12 +54,13 @@ export class Dns {
 
   async #addressesOf(name: string): Promise<string[]> {
     if (isIP(name)) return [name];
-    if (this.servers) return anyOf([this.#ask().resolve4(name), this.#ask().resolve6(name)]);
+    if (this.servers)
+      return anyOf([this.#getResolver().resolve4(name), this.#getResolver().resolve6(name)]);
     // Only the system's own lookup knows search domains, and so Kubernetes' short names.
     return (await lookup(name, { all: true })).map(({ address }) => address);
   }
 
-  #ask(): Resolver {
+  #getResolver(): Resolver {
     if (this.#resolver) return this.#resolver;
     this.#resolver = new Resolver({ timeout: 1000, tries: 2 });
     if (this.servers) this.#resolver.setServers(this.servers);

@@ -1,4 +1,4 @@
-import { type RestProxyEvents } from '../../call/events.js';
+import type { RestProxyEvents } from '../../call/events.js';
 import type { Call, Next, ProxyRequest, ProxyResponse } from '../../call/exchange.js';
 import {
   isHealthCheck,
@@ -11,6 +11,7 @@ import { logger } from '../../log/logger.js';
 import type { Endpoint } from './endpoint.js';
 import { Replica, type Ejection } from './replica.js';
 
+/** Those with the lowest SRV priority. */
 function preferred(replicas: readonly Replica[]): readonly Replica[] {
   const best = Math.min(...replicas.map(({ endpoint }) => endpoint.priority));
   return replicas.filter(({ endpoint }) => endpoint.priority === best);
@@ -35,8 +36,8 @@ export class Pool {
   readonly #tried = new WeakMap<Call, readonly Replica[]>();
 
   constructor(
-    private readonly service: string,
-    private readonly events: RestProxyEvents,
+    readonly service: string,
+    readonly events: RestProxyEvents,
   ) {}
 
   /** Replicas that stay keep their record. Returns whether any came or went. */
@@ -63,8 +64,7 @@ export class Pool {
   ): Promise<ProxyResponse> {
     const { call } = request;
     const tried = call.attempts > 0 ? this.#tried.get(call) : undefined;
-    // A health check must not eject a replica or probe an ejected one. Passing `tried` prevents the
-    // probe.
+    // A health check must not eject a replica, nor probe an ejected one, which `tried` prevents.
     const check = isHealthCheck(call.descriptor);
     const attempt = this.begin(
       tried ?? (check ? [] : undefined),
@@ -112,6 +112,7 @@ export class Pool {
     if (replica.ejected !== ejected) this.#announce(replica);
   }
 
+  /** Takes turns, but compares the replica whose turn it is with a random other one. */
   #choose(candidates: readonly Replica[]): Replica {
     const count = candidates.length;
     if (count === 1) return candidates[0]!;

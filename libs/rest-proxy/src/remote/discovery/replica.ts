@@ -1,9 +1,17 @@
 import type { Health } from '../../call/errors/outcome.js';
+import type { AddressOptions } from '../../options/address-options.js';
+import { milliseconds } from '../../options/duration.js';
 import type { Endpoint } from './endpoint.js';
 
 export interface Ejection {
   readonly failures: number;
   readonly duration: number;
+}
+
+export function ejectionOf(options: AddressOptions): Ejection | undefined {
+  if (options.ejection === false) return undefined;
+  const { failures = 3, duration = 5000 } = options.ejection ?? {};
+  return { failures, duration: milliseconds(duration) };
 }
 
 /** The first answers are left out of the latency, since they include connecting and warm-up. */
@@ -16,6 +24,7 @@ const NOISE = 2;
 const SLOW = 2;
 /** An idle replica's latency is multiplied by this when it is skipped, so that it gets retried. */
 const FADE = 0.9;
+/** As a multiple of the first ejection. */
 const LONGEST_EJECTION = 8;
 
 /** An endpoint, and how it has been doing. */
