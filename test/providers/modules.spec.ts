@@ -264,6 +264,16 @@ describe('a caller in another codebase', () => {
   });
 });
 
+it("keeps the URL of a service's mark if a later mark leaves it undefined", async () => {
+  const { billing } = REMOTE.services;
+  const imports = [
+    marked({ providers: [Invoices], exports: [Invoices] }, { service: 'billing', ...billing }),
+    marked({ providers: [] }, { service: 'billing', url: undefined }),
+  ];
+  const { logs } = await keep(alone({ secret: SECRET }, imports, [callerOf(Invoices)]));
+  expect(logs.join()).toContain('Invoices -> remote http://127.0.0.1:1');
+});
+
 describe('the boot stops', () => {
   const billing = (mark?) => marked({ providers: [Invoices], exports: [Invoices] }, mark);
 

@@ -30,10 +30,10 @@ export const roleOf = (argumentKey: string): ParameterRole =>
 export const labelOf = (role: ParameterRole, key: string | undefined): string =>
   key === undefined ? NOUNS[role][1] : `${NOUNS[role][0]} "${key}"`;
 
-/** Takes what is found about one method. */
+/** Collects the problems and warnings of one method. */
 export interface Findings {
   /**
-   * True for a class with `remote()` bodies. There every oddity is a mistake that stops the boot.
+   * True for a class with `remote()` bodies. There every problem stops the boot.
    */
   readonly strict: boolean;
   /** Reports something that keeps the method from being called. */
@@ -122,15 +122,15 @@ export function checkParameters(
   const variables = new Set(paths.flatMap((path) => path.variables.map(({ name }) => name)));
   const route = paths[0]?.source || '/';
   const given = (name: string): boolean => inPath.some(({ key }) => (key ?? name) === name);
-  const fed = paths.some((path) => path.variables.every(({ name }) => given(name)));
+  const filled = paths.some((path) => path.variables.every(({ name }) => given(name)));
   for (const { key, label } of inPath) {
     if (key === undefined || paths.length === 0 || variables.has(key)) continue;
     const stray = `${label} is not in the route ${route}; add :${key} to it, or correct the name`;
-    if (strict || !fed) problem(stray);
+    if (strict || !filled) problem(stray);
     else warning(`${stray}. A value for it is refused, unless the app's prefix has :${key}`);
   }
   // In a controller, a guard may be the one that reads it; callers then pass it in `params`.
-  if (fed || !strict) return;
+  if (filled || !strict) return;
   for (const { name } of paths[0]?.variables.filter(({ name }) => !given(name)) ?? []) {
     problem(`the route ${route} needs "${name}"; add a parameter with @Param('${name}')`);
   }

@@ -1,3 +1,4 @@
+// What a method answers with: the kind and shape of its result, `@Returns` and `@Throws`.
 import { types } from 'node:util';
 import type { ErrorClass } from '../protocol/declared-errors.js';
 import type { Contract, MethodDescriptor, ResultType } from './descriptor.js';
@@ -13,7 +14,7 @@ import {
 } from './metadata.js';
 
 /** What a method's successful answer holds. */
-export type AnswerKind = 'value' | 'bytes' | 'file' | 'events' | 'lines';
+type AnswerKind = 'value' | 'bytes' | 'file' | 'events' | 'lines';
 
 export function answerOf(method: MethodDescriptor): AnswerKind {
   if (method.sse) return 'events';
@@ -28,7 +29,7 @@ export const hasManyValues = (method: MethodDescriptor): boolean =>
 type Report = (problem: string) => void;
 
 /** Recognises a class by its methods, since it may be renamed by a bundler or loaded twice. */
-export const classHas = (type: unknown, ...methods: string[]): boolean =>
+const classHas = (type: unknown, ...methods: string[]): boolean =>
   typeof type === 'function' &&
   methods.every((name) => typeof type.prototype?.[name] === 'function');
 
@@ -44,10 +45,7 @@ export function shapeOfResult(
 }
 
 /** The compiler records the same for `void` and for a type that is left to inference. */
-export const hidesResultType = (
-  type: Contract,
-  { name, declaration }: Pick<MethodDescriptor, 'name' | 'declaration'>,
-): boolean =>
+export const hidesResultType = (type: Contract, name: string, declaration: Method): boolean =>
   Reflect.hasMetadata(NEST.returnType, type.prototype, name) &&
   read(NEST.returnType, type.prototype, name) === undefined &&
   !types.isAsyncFunction(declaration);

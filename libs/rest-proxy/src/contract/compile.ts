@@ -10,7 +10,7 @@ import {
   writesOwnAnswer,
 } from './compile-result.js';
 import type { Contract, ContractDescriptor, MethodDescriptor } from './descriptor.js';
-import { methodsOf, NEST, OURS, read, type Method } from './metadata.js';
+import { methodsOf, NEST, OURS, pathsOn, read, type Method } from './metadata.js';
 import { canSpell, joinPaths, parsePaths, type PathTemplate } from './path-template.js';
 import { processWide } from './process-wide.js';
 import { markOf, serviceOf } from './registry.js';
@@ -36,13 +36,13 @@ function compile(type: Contract): ContractDescriptor {
   const problems: string[] = [];
   const warnings: string[] = [];
   // In an existing controller, a method that cannot be called does not stop the boot.
-  const odd = new Map<string, string>();
+  const uncallable = new Map<string, string>();
   const findingsOf = (name: string): Findings => ({
     strict,
     problem(text) {
       const said = `${type.name}.${name}: ${text}`;
       if (strict) problems.push(said);
-      else if (!odd.has(name)) odd.set(name, said);
+      else if (!uncallable.has(name)) uncallable.set(name, said);
     },
     warning: (text) => void warnings.push(`${type.name}.${name}: ${text}`),
   });
@@ -61,9 +61,9 @@ function compile(type: Contract): ContractDescriptor {
     }
   }
   for (const [name, text] of duplicateRoutes(drafts)) findingsOf(name).problem(text);
-  const callable = drafts.filter(({ name }) => !odd.has(name));
+  const callable = drafts.filter(({ name }) => !uncallable.has(name));
   if (!strict) warnings.push(...untypedResults(type, callable));
-  warnings.push(...lostNames(type, drafts));
+  warnings.push(...minifiedErrors(type, drafts));
 
   const service = mark?.service ?? type.name;
   if (typeof service !== 'string' || !/[a-z\d]/i.test(service)) {
@@ -75,7 +75,11 @@ function compile(type: Contract): ContractDescriptor {
     service: String(service),
     options: mark?.options,
     methods: drafts.map((draft) =>
-      Object.freeze({ ...draft, rivals: rivalsOf(draft, callable), problem: odd.get(draft.name) }),
+      Object.freeze({
+        ...draft,
+        rivals: rivalsOf(draft, callable),
+        problem: uncallable.get(draft.name),
+      }),
     ),
     problems,
     warnings,
@@ -157,12 +161,11 @@ function compilePaths(
   wildcardName: string,
   { problem }: Findings,
 ): PathTemplate[] {
-  const listed = (target: object): string[] => [read<string>(NEST.path, target) ?? ''].flat();
-  if (listed(type).some((base) => base.endsWith('\\/'))) {
+  if (pathsOn(type).some((base) => base.endsWith('\\/'))) {
     problem("@Controller() ends in an escaped slash; put it on the method instead: @Get('\\\\/')");
   }
-  const routes = listed(type).flatMap((base) =>
-    listed(declaration).map((path) => joinPaths(base, path)),
+  const routes = pathsOn(type).flatMap((base) =>
+    pathsOn(declaration).map((path) => joinPaths(base, path)),
   );
   try {
     return parsePaths(routes, wildcardName);
@@ -185,8 +188,7 @@ function pickVersion(declared: unknown): string | null | undefined {
 function untypedResults(type: Contract, drafts: readonly Draft[]): string[] {
   const labels = drafts
     .filter(
-      ({ sse, name, declaration }) =>
-        !sse && hidesResultType(type, { name, declaration: writtenAs(declaration) }),
+      ({ sse, name, declaration }) => !sse && hidesResultType(type, name, writtenAs(declaration)),
     )
     .map(({ label }) => label);
   if (labels.length === 0) return [];
@@ -199,7 +201,7 @@ function untypedResults(type: Contract, drafts: readonly Draft[]): string[] {
 /**
  * Warns of minified error classes. They travel by name, and two builds would minify differently.
  */
-function lostNames(type: Contract, drafts: readonly Draft[]): string[] {
+function minifiedErrors(type: Contract, drafts: readonly Draft[]): string[] {
   const short = drafts.flatMap(({ throws }) => throws).find(({ name }) => name.length < 3);
   if (!short) return [];
   return [
@@ -221,6 +223,7 @@ function duplicateRoutes(drafts: readonly Draft[]): [name: string, problem: stri
   );
 }
 
+/** The other routes that a value in one of the method's paths could hit. */
 function rivalsOf(method: Draft, all: readonly Draft[]): MethodDescriptor['rivals'] {
   return all
     .filter((other) => other !== method)

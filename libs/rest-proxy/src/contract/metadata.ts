@@ -25,6 +25,7 @@ export const NEST = {
   injectedProperties: keys.PROPERTY_DEPS_METADATA,
   optional: keys.OPTIONAL_DEPS_METADATA,
   optionalProperties: keys.OPTIONAL_PROPERTY_DEPS_METADATA,
+  messagePattern: 'microservices:pattern',
   serializer: 'class_serializer:options',
   parameterTypes: 'design:paramtypes',
   returnType: 'design:returntype',
@@ -80,6 +81,10 @@ export function read<T>(key: string, target: object, property?: string): T | und
 export function readOwn<T>(key: string, target: object): T | undefined {
   return Reflect.getOwnMetadata(key, target) as T | undefined;
 }
+
+/** The paths that a controller's or a method's decorator gives. */
+export const pathsOn = (target: object): string[] =>
+  [read<string | string[]>(NEST.path, target) ?? ''].flat();
 
 /** The decorated parameters of a method, as the user declared them. */
 export const argumentsOf = (type: object, method: string): [string, RouteArgument][] =>

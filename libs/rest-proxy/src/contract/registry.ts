@@ -1,3 +1,4 @@
+// The classes that are marked with `@Proxyable`: contracts, modules and providers.
 import type { Settings } from '../options/settings.js';
 import type { Contract } from './descriptor.js';
 import { methodsOf, NEST, OURS, read, readOwn } from './metadata.js';
@@ -5,7 +6,7 @@ import { processWide } from './process-wide.js';
 import { isStub } from './remote.js';
 
 /** What `@Proxyable` was given. */
-export interface ContractMark {
+interface ContractMark {
   readonly service: unknown;
   readonly asIs?: boolean;
   readonly options: Settings | undefined;
@@ -26,7 +27,7 @@ export const loadedContracts = (): Contract[] => loadedMarks().filter(isContract
 /** Whether any module or provider that has been imported is marked. */
 export const hasServiceMarks = (): boolean => !loadedMarks().every(isContract);
 
-/** A module that lists nothing is among them, since only its place in an app tells it apart. */
+/** The marked providers, and any marked module that lists nothing and so looks like one. */
 export const loadedProviders = (): Contract[] =>
   loadedMarks().filter((type) => !isContract(type) && !isModule(type));
 

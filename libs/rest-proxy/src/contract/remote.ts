@@ -2,6 +2,7 @@ import { RestProxyConfigError } from './config.error.js';
 import type { Method } from './metadata.js';
 import { processWide } from './process-wide.js';
 
+/** While `seen` is set, `remote` notes its arguments instead of throwing. */
 const recording = processWide<{ seen?: unknown[] }>('rehearsal.1', () => ({}));
 
 /**
@@ -36,7 +37,13 @@ const STUB_BODY = new RegExp(
   String.raw`\{\s*(?:return\s*)?(?:\(0,\s*)?(?:(?!this\b)[\w$]+\.)?(?:${NAMES})\)?\([^()]*\);?\s*\}$`,
 );
 
+/** The boot asks about each method of a marked provider for every class that injects it. */
+const stubs = new WeakMap<Function, boolean>();
+
 /** Whether the function's whole body is a call of `remote`, as any compiler writes it. */
 export function isStub(method: unknown): boolean {
-  return typeof method === 'function' && STUB_BODY.test(Function.prototype.toString.call(method));
+  if (typeof method !== 'function') return false;
+  if (!stubs.has(method))
+    stubs.set(method, STUB_BODY.test(Function.prototype.toString.call(method)));
+  return stubs.get(method)!;
 }

@@ -2,7 +2,7 @@ import type { Method } from './metadata.js';
 import { passedToRemote } from './remote.js';
 
 /** A parameter as the function's source shows it. */
-export interface WrittenParameter {
+interface WrittenParameter {
   readonly name: string | undefined;
   readonly hasDefault: boolean;
 }
@@ -38,6 +38,7 @@ export interface Default {
   readonly place: number;
 }
 
+/** Calls the stub with a marker for each parameter, to see which of them reach `remote`. */
 export function defaultsOf(stub: Method): Default[] {
   const written = writtenParameters(stub);
   if (!written.some(({ hasDefault }) => hasDefault)) return [];

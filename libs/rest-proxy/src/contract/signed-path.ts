@@ -1,4 +1,6 @@
 // Finds the part of a URL that holds a route's values, which is what a signature has to cover.
+// In the short format, a signature covers as many final segments as the route's shortest form has.
+// Where that could leave a value out, it states their count.
 import { unescape } from 'node:querystring';
 import type { Count } from '../protocol/signature.js';
 import { routeKey, shapeOf, type PathTemplate } from './path-template.js';

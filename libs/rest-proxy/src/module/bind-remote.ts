@@ -6,6 +6,7 @@ import type { MethodDescriptor } from '../contract/descriptor.js';
 import { destinationOf } from '../remote/destination.js';
 import type { Address } from '../remote/discovery/endpoint.js';
 
+/** What a method needs in order to call its service over the network. */
 export function bindRemote(
   service: string,
   method: MethodDescriptor,

@@ -1,3 +1,4 @@
+// Finds the mistakes in an app's contracts and configuration, so that they stop the boot.
 import { describe } from '../contract/compile.js';
 import { throwIfAny } from '../contract/config.error.js';
 import type { Contract, MethodDescriptor } from '../contract/descriptor.js';
@@ -11,45 +12,45 @@ import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
 import { checkServices } from './services/check-services.js';
 import type { Directory } from './directory.js';
-import { strayVariables, variableClashes } from './environment.js';
+import { misspeltVariables, variableClashes } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';
+
+/** Keys of a service's option `methods` that name no method of its marked classes or callees. */
+function checkMethodsOf(
+  { options, providers }: Directory,
+  service: string,
+  marked: readonly Contract[],
+): string[] {
+  const callees = providers?.layout.callees.filter((each) => each.service.name === service) ?? [];
+  // A provider may have methods that its class does not show: abstract ones, or fields.
+  const mayBeUnseen = (label: string): boolean => {
+    const callee = callees.find(({ name }) => label.startsWith(`${name}.`));
+    if (!callee) return false;
+    const declared = describeProvider(callee).methods.map(({ name }) => name);
+    return callee.open || !nearest(label.slice(callee.name.length + 1), declared);
+  };
+  const labels = Object.keys(serviceOptionsOf(options, service).methods ?? {});
+  return checkMethodNames(
+    labels.filter((label) => !mayBeUnseen(label)),
+    [...marked.map(describe), ...callees.map(describeProvider)],
+    `services['${service}'].`,
+  );
+}
 
 /**
  * A name in `services` may belong to a contract that is loaded later or made with the factory, so
  * only one that is close to a known name is an error.
  */
-function checkServiceNames({ options, providers }: Directory): string[] {
-  const byService = new Map<string, Contract[]>();
-  for (const contract of loadedMarks()) {
-    byService.set(serviceOf(contract), [...(byService.get(serviceOf(contract)) ?? []), contract]);
-  }
-  const configured = Object.keys(isRecord(options.services) ? options.services : {});
-  const { stray, known } = strayVariables([...byService.keys(), ...configured]);
-  for (const name of stray) {
-    const meant = nearest(
-      name.slice('REST_PROXY_'.length),
-      known.map((each) => each.slice('REST_PROXY_'.length)),
-    );
-    if (meant)
-      logger.warn(`${name} is set but names no service; did you mean REST_PROXY_${meant}?`);
-  }
-  const unconfigured = [...byService.keys()].filter((service) => !configured.includes(service));
+function checkServiceNames(directory: Directory): string[] {
+  const { services } = directory.options;
+  const configured = Object.keys(isRecord(services) ? services : {});
+  const loaded = [...new Set(loadedMarks().map(serviceOf))];
+  for (const warning of misspeltVariables([...loaded, ...configured])) logger.warn(warning);
+  const unconfigured = loaded.filter((service) => !configured.includes(service));
   return configured.flatMap((service) => {
-    const contracts = byService.get(service);
+    const marked = loadedMarks().filter((type) => serviceOf(type) === service);
+    if (marked.length > 0) return checkMethodsOf(directory, service, marked);
     const where = `services['${service}']`;
-    if (contracts) {
-      const given = serviceOptionsOf(options, service);
-      const callees =
-        providers?.layout.callees.filter((each) => each.service.name === service) ?? [];
-      // A provider may have methods that its class does not show: abstract ones, or fields.
-      const descriptors = [...contracts.map(describe), ...callees.map(describeProvider)];
-      const named = Object.entries(given.methods ?? {}).filter(([label]) => {
-        const callee = callees.find(({ name }) => label.startsWith(`${name}.`));
-        const declared = callee ? describeProvider(callee).methods.map(({ name }) => name) : [];
-        return !callee || (!callee.open && nearest(label.slice(callee.name.length + 1), declared));
-      });
-      return checkMethodNames({ methods: Object.fromEntries(named) }, descriptors, `${where}.`);
-    }
     const meant = nearest(service, unconfigured);
     if (meant) return [`${where}: no contract belongs to this service; did you mean "${meant}"?`];
     logger.warn(`${where}: no contract that is loaded so far belongs to this service`);
@@ -90,12 +91,12 @@ export async function checkContracts(
 ): Promise<string[]> {
   const problems = directory.rescan();
   const inUse = directory.inUse();
-  const required = new Map<Contract, boolean>([
-    ...listed.map((contract) => [contract, false] as const),
-    ...inUse.map(
-      ([contract, callers]) => [contract, callers.some(({ optional }) => !optional)] as const,
-    ),
-  ]);
+  const required = new Map(listed.map((contract) => [contract, false]));
+  for (const [contract, callers] of inUse)
+    required.set(
+      contract,
+      callers.some(({ optional }) => !optional),
+    );
   const found = await Promise.all(
     [...required].map(([contract, needed]) => checkContract(directory, contract, needed)),
   );
@@ -110,14 +111,13 @@ export async function checkContracts(
 export async function checkInjectables(directory: Directory): Promise<string[]> {
   const { runtime, providers } = directory;
   const fallbacks = new Map<object, MethodDescriptor[]>();
-  const callees = providers?.callees.filter(({ callers }) => callers.length > 0) ?? [];
-  const called = [
-    ...directory.inUse().map(([each]) => [describe(each), directory.planOf(each)] as const),
-    ...callees.map((each) => [describeProvider(each), providers!.planOf(each)] as const),
+  const plans = [
+    ...directory.inUse().map(([contract]) => directory.planOf(contract)),
+    ...(providers?.injected.map((callee) => providers.planOf(callee)) ?? []),
   ];
-  for (const [{ methods }, plan] of called) {
-    for (const method of methods) {
-      const { interceptors, fallback } = plan.decide(method).options;
+  for (const plan of plans) {
+    for (const method of plan.methods) {
+      const { interceptors, fallback } = plan.optionsOf(method);
       for (const type of interceptors.filter(isInterceptorClass)) await runtime.instantiate(type);
       if (fallback && !fallbacks.get(fallback)?.push(method)) fallbacks.set(fallback, [method]);
     }
@@ -131,9 +131,7 @@ export async function checkAtBoot(
   directory: Directory,
   listed: readonly Contract[],
 ): Promise<void> {
-  const options = checkModuleOptions(directory.options, '').map(
-    (problem) => `RestProxyModule: ${problem}`,
-  );
+  const options = checkModuleOptions(directory.options);
   throwIfAny([
     ...options,
     ...checkServiceNames(directory),

@@ -1,11 +1,14 @@
+// What the boot logs: where each contract's calls go, and what may not work as its author expects.
 import { describe } from '../contract/compile.js';
 import { skippedWarning } from '../local/routing/choose-routing.js';
 import { logger } from '../log/logger.js';
 import { messageEnhancersWarning } from '../nest/container/message-enhancers.js';
 import { warnOfSplit } from '../provider-calls/rehearsal-log.js';
+import { noSecret } from '../steps/sign.js';
 import type { Directory } from './directory.js';
 import type { MethodRoute, ServiceMapEntry } from './service-map.js';
-import { forwardingLines } from './services/start-forwarding.js';
+import { rehearsalWarnings } from './services/rehearse.js';
+import { forwardingLines } from './services/start-services.js';
 
 function where(route: MethodRoute): string {
   if (route.placement === 'unresolved') return 'unresolved';
@@ -34,9 +37,8 @@ function placementLines({ contract, methods }: ServiceMapEntry): string[] {
   if (methods.length === 0) return [];
   const groups = groupBy(methods, where);
   const usual = where(methods.find((route) => !('reason' in route)) ?? methods[0]!);
-  const named = groups.size > 1 || methods.some((route) => 'reason' in route);
   return [...groups].map(([place, names]) => {
-    const whole = place === usual && !(named && place.includes(', because '));
+    const whole = place === usual && !place.includes(', because ');
     return `${whole ? contract : listed(contract, names)} -> ${place}`;
   });
 }
@@ -59,8 +61,26 @@ function middlewareLines(entries: readonly ServiceMapEntry[]): string[] {
   );
 }
 
-async function warningsOf(directory: Directory): Promise<string[]> {
-  const warnings = [...directory.contractWarnings()];
+/** Methods that a client cannot call, what compiling found, and internal routes with no secret. */
+function contractWarnings(directory: Directory): string[] {
+  const used = directory.inUse().map(([contract]) => contract);
+  const uncallable = [...directory.implemented, ...used]
+    .flatMap((contract) => describe(contract).methods)
+    .flatMap(({ problem }) => (problem ? `${problem}. Until then, a client cannot call it` : []));
+  const unsigned = used.flatMap((contract) => {
+    const lacking = describe(contract).methods.find((method) => {
+      if (!method.internal) return false;
+      const { placement, options } = directory.planOf(contract).decide(method);
+      return placement === 'remote' && !options.secret && !options.transport?.defaultUrl;
+    });
+    return lacking ? noSecret(lacking.label) : [];
+  });
+  return [...uncallable, ...used.flatMap((contract) => describe(contract).warnings), ...unsigned];
+}
+
+/** Callers that get no client, and middleware that local calls skip. */
+async function bypassWarnings(directory: Directory): Promise<string[]> {
+  const warnings: string[] = [];
   for (const [contract, callers] of directory.callers) {
     const implementation = directory.implementationOf(contract);
     const bypassing = callers.filter(({ bypasses }) => bypasses).map(({ name }) => name);
@@ -73,9 +93,8 @@ async function warningsOf(directory: Directory): Promise<string[]> {
     }
   }
   for (const [contract] of directory.inUse()) {
-    const descriptor = describe(contract);
     if (directory.implementationOf(contract)?.served !== false) continue;
-    for (const method of descriptor.methods.filter(({ problem }) => !problem)) {
+    for (const method of describe(contract).methods.filter(({ problem }) => !problem)) {
       const { placement, options } = directory.planOf(contract).decide(method);
       if (placement !== 'local') continue;
       const route = directory.localRoute(contract, method, options);
@@ -92,18 +111,20 @@ export class BootLog {
 
   async write(entries: readonly ServiceMapEntry[], directory: Directory): Promise<void> {
     const isNew = (line: string): boolean => !this.#said.has(line) && Boolean(this.#said.add(line));
+    const { providers } = directory;
     const lines = [
-      ...(directory.providers?.layout.notices ?? []),
+      ...(providers?.layout.notices ?? []),
       ...forwardingLines(directory),
       ...entries.flatMap(placementLines),
       ...middlewareLines(entries),
     ];
     for (const line of lines.filter(isNew)) logger.log(line);
-    for (const line of (await warningsOf(directory)).filter(isNew)) logger.warn(line);
-    const { providers } = directory;
+    const warnings = [...contractWarnings(directory), ...(await bypassWarnings(directory))];
+    for (const line of warnings.filter(isNew)) logger.warn(line);
     if (providers) {
-      for (const line of [...providers.layout.warnings, ...providers.rehearsalWarnings()])
-        warnOfSplit(providers.layout, line);
+      const { layout } = providers;
+      const unseen = rehearsalWarnings(layout, (callee) => providers.planOf(callee));
+      for (const line of [...layout.warnings, ...unseen]) warnOfSplit(layout, line);
     }
     const routes = entries.flatMap(({ methods }) => methods);
     const enhanced = routes.some((route) => route.placement === 'local' && route.way !== 'direct');

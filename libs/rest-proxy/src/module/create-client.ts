@@ -24,14 +24,13 @@ export function describeForClient(
   }
   const descriptor = describe(contract);
   const problems = checkServiceOptions(options, '');
-  if (problems.length === 0) problems.push(...checkMethodNames(options, [descriptor], ''));
+  if (problems.length === 0)
+    problems.push(...checkMethodNames(Object.keys(options.methods ?? {}), [descriptor], ''));
   if (descriptor.methods.length === 0)
     problems.push('it has no routes; give its methods @Get(), @Post() and so on');
   if (problems.length > 0) {
-    throwIfAny([
-      ...descriptor.problems,
-      ...problems.map((problem) => `${caller}(${descriptor.name}): ${problem}`),
-    ]);
+    const named = problems.map((problem) => `${caller}(${descriptor.name}): ${problem}`);
+    throwIfAny([...descriptor.problems, ...named]);
   }
   return descriptor;
 }
@@ -64,13 +63,7 @@ export function createClient<T extends object>(
 ): T {
   const descriptor = describeForClient('createClient', contract, options);
   const { name, service, methods } = descriptor;
-  const plan = new Plan({
-    descriptor,
-    module: {},
-    own: { ...options, placement: 'remote' },
-    implemented: () => false,
-    resolved: () => undefined,
-  });
+  const plan = new Plan({ descriptor, own: { ...options, placement: 'remote' } });
   throwIfAny(plan.declarationProblems());
   const runtime = new ClientRuntime(withoutInjection(), axiosTransport);
   const decide = (...args: Parameters<Plan['decide']>): Parameters<typeof bindRemote>[2] => {

@@ -16,14 +16,13 @@ import { logger } from '../log/logger.js';
 import type { Implementation } from '../nest/container/implementation.js';
 import { NestInternals } from '../nest/container/nest-internals.js';
 import { prepareAdapterOf } from '../nest/adapter/prepare-adapter.js';
-import { AppRoutes } from '../nest/router/route-prefix.js';
+import { routedModule } from '../nest/router/route-prefix.js';
 import { checkUrl, type ServiceUrl } from '../options/address-options.js';
 import { suggest } from '../options/checks.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 import type { Address } from '../remote/discovery/endpoint.js';
 import { layouts } from '../services/layout.js';
 import { adopt } from '../serving/adopt/adopt.js';
-import { noSecret } from '../steps/sign.js';
 import { bindRemote } from './bind-remote.js';
 import type { RestProxyOptions, ServiceOptions } from './module-options.js';
 import { movedContract, remoteModuleOf } from './services/moved-contract.js';
@@ -40,8 +39,10 @@ export class Directory {
   readonly providers: ProviderBinder | undefined;
   #scan: Scan = { implementations: new Map(), callers: new Map() };
   #newestModule: unknown;
+  /** Controllers without a mark that `RestProxyFactory` has been asked for. */
   readonly #unmarked = new Map<Contract, Implementation>();
   readonly #plans = new Map<Contract, Plan>();
+  /** By service, what `resolveUrl` has said, and what `ServiceMap.setUrl` has set. */
   readonly #resolved = new Map<string, Address | undefined>();
   readonly #moved = new Map<string, ServiceUrl | undefined>();
   /** The contracts that a client has been made for, by service. */
@@ -74,22 +75,15 @@ export class Directory {
     if (!always && modules.at(-1) === this.#newestModule) return [];
     this.#newestModule = modules.at(-1);
     const { implementations, callers } = scan(modules);
+    // Local calls keep state for each implementation, so a known one stays the same object.
+    const known = new Map(
+      [...this.#scan.implementations.values()].flat().map((each) => [each.wrapper, each]),
+    );
     // A lazily loaded module's controllers get no routes, so they count as providers.
-    const late = (found: Implementation): Implementation =>
-      this.local.booted ? { ...found, served: false } : found;
-    const known = this.#scan.implementations;
-    this.#scan = {
-      callers,
-      implementations: new Map(
-        [...implementations].map(([contract, found]) => [
-          contract,
-          found.map(
-            (each) =>
-              known.get(contract)?.find(({ wrapper }) => wrapper === each.wrapper) ?? late(each),
-          ),
-        ]),
-      ),
-    };
+    const settled = (found: Implementation): Implementation =>
+      known.get(found.wrapper) ?? (this.local.booted ? { ...found, served: false } : found);
+    const entries = [...implementations].map(([type, all]) => [type, all.map(settled)] as const);
+    this.#scan = { callers, implementations: new Map(entries) };
     return [...implementations].flatMap(([contract, found]) => {
       const names = found.map(({ type, module }) => `${type.name} in ${module.name}`);
       const twice = `${contract.name}: it has ${found.length} implementations, ${names.join(' and ')}; keep one`;
@@ -104,16 +98,17 @@ export class Directory {
   consider(type: Contract): void {
     const module = this.local.nest.modules.find(({ controllers }) => controllers.has(type));
     if (!module || this.implementationOf(type)) return;
-    this.#unmarked.set(type, {
-      type,
-      wrapper: module.controllers.get(type)!,
-      module,
-      served: true,
-    });
+    const wrapper = module.controllers.get(type)!;
+    this.#unmarked.set(type, { type, wrapper, module, served: true });
   }
 
   implementationOf(contract: Contract): Implementation | undefined {
     return this.#scan.implementations.get(contract)?.[0] ?? this.#unmarked.get(contract);
+  }
+
+  /** The marked contracts that this app implements. */
+  get implemented(): Contract[] {
+    return [...this.#scan.implementations.keys()];
   }
 
   get callers(): Scan['callers'] {
@@ -122,37 +117,15 @@ export class Directory {
 
   /** The contracts whose client something injects, with who does. */
   inUse(): [Contract, Caller[]][] {
-    const provided = new Set(
-      this.local.nest.modules.flatMap(({ providers }) =>
-        [...providers.values()].filter(isClientProvider).map(({ token }) => token),
-      ),
-    );
+    const { modules } = this.local.nest;
+    const hasClient = (contract: Contract): boolean =>
+      modules.some(({ providers }) => isClientProvider(providers.get(contract)));
     return [...this.#scan.callers]
       .map(([contract, callers]): [Contract, Caller[]] => [
         contract,
         callers.filter(({ bypasses }) => !bypasses),
       ])
-      .filter(([contract, callers]) => callers.length > 0 && provided.has(contract));
-  }
-
-  /** What the boot log says about the app's contracts themselves. */
-  contractWarnings(): string[] {
-    const used = this.inUse().map(([contract]) => contract);
-    const odd = [...new Set([...this.#scan.implementations.keys(), ...used])]
-      .flatMap((contract) => describe(contract).methods)
-      .flatMap(({ problem }) => (problem ? `${problem}. Until then, a client cannot call it` : []));
-    const unsigned = used.flatMap((contract) => {
-      const lacking = describe(contract).methods.find((method) => {
-        const decision = method.internal ? this.planOf(contract).decide(method) : undefined;
-        return (
-          decision?.placement === 'remote' &&
-          !decision.options.secret &&
-          !decision.options.transport?.defaultUrl
-        );
-      });
-      return lacking ? noSecret(lacking.label) : [];
-    });
-    return [...odd, ...used.flatMap((contract) => describe(contract).warnings), ...unsigned];
+      .filter(([contract, callers]) => callers.length > 0 && hasClient(contract));
   }
 
   planOf(contract: Contract, own?: ServiceOptions): Plan {
@@ -165,7 +138,7 @@ export class Directory {
     return plan;
   }
 
-  #newPlan(input: Omit<PlanInput, 'module' | 'resolved'>): Plan {
+  #newPlan(input: PlanInput): Plan {
     const { service } = input.descriptor;
     return new Plan({
       ...input,
@@ -233,17 +206,16 @@ export class Directory {
     method: MethodDescriptor,
     levels: readonly ClientOptions[],
   ): Binding | DirectBinding {
-    const { service } = describe(contract);
+    const { service } = method;
     const { runtime, local } = this;
     const decision = plan.decide(method, levels);
     if (decision.placement === 'unresolved') throw new RestProxyConfigError([decision.problem]);
     if (decision.placement === 'remote') {
-      const app = new AppRoutes(this.moduleRef);
       const module = (): object | undefined =>
         this.implementationOf(contract)?.module.metatype ??
         remoteModuleOf(this.providers?.layout, contract)?.metatype ??
-        app.routedModule((type) => contractOf(type) === contract);
-      return mounted(bindRemote(service, method, decision, runtime), app, module);
+        routedModule(local.nest.container, (type) => contractOf(type) === contract);
+      return mounted(bindRemote(service, method, decision, runtime), local.nest, module);
     }
 
     const { options } = decision;

@@ -1,8 +1,11 @@
+// The `REST_PROXY_*` variables.
 import { checkUrl, type ServiceUrl } from '../options/address-options.js';
-import { oneOf } from '../options/checks.js';
+import { nearest, oneOf } from '../options/checks.js';
 import { SECRET_VARIABLE, secretVariableProblems } from '../options/secret-options.js';
 import type { Placement } from '../options/settings.js';
 import { readList, readVariable, separatorProblems } from '../options/variable.js';
+
+const PREFIX = 'REST_PROXY_';
 
 /** `project-service` and `ProjectService` both give `REST_PROXY_PROJECT_SERVICE_URL`. */
 export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): string {
@@ -10,7 +13,7 @@ export function variableOf(service: string, setting: 'URL' | 'PLACEMENT'): strin
     .replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, '$1$3_$2$4')
     .split(/[^a-z\d]+/i)
     .filter(Boolean);
-  return ['REST_PROXY', ...words, setting].join('_').toUpperCase();
+  return PREFIX + [...words, setting].join('_').toUpperCase();
 }
 
 export const SERVE_VARIABLE = 'REST_PROXY_SERVE';
@@ -43,15 +46,21 @@ export function overridesOf(service: string): Overrides {
   return { url, placement: served ? 'auto' : (placement as Placement | undefined), problems };
 }
 
-/** Variables that look like ours and belong to none of these services. */
-export function strayVariables(services: readonly string[]): { stray: string[]; known: string[] } {
-  const known = services.flatMap((service) => [
-    variableOf(service, 'URL'),
-    variableOf(service, 'PLACEMENT'),
+/** Warnings of variables that belong to none of these services, but are close to one that does. */
+export function misspeltVariables(services: readonly string[]): string[] {
+  const withoutPrefix = (names: readonly string[]): string[] =>
+    names.flatMap((name) => (name.startsWith(PREFIX) ? name.slice(PREFIX.length) : []));
+  const known = withoutPrefix([
+    ...services.flatMap((each) => [variableOf(each, 'URL'), variableOf(each, 'PLACEMENT')]),
+    SECRET_VARIABLE,
+    SERVE_VARIABLE,
   ]);
-  known.push(SECRET_VARIABLE, SERVE_VARIABLE);
-  const ours = Object.keys(process.env).filter((name) => name.startsWith('REST_PROXY_'));
-  return { stray: ours.filter((name) => !known.includes(name)), known };
+  return withoutPrefix(Object.keys(process.env)).flatMap((name) => {
+    const meant = !known.includes(name) && nearest(name, known);
+    return meant
+      ? `${PREFIX}${name} is set but names no service; did you mean ${PREFIX}${meant}?`
+      : [];
+  });
 }
 
 /** Reports services whose names are so alike that they would read the same variables. */

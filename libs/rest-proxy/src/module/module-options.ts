@@ -66,7 +66,7 @@ export const checkServiceOptions: Check = shape({
   forward: aBoolean,
 });
 
-export const checkModuleOptions: Check = shape({
+const checkAllOptions: Check = shape({
   ...CLIENT_CHECKS,
   services: each((value, name) => (isRecord(value) ? checkServiceOptions : checkUrl)(value, name)),
   baseUrl: checkUrl,
@@ -80,19 +80,22 @@ export const checkModuleOptions: Check = shape({
   ],
 });
 
+export const checkModuleOptions = (options: RestProxyOptions): string[] =>
+  checkAllOptions(options, '').map((problem) => `RestProxyModule: ${problem}`);
+
 export function serviceOptionsOf({ services }: RestProxyOptions, service: string): ServiceOptions {
   const given = services && Object.hasOwn(services, service) ? services[service] : undefined;
   return isRecord(given) ? given : { url: given as ServiceUrl | undefined };
 }
 
-/** Keys of `methods` that name no method of these contracts. */
+/** Reports the keys of the option `methods` that name no method of these contracts. */
 export function checkMethodNames(
-  { methods }: ServiceOptions,
+  labels: readonly string[],
   contracts: readonly ContractDescriptor[],
   where: string,
 ): string[] {
   const known = contracts.flatMap((contract) => contract.methods.map(({ label }) => label));
-  return Object.keys(methods ?? {})
+  return labels
     .filter((label) => !known.includes(label))
     .map((label) => `${where}methods: there is no method "${label}"; ${suggest(label, known)}`);
 }

@@ -34,10 +34,11 @@ export type Reroute = (
   },
 ) => MergedOptions;
 
-/** What a `Plan` decides from. */
+/** What a `Plan` decides from. A client without an app has only `descriptor` and `own`. */
 export interface PlanInput {
   readonly descriptor: ContractDescriptor;
-  readonly module: RestProxyOptions;
+  readonly module?: RestProxyOptions;
+  /** The options that this one client was given. */
   readonly own?: ServiceOptions | undefined;
   /** For a provider: the options of the marked module that exports it. */
   readonly outer?: ClientOptions | undefined;
@@ -45,23 +46,35 @@ export interface PlanInput {
   readonly built?: boolean;
   /** For a contract whose controller is in a remote service's module. */
   readonly inModule?: { readonly options: ClientOptions; readonly address: Address | undefined };
-  readonly implemented: () => boolean;
+  /** For a contract: whether this app has an implementation. */
+  readonly implemented?: () => boolean;
   readonly reroute?: Reroute | null | undefined;
   /** The address that `resolveUrl` gives the service, unless it is known to give none. */
-  readonly resolved: () => Address | undefined;
+  readonly resolved?: () => Address | undefined;
   /** The URL that `ServiceMap.setUrl` has given the service. */
   readonly moved?: () => ServiceUrl | undefined;
 }
 
-/** Turns configuration into decisions. It connects to nothing. */
+/** Decides from the configuration where each method's calls go. It connects to nothing. */
 export class Plan {
   readonly #environment: Overrides;
   readonly #service: ServiceOptions;
   readonly #secret = secretFromEnvironment();
+  readonly #options = new Map<MethodDescriptor, MergedOptions>();
 
   constructor(private readonly input: PlanInput) {
     this.#environment = overridesOf(input.descriptor.service);
-    this.#service = serviceOptionsOf(input.module, input.descriptor.service);
+    this.#service = serviceOptionsOf(input.module ?? {}, input.descriptor.service);
+  }
+
+  get methods(): readonly MethodDescriptor[] {
+    return this.input.descriptor.methods;
+  }
+
+  /** The method's options as they were at boot. Several checks need them, so they are merged once. */
+  optionsOf(method: MethodDescriptor): MergedOptions {
+    if (!this.#options.has(method)) this.#options.set(method, this.decide(method).options);
+    return this.#options.get(method)!;
   }
 
   /** Mistakes in the contract, its decorators' options and its environment variables. */
@@ -77,14 +90,15 @@ export class Plan {
       ...methods.flatMap((method) => check(method.options, `${method.label}: @CallOptions`)),
       // A provider's `batch` has rules of its own.
       ...(this.input.built === undefined ? methods : []).flatMap(
-        (method) => planBatch(this.input.descriptor, method, this.decide(method).options).problems,
+        (method) => planBatch(this.input.descriptor, method, this.optionsOf(method)).problems,
       ),
       ...this.#environment.problems,
     ];
   }
 
   decide(method: MethodDescriptor, perCall: readonly ClientOptions[] = []): Decision {
-    const { descriptor, module, own, outer, built, implemented, reroute } = this.input;
+    const { descriptor, module = {}, own, outer, built, inModule, reroute } = this.input;
+    const implemented = built ?? this.input.implemented?.() ?? false;
     const { service, name } = descriptor;
     const {
       services: _services,
@@ -97,7 +111,7 @@ export class Plan {
     const configured = `services['${service}']`;
     const levels: [source: string, options: ClientOptions | undefined][] = [
       ['forRoot', defaults],
-      ['its module', this.input.inModule?.options],
+      ['its module', inModule?.options],
       [SECRET_VARIABLE, { secret: this.#secret }],
       [configured, this.#service],
       ['@Proxyable', outer],
@@ -114,8 +128,7 @@ export class Plan {
     ];
     const fallback = baseUrl ?? defaultUrl;
     const merged = mergeOptions(levels.map(([, level]) => level));
-    const options =
-      reroute?.(merged, { descriptor, implemented: implemented(), baseUrl: fallback }) ?? merged;
+    const options = reroute?.(merged, { descriptor, implemented, baseUrl: fallback }) ?? merged;
     if (options.keepTypes && options.transport?.defaultUrl) options.transport.keepsTypes = true;
     const unresolved = (problem: string): Decision => ({
       placement: 'unresolved',
@@ -124,10 +137,10 @@ export class Plan {
     });
 
     // A URL given to this client or call makes it remote, even if the app has an implementation.
-    const aimed = [own, ...perCall].some((level) => level?.url !== undefined);
+    const hasOwnUrl = [own, ...perCall].some((level) => level?.url !== undefined);
     const wanted = options.placement ?? 'auto';
-    if (wanted === 'local' || (wanted === 'auto' && !aimed)) {
-      if (implemented()) return { placement: 'local', options };
+    if (wanted === 'local' || (wanted === 'auto' && !hasOwnUrl)) {
+      if (implemented) return { placement: 'local', options };
       if (wanted === 'local') {
         return unresolved(
           `${name}: its placement is 'local', but this app has no implementation; import the ` +
@@ -141,8 +154,8 @@ export class Plan {
     const address =
       options.url !== undefined
         ? { url: options.url, source }
-        : (this.input.inModule?.address ??
-          this.input.resolved() ??
+        : (inModule?.address ??
+          this.input.resolved?.() ??
           (fallback === undefined ? undefined : { url: fallback, source: 'baseUrl' }) ??
           (transportUrl === undefined ? undefined : { url: transportUrl, source: 'transport' }));
     if (!address) {
@@ -156,8 +169,12 @@ export class Plan {
       );
     }
     const { versioning, headers, interceptors } = options;
-    const mute = versioning?.type === VersioningType.CUSTOM && !versioning.injector;
-    if (mute && versionOf(method, versioning) && headers.length + interceptors.length === 0) {
+    const cannotState = versioning?.type === VersioningType.CUSTOM && !versioning.injector;
+    if (
+      cannotState &&
+      versionOf(method, versioning) &&
+      headers.length + interceptors.length === 0
+    ) {
       return unresolved(
         `${method.label}: a custom extractor picks its version, and nothing states one; add ` +
           "versioning.injector, such as (version) => ({ headers: { 'x-version': version } })",

@@ -1,33 +1,31 @@
+// `mount: 'inherit'`: a service that was split off an app keeps that app's prefix and versions.
 import type { Binding } from '../call/binding.js';
 import type { Transport } from '../call/exchange.js';
 import { mountOf, versionOf, type Mount } from '../call/mount.js';
 import { warnOnce } from '../log/logger.js';
-import type { AppRoutes } from '../nest/router/route-prefix.js';
+import type { NestInternals } from '../nest/container/nest-internals.js';
+import { routePrefix } from '../nest/router/route-prefix.js';
 import type { Versioning } from '../options/wire-options.js';
 
 const NO_ROUTE = /Cannot [A-Z]+ \/|Route [A-Z]+:\//;
 
 /** Where a method is if its service is mounted as this app is. A stated option outranks the app's. */
 function inheritedMount(
-  { method, options }: Pick<Binding, 'method' | 'options'>,
-  app: AppRoutes,
+  { method, options }: Binding,
+  nest: NestInternals,
   module: object | undefined,
 ): Mount {
-  const own = app.versioning;
+  const own = nest.versioning;
   const given = options.versioning;
   const versioning =
     own && given?.type === own.type ? ({ ...own, ...given } as Versioning) : (given ?? own);
-  const prefix = app.prefixOf(
-    module,
-    method,
-    versionOf(method, versioning),
-    options.globalPrefix,
-    versioning,
-  );
+  const version = versionOf(method, versioning);
+  const { container } = nest;
+  const prefix = routePrefix(container, module, method, version, options.globalPrefix, versioning);
   return { ...mountOf(method, undefined, versioning), prefix: encodeURI(prefix) };
 }
 
-/** Adds a hint to a 404, which is all that a service split off an app with a prefix answers. */
+/** Logs a hint on a 404, since the service may have this app's prefix, which the call lacks. */
 function hinting({ service, method, transport, runtime }: Binding): Transport {
   return {
     defaultUrl: transport.defaultUrl,
@@ -56,13 +54,13 @@ function hinting({ service, method, transport, runtime }: Binding): Transport {
 /** A remote binding, made to follow this app's prefix and versions if it is asked to. */
 export function mounted(
   binding: Binding,
-  app: AppRoutes,
+  nest: NestInternals,
   module: () => object | undefined,
 ): Binding {
   const { mount: wanted, globalPrefix, versioning } = binding.options;
   const stated = wanted === false || globalPrefix !== undefined || versioning !== undefined;
   if (!wanted && stated) return binding;
-  const mount = inheritedMount(binding, app, module());
+  const mount = inheritedMount(binding, nest, module());
   if (wanted) return { ...binding, mount };
   const plain =
     mount.prefix === '' && mount.query === '' && Object.keys(mount.headers).length === 0;

@@ -75,13 +75,8 @@ export class ServiceMap {
         methods: await Promise.all(methods.map((method) => this.#routeOf(contract, method))),
       };
     });
-    const providers = this.#directory.providers?.callees.filter(
-      ({ callers }) => callers.length > 0,
-    );
-    return [
-      ...(await Promise.all(entries)),
-      ...(providers ?? []).map((each) => this.#entryOf(each)),
-    ];
+    const callees = this.#directory.providers?.injected ?? [];
+    return [...(await Promise.all(entries)), ...callees.map((each) => this.#entryOf(each))];
   }
 
   /**

@@ -6,21 +6,23 @@ import { markOf } from '../contract/registry.js';
 import { logger } from '../log/logger.js';
 import { addProvider } from '../nest/container/edit-modules.js';
 import { filterDiscovery, isExplorer } from '../nest/container/filter-discovery.js';
+import { view } from '../nest/container/implementation.js';
+import { wrappersOf } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 import { wrapMethod } from '../nest/patches/wrap-method.js';
 import { providerClient } from '../provider-calls/provider-client.js';
-import { markedClassOf } from '../services/callees.js';
-import type { Callee, Layout, Service } from '../services/layout.js';
+import { isMarked, markedClassOf } from '../services/callees.js';
+import type { Callee, Service } from '../services/layout.js';
 import {
   classOf,
   decoratedMethods,
   hasMethod,
   KEYS,
-  wrappersOf,
   nameOf,
   standInFor,
   type Decorated,
 } from './members.js';
+import type { Role } from './role.js';
 
 interface Subscription {
   readonly options?: boolean | { readonly promisify?: boolean; readonly suppressErrors?: boolean };
@@ -66,7 +68,7 @@ const receiver =
 
 /** The class whose mark gives its options to the providers of one of the service's modules. */
 const markedModuleOf = ({ modules }: Service, host: Module): Function | undefined =>
-  [host, ...modules].find((module) => modules.has(module) && markOf(module.metatype))?.metatype;
+  [host, ...modules].find((module) => modules.has(module) && isMarked(module))?.metatype;
 
 /** The event listeners of one app's services. */
 export class Listeners {
@@ -74,19 +76,17 @@ export class Listeners {
   /** True while `emitAsync`, and not `emit`, is calling listeners. */
   #awaited = false;
 
-  constructor(
-    private readonly layout: Layout,
-    private readonly modules: readonly Module[],
-  ) {}
-
   /** @param kept Providers of remote services that are built here, and hear events themselves. */
-  find(kept: ReadonlySet<InstanceWrapper>): void {
-    for (const wrapper of this.modules.flatMap(wrappersOf)) {
-      const service = this.layout.serviceOf(wrapper.host!, wrapper);
+  constructor(
+    private readonly role: Role,
+    kept: ReadonlySet<InstanceWrapper>,
+  ) {
+    for (const wrapper of role.wrappers) {
+      const service = role.serviceOf(wrapper);
       const listeners = service && !kept.has(wrapper) ? listenersOf(wrapper) : [];
       if (!service || listeners.length === 0) continue;
       const callee = this.#addCallee(service, wrapper, listeners);
-      const client = providerClient(this.layout, callee) as Record<string, Method>;
+      const client = providerClient(role.layout, callee) as Record<string, Method>;
       const standIn = standInFor(listeners, (listener) => this.#sender(callee, client, listener));
       this.#standIns.set(wrapper, { service, standIn });
     }
@@ -95,12 +95,12 @@ export class Listeners {
   #addCallee(service: Service, wrapper: InstanceWrapper, listeners: Listener[]): Callee {
     const members = standInFor(listeners, receiver(wrapper));
     const marked = markedClassOf(wrapper);
-    const name = this.layout.freeName(service.name, nameOf(wrapper) + SUFFIX);
+    const name = this.role.layout.freeName(service.name, nameOf(wrapper) + SUFFIX);
     const callee: Callee = {
       service,
       name,
       token: Symbol(name),
-      wrapper: Object.create(wrapper, { instance: { value: members } }),
+      wrapper: view(wrapper, { instance: members }),
       members,
       open: false,
       // Who emitted an event is not known, and the service's own events never cross. So a local
@@ -110,7 +110,7 @@ export class Listeners {
       ownOptions: marked && markOf(marked)?.options,
       callers: service.remote ? [{ name: 'EventEmitter2', optional: false }] : [],
     };
-    this.layout.callees.push(callee);
+    this.role.layout.callees.push(callee);
     return callee;
   }
 
@@ -125,7 +125,7 @@ export class Listeners {
       } catch (thrown) {
         const error = thrown as Error;
         if (error?.name === THREW) throw error.cause;
-        this.layout.binder?.runtime.events.emit({
+        this.role.layout.binder?.runtime.events.emit({
           type: 'listener-failed',
           service: service.name,
           contract: name,
@@ -140,7 +140,7 @@ export class Listeners {
     };
   }
 
-  /** Once the remote services' modules are empty. */
+  /** Puts in the stand-ins of remote listeners. Call it once their modules are empty. */
   provideStandIns(): void {
     for (const [wrapper, { service, standIn }] of this.#standIns) {
       if (service.remote)
@@ -148,11 +148,11 @@ export class Listeners {
     }
   }
 
-  /** Once the classes are built. */
+  /** Call it once the classes are built. */
   watchEmitters(): void {
     const found = [...this.#standIns];
     if (found.length === 0) return;
-    const emitters = this.modules
+    const emitters = this.role.modules
       .filter((module) => wrappersOf(module).some(isExplorer))
       .flatMap(wrappersOf)
       .filter(({ token }) => hasMethod(token, 'emitAsync'));
@@ -162,7 +162,8 @@ export class Listeners {
         this.#watch(instance, 'emitAsync', true);
       }
     }
-    if (this.layout.serve || emitters.length === 0) return;
+    // The main process calls its local listeners through their stand-ins too, as a rehearsal.
+    if (this.role.layout.serve || emitters.length === 0) return;
     if (found.every(([, { service }]) => service.remote)) return;
     const hosts = emitters.map(({ host }) => host!);
     filterDiscovery('@nestjs/event-emitter', hosts, (wrapper) => {

@@ -1,7 +1,8 @@
+// Finds the decorators of Nest's other packages on a provider, without importing those packages.
 import type { Type } from '@nestjs/common';
-import { methodsOf, read, type Method } from '../contract/metadata.js';
+import { methodsOf, NEST, read, type Method } from '../contract/metadata.js';
 import { stableName } from '../nest/container/module-graph.js';
-import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import type { InstanceWrapper } from '../nest/container/nest-internals.js';
 
 /** Where the decorators of Nest's other packages keep what they declare. */
 export const KEYS = {
@@ -13,20 +14,10 @@ export const KEYS = {
   bullQueue: 'bull:module_queue',
   bullProcess: 'bull:module_queue_process',
   bullEvent: 'bull:module_on_queue_event',
-  message: 'microservices:pattern',
+  message: NEST.messagePattern,
 } as const;
 
-/** A module's providers and controllers: what Nest's packages search for their decorators. */
-export const wrappersOf = ({ providers, controllers }: Module): InstanceWrapper[] => [
-  ...providers.values(),
-  ...controllers.values(),
-];
-
-/** Those, and the guards, pipes, interceptors and filters that they name. */
-export const everythingIn = (module: Module): InstanceWrapper[] => [
-  ...wrappersOf(module),
-  ...module.injectables.values(),
-];
+export { everythingIn, wrappersOf } from '../nest/container/module-graph.js';
 
 /** A provider's class. Until a factory has run, only its token can tell. */
 export function classOf(wrapper: InstanceWrapper): Type | undefined {

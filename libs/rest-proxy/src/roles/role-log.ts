@@ -1,7 +1,7 @@
 import { isLocal, type Layout } from '../services/layout.js';
 import type { AppWidePlan, AppWideProvider } from './app-wide/plan.js';
 
-/** Says what this process is. */
+/** For the boot log: which services this process serves and calls, and what it leaves out. */
 export function roleLines(
   layout: Layout,
   parts: AppWidePlan,

@@ -1,20 +1,26 @@
+// Which providers of a service are called from outside it, and so need a client.
 import type { InjectionToken } from '@nestjs/common';
 import { NEST, readOwn } from '../contract/metadata.js';
 import { contractOf, markOf, providerMarkOn } from '../contract/registry.js';
 import { declaredClassOf } from '../nest/container/edit-modules.js';
-import { providerFor, stableName } from '../nest/container/module-graph.js';
+import { providerFor, reachable, reExportsOf, stableName } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 import { MODULE_OPTIONS } from '../serving/module-options.token.js';
 import type { Callee, Layout, Service } from './layout.js';
 import { functionsOf, hasCrossingMethod } from './members.js';
 
+/** A provider and, if it is a `useExisting`, each provider that it leads to. */
+export const aliasChainOf = (wrapper: InstanceWrapper): InstanceWrapper[] => [
+  ...reachable([wrapper], ({ isAlias, host, inject }) =>
+    isAlias && inject ? [providerFor(host!, inject[0]) ?? wrapper] : [],
+  ),
+];
+
 /** The provider that a chain of `useExisting` ends in. */
-export function behindAliases(wrapper: InstanceWrapper): InstanceWrapper {
-  const chain = new Set([wrapper]);
-  for (const { isAlias, host, inject } of chain)
-    if (isAlias && inject) chain.add(providerFor(host!, inject[0]) ?? wrapper);
-  return [...chain].at(-1)!;
-}
+export const behindAliases = (wrapper: InstanceWrapper): InstanceWrapper =>
+  aliasChainOf(wrapper).at(-1)!;
+
+export const isMarked = ({ metatype }: Module): boolean => markOf(metatype) !== undefined;
 
 /** The class whose `@Proxyable` holds for this provider. */
 export const markedClassOf = (wrapper: InstanceWrapper): Function | undefined =>
@@ -47,13 +53,11 @@ export function isConstant(wrapper: InstanceWrapper): boolean {
  * The service's modules that outsiders can import from, each with the marked one that exports it.
  */
 export function exposedModules({ modules }: Service): Map<Module, Module> {
-  const marked = [...modules].filter(({ metatype }) => markOf(metatype));
+  const marked = [...modules].filter(isMarked);
   const exposed = new Map(marked.map((module) => [module, module]));
-  for (const [{ imports, exports }, through] of exposed) {
-    for (const imported of imports) {
-      if (modules.has(imported) && exports.has(imported.metatype) && !exposed.has(imported))
-        exposed.set(imported, through);
-    }
+  for (const [module, through] of exposed) {
+    for (const next of reExportsOf(module))
+      if (modules.has(next) && !exposed.has(next)) exposed.set(next, through);
   }
   return exposed;
 }

@@ -1,5 +1,6 @@
 // What an app's modules and their source suggest. It only feeds warnings, so names will do.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { everythingIn } from '../nest/container/module-graph.js';
 import type { Module } from '../nest/container/nest-internals.js';
 
 /** The modules of libraries that keep a request's state in async storage. */
@@ -30,11 +31,7 @@ export const sourceOf = (type: unknown): string =>
 
 /** The names that follow `instanceof` in the classes of the modules. */
 export function testedClassesIn(modules: Iterable<Module>): Set<string> {
-  const types = [...modules].flatMap(({ providers, controllers, injectables }) =>
-    [...providers.values(), ...controllers.values(), ...injectables.values()].map(
-      ({ metatype }) => metatype,
-    ),
-  );
+  const types = [...modules].flatMap(everythingIn).map(({ metatype }) => metatype);
   const source = [...new Set(types)].map(sourceOf).join();
   const tests = source.matchAll(/\binstanceof\s+(?:[\w$]+\.)*([\w$]+)/g);
   return new Set([...tests].map(([, name]) => name!));

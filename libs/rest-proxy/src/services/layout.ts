@@ -60,7 +60,10 @@ export interface Binder {
   names(callee: Callee, method: string): boolean;
 }
 
-/** Which services one app has, and where they run. It is known before any class is built. */
+/**
+ * Which services one app has, and where they run. It is known before any class is built. Another
+ * copy or release of the package may have made it, so its members and theirs must keep their shape.
+ */
 export class Layout {
   readonly services = new Map<string, Service>();
   readonly callees: Callee[] = [];
@@ -102,7 +105,7 @@ export class Layout {
     for (const member of [...modules, ...providers]) this.#owners.set(member, service);
   }
 
-  /** Nothing, for common code. */
+  /** The service of a module, or of one of its providers. Common code has none. */
   serviceOf(module: Module, wrapper?: InstanceWrapper): Service | undefined {
     return this.#owners.get(wrapper!) ?? this.#owners.get(module);
   }

@@ -1,13 +1,18 @@
+// Reads the `@Proxyable` marks of an app's modules and providers, and groups them into services.
 import type { ClientOptions } from '../call/client-options.js';
 import { throwIfAny } from '../contract/config.error.js';
 import { markOf, serviceOf } from '../contract/registry.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
-import { markedClassOf } from './callees.js';
+import { isMarked, markedClassOf } from './callees.js';
 import { ownersOf } from './ownership.js';
 
 /** The service that a marked module or provider names. Default: its class's name. */
 export const serviceNameOf = (type: Function): string | undefined =>
   markOf(type) && serviceOf(type);
+
+/** The options of a service's marks as one level. Of those that set an option, the last wins. */
+export const markedOptions = (marks: readonly ClientOptions[]): ClientOptions =>
+  Object.fromEntries(marks.flatMap(Object.entries).filter(([, value]) => value !== undefined));
 
 function nameProblems(type: Function): string[] {
   const { service = type.name } = markOf(type)!;
@@ -42,11 +47,7 @@ export async function findServices(
     return found.get(name)!;
   };
 
-  const marked = new Map<Module, string>();
-  for (const module of fresh) {
-    const name = serviceNameOf(module.metatype);
-    if (name !== undefined) marked.set(module, name);
-  }
+  const marked = new Map(fresh.filter(isMarked).map((each) => [each, serviceOf(each.metatype)]));
   const owners = marked.size > 0 ? await ownersOf(fresh, marked, common) : marked;
   for (const module of fresh) {
     const owner = owners.get(module);
@@ -55,8 +56,7 @@ export async function findServices(
     for (const wrapper of module.providers.values()) {
       const type = markedClassOf(wrapper);
       if (!type) continue;
-      const name =
-        markOf(type)!.service === undefined ? (owner ?? type.name) : serviceNameOf(type)!;
+      const name = markOf(type)!.service === undefined ? (owner ?? type.name) : serviceOf(type);
       if (name === owner) continue;
       if (marked.has(module)) {
         problems.push(

@@ -1,3 +1,4 @@
+// Which methods of a provider cross, that is, can be called from another process.
 import { LIFECYCLE_HOOKS, type Method, methodsOf, NEST, OURS, read } from '../contract/metadata.js';
 
 /** Nest calls these on every provider, and `await` looks for `then`. A client has none of them. */

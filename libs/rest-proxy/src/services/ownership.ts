@@ -1,15 +1,20 @@
 import { DiscoveryService, ModulesContainer } from '@nestjs/core';
 import { NEST, readOwn } from '../contract/metadata.js';
-import { declaredImports, injectionsOf } from '../nest/container/module-graph.js';
+import { injectsAny } from '../nest/container/dependencies.js';
+import {
+  declaredImports,
+  everythingIn,
+  injectionsOf,
+  reachable,
+  reExportsOf,
+} from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 import { behindAliases, exportsOf } from './callees.js';
 import { hasCrossingMethod } from './members.js';
 
 /** A module that searches the app, as a scheduler does, works for all of it and so is common. */
 const scansTheApp = (module: Module): boolean =>
-  injectionsOf(module).some(
-    ({ token }) => token === DiscoveryService || token === ModulesContainer,
-  );
+  everythingIn(module).some((each) => injectsAny(each, DiscoveryService, ModulesContainer));
 
 /** Whether importers configure the module, through a static method such as `register()`. */
 export function isConfigurable(type: object): boolean {
@@ -32,13 +37,9 @@ function needsClient(wrapper: InstanceWrapper): boolean {
 /**
  * A configurable module that only exports queues, repositories or the like, which need no client.
  */
-function onlyHandsOutTools(module: Module): boolean {
-  if (!isConfigurable(module.metatype)) return false;
-  const exporting = new Set([module]);
-  for (const { imports, exports } of exporting)
-    for (const each of imports) if (exports.has(each.metatype)) exporting.add(each);
-  return ![...exporting].flatMap(exportsOf).some(needsClient);
-}
+const exportsNoCallee = (module: Module): boolean =>
+  isConfigurable(module.metatype) &&
+  ![...reachable([module], reExportsOf)].flatMap(exportsOf).some(needsClient);
 
 /**
  * The service of each module that has one: a module belongs to a service if it is marked, or if
@@ -55,12 +56,8 @@ export async function ownersOf(
   const imports = new Map<Module, Module[]>();
   for (const module of modules) imports.set(module, await declaredImports(module));
 
-  function reach(roots: readonly Module[]): Set<Module> {
-    const reached = new Set(roots);
-    for (const module of reached)
-      for (const next of imports.get(module) ?? []) if (!marked.has(next)) reached.add(next);
-    return reached;
-  }
+  const reach = (roots: readonly Module[]): Set<Module> =>
+    reachable(roots, (module) => imports.get(module)?.filter((each) => !marked.has(each)) ?? []);
 
   const owners = new Map<Module, string>();
   const shared = common.filter((module) => !marked.has(module));
@@ -70,6 +67,7 @@ export async function ownersOf(
       owners.set(module, service);
     }
   }
+  /** Makes these modules common, and the unmarked ones that they import. */
   const release = (roots: readonly Module[]): void =>
     reach(roots).forEach((module) => owners.delete(module));
   release([...shared, ...modules.filter((module) => !owners.has(module))]);
@@ -77,7 +75,7 @@ export async function ownersOf(
   const passedOn = [...marked.keys()].flatMap((module) =>
     imports.get(module)!.filter((each) => module.exports.has(each.metatype) && !marked.has(each)),
   );
-  release(passedOn.filter(onlyHandsOutTools));
+  release(passedOn.filter(exportsNoCallee));
 
   // Everybody can inject from a global module, whoever imports it.
   const injections = modules.flatMap(injectionsOf);

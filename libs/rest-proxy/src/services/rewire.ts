@@ -1,7 +1,7 @@
 // Puts clients where the providers of services were.
 import { Scope, type InjectionToken } from '@nestjs/common';
 import { RestProxyConfigError } from '../contract/config.error.js';
-import { loadedProviders, markOf } from '../contract/registry.js';
+import { loadedProviders, markOf, serviceOf } from '../contract/registry.js';
 import {
   addProvider,
   addValue,
@@ -20,11 +20,11 @@ import {
   exportsOf,
   exposedModules,
   isConstant,
+  isMarked,
   markedClassOf,
 } from './callees.js';
 import { isLocal, type Callee, type Layout, type Service } from './layout.js';
 import { functionsOf } from './members.js';
-import { serviceNameOf } from './marks.js';
 
 /** What `RestProxyModule` provides for a marked provider, until the app is rearranged. */
 export const PLACEHOLDER: unique symbol = Symbol.for('nestjs-rest-proxy.placeholder');
@@ -34,10 +34,11 @@ export class Rewiring {
   /** The providers that hold clients, with the callee of each. */
   readonly clients = new Map<InstanceWrapper, Callee>();
   readonly #callees: Callee[] = [];
+  /** All callers share a local client, so that a test's spy on it sees their calls. */
   readonly #local = new Map<Callee, object>();
   readonly #dependenciesOf = dependencyFinder();
   /** Callees in a dependency cycle that passes through a provider outside their service. */
-  readonly #inCircle = new Set<Callee>();
+  readonly #inCycle = new Set<Callee>();
   /** Callees whose callers get the provider itself: a test's override, or `asIs` with a scope. */
   readonly #untouched = new Set<InstanceWrapper | undefined>();
 
@@ -55,7 +56,7 @@ export class Rewiring {
     const exposed = new Map([...layout.services.values()].flatMap((s) => [...exposedModules(s)]));
     for (const module of modules) {
       const through = exposed.get(module);
-      const exported = through ? exportsOf(module).filter((each) => !this.#isData(each)) : [];
+      const exported = through ? exportsOf(module).filter((each) => !isData(each)) : [];
       const marked = [...module.providers.values()].filter(markedClassOf);
       for (const wrapper of new Set([...exported, ...marked])) {
         const service = layout.serviceOf(module, wrapper)!;
@@ -66,10 +67,7 @@ export class Rewiring {
     return this.#callees.flatMap((callee) => this.#examine(callee));
   }
 
-  #isData(wrapper: InstanceWrapper): boolean {
-    return isConstant(wrapper) && !isOverridden(wrapper);
-  }
-
+  /** Notes how the callee's client has to be provided, and says why it cannot be. */
   #examine(callee: Callee): string[] {
     const { layout } = this;
     const { name, service, asIs } = callee;
@@ -78,7 +76,7 @@ export class Rewiring {
     const needed = [...this.#dependenciesOf(wrapper)];
     const leadsBack = (each: InstanceWrapper): boolean =>
       layout.serviceOf(each.host!, each) !== service && this.#dependenciesOf(each).has(wrapper);
-    if (needed.includes(wrapper) && needed.some(leadsBack)) this.#inCircle.add(callee);
+    if (needed.includes(wrapper) && needed.some(leadsBack)) this.#inCycle.add(callee);
 
     const scoped = [wrapper, ...needed].find(({ scope }) => scope === Scope.REQUEST);
     if (!scoped && behindAliases(wrapper).scope !== Scope.TRANSIENT)
@@ -98,7 +96,7 @@ export class Rewiring {
   #copiesOf({ name, service, wrapper }: Callee): string[] {
     const type = declaredClassOf(wrapper!);
     const home = wrapper!.host!;
-    if (!type || markedClassOf(wrapper!) || !serviceNameOf(home.metatype)) return [];
+    if (!type || markedClassOf(wrapper!) || !isMarked(home)) return [];
     // A class that is exported under another token may be a general one, such as a cache.
     const isCopy = ({ token, metatype }: InstanceWrapper): boolean =>
       metatype === type && [token, type].includes(wrapper!.token);
@@ -117,7 +115,7 @@ export class Rewiring {
     const { layout, modules } = this;
     const staying = new Set([...kept, ...this.#untouched] as InstanceWrapper[]);
     for (const module of modules.filter((each) => layout.serviceOf(each)?.remote)) {
-      const constants = exportsOf(module).filter((each) => this.#isData(each));
+      const constants = exportsOf(module).filter(isData);
       const values = constants.map((each) => [each.token, behindAliases(each).instance] as const);
       layout.removed.set(module, emptyModule(module, staying));
       for (const [token, value] of values) addValue(module, token, value);
@@ -155,15 +153,16 @@ export class Rewiring {
   /** A marked provider is local if the app has it and remote if not, whatever its callers import. */
   #provideEverywhere(view: Module): void {
     for (const type of loadedProviders()) {
-      // It lists the class only so that a test can override it.
+      // `RestProxyModule` lists the class only so that a test can override it.
       const listed = this.own.providers.get(type);
       const overridden = listed !== undefined && listed.instance !== PLACEHOLDER;
       if (!overridden) for (const { providers } of [this.own, view]) providers.delete(type);
+      // It is a module that lists nothing, and no provider.
       if (this.modules.some(({ metatype }) => metatype === type)) continue;
-      const heirs = this.#callees.filter(({ marked }) => marked === type);
-      const present = heirs.find(({ token }) => token === type) ?? heirs[0];
+      const matches = this.#callees.filter(({ marked }) => marked === type);
+      const present = matches.find(({ token }) => token === type) ?? matches[0];
       // With several subclasses to choose from, the app has to say which one the class stands for.
-      if (!overridden && present?.token !== type && heirs.some((h) => h.token !== present!.token))
+      if (!overridden && present?.token !== type && matches.some((m) => m.token !== present!.token))
         continue;
       view.exports.add(type);
       if (overridden) continue;
@@ -174,9 +173,8 @@ export class Rewiring {
   }
 
   #provideAbsent(type: Function): Callee {
-    const name = serviceNameOf(type)!;
     const service: Service = {
-      name,
+      name: serviceOf(type),
       remote: true,
       options: [markOf(type)!.options ?? {}],
       modules: new Set(),
@@ -188,11 +186,10 @@ export class Rewiring {
   }
 
   #provide(module: Module, provide: InjectionToken, callee: Callee): void {
-    // All callers share a local client, so that a test's spy on it sees their calls.
     const client = this.#local.get(callee) ?? this.clientOf(callee, this.modules.includes(module));
     if (isLocal(callee)) this.#local.set(callee, client);
     let wrapper: InstanceWrapper;
-    if (!isLocal(callee) || this.#inCircle.has(callee)) {
+    if (!isLocal(callee) || this.#inCycle.has(callee)) {
       wrapper = addValue(module, provide, client);
     } else {
       // The client depends on the provider, so that Nest builds callers after it, as before.
@@ -207,7 +204,7 @@ export class Rewiring {
     this.clients.set(wrapper, callee);
   }
 
-  /** Only the process that runs the factory can see that it makes data, so that one has to object. */
+  /** Only the process that runs a factory can see that it makes data, so that process reports it. */
   #data({ name, service, token, callers }: Callee, value: unknown): unknown {
     const { serve, removed, warnings } = this.layout;
     const problem =
@@ -224,6 +221,8 @@ export class Rewiring {
     return value;
   }
 }
+
+const isData = (wrapper: InstanceWrapper): boolean => isConstant(wrapper) && !isOverridden(wrapper);
 
 const isCallable = (value: unknown): boolean =>
   typeof value === 'object' &&

@@ -7,7 +7,7 @@ import { addValue } from '../../nest/container/edit-modules.js';
 import { dependencyFinder } from '../../nest/container/module-graph.js';
 import type { Module } from '../../nest/container/nest-internals.js';
 import { providerClient } from '../../provider-calls/provider-client.js';
-import { Roles } from '../../roles/roles.js';
+import { planRole } from '../../roles/roles.js';
 import { Layout, layouts } from '../../services/layout.js';
 import { findServices, type Marked } from '../../services/marks.js';
 import { Rewiring } from '../../services/rewire.js';
@@ -51,14 +51,12 @@ function placeServices(
   // With `forRootAsync` the options do not exist yet. The boot check compares them later.
   const given: RestProxyOptions = own.providers.get(MODULE_OPTIONS)!.instance ?? {};
   throwIfAny([
-    ...checkModuleOptions(given, '').map((problem) => `RestProxyModule: ${problem}`),
-    ...new Set([...found.keys()].flatMap((name) => overridesOf(name).problems)),
+    ...checkModuleOptions(given),
+    ...[...found.keys()].flatMap((name) => overridesOf(name).problems),
   ]);
   for (const [name, { options, modules, providers }] of found) {
-    const forced = places?.isRemote(
-      name,
-      modules.map(({ metatype }) => metatype),
-    );
+    const types = modules.map(({ metatype }) => metatype);
+    const forced = places?.isRemote(name, types);
     const service = layout.services.get(name) ?? {
       name,
       remote: forced ?? isRemote(name, options, given, layout.serve),
@@ -111,13 +109,14 @@ export async function arrange(
   const rewiring = new Rewiring(layout, modules, own, (callee, discoverable) =>
     providerClient(layout, callee, discoverable),
   );
-  const roles = layout.services.size > 0 ? new Roles(layout, modules) : undefined;
-  const problems = [...rewiring.findCallees(), ...((await roles?.plan()) ?? [])];
+  const problems = rewiring.findCallees();
+  const role = layout.services.size > 0 ? await planRole(layout, modules) : undefined;
+  problems.push(...(role?.problems ?? []));
   const isPreview = container.contextOptions?.preview === true;
   // `verify` and `map` report these problems, so the preview goes on with unchanged modules.
   if (isPreview && problems.length > 0) return void layout.problems.push(...problems);
   throwIfAny(problems);
-  if (roles) roles.apply((kept) => rewiring.apply(kept));
+  if (role) role.apply((kept) => rewiring.apply(kept));
   else rewiring.apply(new Set());
   addStandIns(layout, modules);
   if (!known) watchStartUp(layout, container);
@@ -132,6 +131,6 @@ export async function arrange(
     layout.booting = false;
     throwIfAny(unreachedMarks(layout, modules));
     // Nest's packages do not search a lazily loaded module for schedules or listeners.
-    if (!isPreview && !known) roles?.start();
+    if (!isPreview && !known) role?.start();
   };
 }

@@ -18,7 +18,7 @@ function checkCallee(binder: ProviderBinder, callee: Callee): string[] {
   if (problems.length > 0) return problems;
   const descriptor = describeProvider(callee);
   return descriptor.methods.flatMap((method) => {
-    const { options } = plan.decide(method);
+    const options = plan.optionsOf(method);
     return [
       ...checkClasses(options.classes ?? [], `${callee.name}: classes`),
       ...batchProblems(descriptor, method, options),
@@ -32,6 +32,7 @@ async function checkService(directory: Directory, service: Service): Promise<str
   const binder = directory.providers!;
   const { name, remote, forced, options: marks } = service;
   const { serve, services } = binder.layout;
+  // Otherwise the app has only the class of one of the service's providers.
   const inApp = services.get(name) === service;
   if (inApp && !forced && isRemote(name, marks, directory.options, serve) !== remote) {
     const setting = serve && !remote ? 'URL' : 'PLACEMENT';

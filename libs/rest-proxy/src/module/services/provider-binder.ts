@@ -17,24 +17,21 @@ import { batchProblems, providerList } from '../../provider-calls/batch.js';
 import { inCallersTrace } from '../../provider-calls/callers-trace.js';
 import { copyingCall, directOf, untouched } from '../../provider-calls/local-call.js';
 import { describeAbsent, describeProvider } from '../../provider-calls/provider-descriptor.js';
-import { warnOfSplit } from '../../provider-calls/rehearsal-log.js';
-import { rehearsed } from '../../provider-calls/rehearsal.js';
 import { requestCall } from '../../provider-calls/request.js';
-import { storageKeepersIn, testedClassesIn } from '../../services/clues.js';
 import {
-  instanceOf,
   isLocal,
   type Binder,
   type Callee,
   type Layout,
   type Service,
 } from '../../services/layout.js';
-import { isAsync } from '../../services/members.js';
+import { markedOptions } from '../../services/marks.js';
 import { openReadsOf } from '../../steps/dedupe.js';
 import { classTableOf } from '../../values/classes.js';
 import { bindRemote } from '../bind-remote.js';
 import { serviceOptionsOf, type RestProxyOptions } from '../module-options.js';
 import type { Decision, Plan, PlanInput } from '../plan.js';
+import { rehearse } from './rehearse.js';
 
 /** Turns off what provider calls lack. They ignore idempotency keys, so a retry would be unsafe. */
 const NO_WEB_LAYER: ClientOptions = { keepTypes: false, idempotencyKey: false, maxRedirects: 0 };
@@ -88,18 +85,21 @@ function signer({ service, method, options, transport }: Binding): Interceptor |
 /** Decides how each provider call of one app is made. */
 export class ProviderBinder implements Binder {
   readonly #plans = new Map<Callee, Plan>();
-  #tested: Set<string> | undefined;
 
   constructor(
     readonly layout: Layout,
     readonly runtime: ClientRuntime,
     private readonly options: RestProxyOptions,
-    private readonly newPlan: (input: Omit<PlanInput, 'module' | 'resolved'>) => Plan,
+    private readonly newPlan: (input: PlanInput) => Plan,
   ) {}
 
   /** The app's providers that have clients, and those of other codebases that something injects. */
   get callees(): Callee[] {
     return this.layout.callees.filter(({ wrapper, callers }) => wrapper || callers.length > 0);
+  }
+
+  get injected(): Callee[] {
+    return this.layout.callees.filter(({ callers }) => callers.length > 0);
   }
 
   get services(): Map<string, Service> {
@@ -109,13 +109,8 @@ export class ProviderBinder implements Binder {
 
   planOf(callee: Callee): Plan {
     if (!this.#plans.has(callee)) {
-      const local = isLocal(callee);
-      const descriptor = describeProvider(callee);
-      const outer = callee.moduleOptions;
-      this.#plans.set(
-        callee,
-        this.newPlan({ descriptor, outer, implemented: () => local, built: local }),
-      );
+      const input = { descriptor: describeProvider(callee), outer: callee.moduleOptions };
+      this.#plans.set(callee, this.newPlan({ ...input, built: isLocal(callee) }));
     }
     return this.#plans.get(callee)!;
   }
@@ -123,42 +118,17 @@ export class ProviderBinder implements Binder {
   /** Where a service is and with which options, apart from any of its providers. */
   decideFor(service: Service): Decision {
     const descriptor = describeAbsent(service, `The service "${service.name}"`);
-    const built = !service.remote;
-    const outer = Object.assign({}, ...service.options) as ClientOptions;
-    const plan = this.newPlan({ descriptor, outer, implemented: () => built, built });
+    const outer = markedOptions(service.options);
+    const plan = this.newPlan({ descriptor, outer, built: !service.remote });
     return plan.decide(descriptor.method('*'));
   }
 
   /** Whether any call may take something from the request that is being served. */
   passesContextOn(): boolean {
-    return this.callees.some(
-      (callee) =>
-        !isLocal(callee) ||
-        describeProvider(callee).methods.some((method) =>
-          hasSteps(this.planOf(callee).decide(method).options),
-        ),
-    );
-  }
-
-  /** What a rehearsal cannot show, since with `asIs` the callee still sees its caller's context. */
-  rehearsalWarnings(): string[] {
-    const rehearsed = this.callees.filter(
-      (callee) =>
-        callee.asIs &&
-        isLocal(callee) &&
-        callee.callers.length > 0 &&
-        describeProvider(callee).methods.some(
-          (method) => this.planOf(callee).decide(method).options.carry === undefined,
-        ),
-    );
-    const keepers = rehearsed.length > 0 ? storageKeepersIn(this.layout.arranged) : [];
-    if (keepers.length === 0) return [];
-    return [
-      `This app keeps state in async storage (${keepers.join(', ')}). Without asIs, calls to ` +
-        `${[...new Set(rehearsed.map(({ name }) => name))].join(', ')} leave it behind, and a ` +
-        'rehearsal cannot see whether they read it; pass it on with the option "carry", or set ' +
-        'carry: false',
-    ];
+    return this.callees.some((callee) => {
+      const plan = this.planOf(callee);
+      return !isLocal(callee) || plan.methods.some((method) => hasSteps(plan.optionsOf(method)));
+    });
   }
 
   names({ service, name }: Callee, method: string): boolean {
@@ -177,10 +147,9 @@ export class ProviderBinder implements Binder {
   }
 
   invokerOf(callee: Callee, method: MethodDescriptor, levels: readonly ClientOptions[]): Invoke {
-    const { label } = method;
     if (levels.includes(NEEDS_RESPONSE)) {
       throw new RestProxyConfigError([
-        `${label}: a provider has no response of its own; call it without withResponse`,
+        `${method.label}: a provider has no response of its own; call it without withResponse`,
       ]);
     }
     const crosses = this.crosses(callee, method);
@@ -188,28 +157,13 @@ export class ProviderBinder implements Binder {
       return untouched(callee, method, this.layout);
     const binding = this.#bind(callee, method, levels);
     const { options, placement } = binding;
-    const classes = classTableOf(options.classes);
     if (placement === 'local' && callee.asIs) {
-      const warn = (cause: string, message: string): void =>
-        warnOfSplit(this.layout, message, `${label} ${cause}`);
-      const carry = options.carry || undefined;
-      // A tracer may have wrapped the instance's method, and an abstract class declares none.
-      const real: unknown = Reflect.get(instanceOf(callee), method.name);
-      const isTested = (name: string): boolean =>
-        (this.#tested ??= testedClassesIn(this.layout.arranged)).has(name);
-      const about = {
-        label,
-        classes,
-        carry,
-        warn,
-        isTested,
-        isAsync: [method.declaration, real].some(isAsync),
-      };
-      // The values of a method that must first be made async are the next thing in the way.
+      // Also a method that is not async yet, since its values have to cross once it is.
       const call = crosses ? directOf(callee, method.name) : untouched(callee, method, this.layout);
-      return rehearsed(call, about);
+      return rehearse(this.layout, callee, binding, call);
     }
 
+    const classes = classTableOf(options.classes);
     const descriptor = describeProvider(callee);
     throwIfAny(batchProblems(descriptor, method, options));
     const via = options.batch && this.#bind(callee, descriptor.method(options.batch.via), levels);

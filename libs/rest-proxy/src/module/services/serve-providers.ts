@@ -1,3 +1,4 @@
+// Finds the method that answers a provider call from another process.
 import { unescape } from 'node:querystring';
 import { targetOf } from '../../protocol/provider-call.js';
 import type { Answerer } from '../../provider-calls/answer.js';
@@ -12,6 +13,7 @@ const DEPLOY = 'deploy the service before its callers';
 /** The local providers by their paths. Nothing, if no service of this app has a secret. */
 export function servedProviders(binder: ProviderBinder): ServedProviders | undefined {
   const { layout } = binder;
+  /** By the first segment of a call's path. A call of an unknown method is checked with these. */
   const secrets = new Map<string, readonly string[]>();
   for (const service of layout.services.values()) {
     const { secret } = binder.decideFor(service).options;
@@ -29,7 +31,7 @@ export function servedProviders(binder: ProviderBinder): ServedProviders | undef
     return callee.open && crossesOn(real, name);
   }
 
-  /** Only methods that exist are cached, so that made-up paths cannot fill the map. */
+  /** The method, or why there is none. Only methods are cached, so made-up paths fill no map. */
   function find(target: string): ReturnType<typeof found.get> | string {
     if (found.has(target)) return found.get(target);
     const [service = '', provider = '', name = ''] = target

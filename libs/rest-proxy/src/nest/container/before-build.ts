@@ -6,11 +6,11 @@ import { processWide } from '../../contract/process-wide.js';
 import { changedPart, wrapIfPresent } from '../patches/wrap-method.js';
 import type { InstanceWrapper } from './nest-internals.js';
 
-/** Builds a provider that is in no module of the container, so that Nest would pass it by. */
+/** Builds a provider that is in no module of the container, which Nest would therefore skip. */
 export type Build = (wrapper: InstanceWrapper) => Promise<void>;
 
 /** May return what is to be done once the classes are built. */
-export type BeforeBuild = (
+type BeforeBuild = (
   container: NestContainer,
 ) => Promise<((build: Build) => Promise<void>) | undefined>;
 

@@ -1,26 +1,25 @@
 // Changes to one app's scanned modules. The classes' metadata, which apps share, is never touched.
 import { types } from 'node:util';
 import type { InjectionToken, Provider } from '@nestjs/common';
-import { ApplicationConfig, ModuleRef, type NestContainer } from '@nestjs/core';
-import { read } from '../../contract/metadata.js';
+import { ApplicationConfig, ModuleRef } from '@nestjs/core';
 import { changedPart } from '../patches/wrap-method.js';
+import { view } from './implementation.js';
+import { listedBy } from './module-graph.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
 
 /** Makes a `useExisting` give this very provider, whatever its token gives by now. */
 export function pointAlias(alias: InstanceWrapper, target: InstanceWrapper): void {
   const token = Symbol(String(target.name));
   // An import that is in no container, so that the provider's hooks still run only once.
-  const exporter = Object.create(target.host!, {
-    id: { value: `${target.host!.id} for ${alias.id}` },
-    providers: { value: new Map([[token, target]]) },
-    exports: { value: new Set([token]) },
-    imports: { value: new Set() },
-  }) as Module;
+  const exporter = view(target.host!, {
+    id: `${target.host!.id} for ${alias.id}`,
+    providers: new Map([[token, target]]),
+    exports: new Set([token]),
+    imports: new Set(),
+  });
   alias.host!.imports.add(exporter);
   alias.inject = [token];
 }
-
-type Wrappers = Map<InjectionToken, InstanceWrapper>;
 
 /** What a module held before it was emptied. */
 export interface Contents {
@@ -41,7 +40,7 @@ export function addProvider(
   return wrapper;
 }
 
-/** Past Nest's `instrument` option, whose tracer would probe the value and wrap it. */
+/** Adds a value that Nest's `instrument` option does not see: a tracer would probe and wrap it. */
 export function addValue(
   module: Module,
   provide: InjectionToken,
@@ -59,7 +58,7 @@ export function renameProvider(wrapper: InstanceWrapper, token: symbol): void {
   providers.set(token, Object.assign(wrapper, { token }));
 }
 
-/** The module stays where it is, because the order of modules is the order of routes. */
+/** Removes all but `kept`. The module itself stays, since the order of modules is that of routes. */
 export function emptyModule(module: Module, kept: ReadonlySet<InstanceWrapper>): Contents {
   const { metatype, providers, controllers, injectables } = module;
   const contents = {
@@ -67,7 +66,7 @@ export function emptyModule(module: Module, kept: ReadonlySet<InstanceWrapper>):
     controllers: new Map(controllers),
     injectables: new Map(injectables),
   };
-  for (const wrappers of [providers, controllers, injectables] as Wrappers[]) {
+  for (const wrappers of [providers, controllers, injectables]) {
     for (const [token, wrapper] of wrappers) {
       if (kept.has(wrapper) || token === ModuleRef || token === ApplicationConfig) continue;
       if (token === metatype) addProvider(module, { provide: metatype, useValue: {} });
@@ -99,16 +98,10 @@ export function replaceImports(module: Module, replace: (imported: Module) => Mo
 type Declared = Partial<Record<'provide' | 'useClass' | 'useFactory' | 'useValue', unknown>>;
 
 /** The provider as its module lists it. A test's override changes only Nest's wrapper. */
-function declarationOf({ host, token }: InstanceWrapper): Declared | undefined {
-  const container: NestContainer = Reflect.get(host!, 'container');
-  const listed: unknown[] = [
-    ...(read<unknown[]>('providers', host!.metatype) ?? []),
-    ...(container.getDynamicMetadataByToken(host!.token, 'providers') ?? []),
-  ];
-  return listed
+const declarationOf = ({ host, token }: InstanceWrapper): Declared | undefined =>
+  listedBy(host!, 'providers')
     .map((each) => (typeof each === 'function' ? { provide: each, useClass: each } : each))
     .findLast((each) => (each as Declared).provide === token) as Declared | undefined;
-}
 
 /** The class that a provider is declared to be, unless it is a factory, a value or an alias. */
 export function declaredClassOf(wrapper: InstanceWrapper): Function | undefined {

@@ -1,11 +1,12 @@
 import { DiscoveryService } from '@nestjs/core';
 import { changedPart } from '../patches/wrap-method.js';
-import { dependenciesOf } from './dependencies.js';
+import { injectsAny } from './dependencies.js';
+import { view } from './implementation.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
 
 /** Whether a provider searches the app for decorators. */
 export const isExplorer = (wrapper: InstanceWrapper): boolean =>
-  dependenciesOf(wrapper).some(({ token }) => token === DiscoveryService);
+  injectsAny(wrapper, DiscoveryService);
 
 /**
  * Changes what one package finds in one app, by giving its explorers a `DiscoveryService` of their
@@ -20,7 +21,7 @@ export function filterDiscovery(
     wrappers.flatMap((wrapper) => {
       const value = shown(wrapper);
       if (value === undefined) return [];
-      return value === wrapper.instance ? wrapper : Object.create(wrapper, { instance: { value } });
+      return value === wrapper.instance ? wrapper : view(wrapper, { instance: value });
     });
   const explorers = modules.flatMap(({ providers }) => [...providers.values()].filter(isExplorer));
   const fields = explorers.flatMap(({ instance }) =>
@@ -30,7 +31,7 @@ export function filterDiscovery(
   );
   if (fields.length === 0) throw changedPart(`DiscoveryService in ${packageName}`);
   for (const { instance, key, real } of fields) {
-    (instance as Record<string, unknown>)[key] = Object.assign(Object.create(real), {
+    (instance as Record<string, unknown>)[key] = view(real, {
       getProviders: (...args: []) => filter(real.getProviders(...args)),
       getControllers: (...args: []) => filter(real.getControllers(...args)),
     });

@@ -2,12 +2,14 @@ import { Scope } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
 import type { Implementation } from './implementation.js';
+import { everythingIn } from './module-graph.js';
 import type { InstanceWrapper, NestInternals } from './nest-internals.js';
 
-/** Nest puts a space and a random id after each. */
-const GLOBAL_TOKENS = [APP_GUARD, APP_PIPE, APP_INTERCEPTOR, APP_FILTER].map(
-  (token) => `${token} `,
-);
+export const GLOBAL_TOKENS = [APP_GUARD, APP_INTERCEPTOR, APP_PIPE, APP_FILTER];
+
+/** Which of them a provider has, if any. Nest appends a space and a random id to each. */
+export const globalTokenOf = ({ token }: InstanceWrapper): string | undefined =>
+  GLOBAL_TOKENS.find((start) => typeof token === 'string' && token.startsWith(`${start} `));
 
 /** The global guards, pipes, interceptors and filters that are made for each request. */
 export const scopedGlobals = ({ config }: NestInternals): InstanceWrapper[] => [
@@ -18,18 +20,14 @@ export const scopedGlobals = ({ config }: NestInternals): InstanceWrapper[] => [
 ];
 
 /**
- * False while Nest is still creating providers: `APP_GUARD` and its kin are not in force yet. No
+ * False while Nest is still creating providers: `APP_GUARD` and the like are not in force yet. No
  * hook marks that moment, so it is read from the container.
  */
 export function enhancersAreReady(
   nest: NestInternals,
   { wrapper, module }: Implementation,
 ): boolean {
-  const expectsGlobals = nest.modules.some(({ providers, injectables }) =>
-    [...providers.keys(), ...injectables.keys()].some((token) =>
-      GLOBAL_TOKENS.some((start) => typeof token === 'string' && token.startsWith(start)),
-    ),
-  );
+  const expectsGlobals = nest.modules.some((each) => everythingIn(each).some(globalTokenOf));
   if (expectsGlobals) return staticGlobals(nest).length + scopedGlobals(nest).length > 0;
   return [wrapper, ...module.injectables.values()].every(
     (each) =>

@@ -1,15 +1,12 @@
-import { methodsOf, read } from '../../contract/metadata.js';
+import { methodsOf, NEST, read } from '../../contract/metadata.js';
 import { scopedGlobals, staticGlobals } from './global-enhancers.js';
 import type { NestInternals } from './nest-internals.js';
-
-/** What `@MessagePattern` and `@EventPattern` put on a method. */
-const PATTERN = 'microservices:pattern';
 
 const handlesMessages = ({ modules }: NestInternals): boolean =>
   modules
     .flatMap(({ controllers }) => [...controllers.values()])
     .flatMap(({ metatype }) => [...methodsOf(metatype!.prototype).values()].flat())
-    .some((method) => read(PATTERN, method) !== undefined);
+    .some((method) => read(NEST.messagePattern, method) !== undefined);
 
 /**
  * A microservice's global enhancers are written for messages, yet they run for its local calls,

@@ -1,15 +1,54 @@
+// Questions about an app's scanned modules: what they hold, import and inject.
 import type { NestContainer } from '@nestjs/core';
 import { read } from '../../contract/metadata.js';
 import { dependenciesOf } from './dependencies.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
 
+/** A module's providers and controllers: what Nest's packages search for their decorators. */
+export const wrappersOf = ({ providers, controllers }: Module): InstanceWrapper[] => [
+  ...providers.values(),
+  ...controllers.values(),
+];
+
+/** A module's providers and controllers, and the guards, pipes and so on that they name. */
+export const everythingIn = (module: Module): InstanceWrapper[] => [
+  ...wrappersOf(module),
+  ...module.injectables.values(),
+];
+
+/** Whether the module's class may bind middleware. */
+export const hasConfigure = ({ metatype }: Module): boolean =>
+  typeof metatype.prototype?.configure === 'function';
+
+/** The roots and all that `next` leads to from them, nearest first. */
+export function reachable<T>(roots: Iterable<T>, next: (from: T) => Iterable<T>): Set<T> {
+  const reached = new Set(roots);
+  for (const from of reached) for (const to of next(from)) reached.add(to);
+  return reached;
+}
+
+/** The classes in a list of imports, which may hold promises, `forwardRef`s and dynamic modules. */
+export const moduleClassesOf = async (imports: readonly unknown[]): Promise<unknown[]> =>
+  (await Promise.all(imports))
+    .map((entry) => Object(entry).forwardRef?.() ?? entry)
+    .map((entry) => entry.module ?? entry);
+
+/** What a module lists in its decorator and, if it is dynamic, in the object that describes it. */
+export function listedBy(module: Module, key: 'imports' | 'providers'): unknown[] {
+  const container: NestContainer = Reflect.get(module, 'container');
+  return [
+    ...(read<unknown[]>(key, module.metatype) ?? []),
+    ...(container.getDynamicMetadataByToken(module.token, key) ?? []),
+  ];
+}
+
+/** The modules that a module imports and also exports. */
+export const reExportsOf = ({ imports, exports }: Module): Module[] =>
+  [...imports].filter(({ metatype }) => exports.has(metatype));
+
 /** The imports that a module declares. Nest's own list has every global module too. */
 export async function declaredImports(module: Module): Promise<Module[]> {
-  const container: NestContainer = Reflect.get(module, 'container');
-  const types = await moduleClassesOf([
-    ...(read<unknown[]>('imports', module.metatype) ?? []),
-    ...(container.getDynamicMetadataByToken(module.token, 'imports') ?? []),
-  ]);
+  const types = await moduleClassesOf(listedBy(module, 'imports'));
   return [...module.imports].filter(
     ({ isGlobal, metatype }) => !isGlobal || types.includes(metatype),
   );
@@ -26,10 +65,8 @@ export function providerFor(module: Module, token: unknown): InstanceWrapper | u
     for (const candidate of candidates) {
       if (seen.has(candidate)) continue;
       seen.add(candidate);
-      const { exports, imports, providers } = candidate;
-      const found =
-        (exports.has(key) ? providers.get(key) : undefined) ??
-        exportedBy([...imports].filter(({ metatype }) => exports.has(metatype)));
+      const exported = candidate.exports.has(key) ? candidate.providers.get(key) : undefined;
+      const found = exported ?? exportedBy(reExportsOf(candidate));
       if (found) return found;
     }
     return undefined;
@@ -37,7 +74,7 @@ export function providerFor(module: Module, token: unknown): InstanceWrapper | u
   return module.providers.get(key) ?? exportedBy(module.imports);
 }
 
-export interface Injection {
+interface Injection {
   readonly consumer: InstanceWrapper;
   readonly token: unknown;
   readonly optional: boolean;
@@ -53,8 +90,12 @@ const injectionsInto = (consumer: InstanceWrapper): Injection[] =>
   }));
 
 /** What the module's providers, controllers and enhancers inject. */
-export const injectionsOf = ({ providers, controllers, injectables }: Module): Injection[] =>
-  [...providers.values(), ...controllers.values(), ...injectables.values()].flatMap(injectionsInto);
+export const injectionsOf = (module: Module): Injection[] =>
+  everythingIn(module).flatMap(injectionsInto);
+
+/** The providers that a class or a factory injects. */
+export const injectedBy = (wrapper: InstanceWrapper): InstanceWrapper[] =>
+  injectionsInto(wrapper).flatMap(({ provider }) => provider ?? []);
 
 /** Gives all that a provider needs, directly or not. It remembers the graph as it first saw it. */
 export function dependencyFinder(): (wrapper: InstanceWrapper) => Set<InstanceWrapper> {
@@ -63,11 +104,7 @@ export function dependencyFinder(): (wrapper: InstanceWrapper) => Set<InstanceWr
     if (!known.has(wrapper)) known.set(wrapper, injectedBy(wrapper));
     return known.get(wrapper)!;
   };
-  return (wrapper) => {
-    const needed = new Set(direct(wrapper));
-    for (const each of needed) for (const next of direct(each)) needed.add(next);
-    return needed;
-  };
+  return (wrapper) => reachable(direct(wrapper), direct);
 }
 
 /** Nest and its modules put these into the names of mixins, `APP_GUARD`s and options. */
@@ -78,13 +115,3 @@ export function stableName(token: unknown): string {
   const name = typeof token === 'function' ? token.name : String(token);
   return name.replace(RANDOM_PART, '').replace(/\s+/g, ' ').trim() || 'anonymous';
 }
-
-/** The classes in a list of imports, which may hold promises, `forwardRef`s and dynamic modules. */
-export const moduleClassesOf = async (imports: readonly unknown[]): Promise<unknown[]> =>
-  (await Promise.all(imports))
-    .map((entry) => Object(entry).forwardRef?.() ?? entry)
-    .map((entry) => entry.module ?? entry);
-
-/** The providers that a class or a factory injects. */
-export const injectedBy = (wrapper: InstanceWrapper): InstanceWrapper[] =>
-  injectionsInto(wrapper).flatMap(({ provider }) => provider ?? []);

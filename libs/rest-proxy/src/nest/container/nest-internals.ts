@@ -5,6 +5,7 @@ import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js'
 import type { Module } from '@nestjs/core/injector/module.js';
 import { RestProxyConfigError } from '../../contract/config.error.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
+import type { Versioning } from '../../options/wire-options.js';
 import type { Implementation } from './implementation.js';
 import { routePrefix } from '../router/route-prefix.js';
 import { requireMethods, requirePart } from '../patches/wrap-method.js';
@@ -67,6 +68,10 @@ export class NestInternals {
 
   get modules(): Module[] {
     return [...this.container.getModules().values()];
+  }
+
+  get versioning(): Versioning | undefined {
+    return this.config.getVersioning() as Versioning | undefined;
   }
 
   /** What the app puts before the method's route: global prefix, URI version and module path. */

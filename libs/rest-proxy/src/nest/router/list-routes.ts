@@ -5,28 +5,25 @@ import type { Contract } from '../../contract/descriptor.js';
 import type { NestInternals } from '../container/nest-internals.js';
 import { routerFor } from './router.js';
 
-/** A route as the app's server has it. */
+/** A route as the app's server has it, with what Nest's handler for it checks beside the path. */
 export interface MountedRoute {
   readonly type: Contract;
   readonly name: string;
   readonly verb: string;
   readonly path: string;
-  /** The versions that it answers, where the path does not tell. */
-  readonly versions: readonly unknown[] | undefined;
-}
-
-/** A route of any controller, with what Nest's handler for it checks beside the path. */
-export interface DeclaredRoute extends Omit<MountedRoute, 'versions'> {
   readonly host: unknown;
+  /** The version or versions that it answers, unless the path tells. */
   readonly version: RouteDefinition['version'];
+  readonly versions: readonly unknown[] | undefined;
 }
 
 /**
  * Every controller's routes, in the order in which Nest mounts them. Nest keeps no such list, so
  * its router is run once more, and stopped short of mounting anything.
  */
-export function declaredRoutes(nest: NestInternals): DeclaredRoute[] {
-  const routes: DeclaredRoute[] = [];
+export function declaredRoutes(nest: NestInternals): MountedRoute[] {
+  const routes: MountedRoute[] = [];
+  const inPath = (nest.versioning?.type ?? VersioningType.URI) === VersioningType.URI;
   const router = routerFor(nest);
   router.routerExplorer.applyPathsToRouterProxy = (
     _adapter,
@@ -39,11 +36,19 @@ export function declaredRoutes(nest: NestInternals): DeclaredRoute[] {
     const type = wrapper.metatype as Contract;
     for (const { path: paths, requestMethod, methodName: name, version: methodVersion } of found) {
       const verb = RequestMethod[requestMethod];
-      const version = methodVersion || shared.controllerVersion;
+      const version = inPath ? undefined : methodVersion || shared.controllerVersion;
       for (const methodPath of paths) {
         const metadata: RoutePathMetadata = { ...shared, methodPath, methodVersion };
         for (const path of router.routePathFactory.create(metadata, requestMethod))
-          routes.push({ type, name, verb, path, host, version });
+          routes.push({
+            type,
+            name,
+            verb,
+            path,
+            host,
+            version,
+            versions: version ? [version].flat() : undefined,
+          });
       }
     }
   };
@@ -52,15 +57,8 @@ export function declaredRoutes(nest: NestInternals): DeclaredRoute[] {
 }
 
 /** The routes that answer on every host. */
-export function listRoutes(nest: NestInternals): MountedRoute[] {
-  const inPath = (nest.config.getVersioning()?.type ?? VersioningType.URI) === VersioningType.URI;
-  return declaredRoutes(nest)
-    .filter(({ host }) => !host)
-    .map((route) => ({
-      ...route,
-      versions: inPath || !route.version ? undefined : [route.version].flat(),
-    }));
-}
+export const listRoutes = (nest: NestInternals): MountedRoute[] =>
+  declaredRoutes(nest).filter(({ host }) => !host);
 
 /** Nest 12 can sort Express's routes, so that the most specific comes first. */
 export const sortsRoutes = ({ config }: NestInternals): boolean =>

@@ -3,15 +3,14 @@ import { NestApplication } from '@nestjs/core';
 import { NoopGraphInspector } from '@nestjs/core/inspector/noop-graph-inspector.js';
 import type { ControllerViews } from '../container/controller-views.js';
 import { view, type Implementation } from '../container/implementation.js';
+import { hasConfigure } from '../container/module-graph.js';
 import type { Module, NestInternals } from '../container/nest-internals.js';
 import { requireMethods, requirePart } from '../patches/wrap-method.js';
 import { silence, type Router } from './router.js';
 
 /** Whether any module but `except` may bind middleware with `MiddlewareConsumer`. */
 export const bindsMiddleware = ({ modules }: NestInternals, except: unknown): boolean =>
-  modules.some(
-    ({ metatype }) => metatype !== except && typeof metatype.prototype?.configure === 'function',
-  );
+  modules.some((module) => module.metatype !== except && hasConfigure(module));
 
 /**
  * Mounts the implementations and the app's Nest middleware on another adapter. These are the steps

@@ -21,7 +21,7 @@ export interface RouteOwner {
 
 const SERVICE = Symbol('RestProxy service');
 
-/** Gets a request that has come to a stand-in through the middleware. False makes it a 404. */
+/** Forwards a request that passed the middleware and reached a stand-in. False makes it a 404. */
 export type TakeLate = (
   service: string,
   request: IncomingMessage,
@@ -59,9 +59,9 @@ const takes = ({ verb }: Route, given: string): boolean =>
 export class RemoteRoutes {
   /** In the order in which they are tried. */
   readonly #routes: Route[] = [];
-  /** The paths of those `folders`, in lower case. */
+  /** A route for each of the owners' `folders`, by the folder's whole path in lower case. */
   readonly #folders = new Map<string, Route>();
-  /** It rules out most requests for local routes at once. */
+  /** Matches the start of every remote path, and so rules out most local requests at once. */
   #mayBeRemote: RegExp | undefined;
   readonly #express: { readonly request: object } | undefined;
 
@@ -154,6 +154,7 @@ export class RemoteRoutes {
   }
 
   #watchExpress(nest: NestInternals, adapter: HttpServer, takeLate: TakeLate): void {
+    // Nest mounts a route under its path as the adapter has normalised it.
     const normalised = new Map<string, unknown>();
     wrapIfPresent(adapter, 'normalizePath', (normalise, [path]) => {
       const result = normalise();
@@ -190,7 +191,7 @@ export class RemoteRoutes {
         "Express's router.stack",
       );
       requireMethods(layer, "Express's Layer", 'match');
-      // Such as Swagger's. Any other route that `main.ts` mounts may be middleware.
+      // A GET of a fixed path that `main.ts` mounts, as Swagger does. Any other may be middleware.
       const page =
         /^[\w/.-]+$/.test(path) && Object.keys(layer.route?.methods ?? {}).join() === 'get';
       if (verb || page)

@@ -1,21 +1,17 @@
 // On Express, a route with a host or a version may pass a request on to the next route. Nest
-// hides that test inside the route's handler, so its own filters are built once more, around nothing.
+// hides that test inside the route's handler, so Nest's filters are built again here, around a
+// handler that only notes that it was reached.
 import type { IncomingMessage } from 'node:http';
-import { VersioningType, type HttpServer } from '@nestjs/common';
+import type { HttpServer } from '@nestjs/common';
 import type { NestInternals } from '../container/nest-internals.js';
 import { requireMethods } from '../patches/wrap-method.js';
-import { declaredRoutes } from './list-routes.js';
+import { declaredRoutes, type MountedRoute } from './list-routes.js';
 import { routerFor } from './router.js';
 
 /** Whether the route would keep a request that has its path. It gets Express's request. */
 export type RouteFilter = (request: IncomingMessage) => boolean;
 
-export interface FilteredRoute {
-  readonly verb: string;
-  /** Before the adapter has normalised it. */
-  readonly path: string;
-  readonly filter: RouteFilter | undefined;
-}
+export type FilteredRoute = MountedRoute & { readonly filter: RouteFilter | undefined };
 
 type Handler = (request: unknown, response: unknown, next: () => void) => unknown;
 
@@ -26,18 +22,17 @@ export function filteredRoutes(nest: NestInternals, adapter: HttpServer): Filter
   const explorer = router.routerExplorer as unknown as {
     applyHostFilter(host: unknown, handler: Handler): Handler;
   };
-  const versioning = nest.config.getVersioning();
   let kept = false;
   const keep: Handler = () => (kept = true);
-  return declaredRoutes(nest).map(({ verb, path, host, version }) => {
-    let handler = explorer.applyHostFilter(host, keep);
-    if (version && versioning && versioning.type !== VersioningType.URI)
-      handler = adapter.applyVersionFilter(handler, version, versioning) as Handler;
+  return declaredRoutes(nest).map((route) => {
+    let handler = explorer.applyHostFilter(route.host, keep);
+    if (route.version)
+      handler = adapter.applyVersionFilter(handler, route.version, nest.config.getVersioning()!);
     const filter: RouteFilter = (request) => {
       kept = false;
       handler(request, {}, () => {});
       return kept;
     };
-    return { verb, path, filter: handler === keep ? undefined : filter };
+    return { ...route, filter: handler === keep ? undefined : filter };
   });
 }

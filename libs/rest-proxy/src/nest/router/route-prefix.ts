@@ -1,15 +1,9 @@
 import type { VersioningOptions } from '@nestjs/common';
-import {
-  RouterModule,
-  type ApplicationConfig,
-  type ModuleRef,
-  type NestContainer,
-} from '@nestjs/core';
+import { RouterModule, type ApplicationConfig, type NestContainer } from '@nestjs/core';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { NEST, read } from '../../contract/metadata.js';
 import type { Versioning } from '../../options/wire-options.js';
-import { requirePart } from '../patches/wrap-method.js';
 
 /** What an app puts before a route of `module`: global prefix, URI version and module path. */
 export function routePrefix(
@@ -46,30 +40,13 @@ const modulesIn = (routes: Routes): object[] =>
     return [...(module ? [module] : []), ...modulesIn(children)];
   });
 
-/** How an app mounts routes, those of modules that it no longer imports included. */
-export class AppRoutes {
-  readonly #container: NestContainer;
-
-  constructor(moduleRef: ModuleRef) {
-    this.#container = requirePart(Reflect.get(moduleRef, 'container'), 'ModuleRef.container');
-  }
-
-  get versioning(): Versioning | undefined {
-    return this.#container.applicationConfig?.getVersioning() as Versioning | undefined;
-  }
-
-  prefixOf(
-    ...route: Parameters<typeof routePrefix> extends [unknown, ...infer Rest] ? Rest : never
-  ): string {
-    return routePrefix(this.#container, ...route);
-  }
-
-  /** The module in the app's `RouterModule` routes that lists such a controller. */
-  routedModule(isController: (type: unknown) => boolean): object | undefined {
-    return [...this.#container.getModules().values()]
-      .filter(({ metatype }) => metatype === RouterModule)
-      .flatMap(({ providers }) => [...providers.values()].map(({ instance }) => instance))
-      .flatMap((routes) => (Array.isArray(routes) ? modulesIn(routes) : []))
-      .find((module) => read<unknown[]>('controllers', module)?.some(isController));
-  }
-}
+/** The module in the app's `RouterModule` routes that lists such a controller, imported or not. */
+export const routedModule = (
+  container: NestContainer,
+  isController: (type: unknown) => boolean,
+): object | undefined =>
+  [...container.getModules().values()]
+    .filter(({ metatype }) => metatype === RouterModule)
+    .flatMap(({ providers }) => [...providers.values()].map(({ instance }) => instance))
+    .flatMap((routes) => (Array.isArray(routes) ? modulesIn(routes) : []))
+    .find((module) => read<unknown[]>('controllers', module)?.some(isController));

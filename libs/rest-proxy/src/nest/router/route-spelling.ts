@@ -2,6 +2,7 @@ import type { HttpServer } from '@nestjs/common';
 import { spellFor } from '../../contract/path-template.js';
 import { processWide } from '../../contract/process-wide.js';
 
+/** Contracts' routes with characters that Express and Fastify would read differently. */
 const unusual = processWide('unusual-routes.1', () => new Set<string>());
 
 /** Says that a route, without any prefix, is a contract's, and should read the same on both platforms. */
@@ -9,7 +10,7 @@ export function makePortable(route: string): void {
   if (/\\[^/]|::|[^!-~]|:\w+[^\w./-]|:"/.test(route)) unusual.add(route);
 }
 
-/** Nest shows the adapter each path before it mounts it, but not whose it is. */
+/** Spells paths for the platform. The adapter is not told whose a path is, so its end must show. */
 export function respellRoutes(adapter: HttpServer): void {
   const platform = adapter.getType();
   const normalize = adapter.normalizePath?.bind(adapter) ?? ((path: string): string => path);

@@ -29,7 +29,7 @@ export interface Router {
 
 const SILENT = { log(): void {} };
 
-/** The app has logged its routes already. */
+/** Keeps a second router from logging the routes, which the app has done already. */
 export function silence(router: Router): Router {
   for (const part of [router, router.routerExplorer]) if (part) part.logger = SILENT;
   return router;

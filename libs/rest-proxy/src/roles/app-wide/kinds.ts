@@ -1,10 +1,11 @@
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
-import { dependenciesOf } from '../../nest/container/dependencies.js';
+import { injectsAny } from '../../nest/container/dependencies.js';
 import { isExplorer } from '../../nest/container/filter-discovery.js';
-import { injectedBy } from '../../nest/container/module-graph.js';
+import { GLOBAL_TOKENS, globalTokenOf } from '../../nest/container/global-enhancers.js';
+import { injectedBy, wrappersOf } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
-import { classOf, decoratedMethods, hasMethod, KEYS, wrappersOf } from '../members.js';
+import { classOf, decoratedMethods, hasMethod, KEYS } from '../members.js';
 
 /** A kind of provider that serves the whole app without anybody injecting it. */
 export interface Kind {
@@ -18,13 +19,7 @@ export interface Kind {
   readonly refusal?: string;
 }
 
-const globalEnhancer = (token: string): Kind => ({
-  name: token,
-  // Nest appends an id to the token.
-  is: (wrapper) => typeof wrapper.token === 'string' && wrapper.token.startsWith(`${token} `),
-});
-
-const classHas =
+const hasMetadata =
   (key: RegExp) =>
   (wrapper: InstanceWrapper): boolean => {
     const type = classOf(wrapper);
@@ -39,40 +34,35 @@ function usesPassport(wrapper: InstanceWrapper): boolean {
   );
 }
 
-const isPassports = (wrapper: InstanceWrapper): boolean =>
+const isFromPassport = (wrapper: InstanceWrapper): boolean =>
   hasMethod(classOf(wrapper), 'getPassportInstance');
 
 const isCqrsModule = ({ host }: InstanceWrapper): boolean =>
   wrappersOf(host!).some((each) => hasMethod(classOf(each), 'registerSagas'));
 
-const ENHANCERS = ['APP_GUARD', 'APP_INTERCEPTOR', 'APP_PIPE', 'APP_FILTER'].map(globalEnhancer);
-
 export const isEnhancerAlias = (wrapper: InstanceWrapper): boolean =>
-  wrapper.isAlias && ENHANCERS.some(({ is }) => is(wrapper));
+  wrapper.isAlias && globalTokenOf(wrapper) !== undefined;
 
 /** What TypeORM's and MikroORM's subscribers have, and other classes hardly do. */
 const SUBSCRIBER_METHODS = ['listenTo', 'getSubscribedEntities', 'beforeInsert', 'afterInsert'];
 
-const injectsAny = (wrapper: InstanceWrapper, ...tokens: unknown[]): boolean =>
-  dependenciesOf(wrapper).some(({ token }) => tokens.includes(token));
-
 const hasAny = (wrapper: InstanceWrapper, methods: readonly string[]): boolean =>
   methods.some((name) => hasMethod(classOf(wrapper), name));
 
-export const GATEWAY: Kind = { name: 'gateway', is: classHas(/^websockets:is_gateway$/) };
+export const GATEWAY: Kind = { name: 'gateway', is: hasMetadata(/^websockets:is_gateway$/) };
 
 export const KINDS: readonly Kind[] = [
-  ...ENHANCERS,
+  ...GLOBAL_TOKENS.map((name): Kind => ({ name, is: (each) => globalTokenOf(each) === name })),
   {
     name: 'Passport serializer',
-    is: (wrapper) => isPassports(wrapper) && hasMethod(classOf(wrapper), 'serializeUser'),
+    is: (wrapper) => isFromPassport(wrapper) && hasMethod(classOf(wrapper), 'serializeUser'),
   },
-  { name: 'Passport strategy', is: isPassports, isUsedBy: usesPassport, hasUnseenUsers: true },
+  { name: 'Passport strategy', is: isFromPassport, isUsedBy: usesPassport, hasUnseenUsers: true },
   GATEWAY,
-  { name: 'GraphQL provider', is: classHas(/^graphql:(resolver_|scalar_|plugin_)/) },
+  { name: 'GraphQL provider', is: hasMetadata(/^graphql:(resolver_|scalar_|plugin_)/) },
   {
     name: 'CQRS handler',
-    is: classHas(/^__(commandHandler|queryHandler|eventsHandler|saga)__$/),
+    is: hasMetadata(/^__(commandHandler|queryHandler|eventsHandler|saga)__$/),
     isUsedBy: (outsider) => injectedBy(outsider).some(isCqrsModule) && !isCqrsModule(outsider),
   },
   {

@@ -1,28 +1,23 @@
+// A remote service's module may bind middleware to routes that stay here. This finds those bindings.
 import type { MiddlewareConsumer, NestModule, Type } from '@nestjs/common';
 import { RouterModule } from '@nestjs/core';
-import { NEST, read } from '../../contract/metadata.js';
+import { NEST, pathsOn } from '../../contract/metadata.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import { mayOverlap } from '../../nest/middleware/middleware.js';
 import { decoratedMethods } from '../members.js';
 
-type Configure = NestModule['configure'];
 type RouteConfigurer = ReturnType<MiddlewareConsumer['apply']>;
 type Route = Parameters<RouteConfigurer['forRoutes']>[number];
 
 /** One `consumer.apply(…).exclude(…).forRoutes(…)`. */
-export interface MiddlewareBinding {
+interface MiddlewareBinding {
   readonly middleware: readonly Type[];
   readonly excluded: Parameters<RouteConfigurer['exclude']>;
   readonly routes: readonly Route[];
 }
 
-export const hasConfigure = ({ metatype }: Module): boolean =>
-  typeof metatype.prototype.configure === 'function';
-
 /** Runs a module's `configure()`, and returns what it binds. */
-export async function recordBindings(instance: {
-  configure: Configure;
-}): Promise<MiddlewareBinding[]> {
+export async function recordBindings(instance: NestModule): Promise<MiddlewareBinding[]> {
   const bindings: MiddlewareBinding[] = [];
   const consumer: MiddlewareConsumer = {
     apply(...middleware) {
@@ -67,11 +62,8 @@ export function bind(consumer: MiddlewareConsumer, bindings: readonly Middleware
 
 function pathsOf({ metatype }: InstanceWrapper): string[] {
   const type = metatype as Type;
-  const prefixes = [read<string | string[]>(NEST.path, type) ?? ''].flat();
-  const paths = decoratedMethods<string | string[]>(type, NEST.path).flatMap(
-    ({ metadata }) => metadata,
-  );
-  return prefixes.flatMap((prefix) =>
+  const paths = decoratedMethods(type, NEST.path).flatMap(({ method }) => pathsOn(method));
+  return pathsOn(type).flatMap((prefix) =>
     paths.map((path) => `/${prefix}/${path}`.replace(/\/+/g, '/')),
   );
 }
@@ -87,7 +79,7 @@ export function othersRoutesOnly(
   const controllers = modules.flatMap((module) => [...module.controllers.values()]);
   const [own, others] = [controllers.filter(isOwn), controllers.filter((each) => !isOwn(each))];
   const [ownPaths, otherPaths] = [own.flatMap(pathsOf), others.flatMap(pathsOf)];
-  // It puts prefixes before the paths, and they are not known until it is built.
+  // RouterModule puts prefixes before the paths, and they are not known until it is built.
   const hasRouter = modules.some(({ metatype }) => metatype === RouterModule);
 
   const leaves = (route: Route): boolean => {

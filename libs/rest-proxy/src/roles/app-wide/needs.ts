@@ -2,65 +2,57 @@ import { ApplicationConfig, DiscoveryModule, ModuleRef } from '@nestjs/core';
 import { read } from '../../contract/metadata.js';
 import { injectedBy } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
+import { isMarked } from '../../services/callees.js';
 import { isConfigurable } from '../../services/ownership.js';
-
-/** An app's container before the remote services are taken out of it. */
-export interface Split {
-  readonly modules: readonly Module[];
-  /** The service that a provider leaves with, if that service is remote. */
-  remoteServiceOf(wrapper: InstanceWrapper): string | undefined;
-  isMarked(module: Module): boolean;
-  /** Whether a client takes the place of this provider. */
-  hasClient(wrapper: InstanceWrapper): boolean;
-}
+import type { Role } from '../role.js';
 
 /** What must be built here for a part of a remote service to work. */
 export interface Needs {
   readonly wrappers: ReadonlySet<InstanceWrapper>;
   /** A provider that it needs, and that may exist only in the service's process. */
-  readonly obstacle?: InstanceWrapper;
+  readonly obstacle: InstanceWrapper | undefined;
 }
 
 /**
  * A global module, or one that its importer configures, such as `JwtModule`. It belongs to a
  * service only because nobody else imports it, so a second copy is what common code would have.
  */
-export function isLibrary(module: Module, split: Split): boolean {
+export function isLibrary(module: Module, role: Role): boolean {
   const { isGlobal, metatype } = module;
-  if (split.isMarked(module)) return false;
+  if (isMarked(module)) return false;
   if (isGlobal || metatype === DiscoveryModule || isConfigurable(metatype)) return true;
   // An inner module of a library, as GraphQLModule has.
-  return split.modules.some(
+  return role.modules.some(
     (outer) =>
-      !split.isMarked(outer) &&
+      !isMarked(outer) &&
       isConfigurable(outer.metatype) &&
       read<unknown[]>('imports', outer.metatype)?.includes(metatype),
   );
 }
 
-const isNests = ({ token }: InstanceWrapper): boolean =>
+const isBuiltIn = ({ token }: InstanceWrapper): boolean =>
   token === ModuleRef || token === ApplicationConfig;
 
 /** Only a frozen value is safe to copy: any other may be state that the service changes. */
-const isConstant = ({ metatype, instance }: InstanceWrapper): boolean =>
+const isFrozenValue = ({ metatype, instance }: InstanceWrapper): boolean =>
   !metatype && Object.isFrozen(instance);
 
 /** What has to be built here for `parts` to work. `injected` are treated as their dependencies. */
 export function needsOf(
-  split: Split,
+  role: Role,
   parts: readonly InstanceWrapper[],
   injected: readonly InstanceWrapper[] = [],
 ): Needs {
   const wrappers = new Set(parts);
   let obstacle: InstanceWrapper | undefined;
   const need = (wrapper: InstanceWrapper): void => {
-    if (wrappers.has(wrapper) || isNests(wrapper) || !split.remoteServiceOf(wrapper)) return;
-    if (isLibrary(wrapper.host!, split)) {
+    if (wrappers.has(wrapper) || isBuiltIn(wrapper) || !role.remoteServiceOf(wrapper)) return;
+    if (isLibrary(wrapper.host!, role)) {
       // A library's providers and hooks work together, without always injecting each other.
       for (const each of wrapper.host!.providers.values()) wrappers.add(each);
-    } else if (split.hasClient(wrapper)) {
+    } else if (role.hasClient(wrapper)) {
       return;
-    } else if (isConstant(wrapper)) wrappers.add(wrapper);
+    } else if (isFrozenValue(wrapper)) wrappers.add(wrapper);
     else obstacle ??= wrapper;
   };
   injected.forEach(need);
@@ -68,7 +60,7 @@ export function needsOf(
     injectedBy(wrapper).forEach(need);
     // A gateway's or a resolver's own guards and pipes.
     for (const enhancer of wrapper.getEnhancersMetadata() ?? [])
-      if (split.remoteServiceOf(enhancer)) wrappers.add(enhancer);
+      if (role.remoteServiceOf(enhancer)) wrappers.add(enhancer);
   }
-  return { wrappers, ...(obstacle && { obstacle }) };
+  return { wrappers, obstacle };
 }

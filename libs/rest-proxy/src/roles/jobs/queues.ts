@@ -1,17 +1,18 @@
+// Runs the workers of Bull and BullMQ only in the process that has their service.
 import { filterDiscovery, isExplorer } from '../../nest/container/filter-discovery.js';
+import { wrappersOf } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../../nest/container/nest-internals.js';
 import {
   classMetadata,
   classOf,
   decoratedMethods,
   KEYS,
-  wrappersOf,
   nameOf,
   standInFor,
   type Decorated,
 } from '../members.js';
+import type { Role } from '../role.js';
 import { IdleWorker } from './idle-worker.js';
-import type { Role } from './role.js';
 
 interface QueueName {
   readonly name?: string;
@@ -41,20 +42,17 @@ const isBullModule = ({ metatype }: Module): boolean =>
 const bullProcessors = (wrapper: InstanceWrapper): Decorated<QueueName>[] =>
   decoratedMethods(classOf(wrapper), KEYS.bullProcess);
 
-const bullListeners = (wrapper: InstanceWrapper): Decorated<{ eventName: string }>[] =>
-  decoratedMethods(classOf(wrapper), KEYS.bullEvent);
-
 /** Bull tells these listeners only of what their own process does. */
 const localListeners = (wrapper: InstanceWrapper): Decorated<{ eventName: string }>[] =>
-  bullListeners(wrapper).filter(({ metadata }) => !metadata.eventName.startsWith('global:'));
+  decoratedMethods<{ eventName: string }>(classOf(wrapper), KEYS.bullEvent).filter(
+    ({ metadata }) => !metadata.eventName.startsWith('global:'),
+  );
 
 const WHILE_PROCESSING = ['active', 'progress', 'completed', 'failed', 'stalled', 'drained'];
 
 /** What goes wrong when the classes of one Bull queue end up in two processes. */
 export function queueProblems(role: Role): string[] {
-  const classes = role.modules
-    .flatMap(wrappersOf)
-    .filter((wrapper) => classMetadata(wrapper, KEYS.bullQueue));
+  const classes = role.wrappers.filter((wrapper) => classMetadata(wrapper, KEYS.bullQueue));
   const processors = classes.filter((wrapper) => bullProcessors(wrapper).length > 0);
 
   return classes.flatMap((wrapper) => {
@@ -70,8 +68,8 @@ export function queueProblems(role: Role): string[] {
         : [];
     }
     // A common listener is built wherever the processor runs.
-    const deaf = role.isCommon(wrapper) ? [] : localListeners(wrapper);
-    return deaf
+    if (!role.serviceOf(wrapper)) return [];
+    return localListeners(wrapper)
       .filter(({ metadata }) => WHILE_PROCESSING.includes(metadata.eventName))
       .map(
         (listener) =>
@@ -113,10 +111,8 @@ export function holdWorkers(role: Role): void {
       (wrapper) => (role.startsJobs(wrapper) ? wrapper.instance : idleView(wrapper)),
     );
   }
-  const held = role.modules
-    .flatMap(wrappersOf)
-    .filter((wrapper) => !role.startsJobs(wrapper) && isQueueConsumer(wrapper));
-  for (const wrapper of held.filter((each) => classMetadata(each, KEYS.bullMqWorker))) {
+  for (const wrapper of role.wrappers) {
+    if (role.startsJobs(wrapper) || !classMetadata(wrapper, KEYS.bullMqWorker)) continue;
     const value = new IdleWorker(queueOf(wrapper)!);
     if (wrapper.instance)
       Object.defineProperty(wrapper.instance, 'worker', { value, configurable: true });

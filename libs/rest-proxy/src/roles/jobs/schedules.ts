@@ -1,8 +1,9 @@
+// Runs the jobs of @nestjs/schedule only in the process that has their service.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { read } from '../../contract/metadata.js';
 import { logger } from '../../log/logger.js';
 import { filterDiscovery, isExplorer } from '../../nest/container/filter-discovery.js';
-import { injectedBy } from '../../nest/container/module-graph.js';
+import { injectedBy, reachable } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { requireMethods, wrapMethod } from '../../nest/patches/wrap-method.js';
 import {
@@ -10,12 +11,11 @@ import {
   decoratedMethods,
   hasMethod,
   KEYS,
-  wrappersOf,
   nameOf,
   standInFor,
   type Decorated,
 } from '../members.js';
-import type { Role } from './role.js';
+import type { Role } from '../role.js';
 
 interface CronJob {
   start(): void;
@@ -50,7 +50,7 @@ function hold(job: CronJob | NodeJS.Timeout): void {
 
 /** Keeps the schedules of other roles from starting. */
 export function holdSchedules(role: Role): void {
-  const members = role.modules.flatMap(wrappersOf);
+  const members = role.wrappers;
   const registries = members.filter((wrapper) =>
     ['addCronJob', 'getCronJobs'].every((name) => hasMethod(classOf(wrapper), name)),
   );
@@ -73,7 +73,7 @@ export function holdSchedules(role: Role): void {
   );
   const runningHook = watchBootHooks(idle);
   for (const registry of registries) {
-    holdWhatConstructorsAdded(registry, members, role);
+    holdWhatConstructorsAdded(registry, role);
     for (const adder of Object.values(ADDERS)) {
       wrapMethod(registry.instance, adder, (proceed, [name, job]) => {
         const result = proceed();
@@ -136,11 +136,7 @@ function watchBootHooks(idle: readonly InstanceWrapper[]): () => string | undefi
 /**
  * Stops the jobs that constructors added. Who added one is inferred from who injects the registry.
  */
-function holdWhatConstructorsAdded(
-  wrapper: InstanceWrapper,
-  members: readonly InstanceWrapper[],
-  role: Role,
-): void {
+function holdWhatConstructorsAdded(wrapper: InstanceWrapper, role: Role): void {
   const registry: Registry = wrapper.instance;
   requireMethods(registry, 'SchedulerRegistry', 'getIntervals', 'getTimeouts');
   const jobs: [string, CronJob | NodeJS.Timeout][] = [...registry.getCronJobs()];
@@ -149,13 +145,11 @@ function holdWhatConstructorsAdded(
   if (jobs.length === 0) return;
 
   const reaches = (startsJobs: boolean): boolean => {
-    const starts = members.filter((each) => role.startsJobs(each) === startsJobs);
+    const starts = role.wrappers.filter((each) => role.startsJobs(each) === startsJobs);
     const outside = wrapper.host!.isGlobal
       ? starts.filter(({ host }) => host !== wrapper.host)
       : starts;
-    const reached = new Set(outside.flatMap(injectedBy));
-    for (const each of reached) for (const next of injectedBy(each)) reached.add(next);
-    return reached.has(wrapper);
+    return reachable(outside.flatMap(injectedBy), injectedBy).has(wrapper);
   };
   const names = jobs.map(([name]) => `"${name}"`).join(', ');
   if (!reaches(true)) {
