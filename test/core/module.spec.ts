@@ -421,6 +421,23 @@ describe('the module', () => {
     );
   });
 
+  it('also warns of an implementation that a module passes on from another', async () => {
+    const providers = [{ provide: ProjectApi, useClass: ProjectController }];
+    const inner = moduleOf({ providers, exports: [ProjectApi] });
+    const {
+      app: nest,
+      logs,
+      close,
+    } = await startApp({
+      platform: 'none',
+      imports: [moduleOf({ imports: [inner], exports: [inner] }), RestProxyModule.forRoot()],
+      providers: [callerOf(ProjectApi)],
+    });
+    onTestFinished(close);
+    expect(nest.get('Caller')[0]).toBeInstanceOf(ProjectController);
+    expect(logs.join()).toContain('warn Caller gets ProjectController itself for ProjectApi');
+  });
+
   it('reuses one connection, and closes it with the app', async () => {
     const far = await server('far');
     const closed: Promise<unknown>[] = [];

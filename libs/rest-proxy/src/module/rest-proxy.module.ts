@@ -4,6 +4,7 @@ import {
   Module,
   type ConfigurableModuleAsyncOptions,
   type DynamicModule,
+  type InjectionToken,
   type Provider,
 } from '@nestjs/common';
 import { HttpAdapterHost, LazyModuleLoader, ModuleRef } from '@nestjs/core';
@@ -13,7 +14,7 @@ import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
 import type { Contract } from '../contract/descriptor.js';
 import { isContract, loadedContracts, loadedProviders, markOf } from '../contract/registry.js';
 import { reportToSplit } from '../nest/adapter/report-to-split.js';
-import { dependenciesOf } from '../nest/container/dependencies.js';
+import { injectsAny } from '../nest/container/dependencies.js';
 import { closeOnTime } from '../nest/shutdown/close-on-time.js';
 import { whenSealed } from '../nest/adapter/fastify-app.js';
 import { milliseconds } from '../options/duration.js';
@@ -25,7 +26,7 @@ import { Directory } from './directory.js';
 import type { Contracts, RestProxyOptions } from './module-options.js';
 import { REROUTE, type Reroute } from './plan.js';
 import { RestProxyFactory } from './rest-proxy.factory.js';
-import { CLIENT_FACTORY } from './scan.js';
+import { CLIENT_FACTORY, consumersIn } from './scan.js';
 import { ServiceMap } from './service-map.js';
 import { PLACES } from './services/service-placement.js';
 import { startServices } from './services/start-services.js';
@@ -33,12 +34,8 @@ import { startServices } from './services/start-services.js';
 /** Whether the app shows signs of making its first client while it serves a request. */
 function makesClientsLater({ options, local }: Directory): boolean {
   if (options.propagate) return true;
-  return local.nest.modules
-    .flatMap(({ controllers, providers, injectables, middlewares }) =>
-      [controllers, providers, injectables, middlewares].flatMap((each) => [...each.values()]),
-    )
-    .flatMap(dependenciesOf)
-    .some(({ token }) => token === RestProxyFactory || token === LazyModuleLoader);
+  const consumers = local.nest.modules.flatMap(consumersIn);
+  return consumers.some((each) => injectsAny(each, RestProxyFactory, LazyModuleLoader));
 }
 
 /** What `RestProxyModule.forRoot` takes. */
@@ -77,11 +74,11 @@ function listContracts(given: Contracts): Contract[] {
   });
 }
 
-function clientProvider(contract: Contract, directory: unknown): Provider {
+function clientProvider(contract: Contract, directory: InjectionToken): Provider {
   const useFactory = (found: Directory): object => found.client(contract);
   return {
     provide: contract,
-    inject: [directory as symbol],
+    inject: [directory],
     useFactory: Object.assign(useFactory, { [CLIENT_FACTORY]: true }),
   };
 }
@@ -175,6 +172,7 @@ export class RestProxyModule {
   }
 }
 
+// `scan` skips these modules.
 for (const module of [RestProxyModule, RestProxyFeatureModule])
   Reflect.set(module, CLIENT_FACTORY, true);
 
@@ -190,9 +188,8 @@ function root(
     reroute: Reroute | null,
   ): Promise<Directory> => {
     const directory = new Directory(options ?? {}, moduleRef, host, RestProxyModule, reroute);
-    if (
-      directory.local.nest.modules.filter(({ metatype }) => metatype === RestProxyModule).length > 1
-    ) {
+    const { modules } = directory.local.nest;
+    if (modules.filter(({ metatype }) => metatype === RestProxyModule).length > 1) {
       throw new RestProxyConfigError([
         'RestProxyModule.forRoot() is imported twice; keep the one in the root module, and use forFeature() elsewhere',
       ]);

@@ -2,6 +2,7 @@ import type { Contract } from '../contract/descriptor.js';
 import { contractOf, isContract } from '../contract/registry.js';
 import { dependenciesOf } from '../nest/container/dependencies.js';
 import type { Implementation } from '../nest/container/implementation.js';
+import { providerFor } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
 
 /** What an app's modules say about contracts. It is known before any provider is created. */
@@ -14,7 +15,7 @@ export interface Scan {
 export interface Caller {
   readonly name: string;
   readonly optional: boolean;
-  /** It gets its module's own provider for the contract, and so not a client. */
+  /** Nest gives it a provider that the app lists under the contract, and so not a client. */
   readonly bypasses: boolean;
 }
 
@@ -24,13 +25,13 @@ export const CLIENT_FACTORY: unique symbol = Symbol.for('nestjs-rest-proxy.facto
 export const isClientProvider = (wrapper: InstanceWrapper | undefined): boolean =>
   typeof wrapper?.metatype === 'function' && CLIENT_FACTORY in wrapper.metatype;
 
-/** The provider that a module's classes get for a token, leaving global modules aside. */
-function nearestProvider(module: Module, token: Contract): InstanceWrapper | undefined {
-  const exporter = [...module.imports].find(
-    ({ exports, providers }) => exports.has(token) && providers.has(token),
-  );
-  return module.providers.get(token) ?? exporter?.providers.get(token);
-}
+/** Everything in a module that can inject. Middleware is there only once Nest has configured it. */
+export const consumersIn = (module: Module): InstanceWrapper[] => [
+  ...module.controllers.values(),
+  ...module.providers.values(),
+  ...module.injectables.values(),
+  ...module.middlewares.values(),
+];
 
 function add<T>(lists: Map<Contract, T[]>, contract: Contract, item: T): void {
   const list = lists.get(contract);
@@ -49,30 +50,20 @@ export function scan(modules: Iterable<Module>): Scan {
   for (const module of modules) {
     // Our own providers are clients, or what a test has put in their place.
     if (CLIENT_FACTORY in module.metatype) continue;
-    const { controllers, providers, injectables, middlewares } = module;
-    for (const collection of [controllers, providers, injectables, middlewares]) {
-      for (const wrapper of collection.values()) {
-        const contract =
-          collection === controllers || collection === providers
-            ? implementedBy(wrapper)
-            : undefined;
-        if (contract) {
-          add(implementations, contract, {
-            type: wrapper.metatype as Contract,
-            wrapper,
-            module,
-            served: collection === controllers,
-          });
-        }
-        for (const { token, optional } of dependenciesOf(wrapper)) {
-          if (!isContract(token)) continue;
-          const nearest = nearestProvider(module, token);
-          add(callers, token, {
-            name: String(wrapper.name),
-            optional,
-            bypasses: nearest !== undefined && !isClientProvider(nearest),
-          });
-        }
+    for (const wrappers of [module.controllers, module.providers]) {
+      const served = wrappers === module.controllers;
+      for (const wrapper of wrappers.values()) {
+        const contract = implementedBy(wrapper);
+        const type = wrapper.metatype as Contract;
+        if (contract) add(implementations, contract, { type, wrapper, module, served });
+      }
+    }
+    for (const wrapper of consumersIn(module)) {
+      for (const { token, optional } of dependenciesOf(wrapper)) {
+        if (!isContract(token)) continue;
+        const provider = providerFor(module, token);
+        const bypasses = provider !== undefined && !isClientProvider(provider);
+        add(callers, token, { name: String(wrapper.name), optional, bypasses });
       }
     }
   }
