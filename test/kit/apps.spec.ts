@@ -241,6 +241,25 @@ describe.each(ADAPTERS)('a client bound to an app on %s', (_name, adapter) => {
     expect(await createAppClient(app, ShelfApi).size()).toBe(3);
   });
 
+  it('takes an interceptor class from the app, or else has the app build it', async () => {
+    const seen: unknown[] = [];
+    class Provided {
+      intercept(request, next) {
+        seen.push(this);
+        return next(request);
+      }
+    }
+    class Unlisted extends Provided {}
+    const app = await appOf({ controllers: [Shelves], providers: [Provided] });
+    const shelves = createAppClient(app, ShelfApi, { interceptors: [Provided, Unlisted] });
+    expect(await shelves.size()).toBe(3);
+    expect(seen[0]).toBe(app.get(Provided));
+    expect(seen[1]).toBeInstanceOf(Unlisted);
+    expect(
+      (await failureOf(withOptions(shelves, { placement: 'local' }).size())).message,
+    ).toContain("ShelfApi: its placement is 'local'");
+  });
+
   it('says what it needs instead of a testing module', async () => {
     const module = await Test.createTestingModule({}).compile();
     expect(() => createAppClient(module as any, ShelfApi)).toThrow(
@@ -365,6 +384,31 @@ describe('a test in each placement', () => {
     expect(sizes).toEqual([3, 3]);
   });
 
+  it('reports why an app did not start, and not the call to it that then failed', async () => {
+    let [builds, calls] = [0, 0];
+    const starter = {
+      provide: 'Starter',
+      inject: [ShelfApi],
+      useFactory: (shelves) => ({ onApplicationBootstrap: () => (calls++, shelves.size()) }),
+    };
+    const database = {
+      provide: 'Database',
+      async useFactory() {
+        if (++builds === 1) return;
+        await vi.waitUntil(() => calls === 2, { timeout: 20_000, interval: 5 });
+        throw new Error('the database is locked');
+      },
+    };
+    const apps = [
+      moduleOf({ providers: [starter] }),
+      moduleOf({ controllers: [Shelves], providers: [database] }),
+    ];
+    const error = await failureOf(
+      inEachPlacement({ modules: apps, options: { retry: false } }, () => {}),
+    );
+    expect(error.message).toBe('It passes in one app, but split into 2: the database is locked');
+  });
+
   it('overrides providers, and leaves services outside the system to a mock', async () => {
     const mock = createMockServer();
     mock.expect(BookApi, 'findOne').reply(dune).times(2);
@@ -386,6 +430,13 @@ describe('a test in each placement', () => {
     [{ modules: [modules[0]] }, 'modules must be a list of two or more modules'],
     [{ modules, sharde: [] }, 'sharde is not an option; did you mean "shared"?'],
     [{ modules, shared: [RestProxyModule.forRoot()], options: {} }, '"options" would be lost'],
+    [
+      {
+        modules: [{ module: moduleOf({}), imports: [RestProxyModule.forRoot()] }, modules[0]],
+        options: {},
+      },
+      '"modules" holds a RestProxyModule',
+    ],
     [system, 'With the modules in one app: BookApi: no module of the system implements it'],
   ])('refuses a wrong system: %#', async (given: any, message) => {
     const error = await failureOf(inEachPlacement(given, ({ client }) => client(BookApi)));

@@ -106,11 +106,12 @@ class Host {
   }
 }
 
-/** Waits for all, so that nothing is still starting or stopping when one's failure is thrown. */
+/**
+ * Waits for all, so that nothing is still starting or stopping, and then throws the earliest
+ * failure. A later one may only be a call to the app that failed.
+ */
 async function all(tasks: readonly (Promise<unknown> | undefined)[]): Promise<void> {
-  for (const outcome of await Promise.allSettled(tasks)) {
-    if (outcome.status === 'rejected') throw outcome.reason;
-  }
+  await Promise.all(tasks).finally(() => Promise.allSettled(tasks));
 }
 
 /** A system's modules, running as one app or several. */
