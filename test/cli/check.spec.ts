@@ -66,6 +66,10 @@ describe('check: request bodies', () => {
     ['a coarser step', { ...number, multipleOf: 0.1 }, { ...number, multipleOf: 0.2 }, 'body must now satisfy multipleOf 0.2'],
     ['a finer step', { ...number, multipleOf: 0.3 }, { ...number, multipleOf: 0.1 }],
     ['a step that every integer meets', integer, { ...integer, multipleOf: 0.5 }],
+    ['a step that every listed value meets', choice(2, 4), { ...integer, multipleOf: 2 }],
+    ['a step that a listed value misses', choice(2, 3), { ...integer, multipleOf: 2 }, 'body must now satisfy multipleOf 2'],
+    ['a field forbidden', object({ a: string }), object({ a: false }), 'body.a was string, is now nothing'],
+    ['narrower values under a pattern', { patternProperties: { '^x': number } }, { patternProperties: { '^x': integer } }, 'body.* was number, is now integer'],
     ['items made unique', array(string), { ...array(string), uniqueItems: true }, 'body must now satisfy uniqueItems true'],
     ['a field left to a map of another type', { ...object({ a: string }), additionalProperties: false }, { ...object({}), additionalProperties: number }, 'body.a was string, is now number'],
     ["a map's key given another type", { ...object({}), additionalProperties: string }, { ...object({ a: number }), additionalProperties: string }, 'body.a was string, is now number'],
@@ -155,6 +159,8 @@ describe('check: operations', () => {
     ['a charset added', returns(string), returns(string, 'application/json; charset=utf-8')],
     ['a result removed', returns(string), answers({ 204: {} }), 'result is no longer returned as application/json', '(status is no longer 200)'],
     ['another success status', returns(string), answers({ 201: content(string) }), '(status is no longer 200)'],
+    ['a new success status that fits a known one', answers({ 200: content(string), 201: content(number) }), answers({ 200: content(string), 201: content(number), 202: content(integer) })],
+    ['a default response retyped', answers({ default: content(string) }), answers({ default: content(number) }), 'result was string, is now number'],
     ['a new error status', returns(string), answers({ 200: content(string), 404: content(number) })],
     ['a response header removed', answers({ 200: { headers: { Link: { schema: string } } } }), answers({ 200: {} }), 'response header link was removed'],
     ['credentials demanded', {}, { security: [{ bearer: [] }] }, 'security now needs bearer'],
@@ -168,6 +174,10 @@ describe('check: operations', () => {
     const before = openApi({ '/a': { get: { operationId: 'A_find' }, delete: {} } });
     const after = openApi({ '/b': { get: { operationId: 'A_find' }, put: {} } });
     expect(await changes(before, after)).toEqual(['route moved to GET /b', 'route was removed']);
+  });
+
+  it('takes an extension among the paths for no route', async () => {
+    expect(await changes(openApi({ 'x-draft': { get: {} } }), openApi({}))).toEqual([]);
   });
 
   it('matches path parameters by position', async () => {
@@ -251,6 +261,17 @@ Warnings:
       'POST /orders: $ref "#/components/schemas/Gone" points at nothing',
     ],
     ['a remote $ref', api(returns({ $ref: 'http://127.0.0.1:1/a.json' })), 'is not followed'],
+    ['a $ref to an anchor', api(returns({ $ref: '#order' })), '$ref "#order" points at nothing'],
+    [
+      'a $ref to itself',
+      api({ requestBody: ref('Loop') }, { Loop: ref('Loop') }),
+      '$ref "#/components/schemas/Loop" points at itself',
+    ],
+    [
+      'too many alternatives',
+      api(takes({ allOf: Array(2).fill({ anyOf: Array(101).fill(string) }) })),
+      'POST /orders: a schema has more than 10000 alternatives',
+    ],
     ['Swagger 2', { swagger: '2.0' }, 'is Swagger 2.0'],
     ['other JSON', { name: 'x' }, 'is not an OpenAPI document'],
     ['an empty file', '', 'is not valid JSON'],
@@ -263,6 +284,20 @@ Warnings:
     const { code, stderr } = await check(document, document);
     expect(code).toBe(2);
     expect(stderr).toContain(message);
+  });
+
+  it.each([
+    ['paths: [', 'api.yaml is not valid YAML'],
+    [
+      'openapi: 3.0.0\npaths: &all { /a: *all }',
+      'api.yaml has a YAML anchor that contains itself. Use $ref for recursion.',
+    ],
+  ])('exits 2 on the YAML %j', async (text, message) => {
+    const file = join(folderWith({ 'api.yaml': text }), 'api.yaml');
+    expect(await restProxy('check', file, file)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(message),
+    });
   });
 
   it('exits 2 on misuse and 0 on --help', async () => {

@@ -9,6 +9,7 @@ import { filesIn, folderWith, importSpec, restProxy } from './command.js';
 import { compileErrors } from './compile.js';
 import {
   array,
+  boolean,
   content,
   integer,
   number,
@@ -307,6 +308,61 @@ describe('import: what it cannot express', () => {
     expect(report.contracts[0].methods).toHaveLength(kind === 'skipped' ? 1 : 2);
   });
 
+  it('says what it leaves out or simplifies, and writes the rest of the method', async () => {
+    const file = { ...string, format: 'binary' };
+    const upload = { oneOf: [object({ photo: file }), object({ scan: file })] };
+    const query = (schema, more?) => ({ parameters: [parameter('query', 'q', schema, more)] });
+    // prettier-ignore
+    const cases = [
+      ['get', '/a?b=c', {}, undefined, 'skipped: the path holds a query string; declare it as query parameters'],
+      ['get', '/{a}{b}', {}, undefined, 'skipped: two path parameters have nothing between them'],
+      ['get', '/{ids}', { parameters: [parameter('path', 'ids', array(integer))] }, "(@Param('ids') ids: string)", 'approximated: path parameter "ids" is not a single value, and is typed as a string'],
+      ['get', '/json', query(undefined, content(object({}))), '(@Query() query?:', 'approximated: query parameter "q" is typed as a string: write it out yourself (application/json)'],
+      ['get', '/nested', query(array(object({}))), '(@Query() query?:', 'approximated: query parameter "q" is typed as a string: write it out yourself (exploded form)'],
+      ['get', '/host', { parameters: [parameter('header', 'Host')] }, '()', 'note: header "Host" is set by the transport'],
+      ['get', '/optional', { requestBody: content(string) }, '()', 'approximated: the optional body is left out: it cannot travel in a GET request'],
+      ['post', '/xml', takes(object({}), 'application/xml'), '(@Body() body: string)', 'approximated: the application/xml body is typed as a string: write it out yourself'],
+      ['post', '/files', takes(upload, 'multipart/form-data'), "(@UploadedFile('photo') photo?: File, @UploadedFile('scan') scan?: File)", 'approximated: the alternatives of the multipart body are merged into one'],
+      ['get', '/moved', { responses: { 302: {} } }, '(): Promise<unknown>', 'approximated: answers only with a redirect, which is followed within the same origin only; the result is typed as unknown'],
+      ['get', '/mixed', { responses: { 200: content(string), 202: content(string, 'text/plain') } }, '(): Promise<unknown>', 'approximated: status 202 answers with text/plain, not JSON, so the result is typed as unknown', 'note: asks for application/json; the service also offers text/plain'],
+      ['post', '/events', returns(string, 'text/event-stream'), '(): Promise<StreamableFile>', 'approximated: the event stream answers a request other than GET, so it arrives as a raw stream'],
+      ['get', '/flag', returns(boolean, 'text/plain'), '(): Promise<boolean>'],
+      ['get', '/own', returns(ref('Own')), '(): Promise<types.Own>', 'approximated: Own: typed as unknown: $ref "#/components/schemas/Own" extends itself'],
+      ['get', '/broken', returns(ref('Broken')), '(): Promise<types.Broken>', 'approximated: Broken: typed as unknown: $ref "#/components/schemas/Gone" points at nothing'],
+    ] as const;
+    const paths = cases.map(([verb, path, operation], index) => [
+      path,
+      { [verb]: { operationId: `case${index}`, ...operation } },
+    ]);
+    const schemas = {
+      Own: { allOf: [ref('Own')] },
+      Broken: { allOf: [ref('Base'), object({ gone: ref('Gone') })] },
+      Base: object({ id: string }),
+    };
+    const { out, report } = await importSpec(
+      openApi(Object.fromEntries(paths), schemas, { webhooks: { paid: {} } }),
+    );
+    const remarksOn = (route) =>
+      report.remarks
+        .filter(({ operation }) => operation === route)
+        .map(({ kind, message }) => `${kind}: ${message}`);
+    const source = filesIn(out)
+      ['shop.api.ts']!.replace(/(?<=\()\s+|,\s+(?=\))/g, '')
+      .replace(/\s+/g, ' ');
+
+    cases.forEach(([verb, path, , signature, ...remarks], index) => {
+      expect(remarksOn(`${verb.toUpperCase()} ${path}`)).toEqual(remarks);
+      if (signature) expect(source).toContain(`case${index}${signature}`);
+      else expect(source).not.toContain(`case${index}(`);
+    });
+    expect(remarksOn('webhook paid')).toEqual([
+      'skipped: a call from the service to you gets no method',
+    ]);
+    expect(filesIn(out)['types.ts']).toContain(
+      'export type Broken = Base & {\n  gone?: unknown;\n};',
+    );
+  });
+
   it('fetches no remote $ref', async () => {
     let requests = 0;
     const server = createServer((_, response) => response.end(`{"n": ${++requests}}`));
@@ -318,7 +374,12 @@ describe('import: what it cannot express', () => {
         '/b': { $ref },
       }),
     );
+    const { code, stderr } = await restProxy('import', $ref);
     server.close();
+    expect([code, stderr]).toEqual([
+      2,
+      'error: Documents are read from disk only. Download it, and give the file.\n',
+    ]);
     expect(requests).toBe(0);
     expect(report.remarks).toMatchObject([
       { kind: 'skipped', operation: '/b', message: expect.stringContaining('is not followed') },
@@ -375,6 +436,15 @@ describe('import: files', () => {
     });
     expect(files['shop.api.ts']).toContain('Promise<types.Pet[]>');
     expect(files['types.ts']).toContain('export interface Pet {\n  mother?: Pet;\n  tag?: Tag;\n}');
+  });
+
+  it('names a file that it cannot write', async () => {
+    const folder = folderWith({ 'spec.json': pets, out: 'not a folder' });
+    const out = join(folder, 'out');
+    expect(await restProxy('import', join(folder, 'spec.json'), '--out', out)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(`error: Cannot write ${join(out, 'pet.api.ts')}: `),
+    });
   });
 
   it('overwrites nothing unasked', async () => {

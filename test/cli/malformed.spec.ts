@@ -26,6 +26,7 @@ const document = openApi(
   {
     servers: [{ url: 'https://{a}.test', variables: { a: { default: 'b' } } }],
     tags: [{ name: 'a' }],
+    webhooks: {},
     components: {
       schemas: { A: object({ a: string }, 'a') },
       securitySchemes: { key: { type: 'http' } },

@@ -67,6 +67,36 @@ describe('openapi', () => {
     expect(Object.keys(paths)).toEqual(['/api/v2/orders/{id}']);
   });
 
+  it('writes to --out, and warns of an empty class, a bare query and a hidden route', async () => {
+    const module = compiled(`${IMPORTS}
+      import { Query } from '@nestjs/common';
+      class Item { name: string; }
+      @Proxyable('stock') @Controller('stock')
+      export abstract class OldApi { @Get() @Version('1') list(): Promise<Item> { return remote(); } }
+      @Proxyable('stock') @Controller('stock')
+      export abstract class StockApi {
+        @Get() @Version('2') @ApiOkResponse({ type: Item })
+        list(@Query() query: { page: number }): Promise<Item> { return remote(); }
+      }`);
+    const folder = folderWith({ 'base.json': [] });
+    const [out, base] = [join(folder, 'api.json'), join(folder, 'base.json')];
+    const { code, stdout, stderr } = await restProxy('openapi', module, '--out', out);
+    expect([code, stdout]).toEqual([0, `Wrote 2 contracts to ${out}.\n`]);
+    expect(JSON.parse(filesIn(folder)['api.json']!).paths['/stock'].get.operationId).toMatch(
+      /^StockApi_list/,
+    );
+    expect(stderr.match(/^warning: [^;]*/gm)).toEqual([
+      'warning: OldApi.list: is not in the document',
+      'warning: StockApi.list: its query is not described',
+      'warning: StockApi.list: Item has no described fields',
+    ]);
+
+    expect(await restProxy('openapi', module, '--base', base)).toMatchObject({
+      code: 2,
+      stderr: `error: ${base} must hold an object, with fields such as "info".\n`,
+    });
+  });
+
   const wrong = `${IMPORTS} @Proxyable() export class BadApi { @Get() find(id: number): Promise<void> { return remote(); } }`;
   it.each([
     ['TypeScript', () => ['src/contracts.ts'], 'give the compiled file, such as dist/contracts.js'],

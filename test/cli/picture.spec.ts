@@ -15,11 +15,13 @@ const parser = new XMLParser({
 async function draw(...files: string[]) {
   const { code, stdout, stderr } = await restProxy('map', '--svg', ...files);
   expect(XMLValidator.validate(stdout), stderr).toBe(true);
-  const groups: any[] = parser.parse(stdout).svg.g[0].g;
+  const { svg } = parser.parse(stdout);
+  const groups: any[] = svg.g[0].g;
+  const size = { width: parseFloat(svg.width), height: parseFloat(svg.height) };
   const of = (kind: string) => groups.filter((group) => group.class === kind);
   const texts = (kind: string) =>
     of(kind).map(({ text }) => text.map((line: any) => line['#text']).join(' / '));
-  return { code, stderr, of, texts };
+  return { code, stderr, of, texts, size };
 }
 
 const remoteUsers = (url: string) =>
@@ -99,10 +101,60 @@ describe('map --svg', () => {
     }
   });
 
+  it('draws no arrow for a call within a service', async () => {
+    const source = '@Injectable() class Retry { constructor(orders: OrderController) {} }';
+    const root =
+      'RestProxyModule.forRoot({ contracts: [UserApi, OrderController] }), UsersModule, OrdersModule';
+    const { texts } = await draw(shop({ source, providers: 'Retry', root }));
+    expect(texts('edge local')).toEqual(['UserApi']);
+  });
+
+  it('leaves the labels off more than 30 arrows, and takes the narrower layout', async () => {
+    const source = `@Injectable() class Caller { constructor(users: UserApi) {} }
+      const callers = Array.from({ length: 30 }, (_, index) => {
+        const module = Object.defineProperty(class {}, 'name', { value: 'Module' + index });
+        Module({ providers: [Caller] })(module);
+        return module;
+      });`;
+    const root =
+      'RestProxyModule.forRoot({ contracts: [UserApi] }), UsersModule, OrdersModule, ...callers';
+    const { of, size } = await draw(shop({ source, root }));
+    expect(of('edge local').map(({ text }) => text)).toEqual(Array(31).fill(undefined));
+    expect(size.width).toBeLessThan(size.height);
+  });
+
   it('is the only format for several modules', async () => {
     expect(await restProxy('map', 'a.js', 'b.js')).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('Only --svg takes several modules'),
+    });
+  });
+});
+
+describe('map', () => {
+  it('escapes a name in Mermaid', async () => {
+    const providers = `{ provide: 'a"]|<b>', inject: [UserApi], useFactory: () => 1 }`;
+    expect((await restProxy('map', shop({ providers }), '--mermaid')).stdout).toContain(
+      '["a#34;]#124;#60;b#62;"]',
+    );
+  });
+
+  it.each([
+    ['', 2, 'error: AppModule must import RestProxyModule.forRoot() once; it does not.'],
+    [
+      "RestProxyModule.forRootAsync({ useFactory: () => { throw new Error('no vault'); } })",
+      2,
+      'error: The options of RestProxyModule cannot be created: no vault',
+    ],
+    [
+      'RestProxyModule.forRoot({ services: { users: { url: 5 } } }), OrdersModule',
+      1,
+      "problem: RestProxyModule: services['users'].url must be",
+    ],
+  ])('says what is wrong with the imports [%s]', async (root, code, message) => {
+    expect(await restProxy('map', shop({ root }))).toMatchObject({
+      code,
+      stderr: expect.stringContaining(message),
     });
   });
 });

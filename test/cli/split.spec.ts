@@ -117,6 +117,24 @@ describe('rest-proxy split', () => {
     expectNothingLeft(cwd);
   });
 
+  it('kills what has not stopped after the grace period', async () => {
+    vi.stubEnv('PORT', undefined);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const now = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() * 50);
+    onTestFinished(() => clock.mockRestore());
+    const app = `
+      if (!process.env.REST_PROXY_SERVE) process.exit(3);
+      process.on('SIGTERM', () => {});
+      console.log('pid', process.pid);
+      require('node:net').createServer().listen(process.env.PORT, '127.0.0.1');`;
+    const { code, stdout } = await restProxy('split', 'billing', '--', process.execPath, '-e', app);
+    expect(code).toBe(1);
+    await vi.waitFor(() =>
+      expect(() => process.kill(Number(/pid (\d+)/.exec(stdout)![1]), 0)).toThrow('ESRCH'),
+    );
+  });
+
   it('stops the others when one dies', async () => {
     const cwd = plainProject();
     const run = await split(cwd, ['billing,search', '--', 'node', 'app.mjs']);
@@ -180,7 +198,7 @@ describe('rest-proxy split', () => {
 });
 
 describe('rest-proxy split, on a Nest app that ignores PORT', () => {
-  const nestApp = (adapter, listen) => `
+  const nestApp = (adapter, listen, options = '') => `
     import { Module } from '@nestjs/common';
     import { NestFactory } from '@nestjs/core';
     import { ${adapter}Adapter } from '@nestjs/platform-${adapter.toLowerCase()}';
@@ -190,7 +208,7 @@ describe('rest-proxy split, on a Nest app that ignores PORT', () => {
     Module({})(BillingModule);
     Proxyable('billing')(BillingModule);
     Module({ imports: [RestProxyModule.forRoot(), BillingModule] })(AppModule);
-    const app = await NestFactory.create(AppModule, new ${adapter}Adapter(), { logger: false });
+    const app = await NestFactory.create(AppModule, new ${adapter}Adapter(), { logger: false, ${options} });
     const port = Number(process.env.APP_PORT);
     await app.listen(${listen}, () => console.log('called back'));
   `;
@@ -209,5 +227,14 @@ describe('rest-proxy split, on a Nest app that ignores PORT', () => {
     expect(run.output).toContain(`billing ignores PORT and asked for ${own}, so it was moved`);
     expect(await answerOf(billing)).toMatchObject({ statusCode: 404 });
     await run.waitFor('billing | called back');
+  });
+
+  it('refuses a service that serves HTTPS', async () => {
+    const cwd = folderWith({ 'app.mjs': nestApp('Express', 'port', 'httpsOptions: {}') });
+    const run = await split(cwd, ['billing', '--', 'node', 'app.mjs'], { APP_PORT: '0' });
+    expect(await run.exited).toBe(2);
+    expect(run.output).toContain(
+      'billing serves HTTPS, but split connects the processes over HTTP. Turn TLS off for this run.',
+    );
   });
 });

@@ -174,6 +174,75 @@ What the calls pass and return is not seen here. Rehearse with asIs for that.
     expect(services).toMatchObject([{ notAsync: ['Invoices.round', 'Invoices.tick'] }]);
   });
 
+  it('counts a helper that a global guard of the service uses, since that runs everywhere', async () => {
+    const { ids, services } = await verify({
+      members: 'async sum() { this.round(); } round() {}',
+      source: `
+        @Injectable() class Paid { constructor(private invoices: Invoices) {} canActivate() { this.invoices.round(); } }
+        @Injectable() class Audit { constructor(ledger: Ledger) {} afterInsert() {} }`,
+      billing: '{ provide: APP_GUARD, useClass: Paid }, Audit',
+    });
+    expect(ids).toEqual(['Invoices.round cannot be called']);
+    expect(services).toMatchObject([
+      { everywhere: ['Paid (APP_GUARD)'], unused: ['Audit (entity subscriber)'] },
+    ]);
+  });
+
+  it('names a value that holds state, and a provider whose members a factory hides', async () => {
+    const { findings, services } = await verify({
+      source: `import { ModuleRef } from '@nestjs/core';
+        @Injectable() class Clock { constructor(ref: ModuleRef) {} }
+        const values = [['seen', new Set()], ['queue', []], ['regions', ['eu']]].map(([provide, useValue]) => ({ provide, useValue }));
+        @Global() @Module({ providers: [...values, Clock], exports: [...values, Clock] }) class StateModule {}
+        @Injectable() class Refunds { constructor(@Inject('gateway') gateway) {} }`,
+      billing:
+        "{ provide: 'gateway', inject: ['seen', 'queue', 'regions', Clock], useFactory: () => ({}) }",
+      exports: "'gateway'",
+      orders: 'Refunds',
+      root: 'StateModule',
+    });
+    expect(services).toMatchObject([
+      { twice: ['seen (state in memory)', 'queue (state in memory)'] },
+    ]);
+    expect(findings).toMatchObject([
+      {
+        id: 'gateway cannot be called',
+        message: expect.stringContaining('a factory makes it, so its members are not seen'),
+      },
+    ]);
+  });
+
+  it('reports modules that Nest cannot connect once the service is remote', async () => {
+    const { findings } = await verify({
+      source: `import { forwardRef } from '@nestjs/common';
+        @Injectable() class Books { constructor(ledger: Ledger) {} }
+        @Module({ providers: [Books] }) class OfflineModule {}
+        @Module({}) class OnlineModule {}`,
+      root: "forwardRef(() => process.env.REST_PROXY_BILLING_PLACEMENT === 'remote' ? OfflineModule : OnlineModule)",
+    });
+    expect(findings).toMatchObject([
+      {
+        id: 'billing stops the boot',
+        message: expect.stringContaining('billing: Nest cannot resolve AppModule'),
+      },
+    ]);
+  });
+
+  it('reports options that come from the service', async () => {
+    const file = compiled(`import { Injectable, Module } from '@nestjs/common';
+      import { Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
+      @Injectable() class Vault { async read() {} }
+      @Proxyable('vault') @Module({ providers: [Vault], exports: [Vault] }) class VaultModule {}
+      const proxy = RestProxyModule.forRootAsync({ imports: [VaultModule], inject: [Vault], useFactory: () => ({}) });
+      @Module({ imports: [proxy] }) export class AppModule {}`);
+    expect(await restProxy('verify', file)).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining(
+        'Vault: the options of RestProxyModule cannot come from a remote service',
+      ),
+    });
+  });
+
   it('names the async storage that calls leave behind, until there is a carry', async () => {
     const parts = {
       source: `import { ClsModule } from 'nestjs-cls'; import { ConfigModule, ConfigService } from '@nestjs/config';

@@ -489,6 +489,16 @@ describe('verification', () => {
     ]);
   });
 
+  it('copies an object that an argument holds twice, and cuts a deep one short', async () => {
+    const { mock, books } = mocked();
+    const deep = { a: { b: { c: { d: { e: 1 } } } } };
+    expect(await messageOf(books.create({ first: deep, again: deep } as any))).toContain(
+      '{ first: { a: { b: { c: { d: {...} } } } }, again: ',
+    );
+    const [{ first, again }] = mock.calls[0].args as any;
+    expect([first === again, first === deep]).toEqual([true, false]);
+  });
+
   it('keeps what is named like a secret out of a failure', async () => {
     const { mock, books } = mocked({ url: 'http://me:hush1@books.test' });
     mock.expect(BookApi, 'search').with({ apiKey: 'hush2' } as any, 'Bearer hush3');

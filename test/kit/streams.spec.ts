@@ -5,6 +5,7 @@ import {
   Controller,
   Get,
   Header,
+  HttpCode,
   NotFoundException,
   Post,
   Sse,
@@ -175,6 +176,33 @@ describe('a stubbed stream', () => {
     });
     expect(await firstValueFrom(feed.events())).toMatchObject({ data: 'a' });
     await stopped;
+  });
+
+  it('destroys a Node stream that the caller leaves', async () => {
+    const { mock, feed } = mocked();
+    const source = new Readable({ objectMode: true, read() {} });
+    source.push(1);
+    mock.expect(FeedApi, 'lines').stream(source);
+    const lines = feed.lines();
+    expect((await lines.next()).value).toBe(1);
+    await lines.return();
+    await expect.poll(() => source.destroyed).toBe(true);
+  });
+
+  it('destroys a file that a 204 has no room for', async () => {
+    @Controller()
+    class Empty {
+      @Get()
+      @HttpCode(204)
+      file(): Promise<StreamableFile> {
+        return remote();
+      }
+    }
+    const mock = createMockServer();
+    const source = Readable.from(['unsent']);
+    mock.expect(Empty, 'file').reply(new StreamableFile(source));
+    await createClient(Empty, { transport: mock }).file();
+    expect([source.destroyed, source.readableDidRead]).toEqual([true, false]);
   });
 
   it('can be cut short', async () => {

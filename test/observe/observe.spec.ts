@@ -150,6 +150,17 @@ describe('OpenTelemetry over the network', () => {
     ]);
   });
 
+  it('sends no trace context with propagate: false', async () => {
+    const server = await serving((_request, response) => response.writeHead(204).end());
+    await createClient(StockApi, {
+      url: server.url,
+      telemetry: openTelemetry(),
+      propagate: false,
+    }).find(1);
+    expect(spans()).toHaveLength(1);
+    expect(server.requests[0].headers).not.toHaveProperty('traceparent');
+  });
+
   it('names the kind of failure, and takes a cancellation for none', async () => {
     const controller = new AbortController();
     const silent = await serving((request) => request.url === '/stock/2' && controller.abort());
@@ -200,6 +211,18 @@ describe.each(PLATFORMS)('the health indicator on %s', (platform) => {
     expect(await health()).toEqual([200, { status: 'up', placement: 'local' }]);
     await expect(app.get(RestProxyHealthIndicator).pingCheck('stok')).rejects.toThrow(
       'did you mean "stock"?',
+    );
+  });
+
+  it('throws for a wrong configuration, and does not call that down', async () => {
+    const { app } = await startApp({
+      platform,
+      imports: [TerminusModule, RestProxyModule.forRoot({ contracts: [StockApi] })],
+      providers: [RestProxyHealthIndicator],
+    });
+    onTestFinished(() => app.close());
+    await expect(app.get(RestProxyHealthIndicator).pingCheck('stock')).rejects.toThrow(
+      'REST_PROXY_STOCK_URL',
     );
   });
 
