@@ -27,7 +27,7 @@ function decode(bytes: Buffer, file: string): string {
   );
 }
 
-/** Without a mark, the zero half of the first character gives UTF-16 away. */
+/** Without a byte-order mark, UTF-16 shows as a zero byte in the first character. */
 function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';

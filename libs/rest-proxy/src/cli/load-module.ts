@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { messageOf } from '../protocol/kind-of.js';
 import { UsageError } from './report.js';
 
-/** `--tsc` only overrules `"webpack": true`. */
+/** It names two flags, because `--tsc` overrides `"webpack": true` but not a `builder`. */
 export const IF_BUNDLED =
   'A webpack or rspack bundle does not export its modules: build for this command with ' +
   '"nest build --tsc", or with "--builder tsc" if nest-cli.json names a builder.';
@@ -51,7 +51,7 @@ function startsApp(file: string): boolean {
   return isBundle && !hasExports && source.includes('NestFactory');
 }
 
-/** The Nest that a module was built against, which in another project is not ours. */
+/** The `@nestjs/core` that a module imports. In another project it is not the one that we load. */
 export async function nestOf(specifier: string): Promise<typeof import('@nestjs/core')> {
   const file = createRequire(locate(specifier)).resolve('@nestjs/core');
   return import(pathToFileURL(file).href);

@@ -17,8 +17,6 @@ export const KEYS = {
   message: NEST.messagePattern,
 } as const;
 
-export { everythingIn, wrappersOf } from '../nest/container/module-graph.js';
-
 /** A provider's class. Until a factory has run, only its token can tell. */
 export function classOf(wrapper: InstanceWrapper): Type | undefined {
   const { metatype, inject, isAlias, token } = wrapper;

@@ -11,6 +11,7 @@ import { markOf } from '../contract/registry.js';
 import { Directory } from '../module/directory.js';
 import type { Duration } from '../options/duration.js';
 import type { Settings } from '../options/settings.js';
+import { markedOptions } from '../services/marks.js';
 
 /** Which route of a service a health check asks, and how long it waits. */
 export interface PingOptions {
@@ -29,9 +30,7 @@ const probes = new WeakSet<Contract>();
 /** A contract of the same service, so that it gets the same URL, credentials and TLS settings. */
 function probeFor(service: string, options: Settings | undefined, path: string): Contract<Probe> {
   class HealthProbe implements Probe {
-    async ping(): Promise<unknown> {
-      return undefined;
-    }
+    async ping(): Promise<void> {}
   }
   const method = Object.getOwnPropertyDescriptor(HealthProbe.prototype, 'ping')!;
   for (const decorate of [Get(path), Version(VERSION_NEUTRAL)])
@@ -67,9 +66,7 @@ export class RestProxyHealthIndicator {
     const contract = this.#remoteContractOf(service);
     const marked = this.#directory.providers?.services.get(service);
     if (!contract && !marked?.remote) return indicator.up({ placement: 'local' });
-    const own: Settings | undefined = contract
-      ? markOf(contract)?.options
-      : Object.assign({}, ...marked!.options);
+    const own = contract ? markOf(contract)?.options : markedOptions(marked!.options);
 
     let status: number | undefined;
     const noteStatus: Interceptor = async (request, next) => {
@@ -91,7 +88,7 @@ export class RestProxyHealthIndicator {
     return indicator.down({ placement: 'remote', reason });
   }
 
-  /** A contract of the service that is not wholly local, unless those in use all are. */
+  /** A contract of the service with a method that is not local. If some are injected, only they count. */
   #remoteContractOf(service: string): Contract | undefined {
     const directory = this.#directory;
     const all = directory

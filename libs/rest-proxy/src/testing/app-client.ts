@@ -76,25 +76,25 @@ export function createAppClient<T extends object>(
         : runtime.shared(type, () => moduleRef.create(type)),
     axiosTransport,
   );
-  const plan = new Plan({
-    descriptor,
-    module: {},
-    // A random secret by default, so that an internal route answers 404 as it does to outsiders.
-    own: { retry: false, secret: randomUUID(), ...options, transport: transportTo(app) },
-    implemented: () => false,
-    resolved: () => undefined,
-  });
+  // A random secret by default, so that an internal route answers 404 as it does to outsiders.
+  const own: ServiceOptions = {
+    retry: false,
+    secret: randomUUID(),
+    ...options,
+    transport: transportTo(app),
+  };
+  const plan = new Plan({ descriptor, own });
   throwIfAny(plan.declarationProblems());
   return newClient({
     descriptor,
     runtime,
     bind(method, levels) {
-      const own = nest.config.getVersioning() as Versioning | undefined;
-      const versioning = own && ({ ...options.versioning, ...own } as Versioning);
+      const versioning =
+        nest.versioning && ({ ...options.versioning, ...nest.versioning } as Versioning);
       const here = { url: 'http://localhost', placement: 'remote', versioning } as const;
       const decision = plan.decide(method, [here, ...levels]);
       if (decision.placement === 'unresolved') throw new RestProxyConfigError([decision.problem]);
-      // It is never local, since the plan was told that nothing is implemented here.
+      // It is never local, since the plan knows of no implementation.
       const binding = bindRemote(descriptor.service, method, decision as Remote, runtime);
       const version = versionOf(method, versioning);
       const { metatype } = moduleServing(contract, nest.modules);

@@ -84,7 +84,7 @@ async function deliver(
 
 /** A transport that answers from expectations. Everything above the transport runs for real. */
 export class MockServer implements Transport {
-  /** @internal The name is reserved, so it can never resolve. */
+  /** @internal The domain `.invalid` is reserved, so this never resolves. */
   readonly defaultUrl: string = 'http://mock.invalid';
   /** @internal A client with `keepTypes` sets this, so that `reply()` can check its result at once. */
   keepsTypes = false;

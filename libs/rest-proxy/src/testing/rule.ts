@@ -14,7 +14,7 @@ export type Answer = (exchange: Exchange) => ProxyResponse | Promise<ProxyRespon
 /** Lists how a request differs from what is expected. An empty list is a match. */
 export type Condition = (call: RecordedCall, method: MethodDescriptor) => string[];
 
-/** What an expectation has been told, and how often it has been met. */
+/** The state behind an `Expectation`: its conditions, its answers, and how often it was called. */
 export class Rule {
   /** Its calls are expected to have `keepTypes`. */
   keepsTypes = false;

@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef } from '@nestjs/core';
 import { CLIENT_FACTORY } from '../../module/scan.js';
+import { everythingIn } from '../../nest/container/module-graph.js';
 import {
   containerOf,
   type InstanceWrapper,
@@ -8,7 +9,6 @@ import {
 } from '../../nest/container/nest-internals.js';
 import { previewMiddleware } from '../../nest/preview/preview-middleware.js';
 import { messageOf } from '../../protocol/kind-of.js';
-import { everythingIn } from '../../roles/members.js';
 import { layouts, type Layout, type Service } from '../../services/layout.js';
 import { IF_BUNDLED, loadModule, nestOf } from '../load-module.js';
 import { UsageError } from '../report.js';

@@ -106,7 +106,7 @@ export async function structureOf({ root, modules, layout }: LoadedApp): Promise
         if (callee && !injector.services.includes(callee.service.name))
           calls.push({ injector, contract: describeProvider(callee) });
         if (callee || !target?.host || isOurs(target.host)) continue;
-        // A client injects its own provider, and every process has a marked module's constants.
+        // No ties: a client that injects its own provider, or a constant, which every process has.
         if (callees.some((each) => each.wrapper === target)) continue;
         if (layout?.serviceOf(target.host) && isConstant(target)) continue;
         const tie = { injector, provider: placeOf(target, target.host, stableName(token)) };

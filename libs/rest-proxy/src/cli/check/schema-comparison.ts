@@ -85,6 +85,7 @@ export class SchemaComparison {
     return differences;
   }
 
+  /** A key for the schemas, in which a bare `$ref` counts as its target. */
   private identify(document: OpenApiDocument, schemas: readonly Schema[]): string {
     const ids = schemas.map((schema) => {
       const isAlias =

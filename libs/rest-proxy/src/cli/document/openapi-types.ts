@@ -12,7 +12,6 @@ export interface SchemaObject extends Reference {
   enum?: unknown[];
   const?: unknown;
   format?: string;
-  pattern?: string;
   contentMediaType?: string;
   contentEncoding?: string;
   title?: string;
@@ -34,7 +33,7 @@ export interface SchemaObject extends Reference {
 
 export interface MediaType {
   schema?: Schema;
-  encoding?: Record<string, { style?: string; explode?: boolean; contentType?: string }>;
+  encoding?: Record<string, { style?: string; explode?: boolean }>;
 }
 
 export type Content = Record<string, MediaType>;
@@ -55,7 +54,6 @@ export interface Parameter extends Header {
 }
 
 export interface RequestBody extends Reference {
-  description?: string;
   required?: boolean;
   content?: Content;
 }
@@ -108,7 +106,7 @@ export type PathItem = Reference &
   Pick<OperationObject, 'parameters' | 'servers'> &
   Partial<Record<(typeof VERBS)[number], OperationObject>>;
 
-export interface SecurityScheme extends Reference {
+interface SecurityScheme extends Reference {
   type?: string;
   in?: string;
   name?: string;

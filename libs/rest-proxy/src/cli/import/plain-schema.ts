@@ -33,7 +33,7 @@ const UNTYPEABLE = ['not', 'if', 'dependentSchemas', '$dynamicRef'];
 export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
   const { document, direction } = conversion;
 
-  /** `owners` are the types being defined with no object or array in between. */
+  /** @param owners The schemas that this one is a direct part of, which it must not refer back to. */
   function convert(schema: Schema, owners: readonly Schema[] = []): JSONSchema {
     if (!isRecord(schema)) return { tsType: schema === false ? 'never' : UNKNOWN };
     try {
@@ -77,6 +77,7 @@ export function plainSchema(root: Schema, conversion: Conversion): JSONSchema {
       : convert(shared, [...owners, parent]);
   }
 
+  /** The type that the schema's own keywords give, apart from its `$ref`, `allOf` and unions. */
   function own(schema: SchemaObject, hasMembers: boolean): JSONSchema[] {
     const values = valuesOf(schema);
     if (values) return [anyOf(values.map((value) => ({ tsType: literal(value) })))];

@@ -4,7 +4,10 @@ import { unicodeEscape } from '../report.js';
 
 export const literal = (value: unknown): string => JSON.stringify(value);
 
-/** For finished source, where these can only be in strings. They could make it read as other code. */
+/**
+ * Escapes the invisible characters that could make code look like other code. In generated source
+ * they can only be inside strings, where an escape means the same.
+ */
 export const escapeInvisible = (source: string): string =>
   source.replace(/[\u2028\u2029\p{Bidi_Control}]/gu, unicodeEscape);
 

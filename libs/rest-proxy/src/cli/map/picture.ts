@@ -3,8 +3,8 @@ import { few, printable } from '../report.js';
 import type { Arrow, Box, System } from './system.js';
 import { textWidth } from './text-width.js';
 
-// The page shows through, and may be light or dark. So every text lies on a fill of its own, and
-// the lines are of a middle tone.
+// The background is transparent, and the page may be light or dark. So every text has a fill behind
+// it, and the lines have colours that show on both.
 const INK = '#1f2328';
 const FAINT_INK = '#57606a';
 const PANEL = '#f3f5f8';
@@ -27,7 +27,7 @@ const ARROWS: Record<Arrow['kind'], { color: string; style: string; legend: stri
 /** With more arrows, labels would hide them. */
 const MOST_LABELLED = 30;
 
-/** Graphviz lays the system out; names stay text. */
+/** Draws the system with Graphviz. */
 export async function asSvg({ apps, boxes, arrows }: System): Promise<string> {
   const isSmall = arrows.length <= MOST_LABELLED;
   const labels = new Labels();

@@ -1,10 +1,10 @@
 // What a split of one marked service would change, and what would stand in its way.
 import { serviceOptionsOf, type RestProxyOptions } from '../../module/module-options.js';
-import { stableName } from '../../nest/container/module-graph.js';
+import { stableName, wrappersOf } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
 import { isForListeners, listenersOf } from '../../roles/listeners.js';
-import { classOf, KEYS, nameOf, wrappersOf } from '../../roles/members.js';
+import { classOf, KEYS, nameOf } from '../../roles/members.js';
 import { jobsOf, appWidePlans } from '../../roles/roles.js';
 import { sourceOf, storageKeepersIn } from '../../services/clues.js';
 import type { Callee } from '../../services/layout.js';

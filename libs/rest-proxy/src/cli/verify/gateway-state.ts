@@ -4,7 +4,7 @@ import { methodsOf } from '../../contract/metadata.js';
 import { variableOf } from '../../module/environment.js';
 import type { RestProxyOptions } from '../../module/module-options.js';
 import { isRemote } from '../../module/services/service-placement.js';
-import { injectedBy } from '../../nest/container/module-graph.js';
+import { injectedBy, reachable } from '../../nest/container/module-graph.js';
 import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { GATEWAY } from '../../roles/app-wide/kinds.js';
 import { listenersOf } from '../../roles/listeners.js';
@@ -85,10 +85,9 @@ export function gatewayStateOf(
 
   const problems = gateways.flatMap((gateway) => {
     // The gateway calls the service's own providers through clients, so there is one of each.
-    const used = new Set([gateway]);
-    for (const each of used)
-      for (const next of providersOf(each, layout!))
-        if (serviceOf(next) !== service) used.add(next);
+    const used = reachable([gateway], (each) =>
+      providersOf(each, layout!).filter((next) => serviceOf(next) !== service),
+    );
     return [...used].flatMap((wrapper): Problem | [] => {
       const state = wrapper !== gateway && stateOf(wrapper);
       const chain = state && chains.find(([code]) => code.wrapper === wrapper)?.[1];

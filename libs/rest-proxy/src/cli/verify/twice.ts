@@ -11,7 +11,7 @@ import type { Service } from '../../services/layout.js';
 import { isConfigurable } from '../../services/ownership.js';
 import { isOurs, type LoadedApp } from '../app/load-app.js';
 
-/** A field that starts empty, in compiled source. Nothing is built, so that is all there is to read. */
+/** A field that starts empty. A preview builds no instance, so the compiled source is searched. */
 const EMPTY_FIELD =
   /(?:this\.|^\s*|[{};]\s*)(#?\w+) = (?:new (?:Map|Set)\(\)|new \w*(?:Subject|Cache)\(|(?:\[\]|\{\}|0);)/m;
 
@@ -31,7 +31,7 @@ export function stateOf(wrapper: InstanceWrapper): string | undefined {
     const isShared = injectedBy(wrapper).some((each) => !each.metatype && each.instance?.storage);
     return isShared ? undefined : `the counts of ${nameOf(wrapper)}`;
   }
-  // A library's own tables are not the app's state.
+  // The maps and lists in a library's classes are not the app's state.
   const isLibrary =
     isConfigurable(host!.metatype) || ['ConfigService', 'ModuleRef'].includes(wrapper.name);
   if (isLibrary || isOurs(host!) || inject) return undefined;
