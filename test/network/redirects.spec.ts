@@ -120,6 +120,16 @@ describe.each(TRANSPORTS)('redirects on the $name transport', ({ create }) => {
     expect(requests).toHaveLength(1);
   });
 
+  it('encode a location that the server wrote in UTF-8', async () => {
+    const { api } = await redirecting(303, Buffer.from('/v1/é').toString('latin1'));
+    expect(await api.replace([1])).toBe('GET /v1/%C3%A9');
+  });
+
+  it.each(['', 'http://['])('do not follow the location %j', async (location) => {
+    const { api } = await redirecting(303, location);
+    await expect(api.replace([1])).rejects.toThrow('not followed');
+  });
+
   it('never repeat a POST whose declared answer is a redirect', async () => {
     const { api } = await redirecting(301, '/v1/form/');
     expect(await api.submit({ a: 1 })).toBe('GET /v1/form/');

@@ -23,9 +23,13 @@ import {
 import {
   CallOptions,
   createClient,
+  eventsOf,
+  Internal,
   InvalidArgumentError,
   InvalidResponseException,
+  onServer,
   Proxyable,
+  remote,
   RestProxyConfigError,
   RestProxyModule,
   Returns,
@@ -247,6 +251,7 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       ['URL', { url: 'http://me:SECRET@127.0.0.1/' }],
       ['body', { body: { a: 1 } }],
       ['method', { method: 'GET /x' }],
+      ['request', { headers: undefined }],
     ])('cannot send a bad %s', async (what, change) => {
       const error = await failureOf(
         through((request, next) => next({ ...request, ...change })).item(1),
@@ -254,6 +259,12 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       expect(error).toBeInstanceOf(InvalidArgumentError);
       expect(error.message).toContain(`Echo.item: an interceptor's ${what}`);
       expect(error.message).not.toContain('SECRET');
+    });
+
+    it('remove a header by setting it to undefined', async () => {
+      const remove = (request, next) =>
+        next({ ...request, headers: { ...request.headers, 'x-a': undefined } });
+      expect(await through(remove).headers()).not.toHaveProperty('x-a');
     });
 
     it('fail the call with what they throw, or if they return no response', async () => {
@@ -453,6 +464,28 @@ describe('a token provider', () => {
     expect(await client.me()).toBe('Bearer t');
   });
 
+  it('that throws something other than an Error does not show it', async () => {
+    const { client } = await clientWith(() => Promise.reject('SECRET'));
+    await expect(client.me()).rejects.toThrow('the token provider failed (no Error); log');
+  });
+
+  it('is not asked for a call that is cancelled, or whose headers argument has a token', async () => {
+    @Controller()
+    class Raw {
+      @Get()
+      me(@Headers() headers: object): Promise<string> {
+        return remote(headers);
+      }
+    }
+    const bearer = vi.fn(() => 't');
+    const { url } = await clientWith(bearer);
+    const client = createClient(Raw, { url, auth: { bearer } });
+    const cancelled = withOptions(client, { signal: AbortSignal.abort('left') });
+    expect(await failureOf(cancelled.me({}))).toBe('left');
+    expect(await client.me({ Authorization: 'own' })).toBe('own');
+    expect(bearer).not.toHaveBeenCalled();
+  });
+
   it.each([undefined, '', 'Bearer SECRET', 'SECRET\n', { access_token: 'SECRET' }])(
     'that returns %j is refused',
     async (token) => {
@@ -508,11 +541,94 @@ it.each([
   [{ auth: { bearer: 'Bearer SECRET' } }, 'auth.bearer must be a token without "Bearer "'],
   [{ maxRedirects: -1 }, 'maxRedirects must be'],
   [{ signal: {} }, 'signal must be an AbortSignal'],
+  [{ params: 'SECRET' }, 'params must be a plain object'],
   [{ headers: { a: 'SECRET\n' } }, 'header "a" holds a line break'],
 ])('withOptions refuses %j', async (options: any, message) => {
   const client = createClient(Echo, { url: (await otherServer()).url });
   expect(() => withOptions(client, options)).toThrow(message);
   expect(() => withOptions(client, options)).not.toThrow('SECRET');
+});
+
+describe('a client', () => {
+  @Controller()
+  class Pages {
+    constructor(readonly store: Injected) {}
+    @Get()
+    list(@Query('size') size: number = 20): Promise<string> {
+      return remote(size);
+    }
+    count() {}
+  }
+
+  const echoing = () =>
+    otherServer(({ url, headers }, response) => response.end(`${url} ${headers['x-user']}`));
+
+  it("checks a header function's values", async () => {
+    const { url, requests } = await otherServer();
+    const client = createClient(Echo, { url, headers: () => ({ a: 'SECRET\n' }) });
+    const { message } = await failureOf(client.me());
+    expect(message).toMatch(/^Echo.me: header "a" from the "headers" function holds a line break/);
+    expect([message.includes('SECRET'), requests]).toEqual([false, []]);
+  });
+
+  it('keeps an outer header that runWithHeaders gets as undefined', async () => {
+    const client = createClient(Pages, { url: (await echoing()).url, propagate: ['x-user'] });
+    const inner = () => runWithHeaders({ 'x-user': undefined }, () => client.list(5));
+    expect(await runWithHeaders({ 'x-user': 'ann' }, inner)).toBe('/?size=5 ann');
+  });
+
+  it('refuses a method that is no route and needs dependencies', async () => {
+    const client = createClient(Pages, { url: (await echoing()).url });
+    expect(() => client.count()).toThrow('Pages.count: it is not a route, so a client cannot');
+  });
+
+  it('lets a test replace a method of a derived client, and of that one alone', async () => {
+    const client = createClient(Pages, { url: (await echoing()).url });
+    const [replaced, other] = [1, 2].map(() => withOptions(client, {}));
+    replaced.list = async () => 'replaced';
+    expect([await replaced.list(), await other.list()]).toEqual([
+      'replaced',
+      '/?size=20 undefined',
+    ]);
+  });
+
+  it('gives an Observable the error of a wrong argument', async () => {
+    @Controller()
+    class Feed {
+      @Get(':id')
+      watch(@Param('id') id: number): Observable<unknown> {
+        return remote(id);
+      }
+    }
+    const watched = createClient(Feed, { url: (await echoing()).url }).watch(onServer);
+    await expect(firstValueFrom(watched)).rejects.toThrow('so it cannot be onServer');
+  });
+
+  it('does not sign an internal call that an interceptor sends to another origin', async () => {
+    @Controller()
+    class Ledger {
+      @Internal()
+      @Get()
+      total(): Promise<unknown> {
+        return remote();
+      }
+    }
+    const [own, other] = [await otherServer(), await otherServer()];
+    const client = createClient(Ledger, {
+      url: own.url,
+      secret: 'a secret that is long enough for a test',
+    });
+    const divert = (request, next) => next({ ...request, url: other.url });
+    await Promise.all([client.total(), withOptions(client, { interceptors: [divert] }).total()]);
+    expect(own.requests[0].headers).toHaveProperty('x-rest-proxy-signature');
+    expect(other.requests[0].headers).not.toHaveProperty('x-rest-proxy-signature');
+  });
+
+  it('is what eventsOf takes, whose subscribe takes a function', () => {
+    expect(() => eventsOf({})).toThrow('eventsOf takes a client');
+    const events = eventsOf(createClient(Pages, { url: 'http://pages.test' }));
+    expect(() => events.subscribe({} as any)).toThrow('RestProxyEvents.subscribe takes a function');
+  });
 });
 
 it('shows no credential when a client is inspected', async () => {

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { inspect } from 'node:util';
 import { ConflictException, Injectable, Module, ServiceUnavailableException } from '@nestjs/common';
 import {
   callInfo,
@@ -113,7 +114,7 @@ const carry = {
     if (tenant.getStore() === 'locked') throw new RangeError('inside a transaction');
     return tenant.getStore();
   },
-  restore: (name, run) => tenant.run(name, run),
+  restore: (name, run) => (name === 'forgotten' ? undefined : tenant.run(name, run)),
 };
 
 @Proxyable({ service: 'billing', classes: [Money], carry })
@@ -171,6 +172,21 @@ describe.each(PROVIDER_PLACEMENTS)('a provider call: $placement on $platform', (
     }
   });
 
+  it('can be printed and probed, and takes a field only while the service is local', () => {
+    expect(inspect(invoices)).toBe('Invoices [client of billing]');
+    expect([`${invoices}`, JSON.stringify(invoices)]).toEqual(['[object Object]', '{}']);
+    expect(['double', 'currency', 'onModuleInit'].map((key) => key in invoices)).toEqual([
+      true,
+      !remote,
+      false,
+    ]);
+    const assign = (currency) => void (invoices.currency = currency);
+    if (remote) return expect(() => assign('USD')).toThrow('Invoices.currency: it is not an async');
+    assign('USD');
+    expect(invoices.currency).toBe('USD');
+    assign('EUR');
+  });
+
   it('refuses a value by its path, and does not run the method for an argument', async () => {
     const argument = await failureOf(invoices.echo(1, { onDone() {} }));
     expect(argument).toBeInstanceOf(InvalidArgumentError);
@@ -179,6 +195,20 @@ describe.each(PROVIDER_PLACEMENTS)('a provider call: $placement on $platform', (
     const result = await failureOf(invoices.leak());
     expect(result).toBeInstanceOf(InvalidResponseException);
     expect(result.message).toMatch(/^Invoices.leak: the result.rows\[0\].save is a function/);
+  });
+
+  it('keeps what the getter of an argument threw', async () => {
+    const cause = new RangeError('not loaded');
+    const lazy = {
+      get posts() {
+        throw cause;
+      },
+    };
+    const error = await failureOf(invoices.echo(lazy));
+    expect(error.message).toBe(
+      'Invoices.echo: argument 1 could not be read: a getter, encode() or decode() threw (see the cause)',
+    );
+    expect(error.cause).toBe(cause);
   });
 
   it("throws the method's errors, and repeats no write", async () => {
@@ -229,6 +259,8 @@ describe.each(PROVIDER_PLACEMENTS)('a provider call: $placement on $platform', (
     expect(await invoices.context()).toEqual([undefined, undefined]);
     const refused = await failureOf(tenant.run('locked', () => invoices.echo()));
     expect(refused).toEqual(new RangeError('inside a transaction'));
+    const skipped = await failureOf(tenant.run('forgotten', () => invoices.echo()));
+    expect(skipped.message).toContain('Invoices.echo: carry.restore did not run the method');
     expect(ran).toEqual([]);
   });
 

@@ -1,5 +1,6 @@
 import { Module, NotFoundException } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
+import { Transform } from 'class-transformer';
 import { ClsModule } from 'nestjs-cls';
 import { CallOptions, RestProxyModule } from 'nestjs-rest-proxy';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -20,12 +21,17 @@ class Team {
   size() {}
 }
 
+class Card {
+  @Transform(({ value }) => value.slice(-4)) number = 'hunter2';
+}
+
 class Admin {}
 class Guest {}
 
 let work;
 
 class Store {
+  currency = 'EUR';
   async run(...args) {
     return work(...args);
   }
@@ -110,6 +116,37 @@ describe('the rehearsal', () => {
         /other: .* argument 1.members\[1] is a function/,
       ].map((pattern) => expect.stringMatching(pattern)),
     );
+  });
+
+  it('warns of whatever else a call would refuse', async () => {
+    const { store, warnings } = await rehearse({ classes: [Reader] });
+    work = () => new Card();
+    await store.run(
+      Array.from({ length: 501 }).reduce((next) => ({ next }), {}),
+      Object.assign([], { 1e9: 1 }),
+      Object.assign(new Reader(), { [Symbol()]: 1 }),
+    );
+    expect(store.currency).toBe('EUR');
+    expect(warnings()).toEqual(
+      [
+        'is nested more than 500 levels deep',
+        'argument 2 is an array with more than 100000 empty slots',
+        'argument 3 has a field whose key is a symbol',
+        'the result is an instance of Card, which has @Transform on number',
+        'Store.currency: it is not an async method',
+      ].map((words) => expect.stringContaining(words)),
+    );
+  });
+
+  it('inspects an error that is thrown at once, and ignores a class that has no name', async () => {
+    const { store, warnings } = await rehearse();
+    work = (type) => {
+      throw new [Overdrawn, class extends Error {}][type]();
+    };
+    expect(() => store.wrapped(1)).toThrow(Error);
+    expect(warnings()).toEqual([]);
+    expect(() => store.wrapped(0)).toThrow(Overdrawn);
+    expect(warnings()).toEqual([expect.stringContaining('no longer be an instance of Overdrawn')]);
   });
 
   it('inspects a method that is not async too', async () => {

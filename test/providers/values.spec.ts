@@ -3,7 +3,7 @@ import { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { runInNewContext } from 'node:vm';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
-import { InvalidArgumentError, InvalidResponseException } from 'nestjs-rest-proxy';
+import { InvalidArgumentError, InvalidResponseException, withOptions } from 'nestjs-rest-proxy';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { failureOf } from '../support/apps.js';
 import { EVERY_WAY, placeProvider } from './one-provider.js';
@@ -68,6 +68,17 @@ class Amount {
 class Aggregate {
   commit() {}
 }
+class Masked {
+  @Expose()
+  @Transform(({ value }) => value.slice(-4))
+  number = 'hunter2';
+}
+class Rootless {
+  id = 1;
+}
+Object.setPrototypeOf(Rootless.prototype, null);
+function Legacy() {}
+Legacy.prototype = { constructor: Legacy };
 class Guarded {
   static assignments = 0;
   set name(_) {
@@ -93,11 +104,14 @@ const KEPT = {
   'keys of prototypes': [JSON.parse('{"__proto__":{"admin":true},"constructor":{"prototype":1}}')],
   dictionaries: [Object.assign(Object.create(null), { toString: 1 })],
   'listed classes': [new Sealed(new Reader(1n)), Object.assign(new Bag([[1, 2]]), { label: 'a' })],
+  'a listed class that does not extend Object': [new Rootless()],
   errors: [{ status: 'rejected', reason: new TypeError('No', { cause: 1 }) }],
 };
 
 const CHANGED = [
   ['an instance with only data', new Dto(), { id: 1 }],
+  ['an instance of a class without the keyword', Object.assign(new Legacy(), { a: 1 }), { a: 1 }],
+  ['an object with an empty prototype', Object.assign(Object.create({}), { a: 1 }), { a: 1 }],
   ['a subclass that adds nothing to a listed class', new BareReader(1), new Reader(1)],
   [
     'a subclass of Array',
@@ -122,10 +136,12 @@ const REFUSED = [
   [{ owner: { save() {} } }, '.owner.save is a function; pass data instead'],
   [[1, Symbol('hunter2')], '[1] is a symbol; pass a string instead'],
   [Object.assign([], { 2: () => {} }), '[2] is a function'],
+  [new Proxy(() => {}, {}), ' is a function; pass data instead'],
   [new Child(), ` is an instance of Child, which has the method save(); ${LIST_IT}`],
   [new Named(), ` is an instance of Named, which has the accessor name; ${LIST_IT}`],
   [new Admin(), ` is an instance of Admin, which uses @Exclude or @Expose; ${LIST_IT}`],
   [new Renamed(), ` is an instance of Renamed, which uses @Exclude or @Expose; ${LIST_IT}`],
+  [new Masked(), ` is an instance of Masked, which uses @Exclude or @Expose; ${LIST_IT}`],
   [new Hidden(), ` is an instance of Hidden, which uses @Exclude or @Expose; ${LIST_IT}`],
   [new FastReader(), ` is an instance of FastReader, which has the method skim(); ${LIST_IT}`],
   [new MoreSealed(1), ' is an instance of MoreSealed, which only extends a listed class; add {'],
@@ -149,7 +165,7 @@ describe.each(EVERY_WAY)('values, $title', (where) => {
   let store;
   beforeAll(async () => {
     const system = await placeProvider(where, Store, {
-      options: { classes: [...CLASSES, Guarded] },
+      options: { classes: [...CLASSES, Guarded, Rootless, Date] },
     });
     store = system.client;
     return system.close;
@@ -176,6 +192,11 @@ describe.each(EVERY_WAY)('values, $title', (where) => {
     const rows = Array.from({ length: 100 }, (_, id) => ({ id }));
     const [all, first, last] = await store.echo(rows, rows[0], rows[99]);
     expect([all.indexOf(first), all.indexOf(last)]).toEqual([0, 99]);
+  });
+
+  it('refuses the call if withOptions lists another class of the same name', async () => {
+    const clashing = withOptions<any>(store, { classes: [class Reader {}] });
+    expect((await failureOf(clashing.echo())).message).toContain('two classes named Reader');
   });
 
   it('runs no setter of a listed class', async () => {

@@ -31,13 +31,21 @@ import {
   RestProxyModule,
   ServiceTimeoutException,
   ServiceUnreachableException,
+  Throws,
   withOptions,
   withResponse,
 } from 'nestjs-rest-proxy';
 import { undiciTransport } from 'nestjs-rest-proxy/undici';
 import { firstValueFrom, from, Observable, of, throwError, toArray } from 'rxjs';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { callerOf, EVERYWHERE, failureOf, place, startApp } from '../support/apps.js';
+import {
+  callerOf,
+  EVERYWHERE,
+  failureOf,
+  place,
+  recordingLogger,
+  startApp,
+} from '../support/apps.js';
 import {
   clientOf,
   ItemApi,
@@ -199,6 +207,7 @@ describe('retry', () => {
     [{ idempotent: true }, 'create', 503, 3],
     [{ idempotent: false }, 'find', 503, 1],
     [{ retry: false }, 'find', 503, 1],
+    [{ retry: 1 }, 'find', 503, 1],
     [{ retry: 2 }, 'find', 503, 2],
     [{ retry: { statuses: [500], delay: 0 } }, 'find', 500, 3],
     [{ retry: { statuses: [500] } }, 'find', 503, 1],
@@ -361,6 +370,16 @@ describe('circuitBreaker', () => {
     expect(types()).toEqual(['open', 'half-open', 'open', 'half-open', 'closed']);
   });
 
+  it('does not count a call that began before it opened', async () => {
+    const { client, held, types } = await breaker({ failures: 1 }, 'hold', 500);
+    const slow = failureOf(client.find(1));
+    await until(() => expect(held).toHaveLength(1));
+    await failureOf(client.find(2));
+    held[0].writeHead(500).end();
+    await slow;
+    expect(types()).toEqual(['open']);
+  });
+
   it('learns nothing from a cancelled probe', async () => {
     const { client, held, types } = await breaker({ failures: 1 }, 500, 'hold', 500);
     const skip = skippableClock();
@@ -510,6 +529,25 @@ describe('fallback', () => {
     expect(await failureOf(client.find(1))).toBeInstanceOf(RangeError);
   });
 
+  it('is not asked about a declared error whose status is 500', async () => {
+    class LedgerError extends InternalServerErrorException {}
+    @Proxyable('ledger-service')
+    @Controller()
+    class Ledger {
+      @Get()
+      @Throws(LedgerError)
+      async total(): Promise<number> {
+        throw new LedgerError();
+      }
+    }
+    const { client, close } = await place({ placement: 'pipeline', platform: 'express' }, Ledger, {
+      controllers: [Ledger],
+      options: { fallback: () => 0 },
+    });
+    onTestFinished(close);
+    expect(await failureOf(client.total())).toBeInstanceOf(LedgerError);
+  });
+
   it('skips the stubs that a class inherits from the contract', async () => {
     const { url } = await scripted(500);
     const { client } = clientOf(url, { fallback: class extends ItemApi {} });
@@ -586,7 +624,7 @@ describe('streams', () => {
   it('are retried, and the answer that is dropped is closed', async () => {
     const dropped: any[] = [];
     const { url } = await scripted(open(503, 'busy', dropped), open(200, '1\n'));
-    const lines = createClient(FeedApi, { url }).lines();
+    const lines = createClient(FeedApi, { url, timeout: '1s' }).lines();
     expect(await firstValueFrom(from(lines))).toBe(1);
     await until(() => expect(dropped[0].destroyed).toBe(true));
   });
@@ -608,6 +646,52 @@ describe('streams', () => {
     await until(() => expect(responses.at(-1).destroyed).toBe(true));
   });
 
+  it('as an Observable get no fallback once begun', async () => {
+    const responses: any[] = [];
+    const { url } = await scripted((_request, response) => {
+      responses.push(response);
+      response.writeHead(200, { 'content-type': 'text/event-stream' }).write('data: real\n\n');
+    });
+    const events = createClient(FeedApi, { url, fallback }).events();
+    const error = await failureOf(events.forEach(() => responses[0].destroy()));
+    expect(error).toBeInstanceOf(ServiceUnreachableException);
+  });
+
+  it('give no more of the values that have arrived, once cancelled', async () => {
+    const { url } = await scripted(open(200, '1\n2\n'));
+    const controller = new AbortController();
+    const client = withOptions(createClient(FeedApi, { url }), { signal: controller.signal });
+    const lines = client.lines()[Symbol.asyncIterator]();
+    expect((await lines.next()).value).toBe(1);
+    controller.abort('left');
+    expect(await failureOf(lines.next())).toBe('left');
+  });
+
+  it.each([false, fallback] as const)(
+    'are closed by throw(), which keeps its error: %#',
+    async (option) => {
+      const responses: any[] = [];
+      const { url } = await scripted(open(200, '1\n', responses));
+      const lines = createClient(FeedApi, { url, fallback: option })
+        .lines()
+        [Symbol.asyncIterator]();
+      await lines.next();
+      expect(await failureOf(lines.throw!('stop'))).toBe('stop');
+      await until(() => expect(responses[0].destroyed).toBe(true));
+    },
+  );
+
+  it('are closed if an interceptor gives them after the deadline', async () => {
+    const body = new Readable({ read() {} });
+    let answer;
+    const late = () => new Promise<any>((resolve) => (answer = resolve));
+    const options = { url: 'http://feed.test', deadline: 50, interceptors: [late] };
+    const error = await failureOf(firstValueFrom(createClient(FeedApi, options).events()));
+    expect(error).toBeInstanceOf(ServiceTimeoutException);
+    answer({ status: 200, headers: {}, body });
+    await until(() => expect(body.destroyed).toBe(true));
+  });
+
   it('with a fallback can be left before their first value', async () => {
     const responses: any[] = [];
     const { url } = await scripted(open(200, '', responses));
@@ -618,6 +702,36 @@ describe('streams', () => {
     expect((await first).done).toBe(true);
     await until(() => expect(responses[0].destroyed).toBe(true));
   });
+});
+
+it.each([{ deadline: '9s' }, { dedupe: true }] as const)(
+  'sends nothing with %o if the signal has aborted',
+  async (options) => {
+    const { url, requests } = await scripted(200);
+    const { client } = clientOf(url, options);
+    const cancelled = withOptions(client, { signal: AbortSignal.abort('left') });
+    expect(await failureOf(cancelled.find(1))).toBe('left');
+    await client.find(2);
+    expect(requests.map((each) => each.url)).toEqual(['/items/2']);
+  },
+);
+
+it('logs a failed attempt with debug', async () => {
+  const logger = recordingLogger();
+  Logger.overrideLogger(logger);
+  await failureOf(clientOf(await refusingUrl(), { debug: true, retry: false }).client.find(1));
+  expect(logger.lines).toEqual([
+    expect.stringMatching(/^debug ItemApi.find GET \S+ -> ServiceUnreachableException in /),
+  ]);
+});
+
+it.each(['', '?a=/b'])("lets a transport's wrapper send to the origin plus %j", async (query) => {
+  const { url, requests } = await scripted(200);
+  const inner = undiciTransport();
+  const transport = { send: (request) => inner.send({ ...request, url: url + query }) };
+  await clientOf(url, { transport }).client.find(1);
+  await inner.close!();
+  expect(requests[0].url).toBe(`/${query}`);
 });
 
 describe('events', () => {

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Controller, Delete, Get, Logger, Param, Query } from '@nestjs/common';
+import { Controller, Delete, Get, Header, Logger, Param, Post, Query } from '@nestjs/common';
 import {
   callInfo,
   createClient,
@@ -11,11 +11,12 @@ import {
   ServiceTimeoutException,
   ServiceUnreachableException,
   withOptions,
+  withResponse,
 } from 'nestjs-rest-proxy';
 import { createMockServer } from 'nestjs-rest-proxy/testing';
-import { firstValueFrom, Observable } from 'rxjs';
-import { beforeEach, describe, expect, it } from 'vitest';
-import { callerOf, failureOf, recordingLogger, startApp } from '../support/apps.js';
+import { firstValueFrom, Observable, Subject } from 'rxjs';
+import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { callerOf, failureOf, place, recordingLogger, startApp } from '../support/apps.js';
 import { refusingUrl, scripted, until } from './items.js';
 import { BATCH, UserApi, usersAt } from './users.js';
 
@@ -120,6 +121,40 @@ describe('batch, against any server', () => {
     expect(urlsOf(requests).sort()).toEqual(['/users/1?org=a', '/users/2?org=a']);
   });
 
+  it('sends what was asked, though the caller changes it to what cannot be sent', async () => {
+    const { url, requests } = await scripted(200);
+    const query: any = { org: 'a' };
+    const calls = pair(withOptions(batching(url).client, { query }));
+    query.org = new Date(NaN);
+    await Promise.all(calls);
+    expect(urlsOf(requests).sort()).toEqual(['/users/1?org=a', '/users/2?org=a']);
+  });
+
+  it('leaves alone an id that is neither text nor a number', async () => {
+    const { url, requests } = await scripted(200);
+    const { client } = batching(url);
+    await Promise.all([true, false].map((id: any) => client.findOne(id)));
+    expect(urlsOf(requests).sort()).toEqual(['/users/false', '/users/true']);
+  });
+
+  it('keeps apart the calls that have lost a header, and sends their list without it', async () => {
+    const { url, requests } = await scripted(BOTH);
+    const { client } = batching(url, { headers: { 'x-admin': 'yes' } });
+    const demoted = withOptions(client, {
+      interceptors: [
+        (request, next) => {
+          if (request.call.args[0] === 1) delete request.headers['x-admin'];
+          return next(request);
+        },
+      ],
+    });
+    await Promise.all([2, 2, 1, 1].map((id) => demoted.findOne(id)));
+    expect(requests.map((each) => `${each.url} ${each.headers['x-admin']}`).sort()).toEqual([
+      '/users?ids=1 undefined',
+      '/users?ids=2 yes',
+    ]);
+  });
+
   it('leaves alone the calls that an interceptor has pointed elsewhere', async () => {
     const { url, requests } = await scripted(200);
     const move = (request, next) => next({ ...request, url: request.url.replace('users', 'v2') });
@@ -166,6 +201,15 @@ describe('batch, against any server', () => {
     await Promise.all([gone, ...pair(client)]);
     expect(urlsOf(requests)).toEqual(['/users?ids=1&ids=2']);
   });
+
+  it('sends no list if all its calls are cancelled', async () => {
+    const { url, requests } = await scripted(200);
+    const { client } = batching(url);
+    await Promise.all(pair(withOptions(client, { signal: AbortSignal.abort() })).map(failureOf));
+    await new Promise(setImmediate);
+    await client.findOne(3);
+    expect([urlsOf(requests), logs]).toEqual([['/users/3'], []]);
+  });
 });
 
 describe.each([
@@ -182,6 +226,15 @@ describe.each([
       expect([error.getStatus(), error.cause.code]).toEqual([503, 'ECONNREFUSED']);
       expect(callInfo(error)).toMatchObject({ method: 'findOne', attempts: 1 });
     }
+  });
+
+  it("gives each caller the very error of the app's own transport", async () => {
+    const own = new RangeError('mine');
+    const { client } = connect('http://users.test', {
+      transport: { send: () => Promise.reject(own) },
+    });
+    for (const error of await Promise.all(pair(client, second).map(failureOf)))
+      expect(error).toBe(own);
   });
 
   it('is aborted when its last caller leaves, and is not joined after that', async () => {
@@ -238,6 +291,14 @@ describe('dedupe, against any server', () => {
     expect(await Promise.all(reads)).toEqual(['answer 0', 'answer 1']);
   });
 
+  it('gives each caller a list of cookies of its own', async () => {
+    const { url, requests } = await scripted([200, { 'set-cookie': ['a=1', 'b=2'] }]);
+    const client = withResponse(usersAt(url, { dedupe: true }).client);
+    const [first, second] = await Promise.all(pair(client, 1));
+    first.headers['set-cookie'].pop();
+    expect([second.headers['set-cookie'], requests.length]).toEqual([['a=1', 'b=2'], 1]);
+  });
+
   it('never joins writes, or reads that travel differently', async () => {
     const { url, requests } = await scripted(200);
     const { client } = usersAt(url, { dedupe: true });
@@ -277,6 +338,17 @@ abstract class BookApi {
     return remote(ids, shelf);
   }
 
+  @Get('on/:shelf/:id')
+  oneOnShelf(@Param('id') id: string, @Param('shelf') shelf: string): Promise<any> {
+    return remote(id, shelf);
+  }
+
+  @Post('import')
+  @Header('content-type', 'application/x-ndjson')
+  import(): AsyncIterable<number> {
+    return remote();
+  }
+
   @Delete()
   burn(@Query('ids') ids: string[]): Promise<any[]> {
     return remote(ids);
@@ -293,6 +365,66 @@ describe('other results', () => {
     expect(await Promise.all(books)).toEqual([{ id: 'a' }, { from: url }]);
   });
 
+  it("fills the list's path from the single method's arguments", async () => {
+    const { url, requests } = await scripted(json([{ id: 'a' }, { id: 'b' }]));
+    const batch = { via: 'onShelf', key: 'id' };
+    const client = createClient(BookApi, { url, methods: { 'BookApi.oneOnShelf': { batch } } });
+    await Promise.all(['a', 'b'].map((id) => client.oneOnShelf(id, 'top')));
+    expect(urlsOf(requests)).toEqual(['/books/on/top?ids=a&ids=b']);
+  });
+
+  it('does not join a read that began while a write was still streaming', async () => {
+    const { url, held } = await scripted('hold');
+    const client = createClient(BookApi, { url, dedupe: true });
+    const progress = client.import()[Symbol.asyncIterator]();
+    const begun = progress.next();
+    await until(() => expect(held).toHaveLength(1));
+    held[0].writeHead(200, { 'content-type': 'application/x-ndjson' }).write('1\n');
+    await begun;
+    const reads = [client.cover('a')];
+    await until(() => expect(held).toHaveLength(2));
+    held[0].end();
+    await progress.next();
+    reads.push(client.cover('a'));
+    await until(() => expect(held).toHaveLength(3));
+    held.slice(1).forEach((response, index) => response.end(`answer ${index}`));
+    expect((await Promise.all(reads)).map(String)).toEqual(['answer 0', 'answer 1']);
+  });
+
+  it("does not join a read that began before a direct write's Observable ended", async () => {
+    const [writing, reading] = [new Subject<void>(), new Subject<void>()];
+    let begun = 0;
+    @Proxyable('counter-service')
+    @Controller()
+    class Counter {
+      @Get()
+      async read(): Promise<number> {
+        const own = ++begun;
+        await firstValueFrom(reading);
+        return own;
+      }
+      @Post()
+      write(): Observable<void> {
+        return writing;
+      }
+    }
+    const { client, close } = await place({ placement: 'direct', platform: 'express' }, Counter, {
+      controllers: [Counter],
+    });
+    onTestFinished(close);
+    const reader = withOptions(client, { local: 'pipeline', dedupe: true });
+    const reads = [reader.read()];
+    const written = firstValueFrom(client.write());
+    reads.push(reader.read());
+    await until(() => expect(begun).toBe(2));
+    writing.next();
+    await written;
+    reads.push(reader.read());
+    await until(() => expect(begun).toBe(3));
+    reading.next();
+    expect(await Promise.all(reads)).toEqual([1, 2, 3]);
+  });
+
   it('gives each deduped caller bytes of its own', async () => {
     const { url, requests } = await scripted(json('ab'));
     const client = createClient(BookApi, { url, dedupe: true });
@@ -300,6 +432,21 @@ describe('other results', () => {
     covers[0].fill(0);
     expect([String(covers[1]), requests.length]).toEqual(['ab', 1]);
   });
+});
+
+it("refuses a controller's list method that a client cannot call", () => {
+  @Proxyable({ service: 'odd-service', asIs: true })
+  @Controller()
+  class Odd {
+    @Get(':id')
+    async one(@Param('id') _id: string) {}
+    @Get()
+    async many(@Query('ids') _ids: string[], _unmarked: string) {}
+  }
+  const methods = { 'Odd.one': { batch: { via: 'many', key: 'id' } } };
+  expect(() => createClient(Odd, { url: 'http://odd.test', methods })).toThrow(
+    'Odd.one: batch.via cannot be called; Odd.many',
+  );
 });
 
 it('shows the mock server one call to the list method', async () => {

@@ -37,6 +37,12 @@ describe('copying and encoding', () => {
       expect(() => convert([value], table, 'it')).toThrow('more than 500 levels deep');
     expect(() => decode(`[${text}]`, table)).toThrow('more than 500 levels deep');
   });
+
+  it('refuse the regular expressions that decoding would', () => {
+    const slow = Array.from({ length: 501 }, () => /\p{ASCII}/u);
+    for (const convert of [copy, encode])
+      expect(() => convert(slow, table, 'it')).toThrow('it[500] is a RegExp with too many Unicode');
+  });
 });
 
 describe('the decoder', () => {
@@ -60,6 +66,7 @@ describe('the decoder', () => {
     ['a global as a tag', '["$Function","return 1"]', 'unknown tag'],
     ['text for the log as a class', '["$class:a\\nb"]', 'unknown tag'],
     ['fields on an instance with its own decode', '["$coded:Sealed",1,null,{"a":1}]', 'fields'],
+    ['a long string that never ends', `["${'['.repeat(70_000)}`, /^the value is not JSON$/],
     ['text that is not JSON', '{"password": hunter2}', /^the value is not JSON$/],
   ])('refuses %s', (_, text, message) => {
     expect(() => decode(text, table)).toThrow(message);

@@ -33,7 +33,6 @@ const LINGER = 2000;
 /** Answers without waiting for the body, none of which is kept. */
 function refuse(request: IncomingMessage, response: ServerResponse, answer: Answer): void {
   send(response, answer);
-  if (request.complete) return void request.resume();
   const timer = setTimeout(() => request.destroy(), LINGER).unref();
   request.once('end', () => clearTimeout(timer)).resume();
 }

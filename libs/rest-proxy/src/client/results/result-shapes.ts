@@ -65,18 +65,20 @@ function observe(run: Run, many: boolean): Invoke {
 /** Wraps a generator so that `return` acts at once, and does not wait for the next value. */
 export function leavable(values: AsyncGenerator, leave: () => void): AsyncGenerator {
   let gone = false;
-  const quit = (): void => {
-    gone = true;
-    leave();
-  };
   const iterator = {
     next: () =>
       values.next().catch((error: unknown) => {
         if (!gone) throw error;
         return { done: true, value: undefined };
       }),
-    return: (value: unknown) => (quit(), values.return(value)),
-    throw: (error: unknown) => (quit(), values.throw(error)),
+    return(value: unknown) {
+      gone = true;
+      leave();
+      return values.return(value);
+    },
+    // Thrown into the generator, the error would be taken for a failure of the call.
+    throw: (error: unknown): Promise<never> =>
+      iterator.return(undefined).then(() => Promise.reject(error)),
     [Symbol.asyncIterator]: () => iterator,
   };
   return iterator as AsyncGenerator;
