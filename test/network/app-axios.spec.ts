@@ -222,6 +222,25 @@ describe("the app's own axios instance", () => {
     expect(error.message).toContain(name);
   });
 
+  it.each([
+    [{}, '1'.repeat(101), 'the answer is larger than 100 bytes'],
+    [{ 'content-encoding': 'compress' }, '1', 'only gzip, deflate and br are known'],
+  ])(
+    'names what is wrong with an answer that has the headers %j',
+    async (headers, body, problem) => {
+      const { url } = await answering(body, 200, headers);
+      const error = await failureOf(through(url, {}, { maxResponseSize: 100 }).api.get());
+      expect(error).toBeInstanceOf(InvalidResponseException);
+      expect(error.message).toContain(problem);
+    },
+  );
+
+  it('fails a download that an interceptor has read', async () => {
+    const { api, response } = through((await answering('[1]')).url);
+    response.use((answer) => text(answer.data).then(() => answer));
+    expect((await failureOf(api.file())).cause.message).toBe('the answer was closed');
+  });
+
   it("follows redirects by the call's limit, or else its own, and within the origin", async () => {
     const other = await serve();
     const { url, requests } = await answering('', 302, { location: '/again' });
@@ -295,6 +314,13 @@ describe("the app's own axios instance", () => {
   it.each([[{ timeout: 5 }], [HttpService], [null]])('cannot be %o', (wrong) => {
     expect(() => axiosTransport(wrong as any)).toThrow('takes an injected HttpService or an axios');
   });
+});
+
+it("the default transport loads axios by itself when the app's own transport wraps it", async () => {
+  const inner = axiosTransport();
+  onTestFinished(() => inner.close!());
+  const transport = { send: (request) => inner.send(request) };
+  expect(await createClient(Api, { url: (await serve()).url, transport }).get()).toBe('ok');
 });
 
 it("the default transport takes nothing from the app's global axios", async () => {

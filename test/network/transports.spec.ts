@@ -172,6 +172,24 @@ describe.each([
       expect(seen.connections).toBe(0);
     });
 
+    it('refuses a host header that names no host', async () => {
+      const error = await failureOf(
+        clientOf((await serve()).url, sending('', { host: 'a b' })).post(),
+      );
+      expect(error).toBeInstanceOf(InvalidArgumentError);
+      expect(error.message).toBe('Api.post: header "host" is not a host');
+    });
+
+    it('fails each request to a URL that is not HTTP, and holds no connection for it', async () => {
+      const { url, seen } = await serve();
+      const { transport } = clientOf(url);
+      const send = (request) => transport.send({ ...request, url: url.replace('http', 'ftp') });
+      const client = clientOf(url, { transport: { send }, maxConnections: 1 });
+      for (const error of await Promise.all([client.get(), client.get()].map(failureOf)))
+        expect(error).toBeInstanceOf(ServiceUnreachableException);
+      expect(seen.connections).toBe(0);
+    });
+
     it('uploads no faster than the server reads', async () => {
       const { stream, stalled } = flood();
       const { url, requests } = await serve((request, response) =>
@@ -226,6 +244,12 @@ describe.each([
         headers: { 'x-a': '1, 2', 'set-cookie': ['a=1'], 'x-name': 'café', etag: 'a' },
         body: 'until the close',
       });
+    });
+
+    it('drops a header named __proto__', async () => {
+      const { url } = await serveText('HTTP/1.1 204 OK\r\n__proto__: a\r\n__proto__: b\r\n\r\n');
+      const { headers } = await withResponse(clientOf(url)).get();
+      expect([Object.keys(headers), headers[0]]).toEqual([[], undefined]);
     });
 
     it("gives each answer its own headers, however like the last one's", async () => {
@@ -317,6 +341,16 @@ describe.each([
       );
       const error = await failureOf(clientOf(url, { timeout: false }).get());
       expect(error).toBeInstanceOf(ServiceUnreachableException);
+    });
+
+    it('stops at the limit although more chunks have arrived', async () => {
+      const chunks = '1\r\na\r\n'.repeat(9);
+      const { url } = await serveText(
+        `HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${chunks}0\r\n\r\n`,
+      );
+      await expect(clientOf(url, { maxResponseSize: 2 }).get()).rejects.toThrow(
+        'larger than 2 bytes',
+      );
     });
 
     it('accepts a body of exactly the limit', async () => {
@@ -488,6 +522,49 @@ describe.each([
       await Promise.all(Array.from({ length: 8 }, (_, worker) => work(worker * 1000)));
       await client.transport.close!();
       await until(() => open.size === 0);
+    });
+
+    it.each(['before', 'right after'])(
+      'never sends a call that is cancelled %s it is handed over',
+      async (when) => {
+        const { url, requests } = await serve();
+        const client = clientOf(url);
+        // Loads the HTTP client, and leaves no connection on which a request could go out at once.
+        await client.get('first');
+        await client.transport.close!();
+        const controller = new AbortController();
+        let sent;
+        const send = (request) => {
+          if (when === 'before') controller.abort('left');
+          sent = client.transport.send(request);
+          controller.abort('left');
+          return sent;
+        };
+        await failureOf(
+          withOptions(client, { transport: { send }, signal: controller.signal }).get(),
+        );
+        expect(await failureOf(sent)).toBe('left');
+        await client.get('last');
+        expect(requests.map((request) => request.url)).toEqual([
+          '/things?q=first',
+          '/things?q=last',
+        ]);
+      },
+    );
+
+    it('closes those of the oldest route when a thousand others have been used', async () => {
+      const { url, open } = await serve();
+      const client = clientOf(url);
+      await client.get();
+      const [socket] = open;
+      // A route is made before the headers are checked, so these refused calls open no socket.
+      let host = 0;
+      const elsewhere = (request, next) =>
+        next({ ...request, headers: { host: `h${host++}.test`, upgrade: 'x' } });
+      const refused = withOptions(client, { interceptors: [elsewhere] });
+      while (host < 1000) await failureOf(refused.get());
+      await until(() => socket!.destroyed);
+      expect(await client.get()).toBe('ok');
     });
 
     it('says that a refused request never left', async () => {
@@ -677,6 +754,31 @@ describe.each([
       stubProxyVariables({ HTTPS_PROXY: 'socks5://me:SECRET@127.0.0.1' });
       expect(() => clientOf(url, { proxy: 'env' })).toThrow(/^(?!.*SECRET).*HTTPS_PROXY must be/);
       expect(() => clientOf(url, { proxy: 'me:SECRET@x' })).toThrow(/^(?!.*SECRET).*proxy must be/);
+    });
+
+    it('that becomes malformed after the boot fails the call', async () => {
+      stubProxyVariables({});
+      const client = clientOf((await serve()).url, { proxy: 'env' });
+      stubProxyVariables({ HTTP_PROXY: 'socks5://me:SECRET@127.0.0.1' });
+      await expect(client.get()).rejects.toThrow(/^(?!.*SECRET).*HTTP_PROXY must be a URL/s);
+    });
+
+    it('is asked for no tunnel by a call that is cancelled as it is handed over', async () => {
+      const target = await serveSilence();
+      const refuse = (socket) => socket.end('HTTP/1.1 407 No\r\n\r\n');
+      const proxy = await serveProxy(target, { refuse });
+      const client = clientOf(target.url, { proxy: proxy.url });
+      await failureOf(client.get());
+      const controller = new AbortController();
+      const send = (request) => {
+        const sent = client.transport.send(request);
+        controller.abort('left');
+        return sent;
+      };
+      const cancelled = withOptions(client, { transport: { send }, signal: controller.signal });
+      expect(await failureOf(cancelled.get())).toBe('left');
+      await failureOf(client.get());
+      expect(proxy.requests).toHaveLength(2);
     });
 
     it('that refuses a tunnel, or never answers, leaves no socket', async () => {

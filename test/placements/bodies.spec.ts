@@ -258,6 +258,15 @@ describe.each(EVERYWHERE)('bodies: $placement on $platform', (where) => {
     },
   );
 
+  it("leaves a form's fields alone where their type hints do not fit", async () => {
+    const hints = 'b.a=j&b.b=x&b.c=n&b.missing=n&q.d=n';
+    const hinted = (request, next) =>
+      next({ ...request, headers: { ...request.headers, 'x-rest-proxy-types': hints } });
+    const fields = { a: '{', b: '1', c: 'one', d: '1' };
+    await withOptions(api, { interceptors: [hinted] }).form(fields);
+    expect(received).toStrictEqual(fields);
+  });
+
   it('carries text, in its charset', async () => {
     for (const value of ['żółć\r\n🙂', '', '{"a":1}']) await arrives('text', value);
     await arrives('csv', 'café;1');

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import {
   Body,
   ClassSerializerInterceptor,
@@ -59,6 +60,16 @@ class Shelf {
   }
 }
 
+const untouched = Transform(({ obj, key }) => obj[key], { toClassOnly: true });
+
+class Index {
+  @untouched byName?: Map<string, Uint8Array>;
+  @untouched names?: Set<Uint8Array>;
+  reserved?: Map<string, number>;
+  @Transform(({ value }) => value && [...value.values()], { toPlainOnly: true })
+  byOwner?: Map<object, number>;
+}
+
 const id = (text) => ({ toJSON: () => text });
 const LOST: [string, () => unknown][] = [
   ['-Infinity at "value.0.0"', () => new Map([-Infinity, Infinity].map((key) => [key, 1]))],
@@ -71,6 +82,7 @@ const LOST: [string, () => unknown][] = [
   ['an Int16Array at "value.0"', () => [new Int16Array([1, 2])]],
   ['an ArrayBuffer', () => new ArrayBuffer(2)],
   ['a RegExp', () => /a/],
+  ['a stream at "value"', () => Readable.from([])],
   ['an Error', () => new Error('lost')],
 ];
 
@@ -83,6 +95,9 @@ class Values {
     return result;
   }
   @Get('serialized') @UseInterceptors(ClassSerializerInterceptor) async serialized(): Promise<any> {
+    return result;
+  }
+  @Get('index') @Returns(Index) async index(): Promise<Index> {
     return result;
   }
   @Post('echo') async echo(@Body() body: any): Promise<any> {
@@ -136,6 +151,7 @@ describe.each(PLACES)('values under keepTypes: $placement on $platform, with $na
       ['an Int16Array at "value"', new Int16Array([1])],
       ['a RegExp', /a/],
       ['a Map that class-transformer cannot copy', new Map([1, '1'].map((key) => [key, 0]))],
+      ['a Map that class-transformer cannot copy', new Map([[{ id: 1 }, 0]])],
     ]) {
       result = { value };
       expect(await refusalOf(() => api.serialized())).toContain(`its result has ${problem}`);
@@ -168,6 +184,26 @@ describe.each(PLACES)('values under keepTypes: $placement on $platform, with $na
     ]);
     expect(await api.stock(renamed(stock()))).toEqual(stock());
     expect(received).toEqual(stock());
+  });
+
+  it('writes an instance through its toJSON', async () => {
+    result = { home: new URL('http://a.test/') };
+    expect(await api.result()).toEqual({ home: 'http://a.test/' });
+  });
+
+  it('keeps, for @Returns, what @Transform passes on or class-transformer cannot read', async () => {
+    const bytes = new Uint8Array([1]);
+    result = {
+      byName: new Map([['a', bytes]]),
+      names: new Set([bytes]),
+      reserved: new Map([['size', 1]]),
+    };
+    expect(await api.index()).toStrictEqual(Object.assign(new Index(), result));
+  });
+
+  it('gives what @Transform makes of a Map that the serializer could not copy', async () => {
+    result = Object.assign(new Index(), { byOwner: new Map([[{ id: 1 }, 7]]) });
+    expect(await api.serialized()).toEqual({ byOwner: [7] });
   });
 
   it('validates a renamed field as the type that it declares', async () => {

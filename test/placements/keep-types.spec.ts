@@ -244,6 +244,12 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
       ['echo', '{"at":"d"}', '{"at":"1"}'],
       ['echo', `${'{"a":'.repeat(300)}0${'}'.repeat(300)}`, '{}'],
       ['echo', '["l",["d"],[7]]', `[${iso}]`],
+      ['echo', '{"a":"x"}', '{"a":1}'],
+      ['echo', '["x",[0]]', '[]'],
+      ['echo', '{"a":"b"}', '{"a":"not base64"}'],
+      ['echo', '{"a":["s",[0]]}', '{"a":{}}'],
+      ['echo', '["l",["d",0],[0,1]]', `[${iso}]`],
+      ['echo', '{"a":["m",[0]]}', '{"a":[[1]]}'],
       ['echo', 'body', '{}'],
       ['echo', '{', '{}'],
     ]) {
@@ -335,6 +341,63 @@ describe('keepTypes and a callee without it', () => {
       createClient(Other, { url, keepTypes: true }).take({ tags: new Set() }),
     );
     expect(error.message).toContain('would misread');
+  });
+
+  const typed = (annotation, body) => (_request, response) =>
+    response
+      .writeHead(200, { 'content-type': 'application/json', 'x-rest-proxy-keep': annotation })
+      .end(body);
+
+  it("refuses a stream's item that has no annotation", async () => {
+    const { api } = await foreign(typed('items', '{"a":1}\n'));
+    await expect(firstValueFrom(api.lines())).rejects.toThrow(
+      'does not fit what its x-rest-proxy-keep',
+    );
+  });
+
+  it('refuses more than a million typed values, either way', async () => {
+    const problem = 'has more than 1000000 typed values, which keepTypes does not carry; split it';
+    const { api } = await foreign(typed('["l",["i"]]', `[${'"1",'.repeat(1e6)}"1"]`));
+    await expect(api.echo(Array(1e6 + 1).fill(1n))).rejects.toThrow(`the body ${problem}`);
+    await expect(api.dated()).rejects.toThrow(problem);
+  });
+
+  it.each([
+    ['a broken connection', (response) => response.destroy()],
+    ["a gateway's 503", (response) => response.writeHead(503).end()],
+  ])('takes %s for no answer to its question, and sends no write', async (_kind, fail) => {
+    const { api, writes } = await foreign((_request, response) => fail(response));
+    const error = await failureOf(withOptions(api, { retry: false }).echo({ id: 1n }));
+    expect([error.getStatus(), writes()]).toEqual([503, []]);
+  });
+
+  it('retries a write whose question met a broken connection', async () => {
+    let requests = 0;
+    const { api, writes } = await foreign((request, response) =>
+      requests++ === 0 ? response.destroy() : typed('0', '{}')(request, response),
+    );
+    await withOptions(api, { retry: { delay: 0 } }).echo({ id: 1n });
+    expect(writes()).toEqual(['{"id":"1"}']);
+  });
+
+  it('asks again once a hundred other origins have answered', async () => {
+    let [origin, questions] = [0, 0];
+    const send = async ({ method }) => {
+      if (method === 'OPTIONS') questions++;
+      return { status: 200, headers: { 'x-rest-proxy-keep': '0' }, body: undefined };
+    };
+    const spread = (request, next) => next({ ...request, url: `http://h${origin}.test/echo` });
+    const api = createClient(Store, {
+      url: 'http://a.test',
+      transport: { send },
+      interceptors: [spread],
+    });
+    for (origin of [0, 0]) await api.echo({ id: 1n });
+    expect(questions).toBe(1);
+    for (origin = 1; origin <= 100; origin++) await api.echo({});
+    origin = 0;
+    await api.echo({ id: 1n });
+    expect(questions).toBe(2);
   });
 
   it('refuses an answer that does not fit its annotation', async () => {

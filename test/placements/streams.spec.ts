@@ -260,6 +260,11 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
       expect(callInfo(error)?.method).toBe(method);
     });
 
+    it('reports a 500 for an error whose body cannot be written as JSON', async () => {
+      const { error } = await failing(new ConflictException({ id: 1n }));
+      expect([error.getStatus(), error.message]).toEqual([500, 'Internal server error']);
+    });
+
     it("keeps a declared error's class, and any other's message to the callee", async () => {
       const declared = (await failing(new OutOfStock('tea'))).error;
       expect([declared instanceof OutOfStock, declared.item]).toEqual([true, 'tea']);

@@ -5,6 +5,7 @@ import https from 'node:https';
 import { Logger } from '@nestjs/common';
 import {
   callInfo,
+  RestProxyConfigError,
   RestProxyEvents,
   RestProxyModule,
   runWithHeaders,
@@ -50,6 +51,35 @@ describe('a list of URLs', () => {
       );
     },
   );
+
+  it('leaves a request alone that an interceptor points at another origin', async () => {
+    const [own, other] = [await scripted(200), await scripted(200)];
+    const elsewhere = (request, next) => next({ ...request, url: other.url });
+    const { client } = clientOf(own.url.replace('//', '//ann:pw@'), { interceptors: [elsewhere] });
+    await client.find(1);
+    expect(other.requests.map(({ headers }) => headers.authorization)).toEqual([undefined]);
+  });
+
+  it('is forgotten, with its ejections, once a hundred other lists have been used', async () => {
+    const send = async () => ({ status: 503, headers: {}, body: undefined });
+    const options = {
+      transport: { send },
+      retry: false,
+      ejection: { failures: 1, duration: '1h' },
+    };
+    const { client, events } = clientOf('http://a.test', options);
+    const call = (id, timeout = 9000) =>
+      times(2, () =>
+        withOptions(client, { url: [`http://${id}.test`, `http://${id}.test/b`], timeout }).find(1),
+      );
+    const ejections = () => events.filter(({ url }) => url === 'http://first.test').length;
+    await call('first');
+    await call('first', 9001);
+    expect(ejections()).toBe(1);
+    await times(100, (index) => call(`n${index}`));
+    await call('first', 9002);
+    expect(ejections()).toBe(2);
+  });
 
   it('retries on replicas that the call has not tried', async () => {
     const servers = await Promise.all([503, 'reset', 200].map((step) => scripted(step)));
@@ -177,6 +207,58 @@ describe('resolveUrl', () => {
     expect(await client.create({})).toEqual({ from: url });
   });
 
+  it('that first answers after the boot, and with no URL, is a configuration error', async () => {
+    const resolveUrl = vi.fn().mockRejectedValue(new Error('no leader'));
+    const { client } = await boot(resolveUrl);
+    resolveUrl.mockResolvedValue('nonsense');
+    const error = await failureOf(client.find(1));
+    expect(error).toBeInstanceOf(RestProxyConfigError);
+    expect(error.message).toContain("the result of resolveUrl('item-service') must be a URL");
+  });
+
+  it('is given up after ten seconds, and its late answer is ignored', async () => {
+    const transport = {
+      send: async ({ url }) => ({ status: 200, headers: {}, body: new URL(url).host }),
+    };
+    let answer;
+    const resolveUrl = vi.fn<any>(() => 'http://a.test');
+    const { client, events } = await boot(resolveUrl, { transport, refreshInterval: '1h' });
+    resolveUrl.mockReturnValue(new Promise((resolve) => (answer = resolve)));
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const first = client.find(1);
+    await vi.advanceTimersByTimeAsync(10_000);
+    answer('http://late.test');
+    await vi.advanceTimersByTimeAsync(0);
+    expect([await first, await client.find(1)]).toEqual(['a.test', 'a.test']);
+    expect(events.map(({ type, error }) => [type, error.message])).toEqual([
+      ['lookup-failed', 'no answer within 10000 ms'],
+    ]);
+  });
+
+  it('holds up no call once the app has closed', async () => {
+    const resolveUrl = vi.fn().mockRejectedValue(new Error('no leader'));
+    const { client, close } = await boot(resolveUrl, { timeout: false, shutdownTimeout: 1 });
+    resolveUrl.mockClear().mockReturnValue(new Promise(() => {}));
+    const call = failureOf(client.find(1));
+    await until(() => expect(resolveUrl).toHaveBeenCalled());
+    await close();
+    expect(await call).toBeInstanceOf(ServiceUnreachableException);
+  });
+
+  it('announces no ejection of a replica that it has dropped', async () => {
+    const [old, fresh] = [await scripted('hold', 200), await scripted(200)];
+    let url = old.url;
+    const { client, events } = await boot(() => url, { retry: false, ejection: { failures: 1 } });
+    const call = failureOf(client.find(1));
+    await until(() => expect(old.held).toHaveLength(1));
+    url = fresh.url;
+    await follows(client, [fresh.url]);
+    old.held[0].writeHead(503).end();
+    await call;
+    expect(events.map(({ type }) => type)).toEqual(['replicas-changed']);
+  });
+
   it('is asked once for many calls, and outside their context', async () => {
     const [registry, items] = [await scripted(200), await scripted(200)];
     const asking = clientOf(registry.url, { propagate: ['x-tenant'] }).client;
@@ -302,4 +384,9 @@ it('uses the system’s lookup, and so its hosts file, when no name server is gi
   const { port } = new URL(url);
   expect(await clientOf(`dns+http://localhost:${port}`).client.create({})).toEqual({ from: url });
   expect(requests[0].headers.host).toBe(`localhost:${port}`);
+});
+
+it('takes an address in a dns+ URL as it is', async () => {
+  const { url } = await scripted(200);
+  expect(await clientOf(`dns+${url}`).client.find(1)).toEqual({ from: url });
 });

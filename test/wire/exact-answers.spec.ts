@@ -42,6 +42,12 @@ abstract class Api {
   @Get('number') @Returns(z.object({ id: z.number() })) number(): Promise<object> {
     return remote();
   }
+  @Get('numbers') @Returns(z.array(z.number())) numbers(): Promise<number[]> {
+    return remote();
+  }
+  @Get('list') @Returns([Row]) list(): Promise<Row[]> {
+    return remote();
+  }
   @Get('value') @Throws(Gone) value(): e<unknown> {
     return remote();
   }
@@ -82,8 +88,29 @@ describe.each(TRANSPORTS)('answers that are easy to misread, over $name', ({ cre
     answer(`{"id":${long}}`);
     expect(await api.exact()).toEqual({ id: BigInt(long) });
     expect(await api.number()).toEqual({ id: Number(long) });
+    answer(`[1,${long}]`);
+    expect(await api.numbers()).toEqual([1, Number(long)]);
     answer('{"id":1.5}');
     expect((await failureOf(api.row())).message).toContain('id: it must be an integer');
+  });
+
+  it('takes null for a class, and nothing but a list for a list', async () => {
+    answer('null');
+    expect(await api.row()).toBeNull();
+    answer('{}');
+    expect((await failureOf(api.list())).message).toContain('it must be a list, not an object');
+  });
+
+  it('takes only ordinary fields of a declared error, and the status if its header is broken', async () => {
+    const failWith = (json) => {
+      const header = Buffer.from(json).toString('base64url');
+      answer('{}', 'application/json', 409, { 'x-rest-proxy-error': header });
+      return failureOf(firstValueFrom(api.value()));
+    };
+    const error = await failWith('{"type":"Gone","fields":{"id":1,"name":"Other","cause":2}}');
+    expect(error).toBeInstanceOf(Gone);
+    expect([error.id, error.name, error.cause]).toEqual([1, 'Gone', undefined]);
+    expect((await failWith('{"type":"Go')).getStatus()).toBe(409);
   });
 
   it('revives a Date while fake timers have replaced the class', async () => {

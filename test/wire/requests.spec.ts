@@ -4,6 +4,7 @@ import {
   Controller,
   Get,
   Headers,
+  Param,
   Post,
   Put,
   Query,
@@ -31,6 +32,17 @@ abstract class ForeignApi {
   @Get('query') query(@Query() query: object): Promise<void> {
     return remote();
   }
+}
+
+/** An existing controller, whose oddities do not stop the boot. */
+@Controller()
+class PathsController {
+  @Get('files/:name.:ext') async file(@Param('name') _name: string, @Param('ext') _ext: string) {}
+  @Get('tree/*path') async tree(@Param('path') _path: string[]) {}
+  @Get(['ids/:id', 'names/:name']) async either(@Param() _params: object) {}
+  @Get('both/:id') async both(@Param('id') _id?: string, @Param() _params?: object) {}
+  @Get('plain') async plain(@Param('org') _org?: string) {}
+  @Get('list') async list(@Headers('x-tags') _tags: string[]) {}
 }
 
 const FORM = 'application/x-www-form-urlencoded';
@@ -71,6 +83,7 @@ describe.each(TRANSPORTS)('requests on the wire, over $name', ({ create }) => {
     ['é', 'text/plain', 'text/plain; charset=utf-8', '\xc3\xa9'],
     ['é', 'text/plain; charset=ISO-8859-1', 'text/plain; charset=ISO-8859-1', '\xe9'],
     [5, 'text/plain', 'text/plain; charset=utf-8', '5'],
+    ['é', 'text/plain; charset=utf-16le', 'text/plain; charset=utf-16le', '\xe9\0'],
     ['<a/>', 'application/xml', 'application/xml', '<a/>'],
     [new Uint8Array([0, 1, 255, 3]).subarray(1, 3), undefined, BYTES, '\x01\xff'],
     [new Uint8Array([7]).buffer, undefined, BYTES, '\x07'],
@@ -122,7 +135,10 @@ describe.each(TRANSPORTS)('requests on the wire, over $name', ({ create }) => {
   });
 
   it('writes a nested form with brackets', async () => {
-    await withOptions(api, { queryFormat: 'brackets' }).send({ items: [{ price: 5 }] }, FORM);
+    await withOptions(api, { queryFormat: 'brackets' }).send(
+      { items: [{ price: 5, note: null }] },
+      FORM,
+    );
     expect(decodeURIComponent(sent()[1])).toBe('items[0][price]=5');
   });
 
@@ -189,6 +205,90 @@ describe.each(TRANSPORTS)('requests on the wire, over $name', ({ create }) => {
     [Readable.from([]).destroy(), undefined, 'has already been read or closed'],
   ])('refuses body %# before anything is sent', async (value, type, problem) => {
     const error = await failureOf(api.send(value, type));
+    expect(error).toBeInstanceOf(InvalidArgumentError);
+    expect(error.message).toContain(problem);
+    expect(server.requests).toEqual([]);
+  });
+
+  it('writes a field of a form as JSON', async () => {
+    await withOptions(api, { queryFormat: 'json' }).send({ a: { b: 1 }, c: 'd' }, FORM);
+    expect(decodeURIComponent(sent()[1])).toBe('a={"b":1}&c=d');
+  });
+
+  it("sends a list as it is, since withOptions' fields cannot be added to it", async () => {
+    await withOptions(api, { body: { a: 1 } }).send([1]);
+    expect(sent()).toEqual([JSON_TYPE, '[1]']);
+  });
+
+  it("reads a download's encoded name, and leaves absent fields out", async () => {
+    const disposition = `attachment; filename="e.pdf"; filename*=UTF-8''%C3%A9.pdf`;
+    await api.upload(new StreamableFile(Buffer.from('pdf'), { disposition }), { a: null });
+    expect(sent()[1].match(/^Content-Disposition: .*/gm)).toEqual([
+      expect.stringMatching(/ name="photo";.* filename\*=UTF-8''%C3%A9.pdf$/),
+    ]);
+  });
+
+  const circular: any = {};
+  circular.self = circular;
+  const as = (queryFormat) => withOptions(api, { queryFormat });
+  const paths = () => createClient(PathsController, { url: server.url, transport: create() });
+
+  it('takes a path value from either of two parameters, and needs none outside the route', async () => {
+    await paths().both('a');
+    await paths().both(undefined, { id: 'b' });
+    await paths().plain();
+    expect(server.requests.map(({ url }) => url)).toEqual(['/both/a', '/both/b', '/plain']);
+  });
+
+  it.each([
+    [
+      'path parameter "name" holds ".", which separates it from its neighbour in the route; give it a segment of its own',
+      () => paths().file('a.b', 'c'),
+    ],
+    [
+      'path parameter "path" has a segment that holds "/"; split it in two',
+      () => paths().tree(['a/b']),
+    ],
+    [
+      'path parameters "id" and "name" fit no form of the route together',
+      () => paths().either({ id: 1, name: 'a' }),
+    ],
+    ['path parameter "id" is also in', () => paths().both('a', { id: 'b' })],
+    [
+      'path parameter "org" is not in the route; add :org to it, or correct the name',
+      () => paths().plain('a'),
+    ],
+    ['an item of header "x-tags" holds a comma; encode it', () => paths().list(['a,b'])],
+    [
+      `an item of query parameter "a" holds a comma; use queryFormat 'repeat'`,
+      () => as('comma').query({ a: ['b,c'] }),
+    ],
+    [
+      `an item of body field "a" holds a comma; use queryFormat 'repeat'`,
+      () => as('comma').send({ a: ['b,c'] }, FORM),
+    ],
+    [
+      'query parameter "a[self]" contains itself; pass plain data',
+      () => as('brackets').query({ a: circular }),
+    ],
+    [
+      'body field "a[self]" contains itself; pass plain data',
+      () => as('brackets').send({ a: circular }, FORM),
+    ],
+    ['query parameter "a" has NaN at "b"', () => as('json').query({ a: { b: NaN } })],
+    ['body field "a" has NaN at "b"', () => api.upload(undefined, { a: { b: NaN } })],
+    ['is a stream that has already been read', () => api.upload(Readable.from([]).destroy())],
+    [
+      'the type of file "photo" holds a line break',
+      () => api.upload({ originalname: 'a', mimetype: 'a/b\r\n', buffer: Buffer.from('a') }),
+    ],
+    [
+      'the body became an object in the codec for a/b; return text or bytes',
+      () =>
+        withOptions(api, { codecs: { 'a/b': { encode: (same: any) => same } } }).send({}, 'a/b'),
+    ],
+  ])('says that %s', async (problem, call) => {
+    const error = await failureOf(call());
     expect(error).toBeInstanceOf(InvalidArgumentError);
     expect(error.message).toContain(problem);
     expect(server.requests).toEqual([]);

@@ -116,6 +116,7 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
     [windows1252, JSON_TYPE, 'is not valid UTF-8; have the server name its charset'],
     [TEXT, `${JSON_TYPE}; charset=klingon`, 'is in the charset klingon'],
     [Buffer.from('{\0\0\0}\0\0\0'), JSON_TYPE, 'is in the charset utf-32le'],
+    [Buffer.from('\0\0\0{\0\0\0}'), JSON_TYPE, 'is in the charset utf-32be'],
     ['{"token":"secret",}', JSON_TYPE, 'at position 18'],
     ['{"token":“secret”}', JSON_TYPE, 'unexpected character U+201C'],
     ['{"token":"secret"', 'text/plain', 'is not valid JSON'],
@@ -136,6 +137,22 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
         expect(await text((await api.file()).getStream())).toBe('');
       }
     }
+  });
+
+  it.each([
+    ['blank JSON', ' \r\n', JSON_TYPE, 200],
+    ['an empty file', '', 'image/png', 200],
+    ["an empty body of a codec's type", '', 'application/xml', 200],
+    ['a 205 that has a body', TEXT, JSON_TYPE, 205],
+  ])('gives nothing for %s', async (_name, body, type, status) => {
+    answer(body, type, {}, status);
+    const codecs = { 'application/xml': { decode: () => 'decoded' } };
+    expect(await withOptions(api, { codecs }).value()).toBeUndefined();
+  });
+
+  it('gives no events for a 204', async () => {
+    answer('', undefined, {}, 204);
+    expect(await all(api.events())).toEqual([]);
   });
 
   it('leaves text as text, unless @Returns says otherwise', async () => {
@@ -184,6 +201,7 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
 
   it.each([
     ['zstd', TEXT],
+    ['compress', TEXT],
     ['gzip', TEXT],
     ['gzip', gzipSync(TEXT).subarray(0, 20)],
   ])('refuses a body that is not whole %s', async (coding, body) => {
@@ -246,6 +264,13 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
         }
       },
     );
+
+    it('counts an event in bytes, not in characters', async () => {
+      answer(`data: ${'€'.repeat(40)}\n\n`, EVENTS);
+      const events = (maxResponseSize) => all(withOptions(api, { maxResponseSize }).events());
+      expect(await events(120)).toHaveLength(1);
+      expect(await refusal(events(119))).toContain('an event is larger than 119 bytes');
+    });
 
     it('counts bytes after decompression, up to the last one', async () => {
       answer(gzipSync('x'.repeat(1000)), 'text/plain', { 'content-encoding': 'gzip' });
@@ -399,6 +424,34 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
       }
     });
 
+    it('tells a reader of fixed-size records that a download was cut short', async () => {
+      let cut;
+      handle = (response) => (cut = response).write('abcdef');
+      const stream = (await api.file()).getStream();
+      const records: string[] = [];
+      stream.on('readable', () => {
+        for (let record; (record = stream.read(4)); cut.destroy()) records.push(String(record));
+      });
+      const [error] = await once(stream, 'error');
+      expect(error).toBeInstanceOf(ServiceUnreachableException);
+      expect(records).toEqual(['abcd', 'ef']);
+    });
+
+    it('ends a stream that an interceptor has read, and fails one that it has closed', async () => {
+      const after = (use) => {
+        const intercept = async (request, next) => {
+          const response = await next(request);
+          await use(response.body);
+          return response;
+        };
+        return all(withOptions(api, { interceptors: [intercept] }).lines());
+      };
+      answer('1\n', JSON_TYPE);
+      expect(await after(text)).toEqual([]);
+      const error = await failureOf(after((body) => once(body.destroy(), 'close')));
+      expect(error.message).toContain('was cut short');
+    });
+
     it('reads lines in the encoding that their mark or header names', async () => {
       answer(Buffer.from(`\ufeff${TEXT}\r\n`, 'utf16le'), JSON_TYPE);
       expect(await all(api.lines())).toEqual([VALUE]);
@@ -412,6 +465,8 @@ describe.each(TRANSPORTS)('answers of other servers, over $name', ({ create }) =
       answer('data: 1\n\ndata: 2\n', EVENTS);
       expect((await failureOf(all(api.events()))).message).toContain('in the middle of an event');
       answer('1\n{"a":', JSON_TYPE);
+      expect((await failureOf(all(api.lines()))).message).toContain('in the middle of a line');
+      answer(Buffer.from('1\n"€').subarray(0, -1), JSON_TYPE);
       expect((await failureOf(all(api.lines()))).message).toContain('in the middle of a line');
     });
 
