@@ -2,18 +2,20 @@ import { existsSync, readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join, relative } from 'node:path';
 import swc from 'unplugin-swc';
-import { defaultExclude, defineConfig, type Plugin } from 'vitest/config';
+import {
+  defaultExclude,
+  defineConfig,
+  type Plugin,
+  type TestProjectConfiguration,
+} from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
+import { buildBeside, BUILT_FILES, sourceOfLibrary } from './scripts/library-for-tests.js';
 
 const root = import.meta.dirname;
-const alias = [
-  { find: /^nestjs-rest-proxy$/, replacement: join(root, 'libs/rest-proxy/src/index.ts') },
-  {
-    find: /^nestjs-rest-proxy\/(\w+)$/,
-    replacement: join(root, 'libs/rest-proxy/src/$1/index.ts'),
-  },
-  { find: /^@app\/(\w+)$/, replacement: join(root, 'libs/$1/src/index.ts') },
-];
+
+/** `scripts/test.ts` picks one through TEST_SUITE. Vitest by itself sees `all`. */
+export type Suite = 'all' | 'quick' | 'coverage' | 'slow' | 'node-24' | 'instrumented';
+const suite = (process.env.TEST_SUITE ?? 'all') as Suite;
 
 // Nest needs decorator metadata, which Vite's own transform does not emit as tsc does.
 const decorators = (): Plugin =>
@@ -28,8 +30,15 @@ const decorators = (): Plugin =>
     },
   }) as Plugin;
 
-/** Resolves some packages from another install, so that the same tests run on those versions. */
-const packagesFrom = (folder: string, names: RegExp): Plugin => ({
+/** Another install, and the packages that the tests take from it. */
+interface Versions {
+  folder: string;
+  names: RegExp;
+  /** The build would take every package from there, not only these. */
+  sourceOnly?: true;
+}
+
+const packagesFrom = ({ folder, names }: Versions): Plugin => ({
   // The name is part of the key of the transform cache.
   name: `packages-from-${folder}-${names}`,
   enforce: 'pre',
@@ -39,15 +48,24 @@ const packagesFrom = (folder: string, names: RegExp): Plugin => ({
   },
 });
 
-const project = (name: string, include: string[], more = {}, plugins: Plugin[] = []) => ({
-  plugins: [decorators(), ...plugins],
-  resolve: { alias },
+// The build is what users run, and Node loads it faster than Vitest compiles the source.
+const isBuilt = suite === 'slow' || suite === 'node-24';
+
+const project = (name: string, include: string[], more = {}, versions?: Versions) => ({
+  plugins: [decorators(), ...(versions ? [packagesFrom(versions)] : [])],
+  resolve: {
+    alias: [
+      ...(isBuilt && !versions?.sourceOnly ? buildBeside(versions?.folder) : sourceOfLibrary),
+      { find: /^@app\/(\w+)$/, replacement: join(root, 'libs/$1/src/index.ts') },
+    ],
+  },
   oxc: false as const,
   test: {
     name,
     include,
     testTimeout: 30_000,
     hookTimeout: 60_000,
+    server: { deps: { external: [BUILT_FILES] } },
     experimental: { fsModuleCache: true, fsModuleCachePath: join(root, 'build/vitest-cache') },
     ...more,
   },
@@ -55,17 +73,27 @@ const project = (name: string, include: string[], more = {}, plugins: Plugin[] =
 
 const EVERY_SPEC = ['{test,apps,libs}/**/*.spec.ts'];
 const NODE_24_ONLY = 'test/node-24/*.spec.ts';
+/** It replaces one of the library's imports, which Vitest cannot do to the build. */
+const SOURCE_ONLY = 'test/tools/metadata-keys.spec.ts';
 
+/** Specs that patch other packages or declare contracts for good, so that each needs its own process. */
+const ALONE_QUICK = ['test/{middleware,observe}/*.spec.ts', 'apps/**/*.spec.ts', SOURCE_ONLY];
+const ALONE_SLOW = ['test/tools/*.spec.ts'];
+const ALONE = [...ALONE_QUICK, ...ALONE_SLOW];
+
+/** Specs that use the package only through the programs that they install, bundle or start. */
+const OUTSIDE = ['test/{docs,packaging,samples}/**/*.spec.ts', 'test/kit/recipes.spec.ts'];
+const GENERATED = 'test/placements/generated*.spec.ts';
 /** Specs that compile, bundle, install or start other programs, or that generate many cases. */
 const SLOW = [
-  'test/{adopted,docs,interop,packaging,samples,tools}/**/*.spec.ts',
+  ...OUTSIDE,
+  GENERATED,
+  'test/{adopted,interop}/**/*.spec.ts',
   'test/cli/!(check|check-soundness).spec.ts',
-  'test/kit/recipes.spec.ts',
-  'test/placements/generated*.spec.ts',
 ];
 
-/** Specs that take a good part of a minute, or more. */
-const LONGEST = /published-specs|packaging|samples|recipes|docs/;
+/** Specs that take half a minute or more. */
+const LONGEST = /published-specs|packaging|samples|kit.recipes|docs|transports|policies/;
 
 /** What leans on Nest's container or router, and so can differ by its version. */
 const BEHAVIOUR = [
@@ -81,17 +109,14 @@ const INTERNALS = [
   'test/roles/app-wide.spec.ts',
 ];
 const KIT = ['test/kit/{apps,mock-server,streams}.spec.ts'];
-/** What leans on Node's HTTP or on undici. */
-const TRANSPORT = ['test/{middleware,network,observe,resilience,tools,wire}/**/*.spec.ts'];
+/** What leans on Node's HTTP or on undici, besides the specs that run alone. */
+const TRANSPORT = ['test/{network,resilience,wire}/**/*.spec.ts'];
 
-/** These specs can share a process, which then loads Nest once for them all. */
+const without = (...specs: string[]) => ({ exclude: [...defaultExclude, '**/build/**', ...specs] });
+
+/** Specs that share a process load Nest once for them all. */
 const SHARED = { isolate: false, setupFiles: ['test/support/between-specs.ts'] };
 const INSTRUMENTED = { ...SHARED, env: { INSTRUMENTED: '1' } };
-
-const onNest12 = (include: string[], exclude: string[] = []) =>
-  project('nest-12', include, {
-    exclude: [...defaultExclude, '**/build/**', NODE_24_ONLY, ...exclude],
-  });
 
 /** `nest-11-oldest` also pins the oldest version of each peer and documented library. */
 const OLDEST = 'nest-11-oldest';
@@ -106,43 +131,56 @@ const OF_PEERS = [
 const CLI_PEERS = /^(@viz-js\/viz|json-schema-to-typescript|prettier|yaml)$/;
 const OF_CLI_PEERS = ['test/cli/{import,picture}.spec.ts'];
 
-const otherNests = readdirSync(join(root, 'test/versions'))
-  .filter((name) => existsSync(join(root, 'test/versions', name, 'node_modules')))
-  .flatMap((name) => {
-    const from = (names: RegExp) => [packagesFrom(`test/versions/${name}`, names)];
+const otherNests = () =>
+  readdirSync(join(root, 'test/versions')).flatMap((name) => {
+    const folder = `test/versions/${name}`;
+    if (!existsSync(join(root, folder, 'node_modules'))) return [];
     // The oldest and the newest Nest run everything. These lie between them.
-    if (name !== OLDEST) return [project(name, INTERNALS, SHARED, from(NEST))];
+    if (name !== OLDEST) return [project(name, INTERNALS, SHARED, { folder, names: NEST })];
     return [
-      project(name, [...BEHAVIOUR, ...KIT, ...OF_PEERS], SHARED, from(PEERS)),
-      project('cli-oldest', OF_CLI_PEERS, {}, from(CLI_PEERS)),
+      project(name, [...BEHAVIOUR, ...KIT, ...OF_PEERS], SHARED, { folder, names: PEERS }),
+      project('cli-oldest', OF_CLI_PEERS, {}, { folder, names: CLI_PEERS, sourceOnly: true }),
     ];
   });
 
-const instrumented = project('instrumented', BEHAVIOUR, INSTRUMENTED);
-const undici8 = () => [packagesFrom('test/node-24', /^undici$/)];
+const UNDICI_8: Versions = { folder: 'test/node-24', names: /^undici$/ };
 
-/** `scripts/test.ts` picks one through TEST_SUITE. Vitest by itself sees `all`. */
-const SUITES = {
-  all: [onNest12(EVERY_SPEC), ...otherNests, instrumented],
-  quick: [
-    onNest12(EVERY_SPEC, [...SLOW, ...BEHAVIOUR]),
-    project('behaviour', BEHAVIOUR, { ...SHARED, exclude: [...defaultExclude, ...SLOW] }),
+const SUITES: Record<Suite, () => TestProjectConfiguration[]> = {
+  all: () => [
+    project('nest-12', EVERY_SPEC, without(NODE_24_ONLY)),
+    ...otherNests(),
+    ...SUITES.instrumented(),
   ],
-  slow: [onNest12(SLOW), ...otherNests],
+  quick: () => [
+    project('nest-12', EVERY_SPEC, { ...SHARED, ...without(NODE_24_ONLY, ...ALONE, ...SLOW) }),
+    project('alone', ALONE_QUICK),
+  ],
+  coverage: () => [
+    project('nest-12', EVERY_SPEC, {
+      ...SHARED,
+      ...without(NODE_24_ONLY, ...ALONE, ...OUTSIDE, GENERATED, 'test/cli/published-specs.spec.ts'),
+      setupFiles: ['test/support/cover-processes.ts', ...SHARED.setupFiles],
+    }),
+    project('alone', ALONE),
+  ],
+  slow: () => [
+    project('nest-12', SLOW, { ...SHARED, ...without() }),
+    project('alone', ALONE_SLOW, without(SOURCE_ONLY)),
+    ...otherNests(),
+  ],
   // Node's version and Nest's `instrument` option have no bearing on each other, so one run has both.
-  'node-24': [
-    project('node-24', [NODE_24_ONLY, ...TRANSPORT], {}, undici8()),
+  'node-24': () => [
+    project('node-24', TRANSPORT, SHARED, UNDICI_8),
+    project('node-24-alone', [NODE_24_ONLY, ...ALONE], without('apps/**', SOURCE_ONLY), UNDICI_8),
     project(
       'node-24-instrumented',
       [...BEHAVIOUR, ...KIT],
-      { ...INSTRUMENTED, exclude: [...defaultExclude, ...SLOW] },
-      undici8(),
+      { ...INSTRUMENTED, ...without(GENERATED) },
+      UNDICI_8,
     ),
   ],
-  instrumented: [instrumented],
+  instrumented: () => [project('instrumented', BEHAVIOUR, INSTRUMENTED)],
 };
-
-export type Suite = keyof typeof SUITES;
 
 /** Starts the longest specs first, so that the run does not end with one core waiting for one of them. */
 class LongestFirst extends BaseSequencer {
@@ -166,6 +204,6 @@ export default defineConfig({
       reportOnFailure: true,
       skipFull: true,
     },
-    projects: SUITES[(process.env.TEST_SUITE ?? 'all') as Suite],
+    projects: SUITES[suite](),
   },
 });

@@ -1,4 +1,4 @@
-// Runs the quick tests, or with --slow the others, or those that are named.
+// Runs the quick tests, or with --slow the others, or those that are named. --coverage measures.
 // It says what was skipped, and ends with the count.
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
@@ -11,6 +11,7 @@ import { buildLibrary } from './samples/build.js';
 const root = join(import.meta.dirname, '..');
 const slow = process.argv.includes('--slow');
 const forVitest = process.argv.slice(2).filter((argument) => argument !== '--slow');
+const coverage = forVitest.includes('--coverage');
 const narrowed = forVitest.some((argument) => !argument.startsWith('--coverage'));
 
 const count = { passed: 0, failed: 0, skipped: 0 };
@@ -30,6 +31,7 @@ function runSuite(suite: Suite, node = process.execPath): void {
   const report = join(root, `build/test-report-${suite}.json`);
   rmSync(report, { force: true });
   const args = ['run', '--reporter=dot', '--reporter=json', `--outputFile.json=${report}`];
+  if (coverage) args.push(`--reporter=${join(root, 'scripts/process-coverage.ts')}`);
   const green = succeeds(node, 'vitest/vitest.mjs', [...args, ...forVitest], { TEST_SUITE: suite });
   const { testResults = [] }: Partial<JsonTestResults> = existsSync(report)
     ? JSON.parse(readFileSync(report, 'utf8'))
@@ -71,8 +73,9 @@ function runSlowSuites(): void {
 }
 
 // The quick tests read the source. Among the others, and so among any that are named, some run the build.
-if (slow || narrowed) await buildLibrary(console.log);
+if (slow || narrowed || coverage) await buildLibrary(console.log);
 if (slow) runSlowSuites();
+else if (coverage) runSuite('coverage');
 else runSuite(narrowed ? 'all' : 'quick');
 
 for (const what of skipped) console.log(`Skipped ${what}`);
@@ -81,7 +84,7 @@ const { passed, failed } = count;
 const tally = process.env.TEST_TALLY_FILE;
 if (tally) appendFileSync(tally, `${passed} ${failed} ${count.skipped}\n`);
 else {
-  if (!slow && !narrowed)
+  if (!slow && !narrowed && !coverage)
     console.log('These are the quick tests; "npm run test:slow" runs the rest.');
   console.log(
     `${passed} passed, ${failed} failed${count.skipped > 0 ? `, ${count.skipped} skipped` : ''}`,

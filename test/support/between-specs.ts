@@ -1,5 +1,5 @@
-// The repeats on other versions run many specs in one process, which loads Nest once, not once a
-// spec. This undoes what a spec leaves behind for the next.
+// Most specs share a process, which loads Nest once for them all. This undoes what a spec leaves
+// behind for the next.
 import { dirname } from 'node:path';
 import { afterAll, vi } from 'vitest';
 
