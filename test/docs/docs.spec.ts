@@ -13,9 +13,16 @@ it('has only examples that compile', { timeout: 240_000 }, () => {
   const orms = join(root, 'test/adopted/node_modules');
   if (existsSync(orms)) symlinkSync(orms, join(folder, 'docs/values.md/node_modules'));
   else rmSync(join(folder, 'docs/values.md'), { recursive: true });
+  // Without its paths, the package's name leads to the typings that users get.
+  const compilerOptions = { paths: { '@app/*': [join(root, 'libs/*/src/index.ts')] } };
   writeFileSync(
     join(folder, 'tsconfig.json'),
-    JSON.stringify({ extends: '../../tsconfig.json', include: ['**/*.ts'], exclude: [] }),
+    JSON.stringify({
+      extends: '../../tsconfig.json',
+      compilerOptions,
+      include: ['**/*.ts'],
+      exclude: [],
+    }),
   );
   const tsc = spawnSync(
     process.execPath,

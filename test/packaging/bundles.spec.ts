@@ -1,4 +1,4 @@
-// An Express app and its caller, each bundled with the built package into one file.
+// An Express app and its caller, each bundled with the built package.
 import { execFile, spawn } from 'node:child_process';
 import {
   cpSync,
@@ -83,6 +83,8 @@ async function webpack(folder, output, { minify }) {
     output: { path: output, asyncChunks: false },
     target: 'node',
     mode: minify ? 'production' : 'none',
+    // Minifying is slow, so the two apps share one copy of the packages.
+    ...(minify && { optimization: { splitChunks: { chunks: 'all' } } }),
     plugins: [
       new run.IgnorePlugin({
         checkResource: (name) => NESTS_OPTIONAL.some((optional) => name.startsWith(optional)),
