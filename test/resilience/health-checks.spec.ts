@@ -40,6 +40,9 @@ describe.each(TRANSPORTS)('pingCheck through $name', ({ create }) => {
     const { url } = await scripted((_request, response) => response.writeHead(health).end());
     const billing = moduleOf({});
     Proxyable({ service: 'billing', url, placement })(billing);
+    // A later mark that leaves an option undefined does not unset it.
+    const invoices = moduleOf({});
+    Proxyable({ service: 'billing', url: undefined })(invoices);
     const proxy = RestProxyModule.forRoot({
       secret: 's'.repeat(32),
       transport: create(),
@@ -47,7 +50,7 @@ describe.each(TRANSPORTS)('pingCheck through $name', ({ create }) => {
     });
     const { app } = await startOnce({
       platform: 'none',
-      imports: [TerminusModule, billing, proxy],
+      imports: [TerminusModule, billing, invoices, proxy],
       providers: [RestProxyHealthIndicator],
     });
     const result = await app.get(RestProxyHealthIndicator).pingCheck('billing', { timeout: '20s' });
