@@ -1,6 +1,20 @@
-import { Body, Controller, Get, Headers, Param, Post, Query } from '@nestjs/common';
+import {
+  Body,
+  Controller,
+  Get,
+  Headers,
+  Inject,
+  Injectable,
+  Ip,
+  Param,
+  Post,
+  Query,
+  Req,
+  VersioningType,
+} from '@nestjs/common';
 import {
   CallOptions,
+  createClient,
   Implements,
   Proxyable,
   remote,
@@ -38,6 +52,13 @@ class UserController {
 }
 
 const callers = { providers: [callerOf(UserApi)] };
+
+async function logsOf(options, metadata = {}) {
+  const imports = [RestProxyModule.forRoot(options)];
+  const { close, logs } = await startApp({ platform: 'none', imports, ...metadata });
+  await close();
+  return logs;
+}
 
 afterEach(() => void vi.unstubAllEnvs());
 
@@ -112,6 +133,56 @@ describe('a wrong contract', () => {
       expect.stringContaining('BadApi: @Proxyable: timeout must be a number of milliseconds'),
       'BadApi.options: @CallOptions: header is not an option; did you mean "headers"?',
     ]);
+  });
+
+  it('stops the boot for a method named then, and for a slash that cannot be kept', async () => {
+    @Proxyable()
+    @Controller('odd\\/')
+    abstract class OddApi {
+      // oxlint-disable-next-line no-thenable
+      @Post() then(): Promise<void> {
+        return remote();
+      }
+      @Get() find(@Query() { a, b } = { a: [1, 2], b: 3 }, last?: string): Promise<void> {
+        return remote();
+      }
+    }
+    expect(await problemsOf({ baseUrl: url }, { providers: [callerOf(OddApi)] })).toEqual([
+      'OddApi.then: a client with this method would pass for a promise; rename it',
+      expect.stringContaining('OddApi.find: parameter 2 ("last") has no role'),
+      "OddApi.find: @Controller() ends in an escaped slash; put it on the method instead: @Get('\\\\/')",
+    ]);
+  });
+
+  it('boots if a contract that nobody injects has a route or a helper named then', async () => {
+    for (const decorator of [Get(), () => {}] as any[]) {
+      @Controller()
+      class Thenable {
+        // oxlint-disable-next-line no-thenable
+        @decorator then() {}
+      }
+      Proxyable()(Thenable);
+    }
+    expect(await logsOf({})).toContain('log RestProxyModule dependencies initialized');
+  });
+
+  it("only warns of a controller's parameter with two roles, unless the server fills both", async () => {
+    @Proxyable()
+    @Controller()
+    class Legacy {
+      @Post('a') async sent(@Query('a') @Body() a: string) {}
+      @Post('b') async filled(@Req() @Ip() b: string) {}
+    }
+    @Proxyable()
+    @Controller()
+    class Empty {}
+    const logs = await logsOf({ baseUrl: url }, { providers: [callerOf(Legacy, Empty)] });
+    expect(logs.filter((line) => line.startsWith('warn'))).toEqual([
+      expect.stringMatching(
+        /^warn Legacy.sent: parameter 1 \("a"\) is both .*; keep one decorator/,
+      ),
+    ]);
+    expect(logs.join()).not.toContain('Empty');
   });
 
   it('costs nothing while nobody injects it', async () => {
@@ -200,6 +271,53 @@ describe('a wrong configuration', () => {
     expect(await problemsOf({ services: { 'users-service': url } }, callers)).toContain(
       `services['users-service']: no contract belongs to this service; did you mean "user-service"?`,
     );
+  });
+
+  it('only warns of a service name that is close to none', async () => {
+    expect(await logsOf({ services: { warehouse: url } })).toContain(
+      "warn services['warehouse']: no contract that is loaded so far belongs to this service",
+    );
+  });
+
+  it('refuses a custom versioning that states no version', async () => {
+    const versioning = { type: VersioningType.CUSTOM, defaultVersion: '1' };
+    expect(await problemsOf({ baseUrl: url, versioning }, callers)).toEqual([
+      expect.stringMatching(/^UserApi.findOne: a custom extractor .* add versioning.injector/),
+    ]);
+  });
+
+  it('refuses an interceptor class whose dependencies are missing', async () => {
+    @Injectable()
+    class Audit {
+      constructor(@Inject('ledger') readonly ledger) {}
+      intercept(request, next) {
+        return next(request);
+      }
+    }
+    const options = { url, interceptors: [Audit] };
+    expect(await problemsOf(options, callers)).toEqual([
+      expect.stringMatching(
+        /^Audit cannot be created \(Nest can't resolve.*list it in the "providers"/,
+      ),
+    ]);
+    expect((await failureOf(createClient(UserApi, options).findOne(1))).message).toContain(
+      'Audit has dependencies, and createClient has no Nest app to inject them; pass an instance',
+    );
+  });
+
+  it("refuses contracts in the factory's result", async () => {
+    const imports = [
+      RestProxyModule.forRootAsync({ useFactory: () => ({ contracts: [] }) as any }),
+    ];
+    expect(await problemsOf({}, { imports })).toEqual([
+      'RestProxyModule: contracts is needed before any factory runs; give it to forRootAsync beside useFactory',
+    ]);
+  });
+
+  it('gives an error that passes instanceof for a subclass only if it is one', async () => {
+    class Special extends RestProxyConfigError {}
+    expect(new Special(['a'])).toBeInstanceOf(Special);
+    expect(new RestProxyConfigError(['a'])).not.toBeInstanceOf(Special);
   });
 
   it('warns of a variable that is nearly right', async () => {

@@ -3,14 +3,7 @@ import { RestProxyEvents } from '../call/events.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { ContractDescriptor, MethodDescriptor } from '../contract/descriptor.js';
-import {
-  define,
-  LIFECYCLE_HOOKS,
-  type Method,
-  methodsOf,
-  NEST,
-  read,
-} from '../contract/metadata.js';
+import { define, isHook, type Method, methodsOf, NEST, read } from '../contract/metadata.js';
 import { processWide } from '../contract/process-wide.js';
 import { bindMethod, failureOf, type BindableContract } from './bound-method.js';
 import type { Invoke, PerCall } from './derived/per-call.js';
@@ -109,9 +102,7 @@ const methodOf =
 /** The contract's methods that are not routes: helpers, or a controller's private code. */
 export function otherMethodsOf({ type, methods }: ContractDescriptor): [string, Method][] {
   return [...methodsOf(type.prototype)]
-    .filter(
-      ([name]) => !LIFECYCLE_HOOKS.includes(name) && !methods.some((route) => route.name === name),
-    )
+    .filter(([name]) => !isHook(name) && !methods.some((route) => route.name === name))
     .map(([name, [definition]]) => [name, definition!]);
 }
 

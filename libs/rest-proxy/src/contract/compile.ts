@@ -55,7 +55,9 @@ function compile(type: Contract): ContractDescriptor {
     const declaration = definitions.find((method) => read(NEST.verb, method) !== undefined);
     if (declaration) {
       const misuse = (text: string): void => void problems.push(`${type.name}.${name}: ${text}`);
-      drafts.push(compileMethod(type, name, declaration, findings, misuse));
+      // It is left out, since Nest awaits the client even if nothing injects it.
+      if (name === 'then') misuse('a client with this method would pass for a promise; rename it');
+      else drafts.push(compileMethod(type, name, declaration, findings, misuse));
     } else if (strict && (isStub(all[0]) || read(NEST.arguments, type, name))) {
       findings.problem('it has no route; add @Get(), @Post() or another verb');
     }
@@ -96,7 +98,6 @@ function compileMethod(
   findings: Findings,
   misuse: (text: string) => void,
 ): Draft {
-  if (name === 'then') misuse('a client with this method would pass for a promise; rename it');
   const asIs = markOf(type)?.asIs === true;
   const written = writtenAs(declaration);
   const parameters = compileParameters(type, name, written, findings, asIs);

@@ -128,11 +128,14 @@ export function methodEnhancersOf(type: { readonly prototype: object }): unknown
 export const define = (target: object, name: PropertyKey, value: unknown): void =>
   void Object.defineProperty(target, name, { value, writable: true, configurable: true });
 
-/** Nest calls methods of these names on every provider, so a client must not have them. */
-export const LIFECYCLE_HOOKS = [
+const HOOKS = [
+  'then',
   'onModuleInit',
   'onModuleDestroy',
   'onApplicationBootstrap',
   'beforeApplicationShutdown',
   'onApplicationShutdown',
 ];
+
+/** Nest calls these on every provider, and `await` calls `then`, so a client must not have them. */
+export const isHook = (name: string): boolean => HOOKS.includes(name);

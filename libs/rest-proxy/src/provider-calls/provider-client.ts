@@ -9,10 +9,10 @@ import {
 import type { Invoke } from '../client/derived/per-call.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
-import { define, type Method } from '../contract/metadata.js';
+import { define, isHook, type Method } from '../contract/metadata.js';
 import { warnOnce } from '../log/logger.js';
 import { instanceOf, isLocal, type Callee, type Layout } from '../services/layout.js';
-import { crossesOn, isHook } from '../services/members.js';
+import { crossesOn } from '../services/members.js';
 import { untouched } from './local-call.js';
 import { describeProvider, notAsync } from './provider-descriptor.js';
 

@@ -1,8 +1,5 @@
 // Which methods of a provider cross, that is, can be called from another process.
-import { LIFECYCLE_HOOKS, type Method, methodsOf, NEST, OURS, read } from '../contract/metadata.js';
-
-/** Nest calls these on every provider, and `await` looks for `then`. A client has none of them. */
-export const isHook = (name: string): boolean => name === 'then' || LIFECYCLE_HOOKS.includes(name);
+import { isHook, type Method, methodsOf, NEST, OURS, read } from '../contract/metadata.js';
 
 /** The methods that callers see, inherited ones included. */
 export const functionsOf = (members: object): Map<string, Method> =>
