@@ -1,4 +1,4 @@
-import { Controller, Get, Injectable } from '@nestjs/common';
+import { Controller, Get, Injectable, Scope } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { MessagePattern } from '@nestjs/microservices';
 import { Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
@@ -60,6 +60,11 @@ it("warns at boot that a microservice's global enhancers run for local calls", a
   ]);
   // Both follow the warning's advice.
   expect(await client.find()).toBe(5);
+});
+
+it('names a global guard that is made for each request too', async () => {
+  const { warnings } = await startMicroservice(appOf([{ ...guard, scope: Scope.REQUEST }]));
+  expect(warnings).toEqual([expect.stringContaining('(TokenGuard) also run for its local calls')]);
 });
 
 it('says nothing where none would run for a local call, or where the app serves HTTP', async () => {

@@ -7,7 +7,7 @@ import { compiled } from './compiled.js';
 
 /** An app in which running anything but the options says so on standard error. */
 const app = (restProxy: string, more = '') => `
-  import { Controller, Get, Injectable, Module, Post } from '@nestjs/common';
+  import { Controller, Get, Inject, Injectable, Module, Optional, Post } from '@nestjs/common';
   import { ConfigModule, ConfigService } from '@nestjs/config';
   import { Implements, Proxyable, remote, RestProxyModule } from 'nestjs-rest-proxy';
   const ran = (what: string) => void console.error('RAN ' + what);
@@ -35,6 +35,12 @@ const app = (restProxy: string, more = '') => `
   }
 
   @Injectable()
+  class Urls {
+    @Inject(ConfigService) config;
+    constructor(@Optional() @Inject('version') readonly version = '/v1') {}
+  }
+
+  @Injectable()
   class Audit {
     constructor(invoices: InvoiceApi) { ran('middleware'); }
     use() {}
@@ -53,7 +59,7 @@ const app = (restProxy: string, more = '') => `
 const withUrl =
   "RestProxyModule.forRoot({ services: { billing: 'http://ann:secret@billing:8080' } })";
 const withMiddleware =
-  "configure(consumer) { consumer.apply(Audit, (req, res, next) => next()).forRoutes('stock/reserve'); }";
+  "configure(consumer) { consumer.apply(Audit, (req, res, next) => next()).exclude('health').forRoutes('stock/reserve'); }";
 
 const map = (source: string, flags: string[] = [], env = {}) =>
   spawnRestProxy(['map', compiled(source), ...flags], { env });
@@ -139,8 +145,9 @@ describe('map', () => {
 
   it('creates what asynchronous options inject, and nothing else', async () => {
     const options = `RestProxyModule.forRootAsync({
-      inject: [ConfigService],
-      useFactory: async (config) => ({ services: { billing: config.getOrThrow('billing.url') + '/v1' } }),
+      inject: [Urls],
+      provideInjectionTokensFrom: [Urls],
+      useFactory: async ({ config, version }) => ({ services: { billing: config.getOrThrow('billing.url') + version } }),
     })`;
     const result = await map(app(options), ['--json']);
     expect(result.stderr).toBe('');

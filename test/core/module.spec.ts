@@ -8,6 +8,7 @@ import {
   Param,
   Post,
   Scope,
+  UseGuards,
 } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import { LazyModuleLoader, REQUEST } from '@nestjs/core';
@@ -436,6 +437,63 @@ describe('the module', () => {
     onTestFinished(close);
     expect(nest.get('Caller')[0]).toBeInstanceOf(ProjectController);
     expect(logs.join()).toContain('warn Caller gets ProjectController itself for ProjectApi');
+  });
+
+  it('takes a module of contracts, and a marked provider, in its list', async () => {
+    @Proxyable('taxes')
+    @Injectable()
+    class Taxes {}
+    const contracts = [{ ProjectApi, LIMIT: 5 }, Taxes];
+    const { client } = await app({ contracts }, { controllers: [ProjectController] });
+    expect(await client.findOne(1)).toEqual({ id: 1, from: 'here' });
+  });
+
+  it('takes one function as the fallback of every method', async () => {
+    const { client } = await app({
+      url: 'http://127.0.0.1:1',
+      retry: false,
+      fallback: () => 'cached',
+    });
+    expect(await client.findOne(1)).toBe('cached');
+  });
+
+  it("holds a constructor's call until the implementation's own guards are built", async () => {
+    @Injectable()
+    class Closed {
+      constructor(@Inject('slow') readonly open) {}
+      canActivate = () => this.open;
+    }
+    @UseGuards({ canActivate: () => true }, Closed)
+    @Implements(ProjectApi)
+    class Guarded extends ProjectController {}
+    const { app: nest } = await app(
+      {},
+      {
+        providers: [
+          Guarded,
+          { provide: 'slow', useFactory: () => new Promise((done) => setImmediate(done, false)) },
+          {
+            provide: 'Early',
+            inject: [ProjectApi],
+            useFactory: (api) => [failureOf(api.create())],
+          },
+        ],
+      },
+    );
+    expect((await nest.get('Early')[0]).getStatus()).toBe(403);
+  });
+
+  it('warns of skipped middleware only if the calls to a provider are local', async () => {
+    const setup = (nest) =>
+      nest.use(function gate(_request, _response, next) {
+        next();
+      });
+    const metadata = { platform: 'express', listen: false, setup, providers: [ProjectController] };
+    expect((await app({}, metadata)).logs.join()).toContain(
+      'middleware "gate" does not run for it',
+    );
+    const away = await app({ placement: 'remote', url: 'http://127.0.0.1:1' }, metadata);
+    expect(away.logs.join()).not.toContain('gate');
   });
 
   it('reuses one connection, and closes it with the app', async () => {

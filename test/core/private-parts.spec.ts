@@ -14,6 +14,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, NestApplication, NestFactory } from '@nestjs/core';
 import { Injector } from '@nestjs/core/injector/injector.js';
+import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { RouterExplorer } from '@nestjs/core/router/router-explorer.js';
 import { RoutesResolver } from '@nestjs/core/router/routes-resolver.js';
@@ -110,6 +111,17 @@ describe('the boot stops and names the part', () => {
     await expectRefusal(boot(new ExpressAdapter()), `.${name}`);
   });
 
+  it('when a module is marked and Nest builds classes some other way', async () => {
+    const Billing = moduleOf({});
+    Proxyable('billing')(Billing);
+    change(Injector.prototype, 'loadProvider');
+    await expectRefusal(startOnce({ imports: [Billing] }), 'relies on InstanceLoader,');
+    change(InstanceLoader.prototype, 'createInstancesOfDependencies');
+    expect(() => Proxyable('stock')(moduleOf({}))).toThrow(
+      'relies on InstanceLoader.createInstancesOfDependencies',
+    );
+  });
+
   it('when HttpAdapterHost has no accessors', async () => {
     change(HttpAdapterHost.prototype, 'httpAdapter', { value: undefined, writable: true });
     await expectRefusal(boot(new ExpressAdapter()), 'HttpAdapterHost.httpAdapter');
@@ -180,6 +192,13 @@ describe('the boot stops and names the part', () => {
     const setup = (app) => app.enableCors({ origin: () => {} });
     await expectRefusal(boot(new FastifyAdapter(), { setup }), 'FastifyAdapter.corsHook');
   });
+});
+
+it('works with an adapter that lacks the optional normalizePath', async () => {
+  const { client } = await boot(Object.assign(new ExpressAdapter(), { normalizePath: undefined }), {
+    options: { local: 'http' },
+  });
+  expect(await client.list()).toBe('all');
 });
 
 describe('a process that forwards requests', () => {

@@ -199,6 +199,20 @@ describe.each(PLATFORMS)('the route that wins on %s', (platform) => {
   });
 });
 
+it('leaves a route that main.ts mounts with its own middleware to Express', async () => {
+  const imports = [
+    common(controllerOf('main', 'a', Get())),
+    billing(controllerOf('billing', 'b', Get())),
+  ];
+  const steps = [
+    (_request, _response, next) => next(),
+    (_request, response) => response.send('main 0'),
+  ];
+  const setup = (app) => app.getHttpAdapter().get('/docs', ...steps);
+  const apps = await compare({ platform: 'express', imports, setup }, ['/docs', '/a', '/b']);
+  expect(apps.billing.seen).toEqual(['GET /b']);
+});
+
 describe('a route that wins only after middleware', () => {
   @Controller('new')
   class Moved {

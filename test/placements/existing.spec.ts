@@ -258,18 +258,20 @@ describe.each(PLATFORMS)('a service split off an app with a prefix, on %s', (pla
   @Module({ controllers: [Notes] })
   class NotesModule {}
   const router = () => RouterModule.register([{ path: 'orgs/:org', module: NotesModule }]);
+  // A child may be a bare module.
+  const asChild = () => RouterModule.register([{ path: 'orgs/:org', children: [NotesModule] }]);
   const setup = (app) => {
     app.setGlobalPrefix('api', { exclude: ['/'] });
     app.enableVersioning({ type: VersioningType.URI, defaultVersion: '2' });
   };
-  const start = (options, imports = [NotesModule], controllers = [Home]) =>
+  const start = (options, imports = [NotesModule], controllers = [Home], routes = router) =>
     startOnce({
       platform,
       setup,
       controllers,
       imports: [
         ...imports,
-        router(),
+        routes(),
         RestProxyModule.forRoot({ contracts: [Notes, Home], ...options }),
       ],
       providers: [callerOf(Notes, Home)],
@@ -289,6 +291,7 @@ describe.each(PLATFORMS)('a service split off an app with a prefix, on %s', (pla
     const split = { mount: 'inherit', placement: 'remote', baseUrl: callee.url };
     expect(await both(await start(split))).toEqual(expected);
     expect(await both(await start(split, [], []))).toEqual(expected);
+    expect(await both(await start(split, [], [], asChild))).toEqual(expected);
   });
 
   it('has the log say once what to set without it', async () => {

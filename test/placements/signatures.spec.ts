@@ -189,6 +189,20 @@ class Vault {
   }
 }
 
+it.each(PLATFORMS)('signs a URL that the callee rewrites to the route, on %s', async (platform) => {
+  const rewriteUrl = ({ url }) => url.replace('/legacy/', '/vault/found/');
+  const rewrite = (request, _response, next) => ((request.url = rewriteUrl(request)), next());
+  const { url } = await startOnce({
+    platform,
+    controllers: [Vault],
+    adapterOptions: { rewriteUrl },
+    setup: (app) => platform === 'express' && app.use(rewrite),
+  });
+  const legacy = (request, next) =>
+    next({ ...request, url: request.url.replace('/vault/found/', '/legacy/') });
+  expect(await createClient(Vault, { url, interceptors: [legacy] }).found('1')).toBe('1');
+});
+
 describe.each(EVERYWHERE)('a contract with its own secret: $placement on $platform', (where) => {
   it.each(TRANSPORTS)('is served, and signed anew after a redirect: $name', async ({ create }) => {
     const options = { transport: create() };

@@ -139,6 +139,42 @@ describe('a guard or a library of a remote service', () => {
     expect((await get(main, '/pages', new JwtService({ secret: 'key' }).sign({})))[0]).toBe(200);
   });
 
+  it('keeps a frozen value that it needs', async () => {
+    const useFactory = (admins) => ({
+      canActivate: (context) =>
+        admins.includes(context.switchToHttp().getRequest().headers.authorization),
+    });
+    const providers = [
+      { provide: APP_GUARD, inject: ['admins'], useFactory },
+      { provide: 'admins', useValue: Object.freeze(['ann']) },
+    ];
+    const main = await (await split(authModule({ providers }))).start('main');
+    expect([(await get(main, '/pages', 'ann'))[0], (await get(main, '/pages'))[0]]).toEqual([
+      200, 403,
+    ]);
+  });
+
+  it('keeps the libraries of a module with fields, since its middleware may need them', async () => {
+    @Injectable()
+    class Stamp {
+      constructor(readonly jwt: JwtService) {}
+      use(request, _response, next) {
+        request.note = this.jwt.sign('page');
+        next();
+      }
+    }
+    class Base {
+      paths = ['pages'];
+      configure(consumer) {
+        consumer.apply(Stamp).forRoutes(...this.paths);
+      }
+    }
+    const imports = [JwtModule.register({ secret: 'key' })];
+    const main = await (await split(authModule({ imports }, Base))).start('main');
+    const note = new JwtService({ secret: 'key' }).sign('page');
+    expect(await get(main, '/pages')).toEqual([200, { note }]);
+  });
+
   it.each([[['auth']], [[]]])(
     'is no client when common code names it; remote: %j',
     async (remote) => {

@@ -178,6 +178,34 @@ describe.each([
     expect(events.sort()).toEqual(['database', 'private', 'shared', 'used', ...twice].sort());
   });
 
+  it('leaves a module that two services import to every process', async () => {
+    const shared = moduleOf({ providers: [Invoices] });
+    const billing = marked({ imports: [shared] });
+    await start([marked({ imports: [shared] }, 'stock'), billing]);
+    expect(events.filter((each) => each === 'built')).toHaveLength(remote ? 2 : 1);
+  });
+
+  it('tells two classes of one name apart, and takes in a marked provider of its own', async () => {
+    const providers = ['first', 'second'].map(
+      (name) =>
+        class Report {
+          async name() {
+            return name;
+          }
+        },
+    );
+    Proxyable()(providers[1]);
+    const system = await start([marked({ providers, exports: providers })], ...providers);
+    expect(await Promise.all(callers(system).map((each) => each.name()))).toEqual([
+      'first',
+      'second',
+    ]);
+    expect(await system.app.get(ServiceMap).entries()).toMatchObject([
+      { service: 'billing', contract: 'Report' },
+      { service: 'billing', contract: 'Report#2' },
+    ]);
+  });
+
   it('can be called by a factory at boot, a request-scoped class and a lazy module', async () => {
     const billing = marked({ providers: [Invoices], exports: [Invoices] });
     @Controller()
@@ -261,6 +289,10 @@ describe('a caller in another codebase', () => {
     }
     const optional = await keep(alone({}, [], [Maybe]));
     expect((await failureOf(optional.app.get(Maybe).port.echo())).message).toMatch(/no URL/);
+    const unsigned = await keep(alone({ baseUrl: server.url }, [], [Maybe]));
+    expect((await failureOf(unsigned.app.get(Maybe).port.echo())).message).toMatch(
+      /"billing".*set REST_PROXY_SECRET/,
+    );
   });
 });
 
@@ -287,6 +319,13 @@ describe('the boot stops', () => {
       alone({}, [billing()]),
     );
     expect(await bootError(nowhere)).toMatch(/no URL.*REST_PROXY_BILLING_URL/);
+  });
+
+  it('for a remote service whose URL from resolveUrl is malformed', async () => {
+    const options = { secret: SECRET, placement: 'remote', resolveUrl: () => 'billing:80' };
+    expect(await bootError(alone(options, [billing()]))).toMatch(
+      /^the result of resolveUrl\('billing'\) must be a URL/,
+    );
   });
 
   it('for a name in REST_PROXY_SERVE that is no service', async () => {

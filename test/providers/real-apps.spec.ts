@@ -1,6 +1,6 @@
 // Ways in which an app that was there first meets marked modules and providers.
-import { Injectable, Module } from '@nestjs/common';
-import { DiscoveryModule, DiscoveryService } from '@nestjs/core';
+import { Injectable, Module, Scope } from '@nestjs/common';
+import { APP_GUARD, DiscoveryModule, DiscoveryService } from '@nestjs/core';
 import {
   InvalidArgumentError,
   Proxyable,
@@ -39,7 +39,12 @@ class Invoices {
   }
 }
 
-// First, since the call context stays on once anything in the process has needed it.
+// These two come first, since the call context stays on once anything in the process has needed it.
+it('makes a local call with headers in an app that passes no context on', async () => {
+  const { app } = await keep(alone([exporting([Invoices])], [callerOf(Invoices)]));
+  expect(await withOptions<any>(app.get('Caller')[0], { headers: { a: '1' } }).echo(7)).toBe(7);
+});
+
 it('passes a deadline from withOptions on through a second local hop', async () => {
   let outcome: Promise<unknown> | undefined;
   const stuck = { provide: 'Stuck', useValue: { wait: async () => new Promise(() => {}) } };
@@ -151,6 +156,36 @@ describe('a provider that is marked alone', () => {
         ],
       ),
     );
+  });
+
+  it('stops the boot if a factory makes it a global guard', async () => {
+    expect(
+      await bootError(alone([], [{ provide: APP_GUARD, useFactory: () => new Taxes() }])),
+    ).toMatch(/Taxes is marked, but TestModule provides it as APP_GUARD from a factory/);
+  });
+
+  it('with asIs, works as before although it is hidden or has a scope', async () => {
+    @Proxyable({ asIs: true })
+    @Injectable({ scope: Scope.TRANSIENT })
+    class Rates extends Invoices {}
+    const hidden = { provide: 'RATES', useFactory: () => new Rates() };
+    const { app, logs } = await keep(
+      alone([moduleOf({ providers: [Rates] })], [callerOf(Rates), hidden]),
+    );
+    expect(app.get('Caller')[0].constructor).toBe(Rates);
+    expect(logs.join()).toMatch(
+      /warn Rates: it is transient.*warn Rates is marked, but .* as RATES/,
+    );
+  });
+
+  it('with asIs, fails as before for a method that its instance lacks', async () => {
+    @Proxyable({ asIs: true })
+    class Ledger extends Invoices {
+      total() {}
+    }
+    const partial = { provide: Ledger, useFactory: () => new Invoices() };
+    const { app } = await keep(alone([], [partial, callerOf(Ledger)]));
+    expect(() => app.get('Caller')[0].total()).toThrow(TypeError);
   });
 
   it('stands for none of several subclasses', async () => {

@@ -1,6 +1,12 @@
 import { ConflictException, Inject, Injectable, Module, Scope } from '@nestjs/common';
-import { REQUEST } from '@nestjs/core';
-import { Proxyable, RestProxyEvents, ServiceUnreachableException } from 'nestjs-rest-proxy';
+import { APP_GUARD, REQUEST } from '@nestjs/core';
+import { Test } from '@nestjs/testing';
+import {
+  Proxyable,
+  RestProxyEvents,
+  RestProxyModule,
+  ServiceUnreachableException,
+} from 'nestjs-rest-proxy';
 import { expect, it, vi } from 'vitest';
 import { freePorts } from '../../scripts/samples/free-ports.js';
 import { failureOf } from '../support/apps.js';
@@ -153,6 +159,33 @@ for (const version of versionsOf('event-emitter')) {
       const cart = new Cart();
       expect((await emitter.emitAsync('cart', cart))[0]).toBe(cart);
       expect(logs.join()).toContain('Invoices@OnEvent.cart: argument 1 could not cross a split');
+    });
+
+    it('stops the boot for a global guard that learns from events', async () => {
+      class Bans {
+        @OnEvent('banned') ban() {}
+        canActivate = () => true;
+      }
+      @Proxyable('billing')
+      @Module({ providers: [{ provide: APP_GUARD, useClass: Bans }] })
+      class BillingModule {}
+      const { start } = await splitApp(['billing'], () => ({ imports: [BillingModule] }));
+      await expect(start('main')).rejects.toThrow(
+        /^Bans \(APP_GUARD\).*a second copy of it would not get the calls of ban\(\)/,
+      );
+    });
+
+    it("leaves a test's mock of the emitter as it is", async () => {
+      const services: any = { billing: { url: 'http://127.0.0.1:1', placement: 'remote' } };
+      const imports = [RestProxyModule.forRoot({ secret: 'a'.repeat(32), services })];
+      const mock = {};
+      const module = await Test.createTestingModule({
+        imports: [...imports, ...shop().build('main').imports],
+      })
+        .overrideProvider(EventEmitter2)
+        .useValue(mock)
+        .compile();
+      expect(module.get(EventEmitter2)).toStrictEqual({});
     });
 
     it('stops a service whose listener other processes cannot see', async () => {

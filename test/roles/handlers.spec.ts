@@ -1,4 +1,13 @@
-import { Controller, Get, Inject, Injectable, Req, UseGuards } from '@nestjs/common';
+import {
+  Controller,
+  Get,
+  Inject,
+  Injectable,
+  Module,
+  Req,
+  SetMetadata,
+  UseGuards,
+} from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { JwtService } from '@nestjs/jwt';
 import { MessagePattern } from '@nestjs/microservices';
@@ -69,6 +78,37 @@ describe('what a remote service sets up by hand', () => {
     expect((await failureOf(start('auth'))).message).toMatch(
       /^AuthModule: its configure is a field/,
     );
+  });
+
+  it('warns of such a configure before a split, but not where a library is kept with it', async () => {
+    @Module({})
+    class Library {
+      static forRoot = () => ({ module: Library });
+      @Inject(HttpAdapterHost) host;
+      configure = () => {};
+    }
+    const AuthModule = authModule({ imports: [Library.forRoot()] });
+    const whole = await (await split(AuthModule, {}, [])).start('main');
+    expect(whole.bootLog).toMatch(/warn Library: its configure is a field.*would stop at boot/);
+    const main = await (await split(AuthModule)).start('main');
+    expect(main.bootLog).toContain('the whole app needs it: Library (module)');
+    expect(main.bootLog).not.toContain('its configure is a field');
+  });
+
+  it("builds a resolver's own guard with it", async () => {
+    const guards: string[] = [];
+    @Injectable()
+    class Owner {
+      constructor(@Inject('role') role) {
+        guards.push(role);
+      }
+      canActivate = () => true;
+    }
+    @SetMetadata('graphql:resolver_type', 'User')
+    @UseGuards(Owner)
+    class Users {}
+    await (await split(authModule({ providers: [Users] }))).start('main');
+    expect(guards).toEqual(['main']);
   });
 
   it('builds an entity subscriber in every role', async () => {

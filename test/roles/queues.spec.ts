@@ -93,6 +93,8 @@ for (const version of versionsOf('bullmq')) {
       }
       await eventually(() => expect(heard).toEqual(['main']));
       expect(billing.app.get(Mail).worker.isRunning()).toBe(false);
+      expect(billing.app.get(Mail).worker.isPaused()).toBe(false);
+      expect(billing.app.get(Mail).worker.cancelJob('1')).toBe(false);
       expect(billing.bootLog).toContain('Not started here: Worker, MailEvents');
       expect(billing.bootLog).toContain('the processors in the options of the queue "sms"');
     });

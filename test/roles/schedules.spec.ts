@@ -1,4 +1,5 @@
 import { Controller, Inject, Injectable, Module } from '@nestjs/common';
+import { DiscoveryModule, DiscoveryService } from '@nestjs/core';
 import { Proxyable } from 'nestjs-rest-proxy';
 import { expect, it, vi } from 'vitest';
 import { describeWith, load, roleModule, splitApp, versionsOf } from './roles.js';
@@ -116,6 +117,47 @@ for (const version of versionsOf('schedule')) {
       await start('main');
       await vi.waitFor(() => expect(seen().sweep).toContain('main'), 10_000);
       expect(seen()).toEqual({ reports: 'reports', sweep: 'main' });
+    });
+
+    it('leaves running what is fired by hand, added by an explorer, or of unknown owner', async () => {
+      const { ran, seen } = recorder();
+      const add = (registry, name) =>
+        registry.addTimeout(
+          name,
+          setTimeout(() => ran(name, 'billing'), 1),
+        );
+      @Injectable()
+      class Unclear {
+        constructor(@Inject(SchedulerRegistry) registry) {
+          add(registry, 'unclear');
+        }
+      }
+      @Injectable()
+      class Explorer {
+        @Inject(DiscoveryService) discovery;
+        @Inject(SchedulerRegistry) registry;
+        onModuleInit() {
+          add(this.registry, 'explored');
+        }
+      }
+      class Yearly {
+        @Cron('0 0 1 1 *', { name: 'yearly' }) run() {
+          ran('yearly', 'billing');
+        }
+      }
+      @Proxyable('billing')
+      @Module({ providers: [Unclear] })
+      class BillingModule {}
+      const { start } = await splitApp(['billing'], () => ({
+        imports: [ScheduleModule.forRoot(), DiscoveryModule, BillingModule],
+        providers: [Explorer, Yearly],
+      }));
+      const { app, bootLog } = await start('billing');
+      await app.get(SchedulerRegistry).getCronJob('yearly').fireOnTick();
+      await vi.waitFor(() =>
+        expect(Object.keys(seen()).sort()).toEqual(['explored', 'unclear', 'yearly']),
+      );
+      expect(bootLog).toContain('warn A constructor adds "unclear" to SchedulerRegistry');
     });
   });
 }

@@ -8,7 +8,7 @@ function markOnInstance({ instance }: InstanceWrapper): Function | undefined {
   try {
     return providerMarkOn(instance?.constructor);
   } catch {
-    // A proxy that works only inside a request, as those of nestjs-cls do.
+    // A proxy that works only inside a request. Nest 11 boots with one as a `useValue`.
     return undefined;
   }
 }

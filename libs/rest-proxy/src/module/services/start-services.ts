@@ -59,7 +59,7 @@ export function startServices(directory: Directory, host: HttpAdapterHost): void
     describeService(directory, each),
   );
   // With no secret and nothing remote, no request can be forwarded to this process or by it.
-  if (!local.nest.isPreview && services.some(({ remote, secrets }) => remote || secrets.length > 0))
+  if (services.some(({ remote, secrets }) => remote || secrets.length > 0))
     new Forwarding(services, local.nest, runtime).start(host);
   const served = servedProviders(binder);
   if (served) interceptRequests(host, providerRoute(served));

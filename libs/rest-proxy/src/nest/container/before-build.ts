@@ -3,7 +3,7 @@ import type { NestContainer } from '@nestjs/core';
 import type { Injector } from '@nestjs/core/injector/injector.js';
 import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
 import { processWide } from '../../contract/process-wide.js';
-import { changedPart, wrapIfPresent } from '../patches/wrap-method.js';
+import { changedPart, requireMethods, wrapIfPresent } from '../patches/wrap-method.js';
 import type { InstanceWrapper } from './nest-internals.js';
 
 /** Builds a provider that is in no module of the container, which Nest would therefore skip. */
@@ -43,8 +43,8 @@ function keepWrappers(injector: Injector): void {
 export function beforeBuild(listener: BeforeBuild): void {
   const { prototype } = InstanceLoader;
   const original = prototype[METHOD];
+  requireMethods(prototype, 'InstanceLoader', METHOD);
   if (patch.loaders.has(prototype)) return;
-  if (typeof original !== 'function') throw changedPart(`InstanceLoader.${METHOD}`);
   patch.loaders.add(prototype);
   prototype[METHOD] = async function (...args): Promise<void> {
     const { container, injector } = this as unknown as {
