@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import { Controller, Get, Module, Param, Req } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule, ApiTags, ApiOkResponse } from '@nestjs/swagger';
 import { Implements, Internal, Proxyable, remote } from 'nestjs-rest-proxy';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -254,7 +255,20 @@ it('gives each request a socket of its own, though they share a connection', asy
     await send(main.url, '/client', { localAddress });
   await vi.waitFor(() => expect(requests).toHaveLength(2), 10_000);
   expect(requests.map(({ ip }) => ip)).toEqual(['127.0.0.8', '127.0.0.9']);
+  requests[0].socket.note = 'kept';
+  expect((await connected)[0].note).toBe('kept');
   expect(requests.map(({ socket }) => socket._handle)).toEqual(
     Array(2).fill((await connected)[0]._handle),
   );
+});
+
+it('strips a forged claim for the routes of a Fastify plugin that was there first', async () => {
+  const fastify = new FastifyAdapter().getInstance();
+  await fastify.register(async (child) =>
+    child.get('/plugin', async (request) => describeClient(request)),
+  );
+  const { url, close } = await startBilling({ platform: 'fastify', imports, fastify });
+  onTestFinished(close);
+  const answer = await send(url, '/plugin', { headers: { [HEADER]: 'nonsense' } });
+  expect(answer.json().headers).toEqual(['host']);
 });

@@ -11,7 +11,7 @@ import { listening, serve, stoppedUrl } from '../network/servers.js';
 import { withVariables } from '../providers/system.js';
 import { failureOf, PLATFORMS, recordingLogger } from '../support/apps.js';
 import { imports, kept, mainFor, post, ran } from './small-app.js';
-import { billingAt, SECRET, send, startBilling, startProcess } from './split.js';
+import { billingAt, open, SECRET, send, startBilling, startProcess } from './split.js';
 
 describe.each(PLATFORMS)('several processes on %s', (platform) => {
   const definition = { platform, imports };
@@ -71,6 +71,23 @@ describe.each(PLATFORMS)('several processes on %s', (platform) => {
       expect((await send(main.url, '/bills', post(count++))).headers['x-process']).toBe('b');
     expect([count < 50, ran.length]).toEqual([true, count]);
     await closed;
+  });
+
+  it('finish a streamed answer while its replica closes, and use the connection no more', async () => {
+    let finish;
+    const stream = (_request, response) =>
+      response.write('a', () => (finish = () => response.end('b')));
+    const closing = await startBilling({ ...definition, setup: (app) => app.use(stream) });
+    const main = await mainFor(closing.url, { platform });
+    const { request, response } = open(main.url, '/bills');
+    request.end();
+    const body = (await response).toArray();
+    const closed = closing.close();
+    await vi.waitFor(() => expect(closing.app.getHttpServer().listening).toBe(false), 10_000);
+    finish();
+    expect((await body).join('')).toBe('ab');
+    await closed;
+    expect((await send(main.url, '/bills')).status).toBe(503);
   });
 
   it.runIf('beforeClose' in ExpressAdapter.prototype)(

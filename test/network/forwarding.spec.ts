@@ -1,4 +1,5 @@
-import { createServer, type Socket } from 'node:net';
+import { once } from 'node:events';
+import { connect, createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { ServiceMap } from 'nestjs-rest-proxy';
@@ -66,6 +67,8 @@ describe('a service that fails', () => {
     ['another coding', 'HTTP/1.1 200 OK\r\ntransfer-encoding: gzip\r\n\r\n'],
     ['a space in a name', 'HTTP/1.1 200 OK\r\ncontent-length : 0\r\n\r\n'],
     ['a bare line feed', 'HTTP/1.1 200 OK\r\na: b\ncontent-length: 0\r\n\r\n'],
+    ['a header without a name', 'HTTP/1.1 200 OK\r\n: b\r\ncontent-length: 0\r\n\r\n'],
+    ['an endless head', `HTTP/1.1 200 OK\r\na: ${'b'.repeat(300_000)}`],
     ['an upgrade', 'HTTP/1.1 101 Switching Protocols\r\n\r\n'],
   ])('gives 502 for an answer with %s', async (_name, text) => {
     const main = await mainFor((await serveText(text)).url);
@@ -76,11 +79,93 @@ describe('a service that fails', () => {
 
   it.each([
     'content-length: 9\r\n\r\nhalf',
+    'transfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n+0\r\n\r\n',
     'transfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n',
     'transfer-encoding: chunked\r\n\r\n2\r\nhalf\r\n0\r\n\r\n',
   ])('does not pass %j off as whole', async (text) => {
     const main = await mainFor((await serveText(`HTTP/1.1 200 OK\r\n${text}`)).url);
     expect((await failureOf(send(main.url, '/bills'))).code).toBe('ECONNRESET');
+  });
+
+  it('cuts an answer whose trailers do not end', async () => {
+    const trailers = `a: ${'b'.repeat(1000)}\r\n`.repeat(300);
+    const head = 'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n';
+    const main = await mainFor((await serveText(`${head}0\r\n${trailers}\r\n`)).url);
+    await failureOf(send(main.url, '/bills'));
+    expect(main.logs.join()).toContain('its answer has too many trailers');
+  });
+
+  it('gives 503 if its URL cannot be looked up', async () => {
+    const options = { resolveUrl: () => Promise.reject(new Error('registry down')) };
+    const main = await kept(
+      startProcess('main', { REST_PROXY_BILLING_PLACEMENT: 'remote' }, { imports, options }),
+    );
+    expect((await send(main.url, '/bills')).status).toBe(503);
+    expect(main.logs.join()).toContain('A request cannot be forwarded to billing');
+  });
+
+  it('gives 503 if the proxy refuses a tunnel to it, or never answers', async () => {
+    const answers = ['HTTP/1.1 407 No\r\n\r\n'];
+    const refuse = (socket) => answers.length > 0 && socket.end(answers.pop());
+    const service = await serve();
+    const proxy = await serveProxy(service, { refuse });
+    for (const cause of ['the proxy answered 407', 'no connection within 2000 ms']) {
+      const main = await mainFor(service.url.replace('http', 'https'), {
+        options: { services: { billing: { proxy: proxy.url } } },
+      });
+      expect((await send(main.url, '/bills')).status).toBe(503);
+      expect(main.logs.join()).toContain(cause);
+    }
+  });
+});
+
+describe('a request', () => {
+  it('that no parser has seen is forwarded, and refused if it cannot be written', async () => {
+    const service = await serve((request, response) => response.end(request.headers['x-a']));
+    const main = await mainFor(service.url);
+    let made;
+    // As a serverless adapter makes it up.
+    const front = await serve((request, response) =>
+      main.app.getHttpAdapter().getInstance()(
+        Object.assign(request, { headers: {}, rawHeaders: [] }, made),
+        response,
+      ),
+    );
+    const answers: unknown[] = [];
+    for (made of [
+      { headers: { 'x-a': ['1', '2'], 'x-b': undefined } },
+      { headers: { 'x-a': '1\r\nx-b: 2' } },
+      { url: '/bills?a b' },
+      { url: undefined },
+    ]) {
+      const { status, text } = await send(front.url, '/bills');
+      answers.push(status === 200 ? text : status);
+    }
+    expect([answers, service.requests.length]).toEqual([['1, 2', 502, 502, 500], 1]);
+  });
+
+  it('is not sent if its client leaves during the look-up', async () => {
+    const service = await serve();
+    let resolve;
+    const url = new Promise((given) => (resolve = given));
+    // It is asked once at boot, too.
+    const resolveUrl = vi.fn(() => url).mockRejectedValueOnce(new Error('not yet'));
+    const main = await kept(
+      startProcess(
+        'main',
+        { REST_PROXY_BILLING_PLACEMENT: 'remote' },
+        { imports, options: { resolveUrl } },
+      ),
+    );
+    const arrived = once(main.app.getHttpServer(), 'request');
+    const { request } = open(main.url, '/bills?left');
+    request.end();
+    const [, response] = await arrived;
+    request.destroy();
+    await once(response, 'close');
+    resolve(service.url);
+    await send(main.url, '/bills?stayed');
+    expect(service.requests.map((each) => each.url)).toEqual(['/bills?stayed']);
   });
 });
 
@@ -118,6 +203,22 @@ describe('connections', () => {
     );
     await fc.assert(property, { seed: 20, numRuns: 120 });
     expect(raw.seen.connections).toBeLessThan(100);
+  });
+
+  it('keep their own headers, and pass interim answers to a client that knows them', async () => {
+    const { url } = await serveText(
+      'HTTP/1.1 102 Processing\r\n\r\nHTTP/1.1 200 OK\r\nconnection: close, x-hop, content-length\r\n' +
+        'x-hop: 1\r\nupgrade: h2c\r\ncontent-length: 2\r\n\r\nok',
+    );
+    const main = await mainFor(url);
+    const ask = async (version) => {
+      const socket = connect(Number(new URL(main.url).port), '127.0.0.1');
+      socket.write(`GET /bills HTTP/${version}\r\nhost: a\r\nconnection: close\r\n\r\n`);
+      return (await socket.toArray()).join('').replace(/Date: .*\r\n/, '');
+    };
+    const answer = 'HTTP/1.1 200 OK\r\ncontent-length: 2\r\nConnection: close\r\n\r\nok';
+    expect(await ask('1.1')).toBe(`HTTP/1.1 102 Processing\r\n\r\n${answer}`);
+    expect(await ask('1.0')).toBe(answer);
   });
 
   it('are not used again after an answer that came before the whole body', async () => {
@@ -176,7 +277,11 @@ describe('connections', () => {
     async () => {
       const { ca, client, byAddress } = makeCertificates();
       const httpsOptions = { ...byAddress, ca, requestCert: true };
-      const billing = await kept(startBilling({ imports, nest: { httpsOptions } }));
+      const shown: unknown[] = [];
+      const look = ({ socket }, _response, next) =>
+        next(void shown.push(socket.getPeerCertificate(), socket.getPeerX509Certificate()));
+      const setup = (app) => app.use(look);
+      const billing = await kept(startBilling({ imports, nest: { httpsOptions }, setup }));
       const url = billing.url.replace('http', 'https');
       const proxy = await serveProxy({ port: Number(new URL(url).port) });
       for (const more of [{}, { proxy: proxy.url }]) {
@@ -188,6 +293,7 @@ describe('connections', () => {
           authorized: false,
         });
       }
+      expect(shown).toEqual([{}, undefined, {}, undefined]);
       expect(proxy.requests.map(({ method }) => method)).toEqual(['CONNECT']);
       expect((await send((await mainFor(url)).url, '/bills')).status).toBe(503);
     },

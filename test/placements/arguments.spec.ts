@@ -7,6 +7,7 @@ import {
   Get,
   Head,
   Headers,
+  Ip,
   Options,
   Param,
   Patch,
@@ -15,15 +16,17 @@ import {
   Query,
   Req,
 } from '@nestjs/common';
+import { ApiQuery, DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import {
+  CallOptions,
   Implements,
   InvalidArgumentError,
   Proxyable,
   remote,
   withResponse,
 } from 'nestjs-rest-proxy';
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
-import { EVERYWHERE, failureOf } from '../support/apps.js';
+import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { EVERYWHERE, failureOf, PLATFORMS } from '../support/apps.js';
 import { placeWatched } from './ways.js';
 
 type Loose = string | number | boolean | Date | object;
@@ -291,4 +294,99 @@ describe.each(EVERYWHERE)('arguments, $placement on $platform', (where) => {
       expect.stringContaining(message),
     ]);
   });
+});
+
+describe.each(PLATFORMS)('what a callee makes of its arguments on %s', (platform) => {
+  @Proxyable()
+  @Controller()
+  abstract class ShapesApi {
+    @Get('piped') piped(
+      @Query('ids', { transform: (ids) => ids.join('+') }) _ids: string[],
+      @Query({ transform: ({ ids }) => ids.length }) _all: object,
+    ): Promise<unknown> {
+      return remote();
+    }
+    @Get('json') @CallOptions({ queryFormat: 'json' }) json(
+      @Query('a') _a: Loose,
+    ): Promise<unknown> {
+      return remote();
+    }
+    @Get('rest{/*path}') rest(@Param('path') _path?: string): Promise<unknown> {
+      return remote();
+    }
+    @Get('server') server(@Req() _request?: unknown): Promise<unknown> {
+      return remote();
+    }
+    @Get('big')
+    @ApiQuery({ name: 'id', required: false })
+    @ApiQuery({ name: 'other' })
+    big(@Query('id') _id?: bigint): Promise<unknown> {
+      return remote();
+    }
+  }
+
+  @Implements(ShapesApi)
+  class Shapes {
+    async piped(...args) {
+      return args;
+    }
+    async json(a) {
+      return [a];
+    }
+    async rest(path) {
+      return typeof path;
+    }
+    async server(@Ip() ip) {
+      return ip;
+    }
+    async big() {}
+  }
+
+  let system;
+  beforeAll(async () => {
+    system = await placeWatched({ placement: 'pipeline', platform }, ShapesApi, {
+      controllers: [Shapes],
+    });
+  });
+  afterAll(() => system.close());
+
+  it("keeps a pipe's result, but wraps a lone text where a list is declared", async () => {
+    expect(await system.client.piped(['a', 'b'], {})).toEqual([['a+b'], 2]);
+  });
+
+  it('takes text that only looks like JSON as text', async () => {
+    expect(await system.client.json('[draft')).toEqual(['[draft']);
+  });
+
+  it('takes an empty wildcard as absent', async () => {
+    expect(await (await fetch(`${system.url}/rest/`)).text()).toBe('undefined');
+  });
+
+  it('lets the implementation choose another server parameter', async () => {
+    expect(await system.client.server()).toBe('127.0.0.1');
+  });
+
+  it("adds a bigint's type to what @ApiQuery says of it", () => {
+    const { paths } = SwaggerModule.createDocument(system.app, new DocumentBuilder().build());
+    const [id, other] = ['id', 'other'].map((wanted) =>
+      paths['/big']!.get!.parameters!.filter(({ name }: any) => name === wanted),
+    );
+    expect(id).toMatchObject([{ required: false, schema: { format: 'int64' } }]);
+    expect(other).toHaveLength(1);
+  });
+});
+
+it("gives a local call no query when Express's parser is off", async () => {
+  const { client, close } = await placeWatched(
+    { placement: 'pipeline', platform: 'express' },
+    EchoApi,
+    {
+      controllers: [EchoController],
+      setup: (app) => app.set('query parser', false),
+    },
+  );
+  onTestFinished(close);
+  seen = [];
+  await client.filter({ a: '1' });
+  expect(seen).toEqual([[{}]]);
 });

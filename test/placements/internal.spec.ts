@@ -86,6 +86,13 @@ class Users {
   }
 }
 
+@Controller('plain')
+class Plain {
+  @Internal() @Get(':id') async one(@Param('id') id: string) {
+    return id;
+  }
+}
+
 afterEach(() => {
   vi.unstubAllEnvs();
   vi.useRealTimers();
@@ -179,6 +186,19 @@ describe.each(PLATFORMS)('internal routes on %s', (platform) => {
     expect(
       await createClient(Audit, { url, secret, keepTypes: true }).count({ ids: new Set([1n]) }),
     ).toBe(1);
+  });
+
+  it("are closed by a guard if the router's check is lost", async () => {
+    const { url } = await callee(platform, { secret }, (app) => delete app.getHttpAdapter().get);
+    const call = (given) => statusOf(createClient(LedgerApi, { url, secret: given }).entry('1'));
+    expect([await call(secret), await call(older)]).toEqual(['ok', 404]);
+  });
+
+  it('need not belong to a contract', async () => {
+    const imports = [RestProxyModule.forRoot({ contracts: [], secret })];
+    const { url } = await startOnce({ platform, imports, controllers: [Plain] });
+    expect(await createClient(Plain, { url, secret }).one('a')).toBe('a');
+    expect((await fetch(`${url}/plain/a`)).status).toBe(404);
   });
 
   it('never hand a refused call to a neighbouring route', async () => {

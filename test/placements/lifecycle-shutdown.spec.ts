@@ -257,6 +257,19 @@ describe.each(PLATFORMS)('close() on %s', (platform) => {
       expect([await answer, order]).toEqual(['answered', ['preClose', 'onClose']]);
     });
 
+    it('gives 503 to a request that comes while those hooks run', async () => {
+      let late;
+      const { app, ask } = await start({
+        setup: (created) =>
+          created
+            .getHttpAdapter()
+            .getInstance()
+            .addHook('preClose', async () => void (late = await ask('own'))),
+      });
+      await app.close();
+      expect([late.statusCode, late.headers.connection]).toEqual([503, 'close']);
+    });
+
     it('says why a call that middleware covers cannot be made afterwards', async () => {
       const { app, front } = await start();
       await app.close();

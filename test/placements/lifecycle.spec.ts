@@ -218,6 +218,29 @@ describe.each(['controllers', 'providers'])('an implementation in %s', (list) =>
     ]);
   });
 
+  it('lets a call from a constructor be cancelled while it waits', async () => {
+    const reason = new Error('Enough');
+    const useFactory = (client) => {
+      const controller = new AbortController();
+      const outcome = failureOf(withOptions<any>(client, { signal: controller.signal }).missing());
+      setImmediate(() => controller.abort(reason));
+      return { outcome };
+    };
+    const { app } = await startOnce(
+      metadata([{ provide: 'Early', inject: [DoorApi], useFactory }]),
+    );
+    expect(await app.get('Early').outcome).toBe(reason);
+  });
+
+  it("refuses a 'direct' call from a constructor", async () => {
+    const useFactory = (client) => failureOf((async () => client.missing())());
+    const early = { provide: 'Early', inject: [DoorApi], useFactory };
+    const { app } = await startOnce(metadata([early], { local: 'direct' }));
+    expect(app.get('Early').message).toContain(
+      'DoorApi.missing: Door has not been created yet; make the call in onModuleInit or later',
+    );
+  });
+
   it("is handed the very arguments by 'direct', with no guard", async () => {
     const { app, logs } = await startOnce(metadata([], { local: 'direct' }));
     const [client] = app.get('Caller');

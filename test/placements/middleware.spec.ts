@@ -327,6 +327,32 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     },
   );
 
+  it('runs a hook or a param callback that is set after the first call', async () => {
+    const { app, client } = await start('pipeline', {});
+    const seen: unknown[] = [];
+    await client.read('1');
+    if (platform === 'express') {
+      instanceOf(app).router.param('id', (_request, _response, next) => next(void seen.push('id')));
+      await client.read('1');
+      expect(seen.splice(0)).toEqual(['id']);
+    }
+    // Nest 11.0 has no such hook.
+    if (!app.getHttpAdapter().setOnRequestHook) return;
+    app
+      .getHttpAdapter()
+      .setOnRequestHook((_request, _response, next) => (seen.push('hook'), next()));
+    await client.list();
+    expect(seen).toEqual(['hook']);
+  });
+
+  it('leaves a path that cannot be decoded to the server', async () => {
+    const { client } = await start('pipeline', bind('vault/items/secret'));
+    const garble = (request, next) => next({ ...request, url: `${request.url}%FF` });
+    expect(await statusOf(withOptions<any>(client, { interceptors: [garble] }).read('a'))).toBe(
+      400,
+    );
+  });
+
   it('skips no other middleware than the one named', async () => {
     const { client } = await start('pipeline', {
       ...checks['app.use()'],

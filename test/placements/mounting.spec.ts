@@ -8,7 +8,7 @@ import {
   VersioningType,
 } from '@nestjs/common';
 import { RouterModule } from '@nestjs/core';
-import { Implements, Proxyable, createClient, remote } from 'nestjs-rest-proxy';
+import { Implements, Proxyable, createClient, remote, withOptions } from 'nestjs-rest-proxy';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { EVERYWHERE, moduleOf, rawServer } from '../support/apps.js';
 import { placeOnce, statusOf } from './ways.js';
@@ -132,7 +132,25 @@ describe.each(EVERYWHERE)('$placement on $platform', (where) => {
       [way],
     ]);
     expect(await client.neutral()).toBe('neutral /shop/neutral');
+    if (type !== 'HEADER') return;
+    const older = (request, next) => next({ ...request, headers: { 'x-version': '1' } });
+    expect(await withOptions<any>(client, { interceptors: [older] }).newer()).toBe('older');
   });
+
+  it.runIf(where.placement !== 'remote')(
+    'reaches a controller that is bound to a host',
+    async () => {
+      @Proxyable()
+      @Controller({ host: 'admin.test' })
+      class Admin {
+        @Get() async host(@Req() request?: any): Promise<string> {
+          return request.hostname;
+        }
+      }
+      const { client, ways } = await placeOnce(where, Admin, { controllers: [Admin] });
+      expect([await client.host(), ways()]).toEqual(['admin.test', ['http']]);
+    },
+  );
 
   if (where.platform === 'fastify')
     it("enforces a pattern in Fastify's route", async () => {
