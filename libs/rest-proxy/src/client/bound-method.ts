@@ -1,3 +1,4 @@
+// Binding a method builds, once, all that its calls need: encoder, chain of steps and decoder.
 import { finalize, isObservable, throwError } from 'rxjs';
 import type { Binding, DirectBinding } from '../call/binding.js';
 import type { ClientOptions } from '../call/client-options.js';

@@ -22,7 +22,7 @@ interface Rehearsed {
   readonly classes: ClassTable;
   readonly carry: { capture(): unknown } | undefined;
   /** False for a method that returns a promise without being `async`. */
-  readonly isAsync?: boolean;
+  readonly isAsync: boolean;
   /** Whether the app tests for a class of this name with `instanceof`. */
   readonly isTested: (name: string) => boolean;
   /** Logs the message, unless this method has had one with that cause. */
@@ -96,7 +96,7 @@ function inspectedCall(call: Direct, args: unknown[], about: Rehearsed): unknown
   if (!isPlainPromise(result)) return isThenable(result) ? result : returned(result);
   // Watching a promise marks it as handled, so the caller gets the next one in the chain, and a
   // rejection that it ignores is still reported.
-  if (about.isAsync !== false) return result.then(returned, threw);
+  if (about.isAsync) return result.then(returned, threw);
   // This promise may be shared, or handled by the method. An unhandled copy could crash the process.
   result.then(returned, threw).catch(() => {});
   return result;

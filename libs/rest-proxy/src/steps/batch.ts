@@ -1,19 +1,16 @@
 import type { Binding } from '../call/binding.js';
 import type { SharedLimit } from '../call/call-limit.js';
 import { InvalidResponseException } from '../call/errors/exceptions.js';
-import { isOutage } from '../call/errors/outcome.js';
+import { isOutage, outcomeOf, responseOf, type Outcome } from '../call/errors/outcome.js';
 import type { Call, Interceptor, Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
 import { realTimers } from '../call/real-timers.js';
 import type { BatchOptions } from '../options/resilience-options.js';
 import {
   copyFor,
   isComparable,
-  outcomeOf,
   shareKeyOf,
-  responseOf,
   SharedRequest,
   warnUnshared,
-  type Outcome,
 } from './shared-request.js';
 
 /** What one call asks of the list method. */

@@ -1,16 +1,9 @@
 import type { Binding, Step } from '../call/binding.js';
 import type { Next, ProxyRequest, ProxyResponse } from '../call/exchange.js';
-import { isRead } from '../call/errors/outcome.js';
+import { isRead, responseOf, type Outcome } from '../call/errors/outcome.js';
 import type { ClientRuntime } from '../call/runtime.js';
 import { answerOf } from '../contract/compile-result.js';
-import {
-  copyFor,
-  isComparable,
-  shareKeyOf,
-  responseOf,
-  SharedRequest,
-  type Outcome,
-} from './shared-request.js';
+import { copyFor, isComparable, shareKeyOf, SharedRequest } from './shared-request.js';
 
 /** The reads in flight to one service that later, equal reads may join. */
 export class OpenReads {

@@ -8,13 +8,15 @@ import {
   isNetworkFailure,
   isRepeatable,
   neverLeft,
+  outcomeOf,
+  responseOf,
+  type Outcome,
 } from '../call/errors/outcome.js';
 import { wait } from '../call/wait.js';
 import { milliseconds } from '../options/duration.js';
 import type { RetryOptions } from '../options/resilience-options.js';
 import { sendsKey } from './idempotency-key.js';
 import { RetryBudget } from './retry-budget.js';
-import { type Outcome, outcomeOf, responseOf } from './shared-request.js';
 
 const SECONDS = /^\d+(\.\d+)?$/;
 

@@ -1,12 +1,11 @@
+// What `batch` and `dedupe` have in common: several calls wait for one request.
 import { HttpException } from '@nestjs/common';
 import type { Binding } from '../call/binding.js';
 import { SharedLimit } from '../call/call-limit.js';
 import type { MergedOptions } from '../call/client-options.js';
-import type { Call, ProxyRequest, ProxyResponse } from '../call/exchange.js';
+import type { Outcome } from '../call/errors/outcome.js';
+import type { Call, ProxyRequest } from '../call/exchange.js';
 import { warnOnce } from '../log/logger.js';
-
-/** How a request ended. */
-export type Outcome = { readonly response: ProxyResponse } | { readonly error: unknown };
 
 /** The calls that wait for one request. Each may leave; the request ends when the last one has. */
 export class SharedRequest<T> {
@@ -62,17 +61,6 @@ export function copyFor(call: Call, outcome: Outcome, sender: Call): Outcome {
   const headers = { ...given };
   for (const name in headers) if (Array.isArray(headers[name])) headers[name] = [...headers[name]];
   return { response: { status, headers, body: Buffer.isBuffer(body) ? Buffer.from(body) : body } };
-}
-
-export const outcomeOf = (sent: Promise<ProxyResponse>): Promise<Outcome> =>
-  sent.then(
-    (response) => ({ response }),
-    (error: unknown) => ({ error }),
-  );
-
-export function responseOf(outcome: Outcome): ProxyResponse {
-  if ('error' in outcome) throw outcome.error;
-  return outcome.response;
 }
 
 const numbers = new WeakMap<object, number>();

@@ -1,3 +1,4 @@
+// The option `classes`: its checks, and the table that says how each class's instances cross.
 import { aFunction, isRecord, listOf, shape, type Check } from '../options/checks.js';
 import { errorKind, knownErrorByTag, knownErrorOf } from './error-kinds.js';
 import { BUFFER, BUILT_IN, isEnumerable, itself, NO_PROTOTYPE, PLAIN, type Kind } from './kinds.js';

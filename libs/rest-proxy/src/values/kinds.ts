@@ -1,7 +1,7 @@
 // The built-in objects that cross. Each is read with the language's own methods, which work on
 // objects of another realm (Jest has two) and throw on an imitation.
 import { types } from 'node:util';
-import type { Step } from './refusal.js';
+import type { PathStep } from './refusal.js';
 
 export type Fields = Record<string, unknown>;
 
@@ -20,7 +20,7 @@ export interface Kind {
   readonly items?: {
     of(value: object): unknown[];
     add(made: object, items: readonly unknown[]): void;
-    step(index: number): Step;
+    step(index: number): PathStep;
   };
   /** An object whose own enumerable fields are to cross. */
   fields?(value: object): object;
@@ -55,7 +55,7 @@ export function expectState(holds: boolean): asserts holds {
 export const isEnumerable = (value: object, key: PropertyKey): boolean =>
   Object.prototype.propertyIsEnumerable.call(value, key);
 
-export const stepOf = (kind: Kind, key: string): Step =>
+export const stepOf = (kind: Kind, key: string): PathStep =>
   kind.isArray && /^\d+$/.test(key) ? Number(key) : key;
 
 export const itself = (value: object): object => value;

@@ -1,3 +1,4 @@
+// The limits on a provider call's values, and the errors and paths that report a refused one.
 import { processBoundProblemOf } from './process-bound.js';
 
 /** How deep a value may nest. Copying, encoding and decoding all recurse, and all stop here. */
@@ -43,7 +44,7 @@ export const problemOfScalar = (value: unknown): string =>
     : 'is a symbol; pass a string instead';
 
 /** A field's name, an array's index, or text that is shown as it is. */
-export type Step = string | number | { readonly text: string };
+export type PathStep = string | number | { readonly text: string };
 
 /** The root of a list of arguments, whose first step is then shown as `argument 1`. */
 export const ARGUMENTS = 'arguments';
@@ -54,14 +55,14 @@ export const CARRIED = 'the carried data';
 
 const LONGEST_PATH = 12;
 
-function show(step: Step): string {
+function show(step: PathStep): string {
   if (typeof step === 'object') return step.text;
   if (typeof step === 'number') return `[${step}]`;
   // Any other key, such as an email address or an id, is more likely data than a name.
   return /^[A-Za-z_$][\w$-]{0,39}$/.test(step) ? `.${step}` : '[*]';
 }
 
-export function pathOf(root: string, steps: readonly Step[]): string {
+export function pathOf(root: string, steps: readonly PathStep[]): string {
   const [first] = steps;
   if (root === ARGUMENTS && typeof first === 'number') {
     return pathOf(`argument ${first + 1}`, steps.slice(1));

@@ -12,7 +12,7 @@ import {
   RESULT,
   TOO_DEEP,
   TOO_SPARSE,
-  type Step,
+  type PathStep,
 } from './refusal.js';
 
 /** A survey stops here, so that a huge result does not hold up the app. */
@@ -27,16 +27,16 @@ export interface Finding {
   readonly refused: boolean;
 }
 
-type Entry = readonly [step: Step, value: unknown];
+type Entry = readonly [step: PathStep, value: unknown];
 
 interface Place {
   readonly parent?: Place;
-  readonly step?: Step;
+  readonly step?: PathStep;
   readonly depth: number;
   readonly inError: boolean;
 }
 
-const CONTENT: Step = { text: '' };
+const CONTENT: PathStep = { text: '' };
 
 const isBinary = (value: object): value is ArrayBufferView | ArrayBufferLike =>
   ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value);
@@ -95,7 +95,7 @@ export class Survey {
   }
 
   private pathOf(place: Place): string {
-    const steps: Step[] = [];
+    const steps: PathStep[] = [];
     for (let at = place; at.parent; at = at.parent) steps.unshift(at.step!);
     return pathOf(this.root, steps);
   }

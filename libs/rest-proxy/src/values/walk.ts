@@ -28,7 +28,7 @@ import {
   TOO_SLOW,
   TOO_SPARSE,
   ValueRefusal,
-  type Step,
+  type PathStep,
 } from './refusal.js';
 
 /** Up to this many objects, searching a list is faster than making a Map. */
@@ -37,7 +37,7 @@ const FEW = 24;
 /** The most bytes that JSON needs for one character. */
 const ESCAPED = 6;
 
-const NO_STEP: Step = { text: '' };
+const NO_STEP: PathStep = { text: '' };
 
 export const looksTagged = (first: unknown): first is string =>
   typeof first === 'string' && first.charCodeAt(0) === 0x24;
@@ -64,7 +64,7 @@ class Walk {
   /** What each object of `seen` became; `undefined` until it is created. */
   private readonly made: unknown[] = [];
   /** The steps to the current value, from which a path is made only on failure. */
-  private readonly trail: Step[] = [];
+  private readonly trail: PathStep[] = [];
   private holes = 0;
   private parseTime = 0;
 
@@ -88,7 +88,7 @@ class Walk {
     throw new ValueRefusal(`${pathOf(this.root, this.trail)} ${problem}`, options);
   }
 
-  private child(value: unknown, step: Step): unknown {
+  private child(value: unknown, step: PathStep): unknown {
     this.length += typeof value === 'string' ? value.length + 1 : 8;
     if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
     if (typeof value === 'number') return this.encoding ? encodeScalar(value) : value;

@@ -89,8 +89,7 @@ export class InvalidArgumentError extends TypeError {
 }
 brand(InvalidArgumentError, 'InvalidArgumentError');
 
-/** @internal */
-export const described = (
+const described = (
   options: ErrorOptions | undefined,
   description: string,
 ): { cause: unknown; description: string } => ({ cause: options?.cause, description });

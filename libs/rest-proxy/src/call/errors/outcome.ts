@@ -1,9 +1,24 @@
+// Judges how a request ended: whether it may be sent again, and whether its service is failing.
 import { Readable } from 'node:stream';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { ERROR_HEADER } from '../../protocol/headers.js';
 import { CallLimit } from '../call-limit.js';
 import { ServiceTimeoutException, ServiceUnreachableException } from './exceptions.js';
 import type { ProxyRequest, ProxyResponse } from '../exchange.js';
+
+/** How a request ended. */
+export type Outcome = { readonly response: ProxyResponse } | { readonly error: unknown };
+
+export const outcomeOf = (sent: Promise<ProxyResponse>): Promise<Outcome> =>
+  sent.then(
+    (response) => ({ response }),
+    (error: unknown) => ({ error }),
+  );
+
+export function responseOf(outcome: Outcome): ProxyResponse {
+  if ('error' in outcome) throw outcome.error;
+  return outcome.response;
+}
 
 /** What an attempt shows about a service. It is `unknown` if the caller gave up early. */
 export type Health = 'healthy' | 'failing' | 'unknown';

@@ -100,7 +100,7 @@ export function Facade<const C extends readonly [Contract, ...Contract[]]>(
 /**
  * @internal The facade over other clients, or nothing if it is not one. It shares its fields with
  * the original.
- * @param routesOnly Refuse the methods written by hand, which expect results and not responses.
+ * @param routesOnly Refuse the facade's own methods, which expect results and not responses.
  */
 export function derivedFacade<T extends object>(
   facade: T,
@@ -114,8 +114,8 @@ export function derivedFacade<T extends object>(
     get(target, key, receiver) {
       if (key === PARTS) return derived;
       const value: unknown = Reflect.get(target, key, receiver);
-      const byHand = typeof value === 'function' && !(PASSES_THROUGH in value);
-      if (!routesOnly || !byHand || key in Object.prototype) return value;
+      const isCustom = typeof value === 'function' && !(PASSES_THROUGH in value);
+      if (!routesOnly || !isCustom || key in Object.prototype) return value;
       return () => {
         throw noResponse(`${facade.constructor.name}.${String(key)}`);
       };
