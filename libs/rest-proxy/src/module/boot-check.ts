@@ -10,7 +10,7 @@ import { axiosTransport } from '../remote/axios.transport.js';
 import { isInterceptorClass } from '../steps/user-interceptors.js';
 import { checkReviver } from '../wire/response/revive.js';
 import { checkFallback } from './check-fallback.js';
-import { checkServices } from './services/check-services.js';
+import { checkServices, isRequired } from './services/check-services.js';
 import type { Directory } from './directory.js';
 import { misspeltVariables, variableClashes } from './environment.js';
 import { checkMethodNames, checkModuleOptions, serviceOptionsOf } from './module-options.js';
@@ -91,14 +91,10 @@ export async function checkContracts(
 ): Promise<string[]> {
   const problems = directory.rescan();
   const inUse = directory.inUse();
-  const required = new Map(listed.map((contract) => [contract, false]));
-  for (const [contract, callers] of inUse)
-    required.set(
-      contract,
-      callers.some(({ optional }) => !optional),
-    );
+  const required = inUse.flatMap(([each, callers]) => (isRequired(callers) ? each : []));
+  const all = new Set([...listed, ...inUse.map(([contract]) => contract)]);
   const found = await Promise.all(
-    [...required].map(([contract, needed]) => checkContract(directory, contract, needed)),
+    [...all].map((contract) => checkContract(directory, contract, required.includes(contract))),
   );
   return [
     ...problems,

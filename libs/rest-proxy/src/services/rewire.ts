@@ -7,10 +7,10 @@ import {
   addValue,
   declaredClassOf,
   emptyModule,
+  importersView,
   isOverridden,
   renameProvider,
   replaceImports,
-  viewOf,
 } from '../nest/container/edit-modules.js';
 import { dependencyFinder, injectionsOf } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
@@ -123,7 +123,7 @@ export class Rewiring {
 
     const viewFor = (module: Module): Module => layout.views.get(module) ?? module;
     const viewed = (module: Module): Module => {
-      if (!layout.views.has(module)) layout.views.set(module, viewOf(module, viewFor));
+      if (!layout.views.has(module)) layout.views.set(module, importersView(module, viewFor));
       return viewFor(module);
     };
     for (const service of layout.services.values()) {

@@ -5,7 +5,7 @@ import type { InstanceWrapper } from '../../nest/container/nest-internals.js';
 import { describeProvider, notAsync } from '../../provider-calls/provider-descriptor.js';
 import { isForListeners, listenersOf } from '../../roles/listeners.js';
 import { classOf, KEYS, nameOf } from '../../roles/members.js';
-import { jobsOf, appWidePlans } from '../../roles/roles.js';
+import { jobsOf, appWidePlans } from '../../roles/plan-role.js';
 import { sourceOf, storageKeepersIn } from '../../services/clues.js';
 import type { Callee } from '../../services/layout.js';
 import { functionsOf } from '../../services/members.js';

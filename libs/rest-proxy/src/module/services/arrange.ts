@@ -7,7 +7,7 @@ import { addValue } from '../../nest/container/edit-modules.js';
 import { dependencyFinder } from '../../nest/container/module-graph.js';
 import type { Module } from '../../nest/container/nest-internals.js';
 import { providerClient } from '../../provider-calls/provider-client.js';
-import { planRole } from '../../roles/roles.js';
+import { planRole } from '../../roles/plan-role.js';
 import { Layout, layouts } from '../../services/layout.js';
 import { findServices, type Marked } from '../../services/marks.js';
 import { Rewiring } from '../../services/rewire.js';

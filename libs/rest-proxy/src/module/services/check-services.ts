@@ -26,7 +26,9 @@ function checkCallee(binder: ProviderBinder, callee: Callee): string[] {
   });
 }
 
-const required = ({ callers }: Callee): boolean => callers.some(({ optional }) => !optional);
+/** What only `@Optional()` callers inject need not have a URL. */
+export const isRequired = (callers: Callee['callers']): boolean =>
+  callers.some(({ optional }) => !optional);
 
 async function checkService(directory: Directory, service: Service): Promise<string[]> {
   const binder = directory.providers!;
@@ -41,7 +43,10 @@ async function checkService(directory: Directory, service: Service): Promise<str
         `build the app; set ${variableOf(name, setting)} instead, or use forRoot()`,
     ];
   }
-  if (!inApp && !binder.callees.some((each) => each.service.name === name && required(each)))
+  if (
+    !inApp &&
+    !binder.callees.some((each) => each.service.name === name && isRequired(each.callers))
+  )
     return [];
 
   let decision = binder.decideFor(service);

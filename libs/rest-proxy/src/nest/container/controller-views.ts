@@ -1,7 +1,8 @@
 import { enhancersOn, methodEnhancersOf } from '../../contract/metadata.js';
+import { view } from './edit-modules.js';
 import { isSingleton } from './enhancer-instances.js';
 import { scopedGlobals } from './global-enhancers.js';
-import { view, type Implementation } from './implementation.js';
+import type { Implementation } from './implementation.js';
 import type { InstanceWrapper, Module, NestInternals } from './nest-internals.js';
 
 /** Shows implementations to Nest's router as controllers, which is all that it can route to. */

@@ -3,9 +3,14 @@ import { types } from 'node:util';
 import type { InjectionToken, Provider } from '@nestjs/common';
 import { ApplicationConfig, ModuleRef } from '@nestjs/core';
 import { changedPart } from '../patches/wrap-method.js';
-import { view } from './implementation.js';
 import { listedBy } from './module-graph.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
+
+/** The same object with some members replaced. The original does not change. */
+export function view<T extends object>(original: T, changes: Record<string, unknown>): T {
+  const members = Object.entries(changes).map(([key, value]) => [key, { value, writable: true }]);
+  return Object.create(original, Object.fromEntries(members));
+}
 
 /** Makes a `useExisting` give this very provider, whatever its token gives by now. */
 export function pointAlias(alias: InstanceWrapper, target: InstanceWrapper): void {
@@ -80,7 +85,7 @@ export function emptyModule(module: Module, kept: ReadonlySet<InstanceWrapper>):
  * A module as its importers see it: the same, except that providers added to the view replace its
  * own. It is in no container, so `app.get` and discovery do not find them.
  */
-export function viewOf(module: Module, viewFor: (imported: Module) => Module): Module {
+export function importersView(module: Module, viewFor: (imported: Module) => Module): Module {
   return Object.create(module, {
     providers: { value: new Map(module.providers) },
     exports: { value: new Set(module.exports) },

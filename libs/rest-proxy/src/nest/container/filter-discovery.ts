@@ -1,7 +1,7 @@
 import { DiscoveryService } from '@nestjs/core';
 import { changedPart } from '../patches/wrap-method.js';
 import { injectsAny } from './dependencies.js';
-import { view } from './implementation.js';
+import { view } from './edit-modules.js';
 import type { InstanceWrapper, Module } from './nest-internals.js';
 
 /** Whether a provider searches the app for decorators. */

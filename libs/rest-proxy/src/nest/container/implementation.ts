@@ -10,9 +10,3 @@ export interface Implementation {
   /** Listed in `controllers`, so the app's server has its routes. */
   readonly served: boolean;
 }
-
-/** The same object with some members replaced. */
-export function view<T extends object>(original: T, changes: Record<string, unknown>): T {
-  const members = Object.entries(changes).map(([key, value]) => [key, { value, writable: true }]);
-  return Object.create(original, Object.fromEntries(members));
-}

@@ -3,7 +3,8 @@ import type { RouteDefinition } from '@nestjs/core/router/paths-explorer.js';
 import { NEST, read } from '../../contract/metadata.js';
 import { handlerOf } from '../../contract/served.js';
 import type { ControllerViews } from '../container/controller-views.js';
-import { view, type Implementation } from '../container/implementation.js';
+import { view } from '../container/edit-modules.js';
+import type { Implementation } from '../container/implementation.js';
 import { routerFor, type Router } from './router.js';
 
 type Exchange = [request: object, response: object, next: (error?: unknown) => void];
