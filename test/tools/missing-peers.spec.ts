@@ -1,10 +1,13 @@
+import { register } from 'node:module';
 import { Controller, Get } from '@nestjs/common';
 import { createClient, Proxyable, remote, RestProxyModule, Returns } from 'nestjs-rest-proxy';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { callerOf, failureOf, rawServer, startApp } from '../support/apps.js';
 
-vi.mock('class-transformer', () => Promise.reject(new Error('Not installed')));
-vi.mock('class-validator', () => Promise.reject(new Error('Not installed')));
+// A hook of Node's, since `vi.mock` does not reach the imports of the built package.
+const hook = `export const resolve = (name, context, next) =>
+  /class-(transformer|validator)/.test(name) ? Promise.reject(new Error('Missing')) : next(name, context)`;
+register(`data:text/javascript,${encodeURIComponent(hook)}`);
 
 class Row {}
 
