@@ -30,6 +30,13 @@ export function opaqueKind(value: object): string | undefined {
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null;
 
+/** A plain object or an instance of an app's class, and not a list, a Date, a Map or the like. */
+export const hasFields = (value: unknown): value is Record<string, unknown> =>
+  Object.prototype.toString.call(value) === '[object Object]';
+
+export const isAbsent = (value: unknown): value is null | undefined =>
+  value === undefined || value === null;
+
 export const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
   typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
 

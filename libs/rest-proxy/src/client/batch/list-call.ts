@@ -5,7 +5,7 @@ import { KEEP_HEADER, TYPES_HEADER } from '../../protocol/headers.js';
 import { addedQuery, entryOf, isId, setEntry, type ListMethod } from '../../steps/batch.js';
 import { warnUnshared } from '../../steps/shared-request.js';
 import { createEncoder, type Encoder } from '../../wire/request/encode.js';
-import { isAbsent } from '../../wire/request/request-draft.js';
+import { isAbsent } from '../../protocol/kind-of.js';
 import { argumentsFor } from '../arguments.js';
 import { callHeaders } from '../call-headers.js';
 import type { BatchPlan } from './batch-plan.js';

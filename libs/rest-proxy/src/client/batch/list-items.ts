@@ -1,10 +1,9 @@
 import type { Binding } from '../../call/binding.js';
 import type { ProxyResponse } from '../../call/exchange.js';
 import { ITEM_HEADER } from '../../protocol/headers.js';
-import { kindOf } from '../../protocol/kind-of.js';
+import { hasFields, kindOf } from '../../protocol/kind-of.js';
 import type { ListMethod } from '../../steps/batch.js';
 import { createDecoder } from '../../wire/response/decode.js';
-import { hasFields } from '../../wire/request/request-draft.js';
 import { typedAnswer } from '../../wire/keep-types/typed-body.js';
 
 /** A number that parsing the list may have rounded. Such an item is fetched by itself. */

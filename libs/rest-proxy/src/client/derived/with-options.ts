@@ -8,7 +8,7 @@ import type { RequestParts } from '../../call/exchange.js';
 import { RestProxyConfigError, throwIfAny } from '../../contract/config.error.js';
 import { checkOwnKey } from '../../options/resilience-options.js';
 import type { HeaderValues } from '../../protocol/header-syntax.js';
-import { hasFields } from '../../wire/request/request-draft.js';
+import { hasFields } from '../../protocol/kind-of.js';
 import { stateOf, type ClientState } from '../client.js';
 import { derivedFacade } from './facade.js';
 import type { FullResponse } from './per-call.js';

@@ -3,8 +3,9 @@ import { invalidArgument } from '../../call/errors/exceptions.js';
 import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterRole } from '../../contract/descriptor.js';
 import { fieldType } from '../../contract/metadata.js';
+import { isAbsent } from '../../protocol/kind-of.js';
 import { scalarOfValue, scalarText } from '../../protocol/scalars.js';
-import { isAbsent, requireFields } from './request-draft.js';
+import { requireFields } from './request-draft.js';
 
 export interface Field {
   readonly value: unknown;

@@ -3,7 +3,7 @@ import { invalidArgument } from '../../call/errors/exceptions.js';
 import type { Call, ProxyRequest } from '../../call/exchange.js';
 import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
-import { kindOf } from '../../protocol/kind-of.js';
+import { hasFields, isAbsent, kindOf } from '../../protocol/kind-of.js';
 import { scalarOfValue, type Scalar } from '../../protocol/scalars.js';
 import { hintName, type TextRole } from '../../protocol/type-hints.js';
 import { toJson } from '../json.js';
@@ -21,12 +21,6 @@ export interface RequestDraft {
 
 /** Writes some of a call's arguments. Made once per method. */
 export type Writer = (args: readonly unknown[], draft: RequestDraft) => void;
-
-export const isAbsent = (value: unknown): value is null | undefined =>
-  value === undefined || value === null;
-
-export const hasFields = (value: unknown): value is Record<string, unknown> =>
-  Object.prototype.toString.call(value) === '[object Object]';
 
 export function requireScalar(value: unknown, method: MethodDescriptor, label: string): Scalar {
   const scalar = scalarOfValue(value);

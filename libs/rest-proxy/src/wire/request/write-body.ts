@@ -11,11 +11,11 @@ import {
   MULTIPART,
 } from '../../protocol/media-type.js';
 import { scalarOfValue, scalarText } from '../../protocol/scalars.js';
-import { kindOf } from '../../protocol/kind-of.js';
+import { hasFields, kindOf } from '../../protocol/kind-of.js';
 import { toJson } from '../json.js';
 import { fieldMerger } from './merge-fields.js';
 import { bodyFrom, contentOf, requireUnread } from './outgoing-body.js';
-import { hasFields, type RequestDraft, type Writer } from './request-draft.js';
+import type { RequestDraft, Writer } from './request-draft.js';
 import { typedJson } from '../keep-types/typed-body.js';
 import { formText } from './write-form.js';
 import { multipartWriter } from './write-multipart.js';

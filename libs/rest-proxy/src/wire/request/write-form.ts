@@ -3,11 +3,11 @@ import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { formatOf, type QueryFormat, type QueryFormats } from '../../options/wire-options.js';
 import { addFieldHint, JSON_HINT } from '../../protocol/form-fields.js';
+import { isAbsent } from '../../protocol/kind-of.js';
 import { scalarText } from '../../protocol/scalars.js';
 import {
   bracketFields,
   commaListHint,
-  isAbsent,
   isNested,
   listHint,
   percentEncode,

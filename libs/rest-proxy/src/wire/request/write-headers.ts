@@ -3,11 +3,11 @@ import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor, ParameterDescriptor } from '../../contract/descriptor.js';
 import { fieldType } from '../../contract/metadata.js';
 import { headerProblem, TRANSPORT_HEADERS } from '../../protocol/header-syntax.js';
+import { isAbsent } from '../../protocol/kind-of.js';
 import { scalarOfType, scalarText } from '../../protocol/scalars.js';
 import {
   addHint,
   commaListHint,
-  isAbsent,
   requireFields,
   requireScalar,
   type RequestDraft,

@@ -7,7 +7,7 @@ import { addFieldHint } from '../../protocol/form-fields.js';
 import { headerProblem } from '../../protocol/header-syntax.js';
 import { UNNAMED_HEADER } from '../../protocol/headers.js';
 import { BYTES, essenceOf, MULTIPART } from '../../protocol/media-type.js';
-import { kindOf } from '../../protocol/kind-of.js';
+import { hasFields, isAbsent, kindOf } from '../../protocol/kind-of.js';
 import {
   bodyFrom,
   contentOf,
@@ -16,14 +16,7 @@ import {
   type Content,
   type Piece,
 } from './outgoing-body.js';
-import {
-  hasFields,
-  isAbsent,
-  isNested,
-  percentEncode,
-  requireFields,
-  type RequestDraft,
-} from './request-draft.js';
+import { isNested, percentEncode, requireFields, type RequestDraft } from './request-draft.js';
 import { flatFields } from './write-form.js';
 
 interface Part extends Content {

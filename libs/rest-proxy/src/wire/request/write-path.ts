@@ -3,11 +3,11 @@ import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { fieldType } from '../../contract/metadata.js';
 import type { PathTemplate, PathVariable } from '../../contract/path-template.js';
+import { isAbsent } from '../../protocol/kind-of.js';
 import { scalarOfType, scalarText } from '../../protocol/scalars.js';
 import { fieldMerger, type Field } from './merge-fields.js';
 import {
   addHint,
-  isAbsent,
   listHint,
   percentEncode,
   requireScalar,

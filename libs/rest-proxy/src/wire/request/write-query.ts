@@ -2,13 +2,13 @@ import { invalidArgument } from '../../call/errors/exceptions.js';
 import { labelOf } from '../../contract/compile-parameters.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { formatOf, type QueryFormat, type QueryFormats } from '../../options/wire-options.js';
+import { isAbsent } from '../../protocol/kind-of.js';
 import { scalarOfType, scalarText } from '../../protocol/scalars.js';
 import { fieldMerger } from './merge-fields.js';
 import {
   addHint,
   bracketFields,
   commaListHint,
-  isAbsent,
   isNested,
   listHint,
   percentEncode,

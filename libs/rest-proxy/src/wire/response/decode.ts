@@ -7,13 +7,12 @@ import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { warnOnce } from '../../log/logger.js';
 import { UnkeptTypes } from '../../protocol/keep-types/annotation.js';
 import { RESULT_HEADER } from '../../protocol/headers.js';
-import { kindOf } from '../../protocol/kind-of.js';
+import { hasFields, kindOf } from '../../protocol/kind-of.js';
 import { invalidAnswer } from './invalid-answer.js';
 import { bodyParser, fileOf } from './parse-body.js';
 import { readEvents } from './read-events.js';
 import { readLines } from './read-lines.js';
 import { bytesOf, UnreadableText } from './read-text.js';
-import { hasFields } from '../request/request-draft.js';
 import { collect } from './receive-body.js';
 import { createReviver } from './revive.js';
 import { errorBody, statusException } from './status-exception.js';
@@ -22,7 +21,7 @@ import { withTypes } from '../keep-types/typed-body.js';
 type Decode = (response: ProxyResponse, request: ProxyRequest) => unknown;
 type Transform = (value: unknown, response: ProxyResponse) => unknown;
 
-export interface Decoder {
+interface Decoder {
   /** Whether `decode` wants the body of a successful answer as a stream. */
   readonly streaming: boolean;
   /**

@@ -6,12 +6,11 @@ import { isRecord } from '../../options/checks.js';
 import { scalarOfType, SCALARS, type Scalar } from '../../protocol/scalars.js';
 import { parsedFields } from '../../protocol/keep-types/renamed-fields.js';
 import { readyForCopy, restoreContainers } from '../../protocol/keep-types/transformed.js';
-import { kindOf } from '../../protocol/kind-of.js';
-import { hasFields } from '../request/request-draft.js';
+import { hasFields, kindOf } from '../../protocol/kind-of.js';
 import { loadTransformer } from '../transformer.js';
 
 /** Gives a parsed result its declared type, or says what is wrong with it, field by field. */
-export type Reviver = (value: unknown) => Promise<{ value: unknown } | { faults: string[] }>;
+type Reviver = (value: unknown) => Promise<{ value: unknown } | { faults: string[] }>;
 
 interface SchemaOutcome {
   value?: unknown;
