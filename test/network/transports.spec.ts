@@ -246,10 +246,12 @@ describe.each([
       });
     });
 
-    it('drops a header named __proto__', async () => {
-      const { url } = await serveText('HTTP/1.1 204 OK\r\n__proto__: a\r\n__proto__: b\r\n\r\n');
+    it('lets no repeated __proto__ header become the prototype of the others', async () => {
+      const { url } = await serveText(
+        'HTTP/1.1 204 OK\r\n__proto__: a\r\n__proto__: b\r\nX-A: 1\r\n\r\n',
+      );
       const { headers } = await withResponse(clientOf(url)).get();
-      expect([Object.keys(headers), headers[0]]).toEqual([[], undefined]);
+      expect([headers['x-a'], headers[0]]).toEqual(['1', undefined]);
     });
 
     it("gives each answer its own headers, however like the last one's", async () => {

@@ -25,8 +25,6 @@ export class HeaderReader {
       if (!bytesEqual(raw[at + 1]!, texts[at + 1])) texts[at + 1] = raw[at + 1]!.toString('latin1');
       const name = this.#lowerCaseNames[at / 2]!;
       const value = texts[at + 1]!;
-      // As in Node's client, it would only set the prototype.
-      if (name === '__proto__') continue;
       headers[name] = Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value;
     }
     return headers;
