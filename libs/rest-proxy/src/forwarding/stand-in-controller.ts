@@ -1,8 +1,9 @@
 // A remote service's controllers stay in the app as stand-ins, so that Nest mounts the same routes
 // in the same order and Swagger writes the same document. Nothing of the real class is built or run.
 import type { Type } from '@nestjs/common';
-import { define, ENHANCER_KEYS, methodsOf, NEST, read } from '../contract/metadata.js';
+import { define, ENHANCER_KEYS, methodsOf, NEST, pathsOn, read } from '../contract/metadata.js';
 import { contractOf } from '../contract/registry.js';
+import { hasConfigure } from '../nest/container/module-graph.js';
 import type { Module } from '../nest/container/nest-internals.js';
 import { ROUTE_OWNER, type RouteOwner } from '../nest/router/remote-routes.js';
 import type { Layout } from '../services/layout.js';
@@ -31,10 +32,8 @@ const named = <T extends object>(target: T, value: string): T =>
 
 /** The first segment of each of a route's paths. `/` and `/:slug` give none: they cover the whole app. */
 function firstSegments(controller: Type, method: object): string[] {
-  const paths = (target: object): string[] =>
-    [read<string | string[]>(NEST.path, target) ?? ''].flat();
-  return paths(controller).flatMap((base) =>
-    paths(method).flatMap((path) => /^\/*([\w.-]+)(?:\/|$)/.exec(`${base}/${path}`)?.[1] ?? []),
+  return pathsOn(controller).flatMap((base) =>
+    pathsOn(method).flatMap((path) => /^\/*([\w.-]+)(?:\/|$)/.exec(`${base}/${path}`)?.[1] ?? []),
   );
 }
 
@@ -67,9 +66,7 @@ export function addStandIns(layout: Layout, modules: readonly Module[]): void {
     const service = layout.serviceOf(module);
     const controllers = layout.removed.get(module)?.controllers;
     if (!service || !controllers) continue;
-    const bindsMiddleware = [...service.modules].some(
-      ({ metatype }) => 'configure' in metatype.prototype,
-    );
+    const bindsMiddleware = [...service.modules].some(hasConfigure);
     for (const { metatype } of controllers.values())
       module.addController(standInFor(metatype as Type, service.name, bindsMiddleware));
   }

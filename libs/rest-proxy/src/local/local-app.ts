@@ -19,7 +19,7 @@ import { inspectExpress } from '../nest/middleware/express.platform.js';
 import { inspectFastify } from '../nest/middleware/fastify.platform.js';
 import { DEFAULT_PLATFORM, type Platform } from '../nest/middleware/platform.js';
 import { routeHandlers } from '../nest/router/route-handlers.js';
-import { watchAdapter } from '../nest/adapter/watch-adapter.js';
+import { watchAdapter } from '../nest/middleware/watch-adapter.js';
 import type { Versioning } from '../options/wire-options.js';
 import { LocalServer } from './server/local-server.js';
 import { createPipeline } from './handler/pipeline.js';
@@ -35,12 +35,10 @@ import {
   type Routing,
 } from './routing/choose-routing.js';
 
-export type { LocalRoute };
-
 /** What a local request's URL starts with. The name is reserved, so it can never resolve. */
 export const LOCAL_BASE = 'http://in-process.invalid';
 
-export interface LocalSettings {
+interface LocalSettings {
   readonly implementations: () => readonly Implementation[];
   readonly ignoreMiddleware: readonly string[] | boolean | undefined;
   /** `RestProxyModule`, whose own `configure` binds nothing. */
@@ -55,7 +53,8 @@ const targetOf = ({ url }: ProxyRequest): string => url.slice(LOCAL_BASE.length)
 
 /** The app as the callee of local calls: decides how each route is reached, and reaches it. */
 export class LocalApp {
-  #initialised = false;
+  /** Set it when Nest has reached `onModuleInit`. */
+  initialised = false;
   #server: LocalServer | undefined;
   #platform: Platform = DEFAULT_PLATFORM;
   readonly #views: ControllerViews;
@@ -85,21 +84,12 @@ export class LocalApp {
 
   /** Whether Nest has created every provider. */
   get booted(): boolean {
-    return this.#initialised || this.#server !== undefined;
-  }
-
-  /** Set it when Nest has reached `onModuleInit`. */
-  set booted(initialised: boolean) {
-    this.#initialised = initialised;
+    return this.initialised || this.#server !== undefined;
   }
 
   /** Whether a local call may have to pass middleware that only the app's own server can run. */
   get needsServer(): boolean {
     return this.settings.implementations().length > 0 && this.#platform.middleware().length > 0;
-  }
-
-  get #versioning(): Versioning | undefined {
-    return this.nest.config.getVersioning() as Versioning | undefined;
   }
 
   /** Call it when the app's server has all but Nest's own middleware and routes. */
@@ -133,7 +123,7 @@ export class LocalApp {
     method: MethodDescriptor,
     given: Versioning | undefined,
   ): Mount {
-    const own = this.#versioning;
+    const own = this.nest.versioning;
     const versioning =
       own?.type === VersioningType.CUSTOM ? ({ ...given, ...own } as Versioning) : own;
     const mount = mountOf(method, undefined, versioning);
@@ -160,19 +150,19 @@ export class LocalApp {
       .middleware()
       .filter(({ name }) => ignored !== true && !(ignored || []).includes(name!));
     // Until Nest has mounted the modules' middleware, only a server of our own can tell what it is.
-    const mounted = this.#server?.mounting.routed || this.#initialised ? this.#server : undefined;
+    const mounted = this.#server?.mounting.routed || this.initialised ? this.#server : undefined;
     const binds = !mounted && !nest.isPreview && bindsMiddleware(nest, ownModule);
     const server = mounted ?? (binds ? await this.#privateServer(implementation) : undefined);
     const fromModules = server?.mounting.middleware ?? [];
     if (!implementation.served || !this.#server) return { runs: fromModules, skipped: fromApp };
     const routes = (this.#routes ??= new RouteIndex(listRoutes(nest)));
-    const version = versionOf(method, this.#versioning);
+    const version = versionOf(method, nest.versioning);
     const inOrder = this.#platform.kind === 'express' && !sortsRoutes(nest);
     const earlier = routes.before(implementation.type, method.name, version, inOrder);
     return { runs: [...fromModules, ...fromApp, ...earlier], skipped: [] };
   }
 
-  async #routing(route: LocalRoute, versioning = this.#versioning): Promise<Routing> {
+  async #routing(route: LocalRoute, versioning = this.nest.versioning): Promise<Routing> {
     if (route.way === 'direct') return { way: route.way, runs: [], skipped: [], passes: [] };
     return chooseRouting(route, await this.#middlewareOf(route), versioning);
   }

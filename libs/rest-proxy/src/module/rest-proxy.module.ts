@@ -154,7 +154,7 @@ export class RestProxyModule {
   /** @internal */
   async onModuleInit(): Promise<void> {
     const directory = this.#directory;
-    directory.local.booted = true;
+    directory.local.initialised = true;
     directory.runtime.generation++;
     // Middleware is known only now, and may inject contracts too.
     directory.rescan(true);

@@ -8,6 +8,7 @@ import {
   type Method,
   NEST,
   NEST_ARGUMENT,
+  pathsOn,
   read,
 } from '../../contract/metadata.js';
 import type { Implementation } from '../../nest/container/implementation.js';
@@ -40,7 +41,7 @@ function declaredNeed(type: Contract, { name }: MethodDescriptor): string | unde
   }
   if (read(NEST.host, type)) return 'its controller is bound to a host';
   const handler = (type.prototype as Record<string, Method>)[name]!;
-  const paths = [type, handler].flatMap((target) => read<string>(NEST.path, target) ?? []);
+  const paths = [type, handler].flatMap(pathsOn);
   if (paths.some((path) => /:\w+\(/.test(path))) return 'a pattern constrains its path';
   return (
     decorators.map((decorator) => SERVER_ARGUMENTS[decorator]).find(Boolean) ??

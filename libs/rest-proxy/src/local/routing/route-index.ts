@@ -83,8 +83,9 @@ export class RouteIndex {
       inOrder
         ? position < own[0]!.position
         : own.some((route) => ranksOf(path) < ranksOf(route.path));
-    const answers = ({ versions }: PlacedRoute): boolean =>
-      !versions || versions.some((each) => each === version || each === VERSION_NEUTRAL);
+    const answers = (route: PlacedRoute): boolean =>
+      !route.version ||
+      [route.version].flat().some((each) => each === version || each === VERSION_NEUTRAL);
     return [...near]
       .filter((route) => !own.includes(route) && precedes(route) && answers(route))
       .sort((a, b) => a.position - b.position)

@@ -16,7 +16,7 @@ const ODD_VALUE = /[^\x20-\x7e]|^ | $/;
 
 type Parsed = IncomingMessage & { _addHeaderLines(lines: string[], count: number): void };
 
-export type RequestClass = new (socket: StandInSocket) => IncomingMessage;
+type RequestClass = new (socket: StandInSocket) => IncomingMessage;
 
 /** A subclass of Node's request that has the platform's prototype from the start. */
 export function requestClass(prototype: object): RequestClass {

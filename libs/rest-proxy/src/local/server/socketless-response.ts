@@ -28,10 +28,7 @@ export type SocketlessResponse = ServerResponse & {
   _closed: boolean;
 };
 
-export type ResponseClass = new (
-  request: IncomingMessage,
-  answer: Outlet['answer'],
-) => SocketlessResponse;
+type ResponseClass = new (request: IncomingMessage, answer: Outlet['answer']) => SocketlessResponse;
 
 let date = { second: NaN, text: '' };
 

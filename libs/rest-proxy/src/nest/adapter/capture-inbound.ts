@@ -4,7 +4,7 @@ import type { HttpServer } from '@nestjs/common';
 import { callContext, inboundStorage } from '../../call/context/call-context.js';
 import type { Inbound } from '../../call/exchange.js';
 import { DEADLINE_HEADER } from '../../protocol/headers.js';
-import { own } from '../middleware/middleware.js';
+import { skippable } from '../middleware/middleware.js';
 import { fastifyOf } from './fastify-app.js';
 import { requireMethods } from '../patches/wrap-method.js';
 
@@ -19,7 +19,7 @@ export type Enter = (request: Request, reply: Wrapped<ServerResponse>, next: () 
  * middleware that calls `next` from a pooled connection's callback is in another request's context.
  */
 function contextMiddleware(local: boolean): Enter {
-  return own<Enter>(function restProxyContext(request, reply, next) {
+  return skippable<Enter>(function restProxyContext(request, reply, next) {
     if (!callContext.needed) return next();
     const current = inboundStorage.getStore()?.response;
     if (current === reply) return next();

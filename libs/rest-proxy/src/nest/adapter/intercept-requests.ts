@@ -4,8 +4,8 @@ import type { HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import { processWide } from '../../contract/process-wide.js';
 import { logger } from '../../log/logger.js';
-import { own } from '../middleware/middleware.js';
-import { changedPart, requirePart } from '../patches/wrap-method.js';
+import { skippable } from '../middleware/middleware.js';
+import { requireMethods, requirePart } from '../patches/wrap-method.js';
 import { whenAdapterIsSet } from './adapter-host.js';
 import { requireSymbol, stateOf, type FastifyApp } from './fastify-app.js';
 
@@ -29,9 +29,9 @@ type FastifyReply = { raw: ServerResponse; hijack(): void };
 const installed = processWide('intercepts.1', () => new WeakMap<object, Intercept[]>());
 
 /** A server that is given the app, and a parent app that mounts it, both call `handle`. */
-function onExpress(app: { handle?: unknown }, taken: Intercept): void {
+function onExpress(app: { handle(...args: unknown[]): unknown }, taken: Intercept): void {
+  requireMethods(app, "Express's app", 'handle');
   const { handle } = app;
-  if (typeof handle !== 'function') throw changedPart("Express's app.handle");
   app.handle = (request: IncomingMessage, response: ServerResponse, done: unknown): unknown =>
     taken(request, response) ? undefined : handle.call(app, request, response, done);
 }
@@ -60,7 +60,7 @@ function onFastify(app: FastifyApp, taken: Intercept): void {
       withoutHooks.set(context, Object.create(context, { onResponse: { value: null } }));
     request[key] = withoutHooks.get(context)!;
   }
-  addFirstHook(app, own(restProxyIntercept));
+  addFirstHook(app, skippable(restProxyIntercept));
 }
 
 function install(adapter: HttpServer, intercepts: readonly Intercept[]): void {

@@ -2,7 +2,14 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import type { HttpServer } from '@nestjs/common';
-import { always, isOwn, lastLayers, type Middleware, own, parserLayers } from './middleware.js';
+import {
+  always,
+  isSkippable,
+  lastLayers,
+  type Middleware,
+  skippable,
+  parserLayers,
+} from './middleware.js';
 import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
 import { adapterClassOf } from '../adapter/new-adapter.js';
 import { onCall, requireMethods, requirePart } from '../patches/wrap-method.js';
@@ -79,7 +86,7 @@ export const expressEntries = (adapter: HttpServer): Layer[] =>
  * recorder, shows their names. If the app has a layer of the same name and no path, it does not
  * matter which of the two is marked: the other still sends calls through the router.
  */
-export function ownBuiltInLayers(adapter: HttpServer): void {
+export function markBuiltInLayers(adapter: HttpServer): void {
   const Adapter = adapterClassOf(adapter);
   const names: string[] = [];
   try {
@@ -90,9 +97,9 @@ export function ownBuiltInLayers(adapter: HttpServer): void {
   }
   for (const name of names) {
     const layer = expressEntries(adapter).find(
-      (each) => each.slash && each.name === (name || '<anonymous>') && !isOwn(each),
+      (each) => each.slash && each.name === (name || '<anonymous>') && !isSkippable(each),
     );
-    if (layer) own(layer);
+    if (layer) skippable(layer);
   }
 }
 
@@ -112,14 +119,14 @@ export function expressMiddleware(adapter: HttpServer): Middleware[] {
   // What follows Nest's routes never sees their calls.
   const end = stack.findLastIndex((layer) => lastLayers.has(layer));
   const used = (end >= 0 ? stack.slice(0, end) : stack)
-    .filter((layer) => !isOwn(layer))
+    .filter((layer) => !isSkippable(layer))
     .flatMap((layer) => {
       const { slash, matchers, route } = layer;
       requireMethods(layer, "Express's Layer", 'handle');
       const covers = (_verb: string, path: string): boolean =>
         matchers!.some((matches) => matches(path));
       return (route?.stack ?? [layer])
-        .filter(({ handle }) => handle.length < 4 && !isOwn(handle))
+        .filter(({ handle }) => handle.length < 4 && !isSkippable(handle))
         .map(({ name }) => ({ name: name === '<anonymous>' ? '' : name }))
         .map((named) => ({
           ...appMiddleware('the app.use() middleware', named, slash || !matchers ? always : covers),

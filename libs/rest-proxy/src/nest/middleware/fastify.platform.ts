@@ -4,7 +4,7 @@ import type { HttpServer } from '@nestjs/common';
 import { logger } from '../../log/logger.js';
 import { stateOf, symbolOf, type FastifyApp, type Hook } from '../adapter/fastify-app.js';
 import { adapterClassOf } from '../adapter/new-adapter.js';
-import { isOwn, type Middleware, own, scopeOf } from './middleware.js';
+import { isSkippable, type Middleware, skippable, scopeOf } from './middleware.js';
 import { adapterHooks, appMiddleware, onAdapterHook, type Platform } from './platform.js';
 import {
   changedPart,
@@ -106,7 +106,7 @@ export const hidesCors = new WeakSet<object>();
  * recorder, shows which. If the app has a hook of the same phase and name, it does not matter which
  * of the two is marked. Middie's hook is not marked if its list of middleware cannot be read.
  */
-async function ownBuiltInHooks(adapter: HttpServer): Promise<void> {
+async function markBuiltInHooks(adapter: HttpServer): Promise<void> {
   const Adapter = adapterClassOf(adapter);
   const expected: PhasedHook[] = [];
   const recorder = {
@@ -126,25 +126,25 @@ async function ownBuiltInHooks(adapter: HttpServer): Promise<void> {
     // Then they count as the app's, and run.
     return;
   }
-  const left = requestHooksOf(adapter).filter(([, hook]) => !isOwn(hook));
+  const left = requestHooksOf(adapter).filter(([, hook]) => !isSkippable(hook));
   const found: Hook[] = [];
   for (const [phase, { name }] of expected.filter(([each]) => REQUEST_HOOKS.includes(each))) {
     const index = left.findIndex((each) => each[0] === phase && each[1].name === name);
     if (index < 0) return;
     found.push(left.splice(index, 1)[0]![1]);
   }
-  found.forEach(own);
+  found.forEach(skippable);
 }
 
 const hookOn = (phase: string, hook: Hook): Middleware[] =>
-  isOwn(hook) || !REQUEST_HOOKS.includes(phase)
+  isSkippable(hook) || !REQUEST_HOOKS.includes(phase)
     ? []
     : [appMiddleware(`the Fastify ${phase} hook`, hook)];
 
 function middlewareOf(adapter: HttpServer): Middleware[] {
   const app: FastifyApp = adapter.getInstance();
   const used = (usedOn(app) ?? [])
-    .filter((entry) => !isOwn(entry))
+    .filter((entry) => !isSkippable(entry))
     .flatMap(([path, given]) => {
       const { covers } = scopeOf(undefined, typeof path === 'string' ? path : '', false);
       return [given ?? (path as Hook)]
@@ -154,7 +154,8 @@ function middlewareOf(adapter: HttpServer): Middleware[] {
   const parser = jsonParserOf(app);
   // Without one for JSON, a body goes to a catch-all parser, or is refused.
   const usual =
-    parser && (isOwn(parser) || parser.fn === stateOf(parsersOf(app), 'fastify.defaultJSONParse'));
+    parser &&
+    (isSkippable(parser) || parser.fn === stateOf(parsersOf(app), 'fastify.defaultJSONParse'));
   const serializer = stateOf<Hook | null>(app, 'fastify.replySerializerDefault');
   const options = stateOf<Record<string, unknown>>(app, 'fastify.options');
   return [
@@ -182,7 +183,7 @@ export async function inspectFastify(adapter: HttpServer): Promise<Platform> {
     logger.warn(
       `Local calls take Fastify's router, which is slower: the symbol "${MIDDIE_LIST}" has changed; upgrade nestjs-rest-proxy`,
     );
-  await ownBuiltInHooks(adapter);
+  await markBuiltInHooks(adapter);
   // Once now, so that a changed part stops the boot.
   middlewareOf(adapter);
   // Hooks apply to every route, however late they are added. The queue must not be run again for

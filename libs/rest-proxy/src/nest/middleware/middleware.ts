@@ -4,7 +4,7 @@ import { processWide } from '../../contract/process-wide.js';
 import { attempt } from '../../protocol/kind-of.js';
 
 /** By identity, not by name. Whatever is not in here counts as the app's, and runs. */
-const skippable = processWide('own-handlers.1', () => new WeakSet<object>());
+const marked = processWide('own-handlers.1', () => new WeakSet<object>());
 
 /** Express's layers that hold a body parser which Nest has made, by itself or for `useBodyParser()`. */
 export const parserLayers = new WeakMap<object, string>();
@@ -12,13 +12,13 @@ export const parserLayers = new WeakMap<object, string>();
 /** Express's layers after which Nest's routes follow. */
 export const lastLayers = new WeakSet<object>();
 
-/** Notes that a function, layer or parser is Nest's or ours, so that a local call can do without it. */
-export function own<T extends object>(handler: T): T {
-  skippable.add(handler);
+/** Marks a function, layer or parser as Nest's or ours, so that a local call can do without it. */
+export function skippable<T extends object>(handler: T): T {
+  marked.add(handler);
   return handler;
 }
 
-export const isOwn = (handler: object): boolean => skippable.has(handler);
+export const isSkippable = (handler: object): boolean => marked.has(handler);
 
 /** Something on the app's server that may see a request before its route does. */
 export interface Middleware {

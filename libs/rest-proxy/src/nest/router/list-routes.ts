@@ -14,7 +14,6 @@ export interface MountedRoute {
   readonly host: unknown;
   /** The version or versions that it answers, unless the path tells. */
   readonly version: RouteDefinition['version'];
-  readonly versions: readonly unknown[] | undefined;
 }
 
 /**
@@ -40,15 +39,7 @@ export function declaredRoutes(nest: NestInternals): MountedRoute[] {
       for (const methodPath of paths) {
         const metadata: RoutePathMetadata = { ...shared, methodPath, methodVersion };
         for (const path of router.routePathFactory.create(metadata, requestMethod))
-          routes.push({
-            type,
-            name,
-            verb,
-            path,
-            host,
-            version,
-            versions: version ? [version].flat() : undefined,
-          });
+          routes.push({ type, name, verb, path, host, version });
       }
     }
   };

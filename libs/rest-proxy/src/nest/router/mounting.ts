@@ -2,7 +2,7 @@ import { RequestMethod, type HttpServer } from '@nestjs/common';
 import { enterContext, type Enter } from '../adapter/capture-inbound.js';
 import { scopeOf, type Middleware } from '../middleware/middleware.js';
 import type { InstanceWrapper, Module } from '../container/nest-internals.js';
-import { mountAsOwn, endMiddleware } from '../adapter/watch-adapter.js';
+import { mountSkippable, endMiddleware } from '../middleware/watch-adapter.js';
 import { onCall, requirePart, wrapMethod } from '../patches/wrap-method.js';
 
 type Mount = (pattern: string, callback: Enter) => unknown;
@@ -67,7 +67,7 @@ export class Mounting {
           enterContext(request, reply, () => (result = callback(request, reply, next)));
           return result;
         };
-        return mountAsOwn(adapter, () => mount(pattern, inContext));
+        return mountSkippable(adapter, () => mount(pattern, inContext));
       };
     });
   }

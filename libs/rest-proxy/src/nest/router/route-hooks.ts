@@ -1,5 +1,5 @@
 import { NotFoundException, RequestMethod, type HttpServer } from '@nestjs/common';
-import { own } from '../middleware/middleware.js';
+import { skippable } from '../middleware/middleware.js';
 
 export interface FastifyRoute {
   onRequest?: unknown;
@@ -46,6 +46,8 @@ export function onFastifyRoute(
   });
   adapter.getInstance().addHook(
     'onRoute',
-    own((route: FastifyRoute) => void (typeof handler === 'function' && hook(route, handler))),
+    skippable(
+      (route: FastifyRoute) => void (typeof handler === 'function' && hook(route, handler)),
+    ),
   );
 }

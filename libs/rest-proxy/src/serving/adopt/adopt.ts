@@ -2,7 +2,15 @@ import { mergeOptions } from '../../call/client-options.js';
 import { streamsValues } from '../../contract/compile-result.js';
 import { describe } from '../../contract/compile.js';
 import type { Contract, MethodDescriptor } from '../../contract/descriptor.js';
-import { define, type Method, methodsOf, NEST, OURS, read } from '../../contract/metadata.js';
+import {
+  define,
+  type Method,
+  methodsOf,
+  NEST,
+  OURS,
+  pathsOn,
+  read,
+} from '../../contract/metadata.js';
 import { joinPaths, parsePaths } from '../../contract/path-template.js';
 import { processWide } from '../../contract/process-wide.js';
 import { contractOf } from '../../contract/registry.js';
@@ -182,7 +190,7 @@ function routesOf(contract: Contract, method: MethodDescriptor): string | string
   const declared = read<string | string[]>(NEST.path, method.declaration) ?? '/';
   if (method.asIs || method.problem) return declared;
   const routes = portablePaths(declared, method);
-  for (const base of [read<string | string[]>(NEST.path, contract) ?? ''].flat())
+  for (const base of pathsOn(contract))
     for (const route of [routes].flat()) makePortable(joinPaths(base, route));
   return routes;
 }

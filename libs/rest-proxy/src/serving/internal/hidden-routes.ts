@@ -2,7 +2,7 @@ import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
 import { NEST, read } from '../../contract/metadata.js';
-import { own } from '../../nest/middleware/middleware.js';
+import { skippable } from '../../nest/middleware/middleware.js';
 import { aroundMounting, onFastifyRoute, unknownRoute } from '../../nest/router/route-hooks.js';
 import type { HiddenRoute, Request, Verifier } from './verifier.js';
 
@@ -59,13 +59,15 @@ export function hideInternalRoutes(
       if (!hidden) return;
       const check = (request: Request, reply: { callNotFound(): void }, done: Next): void =>
         hidden.admits(request) ? done() : reply.callNotFound();
-      route.onRequest = [own(check), route.onRequest ?? []].flat();
+      route.onRequest = [skippable(check), route.onRequest ?? []].flat();
     });
   }
   aroundMounting(adapter, (mount, args) => {
     const handler = args.at(-1);
     const hidden = typeof handler === 'function' && verifier.routeOf(handler);
     if (!hidden) return mount(...args);
-    return mount(...args.toSpliced(-1, 0, own(expressCheck(adapter, config, handler, hidden))));
+    return mount(
+      ...args.toSpliced(-1, 0, skippable(expressCheck(adapter, config, handler, hidden))),
+    );
   });
 }

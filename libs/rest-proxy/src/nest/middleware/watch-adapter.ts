@@ -1,14 +1,10 @@
 // Wraps the adapter's methods to tell what Nest mounts on the server from what the app does.
 import type { HttpServer } from '@nestjs/common';
-import { lastLayers, own, parserLayers } from '../middleware/middleware.js';
-import { captureFirst, captureLast } from './capture-inbound.js';
-import { adapterClassOf } from './new-adapter.js';
-import {
-  expressEntries,
-  expressMiddleware,
-  ownBuiltInLayers,
-} from '../middleware/express.platform.js';
-import { fastifyEntries, hidesCors, watchQueue } from '../middleware/fastify.platform.js';
+import { lastLayers, skippable, parserLayers } from './middleware.js';
+import { captureFirst, captureLast } from '../adapter/capture-inbound.js';
+import { adapterClassOf } from '../adapter/new-adapter.js';
+import { expressEntries, expressMiddleware, markBuiltInLayers } from './express.platform.js';
+import { fastifyEntries, hidesCors, watchQueue } from './fastify.platform.js';
 import { changedPart, wrapIfPresent, wrapMethod } from '../patches/wrap-method.js';
 
 /** Runs `mount`, and shows `note` each layer, middleware or parser that it has put on the server. */
@@ -26,9 +22,9 @@ function onAdded<T>(
   return result;
 }
 
-/** Runs `mount`, and notes that what it puts on the server is Nest's and not the app's. */
-export const mountAsOwn = <T>(adapter: HttpServer, mount: () => T): T =>
-  onAdded(adapter, mount, own);
+/** Runs `mount`, and marks what it puts on the server as Nest's and not the app's. */
+export const mountSkippable = <T>(adapter: HttpServer, mount: () => T): T =>
+  onAdded(adapter, mount, skippable);
 
 /**
  * Call it just before Nest mounts the first route.
@@ -40,7 +36,7 @@ export function endMiddleware(adapter: HttpServer, bound: boolean): void {
   const last = bare ? expressEntries(adapter).at(-1) : undefined;
   if (last) return void lastLayers.add(last);
   const mount = (): void => captureLast(adapter);
-  onAdded(adapter, mount, (layer) => lastLayers.add(own(layer)));
+  onAdded(adapter, mount, (layer) => lastLayers.add(skippable(layer)));
 }
 
 /** Local calls cannot skip CORS that has a function: it may refuse a request with no origin. */
@@ -50,12 +46,12 @@ function hasCorsFunction(options: unknown): boolean {
 }
 
 function watchExpress(adapter: HttpServer): void {
-  ownBuiltInLayers(adapter);
+  markBuiltInLayers(adapter);
   // The JSON parser comes first. If Nest has left it out, the form parser is taken for it. That
   // shows no limit for JSON, so bodies then take the router.
   wrapMethod(adapter, 'registerParserMiddleware', (add) =>
     onAdded(adapter, add, (layer, index) =>
-      parserLayers.set(own(layer), index ? 'urlencoded' : 'json'),
+      parserLayers.set(skippable(layer), index ? 'urlencoded' : 'json'),
     ),
   );
   wrapMethod(adapter, 'useBodyParser', (add, [type]) =>
@@ -63,20 +59,20 @@ function watchExpress(adapter: HttpServer): void {
   );
   // The security hook, like CORS, acts only on a browser's headers. A call with those takes the router.
   for (const name of ['registerSecurityHook', 'useStaticAssets'])
-    wrapIfPresent(adapter, name, (add) => mountAsOwn(adapter, add));
+    wrapIfPresent(adapter, name, (add) => mountSkippable(adapter, add));
   wrapMethod(adapter, 'enableCors', (add, [options]) =>
-    hasCorsFunction(options) ? add() : mountAsOwn(adapter, add),
+    hasCorsFunction(options) ? add() : mountSkippable(adapter, add),
   );
   // Only with that option, since reading Express's router freezes its settings before main.ts runs.
   wrapMethod(adapter, 'initHttpServer', (init, [options]) =>
-    Object(options).return503OnClosing ? mountAsOwn(adapter, init) : init(),
+    Object(options).return503OnClosing ? mountSkippable(adapter, init) : init(),
   );
 }
 
 function watchFastify(adapter: HttpServer): void {
   // If there are two hooks, the app has added one of them meanwhile, so neither may be skipped.
-  const markIfSingle = (added: object[]): void => void (added.length === 1 && own(added[0]!));
-  wrapMethod(adapter, 'registerParserMiddleware', (add) => mountAsOwn(adapter, add));
+  const markIfSingle = (added: object[]): void => void (added.length === 1 && skippable(added[0]!));
+  wrapMethod(adapter, 'registerParserMiddleware', (add) => mountSkippable(adapter, add));
   wrapMethod(adapter, 'initHttpServer', (init) => watchQueue(adapter, init, markIfSingle));
   wrapMethod(adapter, 'enableCors', (add, [options]) =>
     watchQueue(adapter, add, (added) => {
