@@ -1,9 +1,10 @@
 import { Controller, Get, Injectable, Scope } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
-import { MessagePattern } from '@nestjs/microservices';
-import { Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
-import { map } from 'rxjs';
+import { ClientProxyFactory, MessagePattern } from '@nestjs/microservices';
+import { Internal, Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
+import { firstValueFrom, map } from 'rxjs';
 import { expect, it, onTestFinished } from 'vitest';
+import { stoppedUrl } from '../network/servers.js';
 import { startOnce } from '../placements/ways.js';
 import { callerOf, moduleOf, recordingLogger } from '../support/apps.js';
 
@@ -71,4 +72,27 @@ it('says nothing where none would run for a local call, or where the app serves 
   expect((await startMicroservice(appOf([]))).warnings).toEqual([]);
   expect((await startMicroservice(appOf([guard], { local: 'direct' }))).warnings).toEqual([]);
   expect(warningsIn((await startOnce(appOf([guard]))).logs)).toEqual([]);
+});
+
+it('leaves the message handlers of an internal contract alone', async () => {
+  @Internal()
+  @Proxyable()
+  @Controller('hybrid')
+  class Hybrid {
+    @Get() async find() {}
+    @MessagePattern('ping') ping() {
+      return 'pong';
+    }
+  }
+  const port = Number(new URL(await stoppedUrl()).port);
+  const options = { host: '127.0.0.1', port };
+  const app = await NestFactory.createMicroservice(moduleOf({ controllers: [Hybrid] }), {
+    logger: false,
+    abortOnError: false,
+    options,
+  });
+  const client = ClientProxyFactory.create({ options });
+  onTestFinished(async () => void [await client.close(), await app.close()]);
+  await app.listen();
+  expect(await firstValueFrom(client.send('ping', {}))).toBe('pong');
 });

@@ -409,3 +409,9 @@ describe('a wrong configuration', () => {
     ]);
   });
 });
+
+it('names a circular import when @Implements gets no class', () => {
+  expect(() => Implements(undefined as never)(class Orphan {})).toThrow(
+    'Orphan: @Implements was given undefined instead of a contract class; look for a circular import',
+  );
+});

@@ -145,6 +145,11 @@ describe('the boot stops and names the part', () => {
       );
     });
 
+    it("when one of the adapter's methods is read-only", async () => {
+      const adapter = Object.defineProperty(new Adapter(), 'enableCors', { value() {} });
+      await expectRefusal(boot(adapter), `${Adapter.name}.enableCors`);
+    });
+
     it.runIf('setOnRequestHook' in Adapter.prototype)('when a hook is kept elsewhere', async () => {
       change(Adapter.prototype, 'setOnRequestHook', {
         value(hook) {
@@ -253,6 +258,24 @@ describe('a call takes the way that needs no such knowledge', () => {
     const { client, log } = await boot(new FastifyAdapter(), { setup: (app) => app.use(refuse) });
     expect(await statusOf(client.list())).toBe(403);
     expect(log).toContain('the symbol "fastify-middie-middlewares" has changed');
+  });
+
+  it.each([
+    ['throws', () => Promise.reject(new Error('changed'))],
+    [
+      'adds another hook',
+      (second) => second.getInstance().addHook('onRequest', function other() {}),
+    ],
+  ])("passes middie's hook when a second Fastify adapter %s", async (_name, alter) => {
+    const adapter = new FastifyAdapter();
+    const { init } = FastifyAdapter.prototype;
+    change(FastifyAdapter.prototype, 'init', {
+      value() {
+        return this === adapter ? init.call(this) : alter(this);
+      },
+    });
+    const { client, passes } = await boot(adapter);
+    expect([await client.list(), passes]).toEqual(['all', expect.stringContaining('runMiddie')]);
   });
 
   it("speaks HTTP when Node's response has changed", async () => {

@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import {
   All,
   Body,
@@ -242,11 +243,21 @@ describe('a route that wins only after middleware', () => {
         app.use((request, _response, next) => next(void (request.url = rewrite(request)))),
     });
     onTestFinished(apps.close);
-    const post = (type, body) => ({ method: 'POST', headers: { 'content-type': type }, body });
+    const post = (type, body, more = {}) => ({
+      method: 'POST',
+      headers: { 'content-type': type, ...more },
+      body,
+    });
     for (const [path, options] of [
       ['/new'],
       ['/old'],
       ['/old', post('application/json', '{"a":"é"}')],
+      ...(express
+        ? [
+            ['/old', post('application/json', gzipSync('[1]'), { 'content-encoding': 'gzip' })],
+            ['/old', post('application/json', '', { 'transfer-encoding': 'chunked' })],
+          ]
+        : []),
     ] as any) {
       const { before, after, by } = await askBoth(apps, path, options);
       expect([after, by]).toEqual([before, 'billing']);

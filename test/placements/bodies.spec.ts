@@ -36,6 +36,7 @@ import {
 } from 'nestjs-rest-proxy';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { EVERYWHERE, failureOf, place } from '../support/apps.js';
+import { placeOnce } from './ways.js';
 
 const FORM = 'application/x-www-form-urlencoded';
 const BYTES = Buffer.from([0, 255, 13, 10, 45, 45, 128]);
@@ -53,6 +54,11 @@ const VALUES = [
   [],
 ];
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
+
+const PAIRS = {
+  encode: (value) => String(new URLSearchParams(value)),
+  decode: (written) => Object.fromEntries(new URLSearchParams(written)),
+};
 
 class Order {
   @IsInt() count: number;
@@ -90,6 +96,11 @@ abstract class BodiesApi {
   @Post('csv')
   @CallOptions({ contentType: 'text/csv; charset=iso-8859-1' })
   csv(@Body() body: string): Promise<unknown> {
+    return remote();
+  }
+  @Post('coded')
+  @CallOptions({ contentType: 'text/x-pairs', codecs: { 'text/x-pairs': PAIRS } })
+  coded(@Body() body: object): Promise<unknown> {
     return remote();
   }
   @Post('bytes') bytes(@Body() body: Buffer): Promise<unknown> {
@@ -169,6 +180,9 @@ class BodiesController implements BodiesApi {
     return keep(body);
   }
   csv(body) {
+    return keep(body);
+  }
+  coded(body) {
     return keep(body);
   }
   bytes(body) {
@@ -272,6 +286,8 @@ describe.each(EVERYWHERE)('bodies: $placement on $platform', (where) => {
     await arrives('csv', 'café;1');
   });
 
+  it("carries what the contract's codec writes and reads", () => arrives('coded', { a: '1' }));
+
   it('carries bytes and a Blob', async () => {
     await arrives('bytes', BYTES);
     await arrives('bytes', Buffer.alloc(0));
@@ -344,6 +360,35 @@ describe.each(EVERYWHERE)('bodies: $placement on $platform', (where) => {
     expect((await failureOf(api.secret())).getResponse().message).toBe('Token expired');
   });
 
+  if (where.placement === 'remote')
+    it("refuses another client's body that it cannot read, and says why", async () => {
+      const post = async (path, body, headers) => {
+        const answer = await fetch(`${placed.url}/bodies/${path}`, {
+          method: 'POST',
+          body,
+          headers,
+        });
+        return [answer.status, answer.ok ? received : ((await answer.json()) as any).message];
+      };
+      const typed = (type, more = {}) => ({ 'content-type': type, ...more });
+      expect([
+        await post('text', BYTES, typed('text/plain')),
+        await post('bytes', BYTES, typed('image/png', { 'content-encoding': 'gzip' })),
+        await post('bytes', '{}', typed('application/json')),
+        await post('bytes', undefined, {}).then(([status]) => status),
+      ]).toEqual([
+        [400, 'The body is not valid text/plain'],
+        [415, 'The body must not be compressed'],
+        where.platform === 'fastify'
+          ? [201, Buffer.from('{}')]
+          : [
+              415,
+              'The body must be bytes, but this server parses application/json; send it as application/octet-stream',
+            ],
+        201,
+      ]);
+    });
+
   if (where.placement === 'remote' && where.platform === 'fastify')
     it('leaves the other routes their 415', async () => {
       for (const type of ['image/png', 'application/x-rest-proxy-unread']) {
@@ -351,6 +396,16 @@ describe.each(EVERYWHERE)('bodies: $placement on $platform', (where) => {
         expect((await fetch(`${placed.url}/bodies/json`, init)).status).toBe(415);
       }
     });
+});
+
+it("takes bytes and a stream from the app's own parser", async () => {
+  const { client } = await placeOnce({ placement: 'pipeline', platform: 'express' }, BodiesApi, {
+    controllers: [BodiesController],
+    setup: (app) => app.useBodyParser('raw', { type: '*/*' }),
+  });
+  await client.blob(new Blob([BYTES], { type: 'image/png' }));
+  expect([received.type, received.size]).toEqual(['image/png', BYTES.length]);
+  expect(await client.stream(Readable.from([BYTES]))).toBe(digest(BYTES));
 });
 
 // Older versions of Nest have no upload interceptors for Fastify.
@@ -397,6 +452,7 @@ function uploadsOn({ FileInterceptor, FilesInterceptor, FileFieldsInterceptor })
       return keep({ photo, body });
     }
     @UseInterceptors(FileInterceptor('photo')) onImplementation(photo) {
+      if (photo.originalname === 'refused.png') throw new UnauthorizedException();
       return keep({ photo });
     }
     @UseInterceptors(FileInterceptor('photo')) keyed(photo) {
@@ -482,6 +538,17 @@ for (const where of EVERYWHERE) {
         'café menu.png',
         BYTES.length,
         7,
+      ]);
+      await api.typed(undefined, 8);
+      expect(received).toEqual({ photo: undefined, n: 8 });
+    });
+
+    it("blames no field for the method's own error", async () => {
+      const { client, logs } = placed;
+      const error = await failureOf(client.onImplementation(photo('refused.png')));
+      expect([error.getStatus(), logs.join()]).toEqual([
+        401,
+        expect.not.stringContaining('an upload was refused'),
       ]);
     });
 

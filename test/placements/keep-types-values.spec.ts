@@ -6,6 +6,7 @@ import {
   Get,
   ParseArrayPipe,
   Post,
+  Query,
   UseInterceptors,
   UsePipes,
   ValidationPipe,
@@ -102,6 +103,13 @@ class Values {
   }
   @Post('echo') async echo(@Body() body: any): Promise<any> {
     return (received = body);
+  }
+  @Post('fields') @UsePipes(new ValidationPipe({ transform: true })) async fields(
+    @Query('note') note: string,
+    @Body('line') line?: Line,
+    @Body('tags') tags?: Set<string>,
+  ): Promise<any> {
+    return { note, line, tags };
   }
   @Post('stock')
   @UsePipes(new ValidationPipe({ transform: true, whitelist: true }))
@@ -206,6 +214,14 @@ describe.each(PLACES)('values under keepTypes: $placement on $platform, with $na
     expect(await api.serialized()).toEqual({ byOwner: [7] });
   });
 
+  it('checks each keyed part of a body against its own type', async () => {
+    const [line, tags] = [{ sku: 'a' }, new Set(['b'])];
+    expect(await api.fields('n', line, tags)).toStrictEqual({ note: 'n', line, tags });
+    expect((await failureOf(api.fields('n', new Map()))).message).toBe(
+      'The body has a Map, where another type is declared',
+    );
+  });
+
   it('validates a renamed field as the type that it declares', async () => {
     for (const first_line of [at, new Map()])
       expect((await failureOf(api.stock({ first_line }))).getStatus()).toBe(400);
@@ -306,6 +322,16 @@ describe.each(PLACEMENTS)('a Fastify response schema: %s', (placement) => {
   it('leaves the answer to other clients as the schema writes it', async () => {
     result = [{ day: new Date(2024, 0, 2, 12) }];
     expect(await (await fetch(`${system.url}/exact`)).text()).toBe('[{"day":"2024-01-02"}]');
+  });
+
+  it('gives rows with no typed value, alone or among others', async () => {
+    for (result of [[{ id: 1 }], [{ id: 1 }, { id: 2n }]])
+      expect(await system.client.exact()).toStrictEqual(result);
+  });
+
+  it('refuses bytes that the schema would make an object', async () => {
+    result = [{ scores: new Uint8Array(1) }];
+    expect((await failureOf(system.client.exact())).getStatus()).toBe(500);
   });
 
   it('refuses a Map that the schema would empty', async () => {

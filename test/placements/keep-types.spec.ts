@@ -276,6 +276,9 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
         computed++;
         return { at, tags: new Set(['a']) };
       }
+      @Get('lost') async lost(): Promise<object> {
+        return { pattern: /a/ };
+      }
     }
     const { client, url, app } = await placeOnce({ placement: 'remote', platform }, Cached, {
       imports: [CacheModule.register(options())],
@@ -293,6 +296,9 @@ describe.each(PLATFORMS)('keepTypes and other clients, on %s', (platform) => {
     await app.get(CACHE_MANAGER).del('/dated');
     await client.dated();
     expect(computed).toBe(3);
+    // What cannot be kept is refused each time, and not answered from the cache as plain JSON.
+    for (let time = 0; time < 2; time++)
+      expect((await failureOf(client.lost())).getStatus()).toBe(500);
   });
 });
 

@@ -10,6 +10,7 @@ import {
   Get,
   Header,
   InternalServerErrorException,
+  Logger,
   NotFoundException,
   Post,
   Sse,
@@ -43,7 +44,7 @@ import {
   Subject,
   throwError,
 } from 'rxjs';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { EVERYWHERE, failureOf, place } from '../support/apps.js';
 
 const Ndjson = () => Header('content-type', 'application/x-ndjson');
@@ -330,6 +331,62 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
     late.end(2);
     expect(await outcome(promised)).toEqual({ values: [2] });
   });
+
+  it('lets other work run while a fast generator is read', async () => {
+    let [turns, seen] = [0, new Set()];
+    produce = async function* () {
+      setImmediate(() => turns++);
+      for (let count = 0; count < 600; count++) yield seen.add(turns) && 0;
+    };
+    expect((await outcome(api.iterated())).values).toHaveLength(600);
+    expect([...seen]).toEqual([0, 1]);
+  });
+
+  it("logs an error in a generator's clean-up", async () => {
+    const next = async () => ({ value: CHUNK });
+    const iterator = { next, return: () => Promise.reject(new Error('Cursor lost')) };
+    produce = () => ({ [Symbol.asyncIterator]: () => iterator });
+    const logged = vi.spyOn(Logger.prototype, 'error');
+    onTestFinished(() => logged.mockRestore());
+    const values: any = api.iterated();
+    await values.next();
+    await values.return();
+    await eventually(() => expect(logged).toHaveBeenCalledWith(new Error('Cursor lost')));
+  });
+
+  it('gives large events before the error that followed them', async () => {
+    const events = Array.from({ length: 4 }, () => ({ data: CHUNK }));
+    produce = () =>
+      concat(
+        from(events),
+        throwError(() => new ConflictException()),
+      );
+    const { values, error } = await outcome(api.events());
+    expect([values.length, error.getStatus()]).toEqual([4, 409]);
+  });
+
+  it('breaks off on an error if the request asks for no trailer', async () => {
+    const plain = (request, next) => {
+      delete request.headers['x-rest-proxy-stream'];
+      return next(request);
+    };
+    produce = () => generate([1], new ConflictException());
+    const { error } = await outcome(withOptions(api, { interceptors: [plain] }).iterated());
+    expect(error).toBeInstanceOf(ServiceUnreachableException);
+  });
+
+  if (where.placement === 'pipeline' && where.platform === 'express')
+    it('ends an Observable that is 64 MiB ahead of its reader', async () => {
+      const logged = vi.spyOn(Logger.prototype, 'error');
+      onTestFinished(() => logged.mockRestore());
+      produce = () => from(Array(OFFERED).fill(CHUNK));
+      await firstValueFrom(api.observed());
+      expect(logged).toHaveBeenCalledWith(
+        new Error(
+          'The caller reads more slowly than the Observable emits; return an async iterable',
+        ),
+      );
+    });
 
   it('holds a generator back for a slow reader, and ends it when the reader leaves', async () => {
     const source = plenty();
