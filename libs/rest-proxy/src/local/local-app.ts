@@ -1,7 +1,7 @@
 import { VersioningType, type HttpServer } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import type { ProxyRequest, ProxyResponse, Transport } from '../call/exchange.js';
-import { mountOf, versionOf, type Mount } from '../call/mount.js';
+import { versionOf, type Mount } from '../call/mount.js';
 import { realTimers } from '../call/real-timers.js';
 import { RestProxyConfigError } from '../contract/config.error.js';
 import type { MethodDescriptor } from '../contract/descriptor.js';
@@ -19,6 +19,7 @@ import { inspectExpress } from '../nest/middleware/express.platform.js';
 import { inspectFastify } from '../nest/middleware/fastify.platform.js';
 import { DEFAULT_PLATFORM, type Platform } from '../nest/middleware/platform.js';
 import { routeHandlers } from '../nest/router/route-handlers.js';
+import { mountIn } from '../nest/router/route-prefix.js';
 import { watchAdapter } from '../nest/middleware/watch-adapter.js';
 import type { Versioning } from '../options/wire-options.js';
 import { LocalServer } from './server/local-server.js';
@@ -126,14 +127,13 @@ export class LocalApp {
     const own = this.nest.versioning;
     const versioning =
       own?.type === VersioningType.CUSTOM ? ({ ...given, ...own } as Versioning) : own;
-    const mount = mountOf(method, undefined, versioning);
-    const prefix = this.nest.prefixOf(implementation, method, versionOf(method, own));
+    const mount = mountIn(this.nest.container, implementation.module.metatype, method, versioning);
     const [host] = [read<unknown>(NEST.host, implementation.type)].flat();
     const headers =
       typeof host === 'string'
         ? { ...mount.headers, host: host.replace(/:\w+/g, 'local') }
         : mount.headers;
-    return { ...mount, prefix: encodeURI(prefix), headers };
+    return { ...mount, headers };
   }
 
   async #privateServer(implementation: Implementation): Promise<LocalServer> {

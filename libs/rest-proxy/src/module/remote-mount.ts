@@ -1,10 +1,10 @@
 // `mount: 'inherit'`: a service that was split off an app keeps that app's prefix and versions.
 import type { Binding } from '../call/binding.js';
 import type { Transport } from '../call/exchange.js';
-import { mountOf, versionOf, type Mount } from '../call/mount.js';
+import type { Mount } from '../call/mount.js';
 import { warnOnce } from '../log/logger.js';
 import type { NestInternals } from '../nest/container/nest-internals.js';
-import { routePrefix } from '../nest/router/route-prefix.js';
+import { mountIn } from '../nest/router/route-prefix.js';
 import type { Versioning } from '../options/wire-options.js';
 
 const NO_ROUTE = /Cannot [A-Z]+ \/|Route [A-Z]+:\//;
@@ -19,10 +19,7 @@ function inheritedMount(
   const given = options.versioning;
   const versioning =
     own && given?.type === own.type ? ({ ...own, ...given } as Versioning) : (given ?? own);
-  const version = versionOf(method, versioning);
-  const { container } = nest;
-  const prefix = routePrefix(container, module, method, version, options.globalPrefix, versioning);
-  return { ...mountOf(method, undefined, versioning), prefix: encodeURI(prefix) };
+  return mountIn(nest.container, module, method, versioning, { ...options, versioning });
 }
 
 /** Logs a hint on a 404, since the service may have this app's prefix, which the call lacks. */

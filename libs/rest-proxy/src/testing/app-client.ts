@@ -3,7 +3,6 @@ import type { Server } from 'node:http';
 import type { INestApplication, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import type { Transport } from '../call/exchange.js';
-import { mountOf, versionOf } from '../call/mount.js';
 import { ClientRuntime } from '../call/runtime.js';
 import { newClient } from '../client/client.js';
 import { RestProxyConfigError, throwIfAny } from '../contract/config.error.js';
@@ -15,7 +14,7 @@ import type { ServiceOptions } from '../module/module-options.js';
 import { Plan, type Decision } from '../module/plan.js';
 import { scan } from '../module/scan.js';
 import { NestInternals, type Module } from '../nest/container/nest-internals.js';
-import { routePrefix } from '../nest/router/route-prefix.js';
+import { mountIn } from '../nest/router/route-prefix.js';
 import type { Versioning } from '../options/wire-options.js';
 import { axiosTransport } from '../remote/axios.transport.js';
 
@@ -96,10 +95,8 @@ export function createAppClient<T extends object>(
       if (decision.placement === 'unresolved') throw new RestProxyConfigError([decision.problem]);
       // It is never local, since the plan knows of no implementation.
       const binding = bindRemote(descriptor.service, method, decision as Remote, runtime);
-      const version = versionOf(method, versioning);
       const { metatype } = moduleServing(contract, nest.modules);
-      const prefix = encodeURI(routePrefix(nest.container, metatype, method, version));
-      return { ...binding, mount: { ...mountOf(method, undefined, versioning), prefix } };
+      return { ...binding, mount: mountIn(nest.container, metatype, method, versioning) };
     },
   });
 }

@@ -4,10 +4,7 @@ import type { Injector } from '@nestjs/core/injector/injector.js';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { Module } from '@nestjs/core/injector/module.js';
 import { RestProxyConfigError } from '../../contract/config.error.js';
-import type { MethodDescriptor } from '../../contract/descriptor.js';
 import type { Versioning } from '../../options/wire-options.js';
-import type { Implementation } from './implementation.js';
-import { routePrefix } from '../router/route-prefix.js';
 import { requireMethods, requirePart } from '../patches/wrap-method.js';
 import { routerFor } from '../router/router.js';
 
@@ -72,14 +69,5 @@ export class NestInternals {
 
   get versioning(): Versioning | undefined {
     return this.config.getVersioning() as Versioning | undefined;
-  }
-
-  /** What the app puts before the method's route: global prefix, URI version and module path. */
-  prefixOf(
-    { module }: Implementation,
-    method: MethodDescriptor,
-    version: string | undefined,
-  ): string {
-    return routePrefix(this.container, module.metatype, method, version);
   }
 }

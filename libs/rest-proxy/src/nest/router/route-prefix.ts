@@ -1,19 +1,23 @@
 import type { VersioningOptions } from '@nestjs/common';
 import { RouterModule, type ApplicationConfig, type NestContainer } from '@nestjs/core';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
+import { mountOf, versionOf, type Mount } from '../../call/mount.js';
 import type { MethodDescriptor } from '../../contract/descriptor.js';
 import { NEST, read } from '../../contract/metadata.js';
 import type { Versioning } from '../../options/wire-options.js';
 
-/** What an app puts before a route of `module`: global prefix, URI version and module path. */
-export function routePrefix(
+/**
+ * What a request needs in order to reach a route of `module` in this app: the global prefix, the
+ * module's path, and the version that `versioning` asks for.
+ * @param instead Settings to use in place of the app's own.
+ */
+export function mountIn(
   container: NestContainer,
   module: object | undefined,
   method: MethodDescriptor,
-  version: string | undefined,
-  globalPrefix?: string,
-  versioning?: Versioning,
-): string {
+  versioning: Versioning | undefined,
+  instead: { globalPrefix?: string | undefined; versioning?: Versioning | undefined } = {},
+): Mount {
   const config = container.applicationConfig as ApplicationConfig;
   const ownKey = NEST.modulePath + container.getModules().applicationId;
   const route = method.paths[0]!.source.replace(/\/$/, '');
@@ -22,13 +26,14 @@ export function routePrefix(
       // The exclusion "/" does not match the empty path.
       methodPath: route || '/',
       modulePath: module && (read(ownKey, module) ?? read(NEST.modulePath, module)),
-      globalPrefix: globalPrefix ?? config.getGlobalPrefix(),
-      versioningOptions: (versioning as VersioningOptions | undefined) ?? config.getVersioning(),
-      methodVersion: version,
+      globalPrefix: instead.globalPrefix ?? config.getGlobalPrefix(),
+      versioningOptions: (instead.versioning as VersioningOptions) ?? config.getVersioning(),
+      methodVersion: versionOf(method, versioning),
     },
     read(NEST.verb, method.declaration),
   );
-  return path === '/' ? '' : path!.slice(0, path!.length - route.length);
+  const prefix = path === '/' ? '' : path!.slice(0, path!.length - route.length);
+  return { ...mountOf(method, undefined, versioning), prefix: encodeURI(prefix) };
 }
 
 type Routes = readonly (object | { readonly module?: object; readonly children?: Routes })[];
