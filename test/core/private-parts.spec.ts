@@ -27,7 +27,7 @@ import {
   RestProxyConfigError,
   RestProxyModule,
 } from 'nestjs-rest-proxy';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { billingAt, startProcess } from '../forwarding/split.js';
 import { placeOnce, startOnce, statusOf } from '../placements/ways.js';
 import { callerOf, failureOf, moduleOf, PLATFORMS, recordingLogger } from '../support/apps.js';
@@ -342,6 +342,18 @@ describe('a call fails, and the part is named', () => {
       providers: [callerOf(Vault)],
     });
     await expectRefusal(app.get('Caller')[0].list(), 'NestApplication.registerRouterHooks');
+  });
+
+  it('when its route cannot be built, and the next call tries again', async () => {
+    const { client } = await placeOnce(here, Vault, { controllers: [Vault] });
+    const { registerExceptionHandler: value } = RoutesResolver.prototype;
+    change(RoutesResolver.prototype, 'registerExceptionHandler', {
+      value: vi.fn(value).mockImplementationOnce(() => {
+        throw new Error('registerExceptionHandler has changed');
+      }),
+    });
+    expect((await failureOf(client.list())).message).toContain('registerExceptionHandler');
+    expect(await client.list()).toBe('all');
   });
 
   it("when a ValidationPipe's options cannot be read", async () => {

@@ -24,7 +24,7 @@ import {
   withOptions,
 } from 'nestjs-rest-proxy';
 import { Observable, lastValueFrom, of } from 'rxjs';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import {
   EVERYWHERE,
   PLATFORMS,
@@ -267,6 +267,37 @@ it("gives a request-scoped implementation the inbound headers in 'direct'", asyn
   });
   const ask = () => lastValueFrom(app.get('Caller')[0].current());
   expect(await runWithHeaders({ 'x-tenant': 'acme' }, ask)).toBe('acme');
+});
+
+it('makes a private server of whichever platform is installed, or says to install one', async () => {
+  const call = async (missing) => {
+    vi.doMock(missing, () => Promise.reject(new Error('Cannot find package')));
+    onTestFinished(() => void vi.doUnmock(missing));
+    const { app } = await startOnce({
+      platform: 'none',
+      imports: [RestProxyModule.forRoot({ contracts: [DoorApi] })],
+      providers: [Door, HEADER, callerOf(DoorApi)],
+    });
+    return app.get('Caller')[0].raw();
+  };
+  expect(await call('@nestjs/platform-express')).toBe('http');
+  expect((await failureOf(call('@nestjs/platform-fastify'))).message).toContain(
+    'none is installed; run "npm install @nestjs/platform-express"',
+  );
+});
+
+it('runs nothing for a first call that is cancelled while its route is being built', async () => {
+  const canActivate = vi.fn(() => true);
+  const { app } = await startOnce({
+    imports: [RestProxyModule.forRoot({ contracts: [DoorApi] })],
+    controllers: [Door],
+    providers: [HEADER, callerOf(DoorApi), { provide: APP_GUARD, useValue: { canActivate } }],
+  });
+  const [[client], controller] = [app.get('Caller'), new AbortController()];
+  const cancelled = failureOf(withOptions<any>(client, { signal: controller.signal }).way());
+  controller.abort();
+  expect([(await cancelled).name, await client.way()]).toEqual(['AbortError', 'pipeline']);
+  expect(canActivate).toHaveBeenCalledOnce();
 });
 
 it('serves no route of a contract that it only injects', async () => {

@@ -237,6 +237,10 @@ describe.each([
     expect(body).toEqual([members, '1', 'mine', true]);
   });
 
+  it.skipIf(where.placement === 'remote')('reads the raw body', async () => {
+    expect((await use(({ rawBody }) => rawBody.toString('hex'))).body).toBe('7b7d');
+  });
+
   it('sets and reads headers', async () => {
     const { headers, body } = await use((_request, response) => {
       response[fastify ? 'headers' : 'set']({ 'x-a': '1', 'x-b': '2' });

@@ -430,6 +430,27 @@ describe.each(EVERYWHERE)('streams: $placement on $platform', (where) => {
     expect(await failureOf(buffer(file.getStream()))).toBeInstanceOf(ServiceUnreachableException);
   });
 
+  it('stops a producer whose caller left during a guard', async () => {
+    const [controller, passed] = [new AbortController(), vi.fn(() => true)];
+    async function canActivate(context) {
+      const response = context.getArgByIndex(1);
+      const closed = once(response.raw ?? response, 'close');
+      controller.abort();
+      return closed.then(passed);
+    }
+    const own = await place(where, StreamsApi, {
+      controllers: [StreamsController],
+      setup: (app) => app.useGlobalGuards({ canActivate }),
+    });
+    onTestFinished(() => own.close());
+    const subject = new Subject();
+    produce = () => subject;
+    await outcome(withOptions<any>(own.client, { signal: controller.signal }).observed());
+    await eventually(() => expect(passed).toHaveBeenCalled());
+    await turn();
+    expect(subject.observed).toBe(false);
+  });
+
   it('lets the app close with a stream open, which then fails', async () => {
     const own = await start();
     produce = () => concat(of(1), NEVER);
