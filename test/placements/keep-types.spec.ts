@@ -110,6 +110,9 @@ class Store {
   @Sse('events') @UseInterceptors(ClassSerializerInterceptor) events(): Observable<any> {
     return of({ data: new Account() }, { data: '{"a":1}' });
   }
+  @Sse('texts') texts(): Observable<any> {
+    return of('12');
+  }
   @Get('dated') async dated(): Promise<object> {
     return { at, tags: new Set(['a']) };
   }
@@ -203,6 +206,7 @@ describe.each(EVERYWHERE)('keepTypes: $placement on $platform', (where) => {
     expect(await firstValueFrom(api.lines().pipe(toArray()))).toStrictEqual([rich(), at, null]);
     const events: any[] = await firstValueFrom(api.events().pipe(toArray()));
     expect(events.map(({ data }) => data)).toStrictEqual([{ data: rich() }, '{"a":1}']);
+    expect(await firstValueFrom(api.texts())).toMatchObject({ data: '12' });
   });
 
   it('refuses what is too deep or too long before it is sent', async () => {

@@ -18,7 +18,7 @@ import {
 } from '@nestjs/core';
 import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
 import { Module as ScannedModule } from '@nestjs/core/injector/module.js';
-import { Proxyable, RestProxyModule, ServiceMap } from 'nestjs-rest-proxy';
+import { Implements, Proxyable, RestProxyModule, ServiceMap } from 'nestjs-rest-proxy';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { callerOf, failureOf, moduleOf, startApp } from '../support/apps.js';
 import { SECRET, startSystem, withVariables } from './system.js';
@@ -258,6 +258,15 @@ describe.each([
     expect(events).toEqual(['built', 'init']);
     expect(system.logs.join()).toMatch(remote ? /Taxes -> remote/ : /Taxes -> local/);
   });
+});
+
+it('gives clients for a provider that @Implements a marked class', async () => {
+  @Proxyable('billing')
+  abstract class Port {}
+  @Implements(Port)
+  class Adapter extends Invoices {}
+  const { app } = await keep(alone({}, [], [{ provide: Port, useClass: Adapter }, callerOf(Port)]));
+  expect(await isClient(app.get('Caller')[0])).toBe(true);
 });
 
 describe('a caller in another codebase', () => {
