@@ -199,24 +199,28 @@ describe.each(['controllers', 'providers'])('an implementation in %s', (list) =>
     });
   });
 
-  it('passes a request-scoped global guard when it is loaded lazily', async () => {
-    const { app } = await startOnce({
-      imports: [RestProxyModule.forRoot({ contracts: [] })],
-      providers: [{ ...GLOBAL, scope: Scope.REQUEST }],
-    });
-    const { controllers, providers } = metadata();
-    const lazy = moduleOf({
-      imports: [RestProxyModule.forFeature([DoorApi])],
-      controllers,
-      providers: providers.filter((each) => each !== GLOBAL),
-    });
-    const [client] = (await app.get(LazyModuleLoader).load(() => lazy)).get('Caller');
-    expect(await probe(client)).toEqual(FAITHFUL);
-    expect([await client.raw(), await statusOf(denied(client, 'x-deny-all').raw())]).toEqual([
-      'http',
-      403,
-    ]);
-  });
+  it.each(PLATFORMS)(
+    'passes a request-scoped global guard when loaded lazily, on %s',
+    async (platform) => {
+      const { app } = await startOnce({
+        platform,
+        imports: [RestProxyModule.forRoot({ contracts: [] })],
+        providers: [{ ...GLOBAL, scope: Scope.REQUEST }],
+      });
+      const { controllers, providers } = metadata();
+      const lazy = moduleOf({
+        imports: [RestProxyModule.forFeature([DoorApi])],
+        controllers,
+        providers: providers.filter((each) => each !== GLOBAL),
+      });
+      const [client] = (await app.get(LazyModuleLoader).load(() => lazy)).get('Caller');
+      expect(await probe(client)).toEqual(FAITHFUL);
+      expect([await client.raw(), await statusOf(denied(client, 'x-deny-all').raw())]).toEqual([
+        'http',
+        403,
+      ]);
+    },
+  );
 
   it('lets a call from a constructor be cancelled while it waits', async () => {
     const reason = new Error('Enough');
