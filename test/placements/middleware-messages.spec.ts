@@ -271,6 +271,14 @@ describe.each([
     expect([moved.status, moved.headers.location]).toEqual([302, '/there']);
   });
 
+  it("redirects without a status as its platform does, where Fastify keeps the route's", async () => {
+    const { status, headers } = await use((_request, response) => {
+      response.redirect('/there');
+      return new Promise(() => {});
+    });
+    expect([status, headers.location]).toEqual([fastify ? 201 : 302, '/there']);
+  });
+
   it("returns a file, whose headers give way to the route's own", async () => {
     const { headers, body } = await use((_request, response) => {
       response.header('content-type', 'text/csv');

@@ -33,6 +33,7 @@ export class StandInResponse extends LazyEmitter {
   headersSent = false;
   writableEnded = false;
   destroyed = false;
+  #hasStatus = false;
   #locals: object | undefined;
   #stream: PassThrough | undefined;
   readonly #headers: ResponseHeaders = {};
@@ -76,8 +77,15 @@ export class StandInResponse extends LazyEmitter {
     return (this.#locals ??= {});
   }
 
+  /** Fastify's `redirect` keeps any status that has been set, even the route's own 200. */
+  get redirectStatus(): number {
+    const kept = this.statusCode >= 300 || (this.#hasStatus && this.#platform.kind === 'fastify');
+    return kept ? this.statusCode : 302;
+  }
+
   status(code: number): this {
     this.statusCode = code;
+    this.#hasStatus = true;
     return this;
   }
 
@@ -250,11 +258,7 @@ export const RESPONSE_DEFAULTS: PropertyDescriptorMap = Object.getOwnPropertyDes
   type(this: StandInResponse, contentType: string) {
     return this.setHeader('content-type', contentType);
   },
-  redirect(
-    this: StandInResponse,
-    url: string,
-    code = this.statusCode >= 300 ? this.statusCode : 302,
-  ) {
+  redirect(this: StandInResponse, url: string, code = this.redirectStatus) {
     return this.status(code).setHeader('location', url).end();
   },
 });
