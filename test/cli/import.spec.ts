@@ -447,6 +447,15 @@ describe('import: files', () => {
     });
   });
 
+  it("says so if Prettier's settings cannot be read", async () => {
+    const folder = folderWith({ 'spec.json': pets, '.prettierrc.json': '{ "semi": ' });
+    const out = join(folder, 'out');
+    expect(await restProxy('import', join(folder, 'spec.json'), '--out', out)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(`error: Cannot read Prettier's settings for ${out}: `),
+    });
+  });
+
   it('overwrites nothing unasked', async () => {
     const folder = folderWith({ 'spec.json': pets, 'out/types.ts': '// mine' });
     const again = (...flags: string[]) =>

@@ -1,5 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { messageOf } from '../../protocol/kind-of.js';
 import { OpenApiDocument } from '../document/openapi-document.js';
 import { requirePeers } from '../optional-peer.js';
 import { count, type Report, UsageError } from '../report.js';
@@ -67,10 +68,12 @@ async function formatted(
   folder: string,
 ): Promise<Map<string, string>> {
   const { format, resolveConfig } = await import('prettier');
-  const style = (await resolveConfig(join(folder, 'index.ts'))) ?? {
-    singleQuote: true,
-    printWidth: 100,
-  };
+  const configured = await resolveConfig(join(folder, 'index.ts')).catch((error: unknown) => {
+    // Prettier 3.0 fails if the folder is a file, which writing to it reports better.
+    if ((error as NodeJS.ErrnoException).code === 'ENOTDIR') return null;
+    throw new UsageError(`Cannot read Prettier's settings for ${folder}: ${messageOf(error)}`);
+  });
+  const style = configured ?? { singleQuote: true, printWidth: 100 };
   const files = new Map<string, string>();
   for (const [name, source] of sources) {
     files.set(
