@@ -24,7 +24,9 @@ const common: UserConfig = {
   platform: 'node',
   target: 'node20',
   tsconfig: 'libs/rest-proxy/tsconfig.lib.json',
-  dts: { sourcemap: false },
+  // Oxc is ten times as fast as tsc. It infers no types, and keeps a class's comment only if the
+  // class's decorator comes after `export`.
+  dts: { sourcemap: false, oxc: true },
   sourcemap: true,
   hooks: { 'build:done': dropTypingsMapLinks },
   logLevel: 'warn',

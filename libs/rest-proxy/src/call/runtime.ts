@@ -24,7 +24,7 @@ export class ClientRuntime {
   onIdle: (() => void) | undefined;
   /** The app has stopped waiting for its calls, so they make no further attempts. */
   abandoned = false;
-  readonly events = new RestProxyEvents();
+  readonly events: RestProxyEvents = new RestProxyEvents();
   readonly #shared = new Map<unknown, object>();
   readonly #abandonListeners = new SlotList<() => void>();
   #closing: Promise<void> | undefined;
@@ -64,7 +64,7 @@ export class ClientRuntime {
   }
 
   /** Starts the time that calls have left at a shutdown, unless it is running. */
-  startGrace(length = DEFAULT_GRACE): void {
+  startGrace(length: number = DEFAULT_GRACE): void {
     this.#grace ??= { length, end: realTimers.now() + length };
   }
 

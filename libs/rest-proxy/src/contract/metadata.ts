@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import * as keys from '@nestjs/common/constants.js';
 
-/** Where Nest's decorators keep what they declare. */
+/** @internal Where Nest's decorators keep what they declare. */
 export const NEST = {
   path: keys.PATH_METADATA,
   verb: keys.METHOD_METADATA,
@@ -32,7 +32,7 @@ export const NEST = {
   propertyType: 'design:type',
 } as const;
 
-export const ENHANCER_KEYS = [NEST.guards, NEST.interceptors, NEST.pipes, NEST.filters] as const;
+export const ENHANCER_KEYS: string[] = [NEST.guards, NEST.interceptors, NEST.pipes, NEST.filters];
 
 /** Nest's numbers for its parameter decorators. A custom decorator has a random id instead. */
 export const NEST_ARGUMENT = {

@@ -9,8 +9,9 @@ import type { ServiceOptions } from './module-options.js';
  * Inject it to make clients at run time, such as one for each region or tenant. They have the
  * module's options as their defaults.
  */
+export
 @Injectable()
-export class RestProxyFactory {
+class RestProxyFactory {
   readonly #directory: Directory;
 
   /** @internal */

@@ -90,8 +90,9 @@ class RestProxyFeatureModule {}
 /**
  * Import it once, in the root module. It provides the clients of marked modules and of contracts.
  */
+export
 @Module({})
-export class RestProxyModule {
+class RestProxyModule {
   readonly #directory: Directory;
   readonly #map: ServiceMap;
   readonly #log = new BootLog();

@@ -54,8 +54,9 @@ function elsewhere(
 }
 
 /** Inject it to list where each call goes, or to change a service's URL while the app runs. */
+export
 @Injectable()
-export class ServiceMap {
+class ServiceMap {
   readonly #directory: Directory;
 
   /** @internal */

@@ -21,10 +21,10 @@ export const matching = (expected: string, pattern: RegExp): Check =>
 export const isCount = (value: unknown): boolean =>
   Number.isSafeInteger(value) && (value as number) > 0;
 
-export const aBoolean = must('true or false', (value) => typeof value === 'boolean');
-export const aFunction = must('a function', (value) => typeof value === 'function');
-export const aString = must('a string', (value) => typeof value === 'string');
-export const aCount = must('a whole number above 0', isCount);
+export const aBoolean: Check = must('true or false', (value) => typeof value === 'boolean');
+export const aFunction: Check = must('a function', (value) => typeof value === 'function');
+export const aString: Check = must('a string', (value) => typeof value === 'string');
+export const aCount: Check = must('a whole number above 0', isCount);
 
 export const oneOf = (...choices: readonly unknown[]): Check =>
   must(`one of ${choices.map((choice) => JSON.stringify(choice)).join(', ')}`, (value) =>

@@ -1,4 +1,4 @@
-import { must } from './checks.js';
+import { must, type Check } from './checks.js';
 
 /**
  * What every option for a length of time takes: milliseconds, or text such as `'250ms'` or `'5s'`.
@@ -16,7 +16,7 @@ export function milliseconds(duration: Duration): number {
   return match ? Number(match[1]) * UNITS[match[2]!]! : NaN;
 }
 
-export const aDuration = must(
+export const aDuration: Check = must(
   "a number of milliseconds above 0, or text such as '250ms', '5s' or '2m' (24 days at most)",
   (value) => {
     const typed = typeof value === 'number' || typeof value === 'string';

@@ -130,7 +130,7 @@ export interface WireOptions {
   maxResponseSize?: number;
 }
 
-export const DEFAULT_MAX_RESPONSE_SIZE = 64 * 1024 * 1024;
+export const DEFAULT_MAX_RESPONSE_SIZE: number = 64 * 1024 * 1024;
 
 const aVersion = must('a version string', (value) =>
   [value].flat().every((version) => typeof version === 'string' || typeof version === 'symbol'),

@@ -30,7 +30,7 @@ export function headerProblem(name: string, value: unknown): string | undefined 
     : undefined;
 }
 
-export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+export const HEADER_NAME: RegExp = /^[\w!#$%&'*+.^`|~-]+$/;
 
 const SINGLE =
   /^(age|authorization|content-(length|type)|etag|expires|last-modified|location|retry-after|server)$/;

@@ -65,28 +65,28 @@ export interface Binder {
  * copy or release of the package may have made it, so its members and theirs must keep their shape.
  */
 export class Layout {
-  readonly services = new Map<string, Service>();
+  readonly services: Map<string, Service> = new Map();
   readonly callees: Callee[] = [];
   /** What the modules of remote services held. */
-  readonly removed = new Map<Module, Contents>();
+  readonly removed: Map<Module, Contents> = new Map();
   /** For each local module that exports callees, what outsiders import in its place. */
-  readonly views = new Map<Module, Module>();
+  readonly views: Map<Module, Module> = new Map();
   /** The modules that have been arranged. Lazy loading brings more. */
-  readonly arranged = new Set<Module>();
+  readonly arranged: Set<Module> = new Set();
   /** What would stop the boot. Only an app in preview mode gets past them. */
   readonly problems: string[] = [];
   /** For the boot log, which waits until the app has set its logger. */
   readonly notices: string[] = [];
   readonly warnings: string[] = [];
   /** Repeats the app's events, for a constructor that asks a client before the binder exists. */
-  readonly events = new RestProxyEvents();
+  readonly events: RestProxyEvents = new RestProxyEvents();
   /** Nest is building the classes, or calling their start-up hooks. */
   booting = true;
   /** Absent until the options of `RestProxyModule` are built. */
   binder: Binder | undefined;
   readonly #owners = new Map<Module | InstanceWrapper, Service>();
   #onBound!: () => void;
-  readonly bound = new Promise<void>((resolve) => (this.#onBound = resolve));
+  readonly bound: Promise<void> = new Promise((resolve) => (this.#onBound = resolve));
 
   /** @param serve The services of `REST_PROXY_SERVE`. Absent in the main process. */
   constructor(readonly serve: ReadonlySet<string> | undefined) {}
@@ -123,4 +123,7 @@ export class Layout {
 }
 
 /** An app with nothing marked has none. */
-export const layouts = processWide('layouts.1', () => new WeakMap<NestContainer, Layout>());
+export const layouts: WeakMap<NestContainer, Layout> = processWide(
+  'layouts.1',
+  () => new WeakMap(),
+);

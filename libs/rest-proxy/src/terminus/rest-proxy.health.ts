@@ -42,8 +42,9 @@ function probeFor(service: string, options: Settings | undefined, path: string):
 }
 
 /** For `@nestjs/terminus`. List it in the `providers` of a module that imports `TerminusModule`. */
+export
 @Injectable()
-export class RestProxyHealthIndicator {
+class RestProxyHealthIndicator {
   readonly #directory: Directory;
   readonly #indicators: HealthIndicatorService;
   readonly #probes = new Map<string, Probe>();

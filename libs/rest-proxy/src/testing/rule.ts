@@ -31,7 +31,7 @@ export class Rule {
   constructor(
     public label: string,
     readonly target: Condition,
-    readonly method?: MethodDescriptor,
+    readonly method?: MethodDescriptor | undefined,
   ) {}
 
   /** With no count given, one call for each answer. */

@@ -11,8 +11,8 @@ export const MAX_HOLES = 100_000;
 export const MAX_PARSE_TIME = 100_000;
 
 export const TOO_SLOW = 'is a RegExp with too many Unicode properties; pass its source instead';
-export const TOO_DEEP = `is nested more than ${MAX_DEPTH} levels deep; pass a flatter value`;
-export const TOO_SPARSE = `is an array with more than ${MAX_HOLES} empty slots; use a Map`;
+export const TOO_DEEP: string = `is nested more than ${MAX_DEPTH} levels deep; pass a flatter value`;
+export const TOO_SPARSE: string = `is an array with more than ${MAX_HOLES} empty slots; use a Map`;
 
 /** A value cannot cross. The message has its path, what is there and the fix, but no value. */
 export class ValueRefusal extends Error {}
