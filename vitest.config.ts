@@ -73,8 +73,8 @@ const project = (name: string, include: string[], more = {}, versions?: Versions
 
 const EVERY_SPEC = ['{test,apps,libs}/**/*.spec.ts'];
 const NODE_24_ONLY = 'test/node-24/*.spec.ts';
-/** It replaces one of the library's imports, which Vitest cannot do to the build. */
-const SOURCE_ONLY = 'test/tools/metadata-keys.spec.ts';
+/** They replace one of the library's imports, which Vitest cannot do to the build. */
+const SOURCE_ONLY = 'test/tools/{class-transformer,metadata-keys}.spec.ts';
 
 /** Specs that patch other packages or declare contracts for good, so that each needs its own process. */
 const ALONE_QUICK = ['test/{middleware,observe}/*.spec.ts', 'apps/**/*.spec.ts', SOURCE_ONLY];
@@ -138,7 +138,12 @@ const otherNests = () =>
     // The oldest and the newest Nest run everything. These lie between them.
     if (name !== OLDEST) return [project(name, INTERNALS, SHARED, { folder, names: NEST })];
     return [
-      project(name, [...BEHAVIOUR, ...KIT, ...OF_PEERS], SHARED, { folder, names: PEERS }),
+      project(
+        name,
+        [...BEHAVIOUR, ...KIT, ...OF_PEERS],
+        { ...SHARED, env: { PARITY_CASES: '600' } },
+        { folder, names: PEERS },
+      ),
       project('cli-oldest', OF_CLI_PEERS, {}, { folder, names: CLI_PEERS, sourceOnly: true }),
     ];
   });
@@ -195,6 +200,7 @@ export default defineConfig({
   test: {
     // Specs spend a third of their time waiting for timers and servers, so each core gets more than one.
     maxWorkers: Math.ceil(availableParallelism() * 1.5),
+    env: isBuilt ? { ON_BUILD: '1' } : {},
     sequence: { sequencer: LongestFirst },
     experimental: { fsModuleCachePath: join(root, 'build/vitest-cache') },
     coverage: {

@@ -224,10 +224,11 @@ describe.each(['controllers', 'providers'])('an implementation in %s', (list) =>
 
   it('lets a call from a constructor be cancelled while it waits', async () => {
     const reason = new Error('Enough');
-    const useFactory = (client) => {
+    const useFactory = async (client) => {
       const controller = new AbortController();
       const outcome = failureOf(withOptions<any>(client, { signal: controller.signal }).missing());
-      setImmediate(() => controller.abort(reason));
+      await new Promise(setImmediate);
+      controller.abort(reason);
       return { outcome };
     };
     const { app } = await startOnce(
@@ -273,22 +274,26 @@ it("gives a request-scoped implementation the inbound headers in 'direct'", asyn
   expect(await runWithHeaders({ 'x-tenant': 'acme' }, ask)).toBe('acme');
 });
 
-it('makes a private server of whichever platform is installed, or says to install one', async () => {
-  const call = async (missing) => {
-    vi.doMock(missing, () => Promise.reject(new Error('Cannot find package')));
-    onTestFinished(() => void vi.doUnmock(missing));
-    const { app } = await startOnce({
-      platform: 'none',
-      imports: [RestProxyModule.forRoot({ contracts: [DoorApi] })],
-      providers: [Door, HEADER, callerOf(DoorApi)],
-    });
-    return app.get('Caller')[0].raw();
-  };
-  expect(await call('@nestjs/platform-express')).toBe('http');
-  expect((await failureOf(call('@nestjs/platform-fastify'))).message).toContain(
-    'none is installed; run "npm install @nestjs/platform-express"',
-  );
-});
+// `vi.doMock` does not reach the imports of the build.
+it.skipIf(process.env.ON_BUILD)(
+  'makes a private server of whichever platform is installed, or says to install one (on the source only)',
+  async () => {
+    const call = async (missing) => {
+      vi.doMock(missing, () => Promise.reject(new Error('Cannot find package')));
+      onTestFinished(() => void vi.doUnmock(missing));
+      const { app } = await startOnce({
+        platform: 'none',
+        imports: [RestProxyModule.forRoot({ contracts: [DoorApi] })],
+        providers: [Door, HEADER, callerOf(DoorApi)],
+      });
+      return app.get('Caller')[0].raw();
+    };
+    expect(await call('@nestjs/platform-express')).toBe('http');
+    expect((await failureOf(call('@nestjs/platform-fastify'))).message).toContain(
+      'none is installed; run "npm install @nestjs/platform-express"',
+    );
+  },
+);
 
 it('runs nothing for a first call that is cancelled while its route is being built', async () => {
   const canActivate = vi.fn(() => true);

@@ -57,6 +57,8 @@ async function buildImage(newFolder: () => string) {
         ...process.env,
         NODE_ENV: undefined,
         npm_config_local_prefix: undefined,
+        // CI has just installed the same lockfile.
+        npm_config_prefer_offline: 'true',
         ...image.env,
       };
       await promisify(exec)(rest, { cwd: folder, env });
