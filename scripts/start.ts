@@ -21,6 +21,7 @@ try {
   apps = launchSystem({
     ports,
     host,
+    sourceMaps: true,
     env: { ...(!process.stdout.isTTY && { NO_COLOR: '1' }), ...process.env },
   });
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {

@@ -12,6 +12,8 @@ export type System = readonly [monolith: AppProcess, users: AppProcess, projects
 interface Place {
   cwd?: string;
   env: NodeJS.ProcessEnv;
+  /** Stack traces name the TypeScript lines. That makes a start a third slower. */
+  sourceMaps?: boolean;
 }
 
 const SETTINGS =
@@ -23,8 +25,8 @@ export const neutralEnvironment = (): NodeJS.ProcessEnv =>
 
 export const newSecret = (): string => randomBytes(32).toString('hex');
 
-export const launchApp = (name: string, place: Place): AppProcess =>
-  new AppProcess(name, ['--enable-source-maps', entryOf(name)], place);
+export const launchApp = (name: string, { sourceMaps, ...place }: Place): AppProcess =>
+  new AppProcess(name, [...(sourceMaps ? ['--enable-source-maps'] : []), entryOf(name)], place);
 
 export async function provideDatabases(
   dataFolder: string,
@@ -37,8 +39,8 @@ export async function provideDatabases(
 export function launchSystem({
   ports,
   host = '127.0.0.1',
-  cwd,
   env,
+  ...place
 }: Place & { ports: readonly number[]; host?: string }): System {
   const peers = {
     REST_PROXY_SECRET: env.REST_PROXY_SECRET?.trim() || newSecret(),
@@ -46,7 +48,7 @@ export function launchSystem({
     PROJECT_SERVICE_URL: `http://${host}:${ports[2]}`,
   };
   const launch = (index: 0 | 1 | 2): AppProcess =>
-    launchApp(APPS[index], { cwd, env: { ...env, ...peers, PORT: String(ports[index]) } });
+    launchApp(APPS[index], { ...place, env: { ...env, ...peers, PORT: String(ports[index]) } });
   return [launch(0), launch(1), launch(2)];
 }
 
