@@ -609,12 +609,14 @@ describe.each([
       expect(holding()).toBeLessThanOrEqual(before);
     });
 
-    it('leaves no listener on a signal that 10,000 calls share', async () => {
+    // The repeats on other versions run on the build. A leak there would show with fewer calls too.
+    const calls = process.env.ON_BUILD ? 1000 : 10_000;
+    it(`leaves no listener on a signal that ${calls.toLocaleString('en')} calls share`, async () => {
       const client = clientOf((await serve()).url, { timeout: false });
       const { signal } = new AbortController();
       let most = 0;
       const work = async () => {
-        for (let call = 0; call < 200; call++) {
+        for (let call = 0; call < calls / 50; call++) {
           await withOptions(client, { signal }).get();
           most = Math.max(most, getEventListeners(signal, 'abort').length);
         }

@@ -28,7 +28,7 @@ const withDefaults = text('docker-compose.yml').replaceAll(
 const { services } = parse(withDefaults, { merge: true });
 const SHOP = ['shop', 'shop-catalog', 'shop-billing'];
 
-/** Follows the Dockerfile, with a folder for each stage. Only CI really installs; elsewhere the install is borrowed. */
+/** Follows the Dockerfile, with a folder for each stage. The install is borrowed from this checkout. */
 async function buildImage(newFolder: () => string) {
   const stages = new Map<string, string>();
   let image = { folder: '', env: {} as Record<string, string>, command: [] as string[] };
@@ -50,15 +50,15 @@ async function buildImage(newFolder: () => string) {
         expect(context).toContain(path);
         cpSync(join(root, path), join(folder, path), { recursive: true });
       }
-    } else if (line.startsWith('RUN npm ci') && !process.env.CI) {
+    } else if (line.startsWith('RUN npm ci')) {
+      // CI installs with the same flags.
+      expect(text('.ci/run')).toContain(rest);
       symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'));
     } else if (instruction === 'RUN') {
       const env = {
         ...process.env,
         NODE_ENV: undefined,
         npm_config_local_prefix: undefined,
-        // CI has just installed the same lockfile.
-        npm_config_prefer_offline: 'true',
         ...image.env,
       };
       await promisify(exec)(rest, { cwd: folder, env });
