@@ -1,4 +1,4 @@
-import { Controller, Get, Injectable, Scope } from '@nestjs/common';
+import { Controller, Get, Header, Injectable, Scope } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, MessagePattern } from '@nestjs/microservices';
 import { Internal, Proxyable, RestProxyModule } from 'nestjs-rest-proxy';
@@ -14,6 +14,8 @@ class Prices {
   @Get() async find(): Promise<number> {
     return 5;
   }
+  // For this, the library adds a global interceptor of its own, which no warning should name.
+  @Get('all') @Header('content-type', 'application/x-ndjson') async *all(): AsyncIterable<number> {}
 }
 
 @Controller()

@@ -1,4 +1,5 @@
 import { methodsOf, NEST, read } from '../../contract/metadata.js';
+import { outermost } from '../patches/lines-outermost.js';
 import { scopedGlobals, staticGlobals } from './global-enhancers.js';
 import type { NestInternals } from './nest-internals.js';
 
@@ -15,7 +16,9 @@ const handlesMessages = ({ modules }: NestInternals): boolean =>
 export function messageEnhancersWarning(nest: NestInternals): string | undefined {
   if (nest.container.getHttpAdapterRef()) return undefined;
   const names = [
-    ...staticGlobals(nest).map(({ constructor }) => constructor?.name),
+    ...staticGlobals(nest)
+      .filter((each) => each !== outermost)
+      .map(({ constructor }) => constructor?.name),
     ...scopedGlobals(nest).map(({ metatype }) => metatype?.name),
   ].map((name) => (name && name !== 'Object' ? name : 'one with no class'));
   if (names.length === 0 || !handlesMessages(nest)) return undefined;

@@ -14,7 +14,7 @@ export const WRITES_LINES = Symbol.for('nestjs-rest-proxy.writes-lines');
 
 const writers = new WeakMap<object, NestInterceptor | undefined>();
 
-const outermost: NestInterceptor = {
+export const outermost: NestInterceptor = {
   intercept(context, next) {
     const handler = context.getHandler();
     if (!writers.has(handler)) {
