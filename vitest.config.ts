@@ -78,7 +78,9 @@ const SOURCE_ONLY = 'test/tools/{class-transformer,metadata-keys}.spec.ts';
 
 /** Specs that patch other packages or declare contracts for good, so that each needs its own process. */
 const ALONE_QUICK = ['test/{middleware,observe}/*.spec.ts', 'apps/**/*.spec.ts', SOURCE_ONLY];
-const ALONE_SLOW = ['test/tools/*.spec.ts'];
+/** Each has a test that needs the library before it has patched Nest. */
+const UNPATCHED = ['test/adopted/keep-types.spec.ts', 'test/cli/picture.spec.ts'];
+const ALONE_SLOW = ['test/tools/*.spec.ts', ...UNPATCHED];
 const ALONE = [...ALONE_QUICK, ...ALONE_SLOW];
 
 /** Specs that use the package only through the programs that they install, bundle or start. */
@@ -169,14 +171,19 @@ const SUITES: Record<Suite, () => TestProjectConfiguration[]> = {
     project('alone', ALONE),
   ],
   slow: () => [
-    project('nest-12', SLOW, { ...SHARED, ...without() }),
+    project('nest-12', SLOW, { ...SHARED, ...without(...ALONE) }),
     project('alone', ALONE_SLOW, without(SOURCE_ONLY)),
     ...otherNests(),
   ],
   // Node's version and Nest's `instrument` option have no bearing on each other, so one run has both.
   'node-24': () => [
     project('node-24', TRANSPORT, SHARED, UNDICI_8),
-    project('node-24-alone', [NODE_24_ONLY, ...ALONE], without('apps/**', SOURCE_ONLY), UNDICI_8),
+    project(
+      'node-24-alone',
+      [NODE_24_ONLY, ...ALONE],
+      without('apps/**', SOURCE_ONLY, ...UNPATCHED),
+      UNDICI_8,
+    ),
     project(
       'node-24-instrumented',
       [...BEHAVIOUR, ...KIT],
