@@ -56,6 +56,8 @@ describe('check: request bodies', () => {
     ['nullable spelled the 3.1 way', { ...string, nullable: true }, { type: ['string', 'null'] }],
     ['a value dropped', choice('a', 'b'), choice('a'), 'body no longer accepts "b"'],
     ['a value added', choice('a'), choice('a', 'b')],
+    ['a value dropped by allOf', choice('a', 'b'), { allOf: [choice('a', 'b'), choice('a', 'c')] }, 'body no longer accepts "b"'],
+    ['an alternative that allOf rules out', { allOf: [choice('a'), { oneOf: [choice('a'), choice('b')] }] }, choice('a')],
     ['values split over alternatives', choice('a', 'b'), { oneOf: [{ const: 'a' }, { const: 'b' }] }],
     ['a new list of values', string, choice('a'), 'body now accepts only "a"'],
     ['listed values within a new limit', choice('a', 'bb'), { ...string, maxLength: 2, pattern: '^[ab]' }],
