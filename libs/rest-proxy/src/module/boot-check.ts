@@ -44,12 +44,17 @@ function checkMethodsOf(
 function checkServiceNames(directory: Directory): string[] {
   const { services } = directory.options;
   const configured = Object.keys(isRecord(services) ? services : {});
-  const loaded = [...new Set(loadedMarks().map(serviceOf))];
+  const byService = new Map<string, Contract[]>();
+  for (const type of loadedMarks()) {
+    const service = serviceOf(type);
+    if (!byService.get(service)?.push(type)) byService.set(service, [type]);
+  }
+  const loaded = [...byService.keys()];
   for (const warning of misspeltVariables([...loaded, ...configured])) logger.warn(warning);
   const unconfigured = loaded.filter((service) => !configured.includes(service));
   return configured.flatMap((service) => {
-    const marked = loadedMarks().filter((type) => serviceOf(type) === service);
-    if (marked.length > 0) return checkMethodsOf(directory, service, marked);
+    const marked = byService.get(service);
+    if (marked) return checkMethodsOf(directory, service, marked);
     const where = `services['${service}']`;
     const meant = nearest(service, unconfigured);
     if (meant) return [`${where}: no contract belongs to this service; did you mean "${meant}"?`];

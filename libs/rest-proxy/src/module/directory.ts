@@ -118,15 +118,17 @@ export class Directory {
 
   /** The contracts whose client something injects, with who does. */
   inUse(): [Contract, Caller[]][] {
-    const { modules } = this.local.nest;
-    const hasClient = (contract: Contract): boolean =>
-      modules.some(({ providers }) => isClientProvider(providers.get(contract)));
+    const provided = new Set(
+      this.local.nest.modules.flatMap(({ providers }) =>
+        [...providers.values()].filter(isClientProvider).map(({ token }) => token),
+      ),
+    );
     return [...this.#scan.callers]
       .map(([contract, callers]): [Contract, Caller[]] => [
         contract,
         callers.filter(({ bypasses }) => !bypasses),
       ])
-      .filter(([contract, callers]) => callers.length > 0 && hasClient(contract));
+      .filter(([contract, callers]) => callers.length > 0 && provided.has(contract));
   }
 
   planOf(contract: Contract, own?: ServiceOptions): Plan {

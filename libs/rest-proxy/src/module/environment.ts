@@ -64,11 +64,14 @@ export function misspeltVariables(services: readonly string[]): string[] {
 }
 
 /** Reports services whose names are so alike that they would read the same variables. */
-export const variableClashes = (services: readonly string[]): string[] =>
-  services.flatMap((service) => {
+export function variableClashes(services: readonly string[]): string[] {
+  const readers = new Map<string, string>();
+  return services.flatMap((service) => {
     const variable = variableOf(service, 'URL');
-    const first = services.find((each) => variableOf(each, 'URL') === variable);
+    const first = readers.get(variable) ?? service;
+    readers.set(variable, first);
     return first === service
       ? []
       : `The services "${first}" and "${service}" would both read ${variable}; rename one`;
   });
+}
