@@ -1,8 +1,7 @@
 // Where `nestjs-rest-proxy` leads when a spec imports it: to the source, or to the build.
 import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-
-const root = join(import.meta.dirname, '..');
+import { root } from './samples/paths.js';
 
 interface Alias {
   find: RegExp;

@@ -6,11 +6,12 @@ import type { Profiler } from 'node:inspector';
 import { SourceMap, type SourceMapping } from 'node:module';
 import { basename, join } from 'node:path';
 import type { Reporter } from 'vitest/node';
+import { buildFolder, root } from './samples/paths.js';
 
-const dist = join(import.meta.dirname, '../dist');
+const dist = join(root, 'dist');
 
 /** Where those processes leave their counts, through NODE_V8_COVERAGE. */
-export const PROCESS_COVERAGE = join(import.meta.dirname, '../build/process-coverage');
+export const PROCESS_COVERAGE = join(buildFolder, 'process-coverage');
 
 interface Position {
   line: number;

@@ -2,16 +2,12 @@ import { loadedProviders, markOf, providerMarkOn } from '../contract/registry.js
 import { isOverridden } from '../nest/container/edit-modules.js';
 import { stableName } from '../nest/container/module-graph.js';
 import type { InstanceWrapper, Module } from '../nest/container/nest-internals.js';
+import { attempt } from '../protocol/kind-of.js';
 import type { Layout } from './layout.js';
 
-function markOnInstance({ instance }: InstanceWrapper): Function | undefined {
-  try {
-    return providerMarkOn(instance?.constructor);
-  } catch {
-    // A proxy that works only inside a request. Nest 11 boots with one as a `useValue`.
-    return undefined;
-  }
-}
+/** Reading a proxy that works only inside a request throws. Nest 11 boots with one as a `useValue`. */
+const markOnInstance = ({ instance }: InstanceWrapper): Function | undefined =>
+  attempt(() => providerMarkOn(instance?.constructor));
 
 /**
  * Reports each instance of a marked class that a factory or a value provides under another token.

@@ -1,5 +1,6 @@
 // Copies the values of a recorded call, and shows them in messages without their secrets.
 import { inspect, types } from 'node:util';
+import { hasFields, isAsyncIterable } from '../protocol/kind-of.js';
 
 const SECRET_NAME = /authorization|cookie|token|secret|password|api[-_]?key/i;
 
@@ -11,9 +12,7 @@ export const hasToJson = (value: unknown): boolean =>
 
 /** Whether it is plain data. `instanceof` would fail, since Jest runs tests in another realm. */
 export const hasOnlyFields = (value: unknown): value is Record<string, unknown> =>
-  Object.prototype.toString.call(value) === '[object Object]' &&
-  !(Symbol.asyncIterator in (value as object)) &&
-  !hasToJson(value);
+  hasFields(value) && !isAsyncIterable(value) && !hasToJson(value);
 
 /** A copy of the lists, sets, maps, fields, dates and bytes in a value. Anything else stays as it is. */
 export function snapshot(value: unknown, seen = new Map<unknown, object>()): unknown {
